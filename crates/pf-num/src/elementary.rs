@@ -1,0 +1,123 @@
+//! Branch-free elementary functions.
+//!
+//! Each polynomial is the Chebyshev interpolant, computed to 60 digits, of the function and over
+//! the range that its comment names. Coefficients run from the constant term up.
+
+use crate::Real;
+use std::f64::consts::{FRAC_1_SQRT_2, LN_2, LOG2_E};
+
+/// Access to the fields of IEEE 754 numbers.
+pub(crate) trait Binary64: Real {
+    /// Moves the lowest bits into the exponent field.
+    fn bits_to_exponent(self) -> Self;
+    /// Adds `offset` to the bits, and puts the exponent field in the lowest bits of `template`.
+    fn exponent_to_bits(self, offset: u64, template: f64) -> Self;
+    /// Adds `offset` to the bits, and adds the mantissa field to the bits of `lowest`.
+    fn mantissa_above(self, offset: u64, lowest: f64) -> Self;
+}
+
+const TWO_TO_52: f64 = (1u64 << 52) as f64;
+/// Adding this rounds a small number to an integer, and leaves it in the lowest bits.
+const ROUNDER: f64 = 1.5 * TWO_TO_52;
+const EXPONENT_BIAS: f64 = 1023.0;
+/// ln 2 in two parts. The first has so few bits that its product with an exponent is exact.
+const LN_2_HIGH: f64 = f64::from_bits(LN_2.to_bits() >> 21 << 21);
+const LN_2_LOW: f64 = (LN_2 - LN_2_HIGH) + 2.3190468138462996e-17;
+
+/// (exp(r) − 1 − r) / r² for |r| ≤ ln(2) / 2.
+const EXP: [f64; 10] = [0.5000000000000001, 0.16666666666666669, 0.04166666666662413, 0.008333333333330062, 0.0013888888917213717, 0.00019841269863053618, 2.4801521295954376e-05, 2.7557268459997064e-06, 2.7620088445409746e-07, 2.510038549551032e-08];
+/// (2 atanh(s) − 2s) / s³ in s², for |s| ≤ (√2 − 1) / (√2 + 1).
+const LN: [f64; 7] = [0.666666666666667, 0.3999999999989889, 0.28571428626253836, 0.22222211089379496, 0.1818289243253687, 0.15331611722055008, 0.14617807153417325];
+/// sin(2πr) / r in r², for |r| ≤ 1/8.
+const SIN: [f64; 7] = [std::f64::consts::TAU, -41.341702240399634, 81.60524927594804, -76.70585970427454, 42.058685020160894, -15.093804209987114, 3.7808689593022957];
+/// (cos(2πr) − 1) / r² in r², for |r| ≤ 1/8.
+const COS: [f64; 7] = [-19.739208802178716, 64.93939402266824, -85.4568172066438, 60.24464135270201, -26.426253275854723, 7.903206911569678, -1.6990343940660637];
+
+/// Evaluates the even and the odd terms as two chains, which halves the latency of Horner's rule.
+#[inline(always)]
+pub(crate) fn polynomial<R: Real, const N: usize>(x: R, coefficients: &[f64; N]) -> R {
+    let square = x * x;
+    let mut leading = x.constant(coefficients[N - 1]);
+    let mut trailing = x.constant(coefficients[N - 2]);
+    let mut power = N - 2;
+    while power > 0 {
+        power -= 1;
+        (leading, trailing) = (trailing, leading.mul_add(square, x.constant(coefficients[power])));
+    }
+    leading.mul_add(x, trailing)
+}
+
+/// Splits exp(x) into 2ⁿ (1 + fraction), and returns n and the fraction.
+#[inline(always)]
+fn reduce_exp<R: Real>(x: R) -> (R, R) {
+    let n = x.mul_add(x.constant(LOG2_E), x.constant(ROUNDER)) - ROUNDER;
+    let r = n.mul_add(x.constant(-LN_2_LOW), n.mul_add(x.constant(-LN_2_HIGH), x));
+    (n, polynomial(r, &EXP).mul_add(r * r, r))
+}
+
+/// Two normal numbers whose product is 2ⁿ, so that results can overflow or be subnormal.
+#[inline(always)]
+fn two_to_the<R: Binary64>(n: R) -> (R, R) {
+    let biased = n.constant(ROUNDER + EXPONENT_BIAS);
+    let half = n.mul_add(n.constant(0.5), biased);
+    let rest = n - (half - biased) + biased;
+    (half.bits_to_exponent(), rest.bits_to_exponent())
+}
+
+#[inline(always)]
+pub(crate) fn exp<R: Binary64>(x: R) -> R {
+    let (n, fraction) = reduce_exp(x.at_least(-746.0).at_most(710.0));
+    let (first, second) = two_to_the(n);
+    fraction.mul_add(first, first) * second
+}
+
+#[inline(always)]
+pub(crate) fn exp_m1<R: Binary64>(x: R) -> R {
+    let (n, fraction) = reduce_exp(x.at_least(-40.0).at_most(710.0));
+    let (first, second) = two_to_the(n);
+    fraction.mul_add(first, first - 1.0 / second) * second
+}
+
+#[inline(always)]
+pub(crate) fn ln<R: Binary64>(x: R) -> R {
+    let subnormal = x.below(f64::MIN_POSITIVE);
+    let normal = R::select(subnormal, x * TWO_TO_52, x);
+    let bias = x.constant(TWO_TO_52 + EXPONENT_BIAS);
+
+    // x = 2ⁿ (1 + f) with 1 + f in [√½, √2).
+    let offset = 1.0_f64.to_bits() - FRAC_1_SQRT_2.to_bits();
+    let n = normal.exponent_to_bits(offset, TWO_TO_52) - R::select(subnormal, bias + 52.0, bias);
+    let f = normal.mantissa_above(offset, FRAC_1_SQRT_2) - 1.0;
+
+    // ln(1 + f) = 2 atanh(s), and 2s = f − sf.
+    let s = f / (f + 2.0);
+    let correction = s.mul_add(polynomial(s * s, &LN).mul_add(s * s, -f), n * LN_2_LOW);
+    let regular = n.mul_add(x.constant(LN_2_HIGH), f + correction);
+
+    let at_zero = R::select(x.below(0.0), x.constant(f64::NAN), x.constant(f64::NEG_INFINITY));
+    let finite = R::select(x.above(0.0), regular, at_zero);
+    R::select(x.below(f64::INFINITY), finite, x)
+}
+
+#[inline(always)]
+pub(crate) fn ln_1p<R: Binary64>(x: R) -> R {
+    let sum = x + 1.0;
+    let lost_in_sum = (x - (sum - 1.0)) / sum;
+    let regular = sum.above(0.0) & sum.below(f64::INFINITY);
+    ln(sum) + R::select(regular, lost_in_sum, x.constant(0.0))
+}
+
+/// The sine and the cosine of 2π × `turns`, each within 3e-16, for |turns| < 2⁴⁸.
+#[inline(always)]
+pub fn sin_cos_turns<R: Real>(turns: R) -> (R, R) {
+    let turns = turns - ((turns + ROUNDER) - ROUNDER);
+    let quarters = turns.mul_add(turns.constant(4.0), turns.constant(ROUNDER)) - ROUNDER;
+    let r = quarters.mul_add(turns.constant(-0.25), turns);
+    let sin = polynomial(r * r, &SIN) * r;
+    let cos = polynomial(r * r, &COS).mul_add(r * r, r.constant(1.0));
+
+    // Rotate by -2, -1, 0, 1 or 2 quarter turns; one of the two factors is always 0.
+    let along = 1.0 - quarters.abs();
+    let across = quarters * (along + 1.0);
+    (sin.mul_add(along, cos * across), cos.mul_add(along, -(sin * across)))
+}

@@ -1,0 +1,101 @@
+//! Standard normals for whole clouds.
+
+use crate::Stream;
+use crate::key::GOLDEN;
+use crate::stream::uniform_from;
+use pf_num::special::normal_quantile;
+use pf_num::{Columns, Simd, dispatch};
+
+/// Where a model gets the noise that moves a cloud.
+pub trait Noise {
+    /// `count` columns with a value for each of `particles` particles.
+    fn draw(&mut self, count: usize, particles: usize) -> &Columns;
+}
+
+/// Noise that was drawn beforehand. Every draw gives the same values.
+impl Noise for Columns {
+    fn draw(&mut self, count: usize, particles: usize) -> &Columns {
+        assert!(self.count() >= count && self.rows() == particles, "noise of the wrong shape");
+        self
+    }
+}
+
+/// No noise, which moves each particle to a likely next state.
+#[derive(Clone, Debug, Default)]
+pub struct Zeros(Columns);
+
+impl Noise for Zeros {
+    fn draw(&mut self, count: usize, particles: usize) -> &Columns {
+        self.0.reshape(count, particles);
+        &self.0
+    }
+}
+
+/// How the draws of neighbouring particles are related. Each alone is always standard normal.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
+#[non_exhaustive]
+pub enum Spread {
+    /// Independent draws.
+    #[default]
+    Independent,
+    /// Particles 2i and 2i + 1 get opposite draws.
+    Antithetic,
+    /// The quantiles of a randomly shifted golden-ratio sequence, so that any run of neighbours
+    /// covers the normal law evenly. That pays when the particles are sorted. One column in each
+    /// step is drawn so, and the others are antithetic.
+    Lattice,
+}
+
+/// Standard normals from a stream.
+#[derive(Clone, Debug)]
+pub struct Normals {
+    stream: Stream,
+    spread: Spread,
+    lattice_used: bool,
+    columns: Columns,
+}
+
+impl Normals {
+    /// Draws from `stream`.
+    pub fn new(stream: Stream, spread: Spread) -> Self {
+        Self { stream, spread, lattice_used: false, columns: Columns::default() }
+    }
+
+    /// Begins a new step, whose first column may be a lattice again. Two lattices in one step
+    /// would tie each particle's draws to those of all the others.
+    pub fn begin_step(&mut self) {
+        self.lattice_used = false;
+    }
+}
+
+impl Noise for Normals {
+    fn draw(&mut self, count: usize, particles: usize) -> &Columns {
+        self.columns.reshape(count, particles);
+        let stride = self.columns.stride();
+        let mut rest = self.columns.flat_mut();
+        if self.spread == Spread::Lattice && !self.lattice_used && count > 0 {
+            let first;
+            (first, rest) = rest.split_at_mut(stride);
+            fill_lattice(self.stream.word(), first);
+            self.lattice_used = true;
+        }
+        match self.spread {
+            Spread::Independent => self.stream.fill_normal(rest),
+            Spread::Antithetic | Spread::Lattice => self.stream.fill_antithetic(rest),
+        }
+        &self.columns
+    }
+}
+
+fn fill_lattice(shift: u64, padded: &mut [f64]) {
+    dispatch!(simd => {
+        let mut point = shift;
+        for u in padded.iter_mut() {
+            *u = uniform_from(point);
+            point = point.wrapping_add(GOLDEN);
+        }
+        for lanes in padded.chunks_exact_mut(simd.width()) {
+            normal_quantile(simd.load(lanes)).store(lanes);
+        }
+    });
+}
