@@ -50,7 +50,8 @@ pub(crate) fn decorrelated(equation: &Equation, y: &[f64]) -> (Equation, DVector
             y[row] = difference(y[row], slope * y[pivot]);
             intercept[row] = difference(intercept[row], slope * intercept[pivot]);
             for state in 0..matrix.ncols() {
-                matrix[(row, state)] = difference(matrix[(row, state)], slope * matrix[(pivot, state)]);
+                matrix[(row, state)] =
+                    difference(matrix[(row, state)], slope * matrix[(pivot, state)]);
             }
             for column in pivot + 1..seen.len() {
                 variance[(row, column)] -= slope * variance[(pivot, column)];

@@ -28,9 +28,8 @@ pub struct Filter {
 pub(crate) struct Innovation {
     pub loadings: DVector<f64>,
     pub error: f64,
+    /// Infinite for an element that saw a diffuse direction.
     pub variance: f64,
-    pub diffuse_variance: f64,
-    pub covariance: DVector<f64>,
     pub gain: DVector<f64>,
 }
 
@@ -131,9 +130,9 @@ impl Filter {
         };
 
         if let Some(innovations) = &mut self.innovations {
-            let (loadings, covariance, gain) =
-                (self.loadings.clone(), self.covariance.clone(), self.gain.clone());
-            innovations.push(Innovation { loadings, error, variance, diffuse_variance, covariance, gain });
+            let variance = if diffuse_variance > 0.0 { f64::INFINITY } else { variance };
+            let (loadings, gain) = (self.loadings.clone(), self.gain.clone());
+            innovations.push(Innovation { loadings, error, variance, gain });
         }
         self.apply_gain(error, noise);
         loglik
@@ -156,7 +155,8 @@ impl Filter {
 
     fn rounding_variance(&self) -> f64 {
         let terms = self.loadings.iter().zip(&self.prior_variances);
-        64.0 * f64::EPSILON * terms.map(|(loading, variance)| loading * loading * variance.abs()).sum::<f64>()
+        64.0 * f64::EPSILON
+            * terms.map(|(loading, variance)| loading * loading * variance.abs()).sum::<f64>()
     }
 
     /// Joseph's form, (I − Kz) P (I − Kz)′ + hKK′, which keeps a tiny variance accurate.

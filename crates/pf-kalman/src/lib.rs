@@ -18,8 +18,8 @@
 //! NaN marks a missing value, and part of an observation may be missing. Any variance may be
 //! singular. For a system that changes with time, implement [`System`], or step a [`Filter`].
 //!
-//! The elements of an observation are taken one at a time, and a diffuse start is treated exactly,
-//! as in Durbin and Koopman, *Time Series Analysis by State Space Methods*, chapters 5 and 6.
+//! The filter takes the elements of an observation one at a time, and treats a diffuse start
+//! exactly, by Durbin and Koopman's methods.
 
 mod decorrelate;
 mod error;

@@ -1,108 +1,98 @@
-//! The backward pass. It inverts no variance, so singular ones need no care.
+//! The backward pass.
+//!
+//! The usual recursion inverts no variance, so singular ones need no care. But it subtracts from
+//! the filtered variance, and loses every digit when that is vast or infinite. At such times the
+//! state is conditioned on the next one, which only adds.
 
 use crate::filter::Innovation;
 use crate::state::symmetrize;
-use crate::{Error, Filter, State, System};
+use crate::{Equation, Error, Filter, State, System};
 use nalgebra::{DMatrix, DVector};
+
+/// How many times larger than their sum the terms of a smoothed variance may be.
+const CANCELLATION: f64 = 1e4;
 
 /// The law of the state at each time, given the whole series.
 pub fn smooth(system: &impl System, series: &[impl AsRef<[f64]>]) -> Result<Vec<State>, Error> {
     let mut filter = Filter::new(system.start());
-    let mut undetermined = filter.state().diffuse.ncols();
     let (mut states, mut innovations) = (Vec::new(), Vec::new());
     for (time, y) in series.iter().enumerate() {
         filter.innovations = Some(Vec::new());
         if filter.step(system, time, y.as_ref())? == f64::NEG_INFINITY {
             return Err(Error::Impossible(time));
         }
-        let elements = filter.innovations.take().unwrap_or_default();
-        undetermined -= elements.iter().filter(|element| element.diffuse_variance > 0.0).count();
         states.push(filter.state().clone());
-        innovations.push(elements);
-    }
-    if undetermined > 0 && !series.is_empty() {
-        return Err(Error::Undetermined);
+        innovations.push(filter.innovations.take().unwrap_or_default());
     }
 
     let mut future = Future::none(filter.state().mean.len());
-    for (time, (state, elements)) in states.iter_mut().zip(&innovations).enumerate().rev() {
-        future.revise(state);
-        elements.iter().rev().for_each(|element| future.take_in(element));
-        if time > 0 {
-            future.pass_through(&system.transition(time).matrix);
-        }
+    for time in (1..states.len()).rev() {
+        let transition = system.transition(time);
+        innovations[time].iter().rev().for_each(|element| future.take_in(element));
+        future.pass_through(&transition.matrix);
+        states[time - 1] = match future.revise(&states[time - 1]) {
+            Some(smoothed) => smoothed,
+            None => given_next(&states[time - 1], &transition, &states[time])?,
+        };
     }
-    Ok(states)
+    let determined = states.iter().all(|state| state.diffuse.ncols() == 0);
+    determined.then_some(states).ok_or(Error::Undetermined)
 }
 
-/// What later observations say: Durbin and Koopman's r and N, as series in 1/κ.
+/// What later observations say: Durbin and Koopman's r and N.
 struct Future {
-    score: [DVector<f64>; 2],
-    information: [DMatrix<f64>; 3],
-    /// How many terms of each series can differ from 0.
-    terms: usize,
+    score: DVector<f64>,
+    information: DMatrix<f64>,
 }
 
 impl Future {
     fn none(size: usize) -> Self {
-        Self {
-            score: std::array::from_fn(|_| DVector::zeros(size)),
-            information: std::array::from_fn(|_| DMatrix::zeros(size, size)),
-            terms: 1,
-        }
+        Self { score: DVector::zeros(size), information: DMatrix::zeros(size, size) }
     }
 
     fn pass_through(&mut self, matrix: &DMatrix<f64>) {
-        for score in self.score.iter_mut().take(self.terms) {
-            *score = matrix.tr_mul(score);
-        }
-        for information in self.information.iter_mut().take(self.terms) {
-            *information = matrix.tr_mul(information) * matrix;
-        }
+        self.score = matrix.tr_mul(&self.score);
+        self.information = matrix.tr_mul(&self.information) * matrix;
     }
 
-    fn take_in(&mut self, element: &Innovation) {
-        let Innovation { loadings, error, variance, diffuse_variance, covariance, gain } = element;
-        let kept = DMatrix::identity(gain.len(), gain.len()) - gain * loadings.transpose();
-        let outer = loadings * loadings.transpose();
-        if *diffuse_variance == 0.0 {
-            self.pass_through(&kept);
-            self.score[0] += loadings * (error / variance);
-            self.information[0] += outer / *variance;
-            return;
-        }
-
-        // The gain has a term in 1/κ too, which carries each order into the next.
-        let next = (gain * *variance - covariance) / *diffuse_variance * loadings.transpose();
-        let both_ways = |information: &DMatrix<f64>| {
-            let one_way = next.tr_mul(information) * &kept;
-            one_way.transpose() + one_way
-        };
-        let [zeroth, first, _] = &self.information;
-        let to_score = loadings * (error / diffuse_variance) + next.tr_mul(&self.score[0]);
-        let to_first = &outer / *diffuse_variance + both_ways(zeroth);
-        let to_second = outer * (-variance / diffuse_variance.powi(2))
-            + both_ways(first)
-            + next.tr_mul(zeroth) * &next;
-        self.terms = 3;
-        self.pass_through(&kept);
-        self.score[1] += to_score;
-        self.information[1] += to_first;
-        self.information[2] += to_second;
+    fn take_in(&mut self, Innovation { loadings, error, variance, gain }: &Innovation) {
+        self.pass_through(
+            &(DMatrix::identity(gain.len(), gain.len()) - gain * loadings.transpose()),
+        );
+        self.score.axpy(error / variance, loadings, 1.0);
+        self.information.ger(1.0 / variance, loadings, loadings, 1.0);
     }
 
-    /// Turns a filtered state into a smoothed one.
-    fn revise(&self, state: &mut State) {
-        let finite = state.variance.clone();
-        state.mean += &finite * &self.score[0];
-        state.variance -= &finite * &self.information[0] * &finite;
-        if state.diffuse.ncols() > 0 {
-            let infinite = &state.diffuse * state.diffuse.transpose();
-            let cross = &infinite * &self.information[1] * &finite;
-            state.mean += &infinite * &self.score[1];
-            state.variance -= cross.transpose() + cross + &infinite * &self.information[2] * &infinite;
-            state.diffuse = DMatrix::zeros(finite.nrows(), 0);
-        }
-        symmetrize(&mut state.variance);
+    /// Turns a filtered state into a smoothed one, unless that would be inaccurate.
+    fn revise(&self, filtered: &State) -> Option<State> {
+        let (prior, mut smoothed) = (&filtered.variance, filtered.clone());
+        smoothed.mean += prior * &self.score;
+        smoothed.variance -= prior * &self.information * prior;
+        symmetrize(&mut smoothed.variance);
+        let terms = prior.abs() * self.information.abs() * prior.abs();
+        let accurate =
+            (0..prior.nrows()).all(|i| terms[(i, i)] <= CANCELLATION * smoothed.variance[(i, i)]);
+        (accurate && filtered.diffuse.ncols() == 0).then_some(smoothed)
     }
+}
+
+/// Treats the next state as an observation of this one, and averages over its smoothed law.
+fn given_next(filtered: &State, transition: &Equation, next: &State) -> Result<State, Error> {
+    let given = |prior: &State, equation: &Equation, next: &DVector<f64>| {
+        let mut filter = Filter::new(prior.clone());
+        filter.update(equation, next.as_slice()).map(|_| filter.state().clone())
+    };
+    let mut smoothed = given(filtered, transition, &next.mean)?;
+
+    let size = filtered.mean.len();
+    let centred = State { mean: DVector::zeros(size), ..filtered.clone() };
+    let homogeneous = Equation { intercept: DVector::zeros(size), ..transition.clone() };
+    let mut gain = DMatrix::identity(size, size);
+    for mut column in gain.column_iter_mut() {
+        let response = given(&centred, &homogeneous, &column.clone_owned())?;
+        column.copy_from(&response.mean);
+    }
+    smoothed.variance += &gain * &next.variance * gain.transpose();
+    symmetrize(&mut smoothed.variance);
+    Ok(smoothed)
 }

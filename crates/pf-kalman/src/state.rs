@@ -36,7 +36,11 @@ impl State {
     pub fn with_diffuse(mut self, elements: &[usize]) -> Result<Self, Error> {
         let size = self.mean.len();
         if let Some(&found) = elements.iter().find(|element| **element >= size) {
-            return Err(Error::Size { what: "a diffuse element's index", found, expected: size - 1 });
+            return Err(Error::Size {
+                what: "a diffuse element's index",
+                found,
+                expected: size - 1,
+            });
         }
         let elements: Vec<usize> =
             (0..size).filter(|e| elements.contains(e) || self.is_diffuse(*e)).collect();

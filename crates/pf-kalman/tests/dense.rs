@@ -35,22 +35,35 @@ impl System for Case {
 
 fn case() -> impl Strategy<Value = Case> {
     let numbers = prop::collection::vec(-1.0..1.0_f64, 600);
-    (1..4_usize, 1..4_usize, 0..4_usize, 0..2_usize, numbers).prop_map(|(states, outputs, diffuse, lost_rank, numbers)| {
-        let mut numbers = numbers.into_iter();
-        let mut random = |rows, columns| DMatrix::from_fn(rows, columns, |_, _| numbers.next().unwrap());
-        let mut equation = |rows: usize, rank: usize| {
-            let root = random(rows, rank) * 0.5 + DMatrix::identity(rows, rank);
-            let matrix = random(rows, states) * 0.6 + DMatrix::identity(rows, states) * 0.7;
-            Equation { intercept: random(rows, 1).column(0).into(), matrix, variance: &root * root.transpose() }
-        };
-        // With several elements, either the state's noise or the observation's is singular.
-        let (state_rank, output_rank) = if lost_rank == 0 { (states - 1, outputs) } else { (states, outputs - 1) };
-        let transitions = (0..STEPS).map(|_| equation(states, state_rank)).collect();
-        let observations = (0..STEPS).map(|_| equation(outputs, output_rank)).collect();
-        let mut observed = || random(outputs, 1).iter().map(|u| if *u < -0.6 { f64::NAN } else { 3.0 * u }).collect();
-        let series = (0..STEPS).map(|_| observed()).collect();
-        Case { transitions, observations, diffuse: (0..diffuse.min(states)).collect(), series }
-    })
+    (1..4_usize, 1..4_usize, 0..4_usize, 0..2_usize, numbers).prop_map(
+        |(states, outputs, diffuse, lost_rank, numbers)| {
+            let mut numbers = numbers.into_iter();
+            let mut random =
+                |rows, columns| DMatrix::from_fn(rows, columns, |_, _| numbers.next().unwrap());
+            let mut equation = |rows: usize, rank: usize| {
+                let root = random(rows, rank) * 0.5 + DMatrix::identity(rows, rank);
+                let matrix = random(rows, states) * 0.6 + DMatrix::identity(rows, states) * 0.7;
+                Equation {
+                    intercept: random(rows, 1).column(0).into(),
+                    matrix,
+                    variance: &root * root.transpose(),
+                }
+            };
+            // With several elements, either the state's noise or the observation's is singular.
+            let (state_rank, output_rank) =
+                if lost_rank == 0 { (states - 1, outputs) } else { (states, outputs - 1) };
+            let transitions = (0..STEPS).map(|_| equation(states, state_rank)).collect();
+            let observations = (0..STEPS).map(|_| equation(outputs, output_rank)).collect();
+            let mut observed = || {
+                random(outputs, 1)
+                    .iter()
+                    .map(|u| if *u < -0.6 { f64::NAN } else { 3.0 * u })
+                    .collect()
+            };
+            let series = (0..STEPS).map(|_| observed()).collect();
+            Case { transitions, observations, diffuse: (0..diffuse.min(states)).collect(), series }
+        },
+    )
 }
 
 /// The log-likelihood of the first `seen` observations, and the mean and variance of all the states
@@ -59,7 +72,8 @@ fn case() -> impl Strategy<Value = Case> {
 fn dense(case: &Case, seen: usize) -> Option<(f64, DVector<f64>, DMatrix<f64>)> {
     let size = case.transitions[0].intercept.len();
     let all = size * STEPS;
-    let (mut lag, mut shocks, mut drift) = (DMatrix::identity(all, all), DMatrix::zeros(all, all), DVector::zeros(all));
+    let (mut lag, mut shocks, mut drift) =
+        (DMatrix::identity(all, all), DMatrix::zeros(all, all), DVector::zeros(all));
     for (time, equation) in case.transitions.iter().enumerate() {
         let at = time * size;
         shocks.view_mut((at, at), (size, size)).copy_from(&equation.variance);
@@ -102,7 +116,8 @@ fn dense(case: &Case, seen: usize) -> Option<(f64, DVector<f64>, DMatrix<f64>)> 
 
     let gain = &variance * design.transpose() * precision;
     let leftover = &unknown - &gain * effect;
-    let variance = &variance - &gain * design * &variance + &leftover * uncertainty * leftover.transpose();
+    let variance =
+        &variance - &gain * design * &variance + &leftover * uncertainty * leftover.transpose();
     Some((loglik, mean + unknown * estimate + gain * residual, variance))
 }
 
@@ -110,8 +125,18 @@ fn dense(case: &Case, seen: usize) -> Option<(f64, DVector<f64>, DMatrix<f64>)> 
 fn assert_state(state: &State, time: usize, mean: &DVector<f64>, variance: &DMatrix<f64>) {
     let size = state.mean().len();
     let at = time * size;
-    assert_relative_eq!(*state.mean(), mean.rows(at, size).into(), epsilon = 1e-6, max_relative = 1e-6);
-    assert_relative_eq!(*state.variance(), variance.view((at, at), (size, size)).into(), epsilon = 1e-6, max_relative = 1e-6);
+    assert_relative_eq!(
+        *state.mean(),
+        mean.rows(at, size).into(),
+        epsilon = 1e-6,
+        max_relative = 1e-6
+    );
+    assert_relative_eq!(
+        *state.variance(),
+        variance.view((at, at), (size, size)).into(),
+        epsilon = 1e-6,
+        max_relative = 1e-6
+    );
 }
 
 proptest! {

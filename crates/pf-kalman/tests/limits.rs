@@ -19,7 +19,11 @@ fn level(noise: f64, observation_noise: f64) -> Fixed {
 
 #[test]
 fn a_straight_line_over_100_000_steps_equals_least_squares() {
-    let mut system = Fixed { start: State::diffuse(2), transition: Equation::zeros(2, 2), observation: Equation::zeros(1, 2) };
+    let mut system = Fixed {
+        start: State::diffuse(2),
+        transition: Equation::zeros(2, 2),
+        observation: Equation::zeros(1, 2),
+    };
     system.transition.matrix = DMatrix::from_row_slice(2, 2, &[1.0, 1.0, 0.0, 1.0]);
     (system.observation.matrix[(0, 0)], system.observation.variance[(0, 0)]) = (1.0, 1.0);
     let series: Vec<[f64; 1]> = (0..LONG).map(|t| [5.0 + 0.01 * t as f64 + wiggle(t)]).collect();
@@ -30,7 +34,8 @@ fn a_straight_line_over_100_000_steps_equals_least_squares() {
     let mean = series.iter().map(|[y]| y).sum::<f64>() / count;
     let slope = (0..LONG).map(|t| centred(t) * (series[t][0] - mean)).sum::<f64>() / spread;
     let squares: f64 = (0..LONG).map(|t| (series[t][0] - mean - slope * centred(t)).powi(2)).sum();
-    let loglik = -0.5 * ((count - 2.0) * std::f64::consts::TAU.ln() + (count * spread).ln() + squares);
+    let loglik =
+        -0.5 * ((count - 2.0) * std::f64::consts::TAU.ln() + (count * spread).ln() + squares);
     assert_relative_eq!(log_likelihood(&system, &series).unwrap(), loglik, max_relative = 1e-11);
 
     let smoothed = smooth(&system, &series).unwrap();
@@ -52,6 +57,19 @@ fn the_variance_holds_the_riccati_solution_at_extreme_ratios() {
         }
         let steady = 2.0 / (1.0 + (1.0 + 4.0 / ratio).sqrt());
         assert_relative_eq!(filter.state().variance()[(0, 0)], steady, max_relative = 1e-10);
+    }
+}
+
+#[test]
+fn a_vast_first_variance_smooths_as_a_diffuse_one_does() {
+    let series = [[f64::NAN], [f64::NAN], [1.0], [3.0]];
+    let diffuse = level(0.5, 2.0);
+    let start = State::new(DVector::zeros(1), DMatrix::from_element(1, 1, 1e14)).unwrap();
+    let vast = smooth(&Fixed { start, ..diffuse.clone() }, &series).unwrap();
+    // Given both observations, the third state has precision 1/2 + 1/2.5.
+    for first in [&vast[0], &smooth(&diffuse, &series).unwrap()[0]] {
+        assert_relative_eq!(first.variance()[(0, 0)], 1.0 / 0.9 + 1.0, max_relative = 1e-10);
+        assert_relative_eq!(first.mean()[0], (0.5 + 1.2) / 0.9, max_relative = 1e-10);
     }
 }
 
@@ -93,8 +111,14 @@ fn with_no_data_a_diffuse_state_stays_unknown() {
 fn bad_systems_are_refused() {
     assert_eq!(log_likelihood(&level(1.0, -1.0), &[[0.0]]), Err(Error::NotAVariance));
     assert!(matches!(log_likelihood(&level(1.0, 1.0), &[[0.0, 1.0]]), Err(Error::Size { .. })));
-    assert!(matches!(log_likelihood(&level(f64::NAN, 1.0), &[[0.0], [0.0]]), Err(Error::NotFinite(_))));
-    assert!(matches!(log_likelihood(&level(1.0, 1.0), &[[f64::INFINITY]]), Err(Error::NotFinite(_))));
+    assert!(matches!(
+        log_likelihood(&level(f64::NAN, 1.0), &[[0.0], [0.0]]),
+        Err(Error::NotFinite(_))
+    ));
+    assert!(matches!(
+        log_likelihood(&level(1.0, 1.0), &[[f64::INFINITY]]),
+        Err(Error::NotFinite(_))
+    ));
     for entries in [[1.0, 2.0, 2.0, 1.0], [1.0, 0.5, 0.0, 1.0], [0.0, 0.5, 0.5, 1.0]] {
         let state = State::new(DVector::zeros(2), DMatrix::from_row_slice(2, 2, &entries));
         assert_eq!(state, Err(Error::NotAVariance));

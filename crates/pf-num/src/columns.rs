@@ -46,7 +46,8 @@ impl Columns {
         (self.count, self.rows, self.stride) = (count, rows, rows.next_multiple_of(BLOCK));
         if self.storage.len() < self.start + count * self.stride {
             self.storage = vec![0.0; count * self.stride + CACHE_LINE / size_of::<f64>()];
-            self.start = self.storage.as_ptr().addr().wrapping_neg() % CACHE_LINE / size_of::<f64>();
+            self.start =
+                self.storage.as_ptr().addr().wrapping_neg() % CACHE_LINE / size_of::<f64>();
         }
     }
 

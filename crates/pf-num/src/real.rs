@@ -21,7 +21,8 @@ pub trait Arithmetic<Rhs, Out>:
 {
 }
 
-impl<T, Rhs, Out> Arithmetic<Rhs, Out> for T where
+impl<T, Rhs, Out> Arithmetic<Rhs, Out> for T
+where
     T: Add<Rhs, Output = Out> + Sub<Rhs, Output = Out>,
     T: Mul<Rhs, Output = Out> + Div<Rhs, Output = Out>,
 {

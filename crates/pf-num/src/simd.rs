@@ -26,7 +26,10 @@ pub struct Token<S>(S);
 impl<S: fearless_simd::Simd> Token<S> {
     #[inline(always)]
     pub fn run<T>(self, body: impl FnOnce(Lanes<S>) -> T) -> T {
-        self.0.vectorize(#[inline(always)] || body(Lanes::splat(self.0, 0.0)))
+        self.0.vectorize(
+            #[inline(always)]
+            || body(Lanes::splat(self.0, 0.0)),
+        )
     }
 }
 

@@ -39,15 +39,14 @@ impl Moments {
 /// For each probability, the least value at which the weighted distribution function reaches it.
 ///
 /// The results are NaN if no weight is positive.
-pub fn weighted_quantiles<const N: usize>(
-    values: &[f64],
-    weights: &[f64],
-    probabilities: [f64; N],
-) -> [f64; N] {
+pub fn weighted_quantiles(values: &[f64], weights: &[f64], probabilities: &[f64]) -> Vec<f64> {
     let mut pairs: Vec<(f64, f64)> =
         values.iter().zip(weights).filter(|(_, w)| **w > 0.0).map(|(x, w)| (*x, *w)).collect();
     let total: f64 = pairs.iter().map(|pair| pair.1).sum();
-    probabilities.map(|probability| select_by_weight(&mut pairs, probability * total))
+    probabilities
+        .iter()
+        .map(|probability| select_by_weight(&mut pairs, probability * total))
+        .collect()
 }
 
 /// Halves the candidates around their median until one is left, in linear time.

@@ -6,9 +6,28 @@ use proptest::test_runner::RngSeed;
 use std::f64::consts::{FRAC_1_SQRT_2, TAU};
 
 const EDGES: [f64; 22] = [
-    0.0, -0.0, 1.0, -1.0, 0.5, f64::NAN, f64::INFINITY, f64::NEG_INFINITY, f64::MAX, f64::MIN,
-    f64::MIN_POSITIVE, 5e-324, -5e-324, 1e-310, 709.78, 709.79, -708.4, -745.1, -745.2,
-    1.0 - f64::EPSILON / 2.0, 1.0 + f64::EPSILON, FRAC_1_SQRT_2,
+    0.0,
+    -0.0,
+    1.0,
+    -1.0,
+    0.5,
+    f64::NAN,
+    f64::INFINITY,
+    f64::NEG_INFINITY,
+    f64::MAX,
+    f64::MIN,
+    f64::MIN_POSITIVE,
+    5e-324,
+    -5e-324,
+    1e-310,
+    709.78,
+    709.79,
+    -708.4,
+    -745.1,
+    -745.2,
+    1.0 - f64::EPSILON / 2.0,
+    1.0 + f64::EPSILON,
+    FRAC_1_SQRT_2,
 ];
 
 /// The function's results from each instruction set, and last from plain `f64`.

@@ -1,7 +1,9 @@
 //! Weights, summaries and derivatives against their definitions.
 
 use approx::assert_relative_eq;
-use pf_num::{Columns, InvalidWeight, Jet, LogMean, Moments, Real, Weights, special, weighted_quantiles};
+use pf_num::{
+    Columns, InvalidWeight, Jet, LogMean, Moments, Real, Weights, special, weighted_quantiles,
+};
 use proptest::prelude::*;
 use proptest::test_runner::RngSeed;
 
@@ -44,7 +46,7 @@ proptest! {
         prop_assume!(total > 0.0);
         let mass_up_to = |x: f64| pairs.iter().filter(|pair| pair.0 <= x).map(|pair| f64::from(pair.1)).sum::<f64>();
         let want = values.iter().copied().filter(|x| mass_up_to(*x) >= probability * total).fold(f64::INFINITY, f64::min);
-        prop_assert_eq!(weighted_quantiles(&values, &weights, [probability]), [want]);
+        prop_assert_eq!(weighted_quantiles(&values, &weights, &[probability]), [want]);
     }
 
     #[test]

@@ -21,7 +21,8 @@ pub enum Scheme {
 
 impl Scheme {
     /// Every scheme.
-    pub const ALL: &[Self] = &[Self::Multinomial, Self::Stratified, Self::Systematic, Self::Residual];
+    pub const ALL: &[Self] =
+        &[Self::Multinomial, Self::Stratified, Self::Systematic, Self::Residual];
 
     /// The scheme's name, in lower case.
     pub fn name(self) -> &'static str {

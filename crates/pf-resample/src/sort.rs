@@ -7,27 +7,39 @@
 #[derive(Clone, Debug, Default)]
 pub struct Sorter {
     buckets: Buckets,
-    values: Vec<f64>,
-    pairs: [Vec<(f64, u32)>; 2],
+    unsorted: Vec<[f64; 2]>,
+    sorted: Vec<[f64; 2]>,
 }
 
 impl Sorter {
-    /// Sorts `values` in increasing order.
-    pub fn sort(&mut self, values: &mut [f64]) {
-        self.values.clear();
-        self.values.extend_from_slice(values);
-        self.buckets.sort(&self.values, values, |value| *value);
+    /// Sorts `values` in increasing order, and moves each of the `weights` with its value.
+    ///
+    /// # Panics
+    /// If the lengths differ.
+    pub fn sort(&mut self, values: &mut [f64], weights: &mut [f64]) {
+        assert_eq!(values.len(), weights.len(), "each value needs one weight");
+        let sorted =
+            self.sort_pairs(values.iter().zip(&*weights).map(|(value, weight)| [*value, *weight]));
+        for ((value, weight), pair) in values.iter_mut().zip(weights).zip(sorted) {
+            [*value, *weight] = *pair;
+        }
     }
 
     /// Sets `order` to the positions of `values`, from that of the least to that of the greatest.
     pub fn order(&mut self, values: &[f64], order: &mut Vec<u32>) {
-        let [unsorted, sorted] = &mut self.pairs;
-        unsorted.clear();
-        unsorted.extend(values.iter().copied().zip(0..));
-        sorted.resize(values.len(), (0.0, 0));
-        self.buckets.sort(unsorted, sorted, |pair| pair.0);
+        let sorted = self.sort_pairs(
+            values.iter().enumerate().map(|(position, value)| [*value, position as f64]),
+        );
         order.clear();
-        order.extend(sorted.iter().map(|pair| pair.1));
+        order.extend(sorted.iter().map(|pair| pair[1] as u32));
+    }
+
+    fn sort_pairs(&mut self, pairs: impl Iterator<Item = [f64; 2]>) -> &[[f64; 2]] {
+        self.unsorted.clear();
+        self.unsorted.extend(pairs);
+        self.sorted.resize(self.unsorted.len(), [0.0; 2]);
+        self.buckets.sort(&self.unsorted, &mut self.sorted, |pair| pair[0]);
+        &self.sorted
     }
 }
 
@@ -53,7 +65,9 @@ impl Buckets {
 
         const ROUNDER: f64 = (1u64 << 52) as f64;
         self.of_item.clear();
-        self.of_item.extend(from.iter().map(|item| ((key(item) - least) * scale + ROUNDER).to_bits() as u32));
+        self.of_item.extend(
+            from.iter().map(|item| ((key(item) - least) * scale + ROUNDER).to_bits() as u32),
+        );
         self.ends.clear();
         self.ends.resize(count, 0);
         self.of_item.iter().for_each(|&bucket| self.ends[bucket as usize] += 1);

@@ -57,10 +57,14 @@ fn every_scheme_gives_each_particle_its_expected_count() {
             };
             let draws: Vec<Vec<f64>> = (0..20_000).map(|_| draw()).collect();
             for (particle, weight) in weights.iter().enumerate() {
-                let moments = Moments::of_sample(&draws.iter().map(|d| d[particle]).collect::<Vec<_>>());
+                let moments =
+                    Moments::of_sample(&draws.iter().map(|d| d[particle]).collect::<Vec<_>>());
                 let error = (moments.variance / draws.len() as f64).sqrt();
                 let miss = (moments.mean - kept as f64 * weight).abs();
-                assert!(miss <= 4.0 * error + 1e-12, "{scheme:?}, {kept} kept, particle {particle}");
+                assert!(
+                    miss <= 4.0 * error + 1e-12,
+                    "{scheme:?}, {kept} kept, particle {particle}"
+                );
             }
         }
     }
@@ -77,7 +81,11 @@ fn multinomial_counts_have_the_binomial_variance() {
         })
         .collect();
     let moments = Moments::of_sample(&squares);
-    assert_abs_diff_eq!(moments.mean, 20.0 * 0.3 * 0.7, epsilon = 4.0 * moments.sd() / 20_000.0_f64.sqrt());
+    assert_abs_diff_eq!(
+        moments.mean,
+        20.0 * 0.3 * 0.7,
+        epsilon = 4.0 * moments.sd() / 20_000.0_f64.sqrt()
+    );
 }
 
 #[test]
@@ -176,7 +184,9 @@ proptest! {
         let (mut expected, mut sorted, mut order) = (values.clone(), values.clone(), Vec::new());
         expected.sort_by(f64::total_cmp);
         let mut sorter = Sorter::default();
-        sorter.sort(&mut sorted);
+        let mut companions = values.clone();
+        sorter.sort(&mut sorted, &mut companions);
+        prop_assert_eq!(bits(&companions), bits(&expected));
         prop_assert_eq!(bits(&sorted), bits(&expected));
         sorter.order(&values, &mut order);
         prop_assert_eq!(bits(&order.iter().map(|i| values[*i as usize]).collect::<Vec<_>>()), bits(&expected));

@@ -41,8 +41,8 @@ pub enum Spread {
     /// Particles 2i and 2i + 1 get opposite draws.
     Antithetic,
     /// The quantiles of a randomly shifted golden-ratio sequence, so that any run of neighbours
-    /// covers the normal law evenly. That pays when the particles are sorted. One column in each
-    /// step is drawn so, and the others are antithetic.
+    /// covers the normal law evenly. Only the column drawn next after
+    /// [`Normals::allow_lattice`] is so, and the others are antithetic.
     Lattice,
 }
 
@@ -51,20 +51,20 @@ pub enum Spread {
 pub struct Normals {
     stream: Stream,
     spread: Spread,
-    lattice_used: bool,
+    lattice_allowed: bool,
     columns: Columns,
 }
 
 impl Normals {
     /// Draws from `stream`.
     pub fn new(stream: Stream, spread: Spread) -> Self {
-        Self { stream, spread, lattice_used: false, columns: Columns::default() }
+        Self { stream, spread, lattice_allowed: false, columns: Columns::default() }
     }
 
-    /// Begins a new step, whose first column may be a lattice again. Two lattices in one step
-    /// would tie each particle's draws to those of all the others.
-    pub fn begin_step(&mut self) {
-        self.lattice_used = false;
+    /// Says that the particles are freshly sorted, or have no past. Only then is a lattice sound:
+    /// two lattices on the same order would give draws that lie along a single curve.
+    pub fn allow_lattice(&mut self) {
+        self.lattice_allowed = true;
     }
 }
 
@@ -73,11 +73,11 @@ impl Noise for Normals {
         self.columns.reshape(count, particles);
         let stride = self.columns.stride();
         let mut rest = self.columns.flat_mut();
-        if self.spread == Spread::Lattice && !self.lattice_used && count > 0 {
+        if self.spread == Spread::Lattice && self.lattice_allowed && count > 0 {
             let first;
             (first, rest) = rest.split_at_mut(stride);
             fill_lattice(self.stream.word(), first);
-            self.lattice_used = true;
+            self.lattice_allowed = false;
         }
         match self.spread {
             Spread::Independent => self.stream.fill_normal(rest),

@@ -42,7 +42,10 @@ fn uniforms_and_normals_follow_their_laws() {
     assert_mean(normals.iter().map(|z| f64::from(z.abs() > 3.5)), 2.0 * normal_cdf(-3.5));
     for lag in [1, 16, 32] {
         assert_mean(normals.iter().zip(&normals[lag..]).map(|(a, b)| a * b), 0.0);
-        assert_mean(normals.iter().zip(&normals[lag..]).map(|(a, b)| (a * a - 1.0) * (b * b - 1.0)), 0.0);
+        assert_mean(
+            normals.iter().zip(&normals[lag..]).map(|(a, b)| (a * a - 1.0) * (b * b - 1.0)),
+            0.0,
+        );
     }
     assert_follows(normals, normal_cdf);
 }
@@ -67,7 +70,7 @@ fn under_every_spread_a_particle_gets_independent_standard_normals() {
         let mut normals = Normals::new(Key::new(3).stream(), spread);
         let draws: Vec<[f64; 2]> = (0..20_000)
             .map(|_| {
-                normals.begin_step();
+                normals.allow_lattice();
                 let columns = normals.draw(2, 21);
                 [columns[0][20], columns[1][20]]
             })
@@ -82,6 +85,7 @@ fn under_every_spread_a_particle_gets_independent_standard_normals() {
 #[test]
 fn a_lattice_covers_the_law_evenly_in_any_run_of_neighbours() {
     let mut normals = Normals::new(Key::new(4).stream(), Spread::Lattice);
+    normals.allow_lattice();
     for run in normals.draw(1, 890)[0].chunks(89) {
         // 89 is a Fibonacci number, so a run misses no cell of width 1/89 by more than one cell.
         let negative = run.iter().filter(|z| **z < 0.0).count();
@@ -122,7 +126,8 @@ fn seeded_values_are_pinned() {
     let key = Key::new(1).named("pinned").numbered(2);
     let uniforms = drawn(key, 17, Stream::fill_uniform);
     assert_eq!([uniforms[0], uniforms[16]], [0.24032699070217778, 0.03277901230993463]);
-    let box_muller = (-2.0 * uniforms[0].ln()).sqrt() * (std::f64::consts::TAU * uniforms[16]).cos();
+    let box_muller =
+        (-2.0 * uniforms[0].ln()).sqrt() * (std::f64::consts::TAU * uniforms[16]).cos();
     assert!((drawn(key, 1, Stream::fill_normal)[0] - box_muller).abs() < 1e-14);
 }
 

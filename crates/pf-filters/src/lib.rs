@@ -1,0 +1,34 @@
+//! Filters for any model: particle, grid and exact.
+//!
+//! A [`Filter`] takes one row at a time, in memory that does not grow with the series. [`run`]
+//! folds that step over a whole series.
+//!
+//! ```
+//! use pf_filters::{ParticleFilter, Settings, run};
+//! use pf_models::builtin::{Options, by_name};
+//! use pf_models::{Key, Series};
+//!
+//! let sv = by_name("sv", &Options::default())?;
+//! let model = sv.at(&[-0.9, 0.975, 0.16])?;
+//! let series = Series::new(&[0.3, -1.1, f64::NAN, 0.6])?;
+//! let mut filter = ParticleFilter::bootstrap(&*model, &Settings::new(1000), Key::new(1))?;
+//! assert!((run(&mut filter, &series)?.loglik + 3.7).abs() < 0.1);
+//! # Ok::<(), pf_filters::Error>(())
+//! ```
+
+mod error;
+mod filter;
+mod finite;
+mod grid;
+mod kalman;
+mod particle;
+
+pub use error::Error;
+pub use filter::{Filter, Record, Run, run, run_with};
+pub use finite::FiniteFilter;
+pub use grid::GridFilter;
+pub use kalman::KalmanFilter;
+pub use particle::{Bootstrap, ParticleFilter, Proposal, Selection, Settings};
+pub use pf_num::Moments;
+pub use pf_resample::Scheme;
+pub use pf_rng::Spread;

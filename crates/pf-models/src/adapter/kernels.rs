@@ -1,0 +1,274 @@
+//! The loops that run a model's formulas over a cloud, a block of lanes at a time.
+
+use super::{Adapter, FAR, Settings, far_along};
+use crate::law::Law;
+use crate::{CloudModel, Columns, Description, Error, Model, Noise, Row};
+use pf_kalman::Equation;
+use pf_num::Simd;
+
+/// A model with parameter values, for one instruction set.
+pub(super) struct Bound<'a, M: Model<D, N>, S: Simd, const D: usize, const N: usize> {
+    adapter: &'a Adapter<M, D, N>,
+    simd: S,
+    /// One entry for all particles, or one for each block of lanes.
+    blocks: Vec<Settings<M::Params<S>, S>>,
+    shared: bool,
+    /// The first particle's values, for the methods that have no particles.
+    scalar: Settings<M::Params<f64>, f64>,
+}
+
+/// Runs `$body` at each offset into padded columns, with the instruction set enabled.
+macro_rules! each_block {
+    ($bound:expr, $cloud:expr, ($row:expr, $substep:expr, $dt:expr), |$at:ident, $params:ident, $step:ident| $body:block) => {{
+        let (row, dt, stride) = (*$row, $dt, $cloud.stride());
+        $bound.simd.vectorized(
+            #[inline(always)]
+            || {
+                for block in 0..stride / $bound.simd.width() {
+                    let settings = &$bound.blocks[if $bound.shared { 0 } else { block }];
+                    let ($at, $params) = (block * $bound.simd.width(), &settings.params);
+                    let $step = &settings.step(row, $substep, dt);
+                    $body
+                }
+            },
+        )
+    }};
+    ($bound:expr, $cloud:expr, $row:expr, |$at:ident, $params:ident, $step:ident| $body:block) => {
+        each_block!($bound, $cloud, ($row, 0, $row.gap()), |$at, $params, $step| $body)
+    };
+}
+
+/// Loads up to `count` columns, and leaves the other elements 0.
+#[inline(always)]
+fn load<S: Simd, const SIZE: usize>(
+    simd: S,
+    flat: &[f64],
+    stride: usize,
+    at: usize,
+    count: usize,
+) -> [S; SIZE] {
+    let mut values = [simd.constant(0.0); SIZE];
+    for column in 0..count.min(SIZE) {
+        values[column] = simd.load(&flat[column * stride + at..]);
+    }
+    values
+}
+
+#[inline(always)]
+fn store<S: Simd, const SIZE: usize>(
+    values: [S; SIZE],
+    flat: &mut [f64],
+    stride: usize,
+    at: usize,
+) {
+    for column in 0..SIZE {
+        values[column].store(&mut flat[column * stride + at..]);
+    }
+}
+
+impl<'a, M: Model<D, N>, S: Simd, const D: usize, const N: usize> Bound<'a, M, S, D, N> {
+    #[inline(always)]
+    pub(super) fn new(adapter: &'a Adapter<M, D, N>, simd: S, values: &Columns) -> Self {
+        let shared = values.rows() <= 1;
+        let first: Vec<f64> = (0..values.count()).map(|column| values[column][0]).collect();
+        let (mut blocks, mut lanes) = (Vec::new(), vec![simd; values.count()]);
+        for block in 0..if shared { 1 } else { values.stride() / simd.width() } {
+            for column in 0..values.count() {
+                let own = simd.load(&values.padded(column)[block * simd.width()..]);
+                lanes[column] = if shared { simd.constant(first[column]) } else { own };
+            }
+            blocks.push(adapter.settings(simd, &lanes));
+        }
+        Self { adapter, simd, blocks, shared, scalar: adapter.settings(0.0, &first) }
+    }
+
+    fn start(&self, row: &Row, cloud: &mut Columns, noise: &Columns) {
+        let (model, simd, stride) = (&self.adapter.model, self.simd, cloud.stride());
+        let (states, normals) = (cloud.flat_mut(), noise.flat());
+        each_block!(self, noise, row, |at, params, step| {
+            store(
+                model.initial(params, step, load(simd, normals, stride, at, D)),
+                states,
+                stride,
+                at,
+            );
+        });
+    }
+
+    fn transit(&self, row: &Row, substep: usize, dt: f64, cloud: &mut Columns, noise: &Columns) {
+        let (model, simd, stride) = (&self.adapter.model, self.simd, cloud.stride());
+        let (states, normals) = (cloud.flat_mut(), noise.flat());
+        each_block!(self, noise, (row, substep, dt), |at, params, step| {
+            let (last, normals) =
+                (load(simd, states, stride, at, D), load(simd, normals, stride, at, N));
+            store(model.transition(params, step, last, normals), states, stride, at);
+        });
+    }
+}
+
+/// Stores a Gaussian law's mean and loadings, from its formula as a function of `$count` normals.
+macro_rules! store_gaussian {
+    ($zero:expr, $out:expr, $stride:expr, $at:expr, $count:expr, |$noise:ident| $formula:expr) => {{
+        let $noise = [$zero; $count];
+        let mean = $formula;
+        store(mean, $out, $stride, $at);
+        for normal in 0..$count {
+            let $noise = far_along($zero, normal);
+            let mut loadings = $formula;
+            for state in 0..D {
+                loadings[state] = (loadings[state] - mean[state]) * (1.0 / FAR);
+            }
+            store(loadings, &mut $out[(normal + 1) * D * $stride..], $stride, $at);
+        }
+    }};
+}
+
+impl<M: Model<D, N>, S: Simd, const D: usize, const N: usize> CloudModel for Bound<'_, M, S, D, N> {
+    fn description(&self) -> &Description {
+        &self.adapter.description
+    }
+
+    fn advance(&self, row: &Row, cloud: &mut Columns, noise: &mut dyn Noise) -> Result<(), Error> {
+        let particles = cloud.rows();
+        if row.is_first() {
+            self.start(row, cloud, noise.draw(D, particles));
+        }
+        let substeps = self.adapter.model.substeps(row).unwrap_or(usize::from(!row.is_first()));
+        for substep in 0..substeps {
+            self.transit(
+                row,
+                substep,
+                row.gap() / substeps as f64,
+                cloud,
+                noise.draw(N, particles),
+            );
+        }
+        Ok(())
+    }
+
+    fn add_log_density(
+        &self,
+        row: &Row,
+        cloud: &Columns,
+        log_weights: &mut [f64],
+    ) -> Result<(), Error> {
+        let (model, simd, stride, states) =
+            (&self.adapter.model, self.simd, cloud.stride(), cloud.flat());
+        let constant = M::Observation::<S>::log_constant(row);
+        each_block!(self, cloud, row, |at, params, step| {
+            let log_density = model
+                .observation(params, step, load(simd, states, stride, at, D))
+                .log_density(step);
+            (simd.load(&log_weights[at..]) + constant + log_density).store(&mut log_weights[at..]);
+        });
+        Ok(())
+    }
+
+    fn draw_observations(
+        &self,
+        row: &Row,
+        cloud: &Columns,
+        noise: &mut dyn Noise,
+        out: &mut Columns,
+    ) -> Result<(), Error> {
+        let Some(count) = M::Observation::<S>::DRAW_NOISE else {
+            return Err(Error::NotStated("how to draw an observation"));
+        };
+        out.reshape(M::Observation::<S>::COLUMNS, cloud.rows());
+        let (model, simd, stride, states) =
+            (&self.adapter.model, self.simd, cloud.stride(), cloud.flat());
+        let (normals, out) = (noise.draw(count, cloud.rows()).flat(), out.flat_mut());
+        each_block!(self, cloud, row, |at, params, step| {
+            let law = model.observation(params, step, load(simd, states, stride, at, D));
+            for column in 0..M::Observation::<S>::COLUMNS {
+                let draw = law.draw(step, column, load(simd, normals, stride, at, count));
+                draw.store(&mut out[column * stride + at..]);
+            }
+        });
+        Ok(())
+    }
+
+    fn gaussian_transition(
+        &self,
+        row: &Row,
+        last: &Columns,
+        out: &mut Columns,
+    ) -> Result<(), Error> {
+        if const { !M::TRANSITION.is_gaussian() } {
+            return Err(Error::NotStated("a Gaussian transition"));
+        }
+        out.reshape(D * (1 + if row.is_first() { D } else { N }), last.rows());
+        let (model, simd, stride) = (&self.adapter.model, self.simd, last.stride());
+        let (states, out) = (last.flat(), out.flat_mut());
+        each_block!(self, last, row, |at, params, step| {
+            let zero = simd.constant(0.0);
+            if step.is_first() {
+                store_gaussian!(zero, out, stride, at, D, |noise| model
+                    .initial(params, step, noise));
+            } else {
+                let state = load(simd, states, stride, at, D);
+                store_gaussian!(zero, out, stride, at, N, |noise| model
+                    .transition(params, step, state, noise));
+            }
+        });
+        Ok(())
+    }
+
+    fn log_predictive(&self, row: &Row, last: &Columns, out: &mut [f64]) -> Result<(), Error> {
+        if const { M::ADAPTED_NOISE.is_none() } {
+            return Err(Error::NotStated("full adaption"));
+        }
+        let (model, simd, stride, states) =
+            (&self.adapter.model, self.simd, last.stride(), last.flat());
+        each_block!(self, last, row, |at, params, step| {
+            let last = if step.is_first() { None } else { Some(load(simd, states, stride, at, D)) };
+            model
+                .adapt(params, step, last, [simd.constant(0.0); 2])
+                .log_predictive
+                .store(&mut out[at..]);
+        });
+        Ok(())
+    }
+
+    fn advance_adapted(
+        &self,
+        row: &Row,
+        cloud: &mut Columns,
+        noise: &mut dyn Noise,
+    ) -> Result<(), Error> {
+        let Some(count) = (const { M::ADAPTED_NOISE }) else {
+            return Err(Error::NotStated("full adaption"));
+        };
+        let (model, simd, stride) = (&self.adapter.model, self.simd, cloud.stride());
+        let noise = noise.draw(count, cloud.rows());
+        let (states, normals) = (cloud.flat_mut(), noise.flat());
+        each_block!(self, noise, row, |at, params, step| {
+            let last = if step.is_first() { None } else { Some(load(simd, states, stride, at, D)) };
+            let adapted = model.adapt(params, step, last, load(simd, normals, stride, at, count));
+            store(adapted.state, states, stride, at);
+        });
+        Ok(())
+    }
+
+    fn linear_equations(
+        &self,
+        row: &Row,
+        transition: &mut Equation,
+        observation: &mut Equation,
+    ) -> Result<(), Error> {
+        self.adapter.linear_equations(&self.scalar, row, transition, observation)
+    }
+
+    fn branches(
+        &self,
+        row: &Row,
+        last: &[f64],
+        visit: &mut dyn FnMut(f64, &[f64]),
+    ) -> Result<(), Error> {
+        self.adapter.branches(&self.scalar, row, last, visit)
+    }
+
+    fn break_points(&self, row: &Row) -> Vec<f64> {
+        self.adapter.model.break_points(&self.scalar.params, &self.scalar.step(*row, 0, row.gap()))
+    }
+}

@@ -1,0 +1,73 @@
+//! What the exact methods read off a model's formulas, with plain numbers.
+
+use super::{Adapter, FAR, Settings, far_along};
+use crate::law::Law;
+use crate::{Error, Model, Row, Transition};
+use pf_kalman::Equation;
+
+impl<M: Model<D, N>, const D: usize, const N: usize> Adapter<M, D, N> {
+    pub(super) fn linear_equations(
+        &self,
+        settings: &Settings<M::Params<f64>, f64>,
+        row: &Row,
+        transition: &mut Equation,
+        observation: &mut Equation,
+    ) -> Result<(), Error> {
+        if const { !M::LINEAR_OBSERVATION } || M::TRANSITION != Transition::Linear {
+            return Err(Error::NotStated("that it is linear and Gaussian"));
+        }
+        let (model, params, step) =
+            (&self.model, &settings.params, &settings.step(*row, 0, row.gap()));
+        if row.is_first() {
+            read_off::<D, D, D>(transition, |_, noise| model.initial(params, step, noise));
+        } else {
+            read_off::<D, N, D>(transition, |state, noise| {
+                model.transition(params, step, state, noise)
+            });
+        }
+        read_off::<D, 1, 1>(observation, |state, [noise]| {
+            [model.observation(params, step, state).draw(step, 0, [noise, 0.0, 0.0])]
+        });
+        Ok(())
+    }
+
+    pub(super) fn branches(
+        &self,
+        settings: &Settings<M::Params<f64>, f64>,
+        row: &Row,
+        last: &[f64],
+        visit: &mut dyn FnMut(f64, &[f64]),
+    ) -> Result<(), Error> {
+        if M::TRANSITION != Transition::Finite {
+            return Err(Error::NotStated("a finite transition"));
+        }
+        let last = (!row.is_first()).then(|| std::array::from_fn(|state| last[state]));
+        let step = settings.step(*row, 0, row.gap());
+        self.model.branches(&settings.params, &step, last, &mut |probability, state| {
+            visit(probability, &state)
+        });
+        Ok(())
+    }
+}
+
+/// Measures the coefficients of a formula that is linear in the state and in the noise.
+fn read_off<const STATES: usize, const NOISE: usize, const OUT: usize>(
+    equation: &mut Equation,
+    formula: impl Fn([f64; STATES], [f64; NOISE]) -> [f64; OUT],
+) {
+    let intercept = formula([0.0; STATES], [0.0; NOISE]);
+    let slopes =
+        |far: [f64; OUT]| -> [f64; OUT] { std::array::from_fn(|i| (far[i] - intercept[i]) / FAR) };
+    equation.intercept.copy_from_slice(&intercept);
+    for state in 0..STATES {
+        let column = slopes(formula(far_along(0.0, state), [0.0; NOISE]));
+        equation.matrix.column_mut(state).copy_from_slice(&column);
+    }
+    equation.variance.fill(0.0);
+    for normal in 0..NOISE {
+        let loadings = slopes(formula([0.0; STATES], far_along(0.0, normal)));
+        for (row, column) in (0..OUT).flat_map(|row| (0..OUT).map(move |column| (row, column))) {
+            equation.variance[(row, column)] += loadings[row] * loadings[column];
+        }
+    }
+}

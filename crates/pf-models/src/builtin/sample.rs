@@ -1,0 +1,40 @@
+//! Rough statistics of a series, from which models guess their parameters.
+
+use crate::Series;
+use pf_num::Moments;
+
+/// The values of one column that are not missing.
+pub struct Sample(Vec<f64>);
+
+impl Sample {
+    pub fn of(series: &Series, column: usize) -> Self {
+        Self(series.column(column).filter(|value| !value.is_nan()).collect())
+    }
+
+    pub fn map(&self, function: impl Fn(f64) -> f64) -> Self {
+        Self(self.0.iter().copied().map(function).collect())
+    }
+
+    pub fn differences(&self) -> Self {
+        Self(self.0.windows(2).map(|pair| pair[1] - pair[0]).collect())
+    }
+
+    pub fn mean(&self) -> f64 {
+        self.0.iter().sum::<f64>() / self.0.len().max(1) as f64
+    }
+
+    pub fn sd(&self) -> f64 {
+        usable_scale(Moments::of_sample(&self.0).sd())
+    }
+
+    /// The deviation of a normal with the same mean distance from `centre`. Outliers move it little.
+    pub fn spread_about(&self, centre: f64) -> f64 {
+        usable_scale(
+            self.map(|value| (value - centre).abs()).mean() * std::f64::consts::FRAC_PI_2.sqrt(),
+        )
+    }
+}
+
+fn usable_scale(scale: f64) -> f64 {
+    if scale.is_normal() { scale } else { 1.0 }
+}

@@ -1,0 +1,311 @@
+//! What a model says about itself.
+
+use crate::{Constraint, Domain, Error, Prior, Series, Transition};
+
+/// A model's name, parameters, states and abilities.
+#[derive(Clone, Debug)]
+#[non_exhaustive]
+pub struct Description {
+    /// The name by which users ask for it.
+    pub name: String,
+    /// One line on what it is for.
+    pub summary: String,
+    /// Its equations, as text for people.
+    pub equations: Vec<String>,
+    /// Its parameters, in the order in which their values are passed.
+    pub parameters: Vec<Parameter>,
+    /// Conditions on several parameters together.
+    pub constraints: Vec<Constraint>,
+    /// The elements of its state. If none are named they are `x`, or `x1`, `x2`, ….
+    pub states: Vec<Variable>,
+    /// The names of its regressors, whose coefficients are the last parameters.
+    pub regressors: Vec<String>,
+    /// The likelihood is given the first observation, which starts the state and adds nothing.
+    pub given_first: bool,
+    /// The next step depends on the observation. After a missing one the transition is only
+    /// [`Transition::General`], and there is no full adaption.
+    pub needs_observations: bool,
+    /// An observation of exactly 0 can make the likelihood grow without bound.
+    pub zero_is_singular: bool,
+    /// The time between observations matters.
+    pub continuous_time: bool,
+    /// What the methods may ask of it. [`family`](crate::family) fills this in from the model.
+    pub abilities: Abilities,
+}
+
+/// One parameter.
+#[derive(Clone, Debug)]
+#[non_exhaustive]
+pub struct Parameter {
+    /// Its name.
+    pub name: String,
+    /// Where it may lie.
+    pub domain: Domain,
+    /// Its default prior.
+    pub prior: Prior,
+}
+
+/// One element of the state.
+#[derive(Clone, Debug)]
+#[non_exhaustive]
+pub struct Variable {
+    /// Its name.
+    pub name: String,
+    /// Where it may lie.
+    pub domain: Domain,
+    /// What may be done to it.
+    pub role: Role,
+    /// Whether filters report it, or it is only bookkeeping.
+    pub reported: bool,
+}
+
+/// How an element of the state takes part in the next step.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[non_exhaustive]
+pub enum Role {
+    /// It is carried on, and may be interpolated or jittered.
+    Continuous,
+    /// It is carried on, and takes separate values, so it is only ever copied.
+    Discrete,
+    /// The observation may use it, but the next transition does not.
+    Transient,
+}
+
+/// What the density of an observation is like, as a function of the state.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
+#[non_exhaustive]
+pub enum Density {
+    /// It has two derivatives.
+    #[default]
+    Smooth,
+    /// It is 1 on an interval of the state, and 0 elsewhere.
+    Interval,
+    /// There is none: the observation fixes part of the state exactly.
+    Absent,
+}
+
+/// The statements that unlock methods.
+#[derive(Clone, Copy, Debug)]
+#[non_exhaustive]
+pub struct Abilities {
+    /// The number of values in an observation.
+    pub columns: usize,
+    /// The number of normals in one transition.
+    pub noise: usize,
+    /// The form of the transition.
+    pub transition: Transition,
+    /// The form of the observation's density.
+    pub density: Density,
+    /// The transition is linear, and the observation normal with a mean linear in the state.
+    pub linear_gaussian: bool,
+    /// It gives the density of an observation given the last state, and can draw the state given both.
+    pub adapted: bool,
+    /// It can draw an observation.
+    pub simulates: bool,
+    /// Each observation comes with a number of trials.
+    pub trials: bool,
+}
+
+impl Default for Abilities {
+    fn default() -> Self {
+        Self {
+            columns: 1,
+            noise: 1,
+            transition: Transition::General,
+            density: Density::Smooth,
+            linear_gaussian: false,
+            adapted: false,
+            simulates: false,
+            trials: false,
+        }
+    }
+}
+
+impl Description {
+    /// A model with no parameters yet.
+    pub fn new(name: &str) -> Self {
+        Self {
+            name: name.into(),
+            summary: String::new(),
+            equations: Vec::new(),
+            parameters: Vec::new(),
+            constraints: Vec::new(),
+            states: Vec::new(),
+            regressors: Vec::new(),
+            given_first: false,
+            needs_observations: false,
+            zero_is_singular: false,
+            continuous_time: false,
+            abilities: Abilities::default(),
+        }
+    }
+
+    /// Sets the summary.
+    #[must_use]
+    pub fn summary(self, summary: &str) -> Self {
+        Self { summary: summary.into(), ..self }
+    }
+
+    /// Adds an equation.
+    #[must_use]
+    pub fn equation(mut self, equation: &str) -> Self {
+        self.equations.push(equation.into());
+        self
+    }
+
+    /// Adds a parameter.
+    #[must_use]
+    pub fn parameter(mut self, name: &str, domain: Domain, prior: Prior) -> Self {
+        self.parameters.push(Parameter { name: name.into(), domain, prior });
+        self
+    }
+
+    /// Adds a condition on several parameters.
+    #[must_use]
+    pub fn constraint(mut self, constraint: Constraint) -> Self {
+        self.constraints.push(constraint);
+        self
+    }
+
+    /// Names the next element of the state.
+    #[must_use]
+    pub fn state(mut self, name: &str, domain: Domain, role: Role) -> Self {
+        self.states.push(Variable { name: name.into(), domain, role, reported: true });
+        self
+    }
+
+    /// Names the next element of the state, and keeps it out of reports.
+    #[must_use]
+    pub fn unreported_state(mut self, name: &str, domain: Domain, role: Role) -> Self {
+        self.states.push(Variable { name: name.into(), domain, role, reported: false });
+        self
+    }
+
+    /// Sets [`given_first`](Self#structfield.given_first).
+    #[must_use]
+    pub fn given_first(self) -> Self {
+        Self { given_first: true, ..self }
+    }
+
+    /// Sets [`needs_observations`](Self#structfield.needs_observations).
+    #[must_use]
+    pub fn needs_observations(self) -> Self {
+        Self { needs_observations: true, ..self }
+    }
+
+    /// Sets [`zero_is_singular`](Self#structfield.zero_is_singular).
+    #[must_use]
+    pub fn zero_is_singular(self) -> Self {
+        Self { zero_is_singular: true, ..self }
+    }
+
+    /// Sets [`continuous_time`](Self#structfield.continuous_time).
+    #[must_use]
+    pub fn continuous_time(self) -> Self {
+        Self { continuous_time: true, ..self }
+    }
+
+    /// The position of a parameter.
+    pub fn position(&self, name: &str) -> Result<usize, Error> {
+        self.parameters.iter().position(|parameter| parameter.name == name).ok_or_else(|| {
+            let known = self.parameters.iter().map(|parameter| parameter.name.clone()).collect();
+            Error::UnknownParameter { model: self.name.clone(), name: name.into(), known }
+        })
+    }
+
+    /// Puts named values in the parameters' order, and checks each against its own domain. A later
+    /// value for a name replaces an earlier one.
+    pub fn arrange(&self, named: &[(impl AsRef<str>, f64)]) -> Result<Vec<Option<f64>>, Error> {
+        let mut values = vec![None; self.parameters.len()];
+        for (name, value) in named {
+            let position = self.position(name.as_ref())?;
+            self.parameters[position].check(*value)?;
+            values[position] = Some(*value);
+        }
+        Ok(values)
+    }
+
+    /// Like [`arrange`](Self::arrange), but every parameter must have a value.
+    pub fn values(&self, named: &[(impl AsRef<str>, f64)]) -> Result<Vec<f64>, Error> {
+        let arranged = self.arrange(named)?;
+        let unset = self.parameters.iter().zip(&arranged).filter(|(_, value)| value.is_none());
+        let names: Vec<String> = unset.map(|(parameter, _)| parameter.name.clone()).collect();
+        if !names.is_empty() {
+            return Err(Error::MissingParameters { model: self.name.clone(), names });
+        }
+        let values: Vec<f64> = arranged.into_iter().flatten().collect();
+        self.check_values(&values).map(|()| values)
+    }
+
+    /// Checks a full list of values against the domains and the constraints.
+    pub fn check_values(&self, values: &[f64]) -> Result<(), Error> {
+        if values.len() != self.parameters.len() {
+            let (name, count) = (&self.name, self.parameters.len());
+            return Err(Error::Mismatch(format!(
+                "`{name}` has {count} parameters, not {}",
+                values.len()
+            )));
+        }
+        self.parameters
+            .iter()
+            .zip(values)
+            .try_for_each(|(parameter, value)| parameter.check(*value))?;
+        for constraint in &self.constraints {
+            let members = constraint.names().iter().map(|name| Ok(values[self.position(name)?]));
+            let members = members.collect::<Result<Vec<f64>, Error>>()?;
+            if !constraint.holds(&members) {
+                let given = constraint
+                    .names()
+                    .iter()
+                    .zip(members)
+                    .map(|(name, value)| format!("{name} = {value}"));
+                let given = given.collect::<Vec<_>>().join(" and ");
+                return Err(Error::OutsideDomain(format!(
+                    "{given} are not allowed; the model needs {constraint}"
+                )));
+            }
+        }
+        Ok(())
+    }
+
+    /// Checks that a series has the columns, regressors, trials and times that the model takes.
+    pub fn check_shape(&self, series: &Series) -> Result<(), Error> {
+        let (columns, regressors) = (self.abilities.columns, self.regressors.len());
+        let problem = if series.columns() != columns {
+            format!("observes {columns} column(s), not {}", series.columns())
+        } else if series.regressor_count() != regressors {
+            format!("was built for {regressors} regressor(s), not {}", series.regressor_count())
+        } else if self.abilities.trials && !series.has_trials() && !series.is_empty() {
+            "needs the number of trials behind each observation".into()
+        } else if !self.abilities.trials && series.has_trials() {
+            "takes no number of trials".into()
+        } else if !self.continuous_time && series.has_times() {
+            "moves one step for each row, and takes no observation times".into()
+        } else {
+            return Ok(());
+        };
+        Err(Error::Mismatch(format!("`{}` {problem}", self.name)))
+    }
+
+    /// The positions of the elements of the state that the next transition uses.
+    pub fn carried(&self) -> impl Iterator<Item = usize> {
+        (0..self.states.len()).filter(|state| self.states[*state].role != Role::Transient)
+    }
+
+    /// The positions of the elements of the state that filters report.
+    pub fn reported(&self) -> impl Iterator<Item = usize> {
+        (0..self.states.len()).filter(|state| self.states[*state].reported)
+    }
+}
+
+impl Parameter {
+    fn check(&self, value: f64) -> Result<(), Error> {
+        if self.domain.contains(value) {
+            return Ok(());
+        }
+        let (name, condition) = (&self.name, self.domain.condition(&self.name));
+        Err(Error::OutsideDomain(format!(
+            "{name} = {value} is not allowed; the model needs {condition}"
+        )))
+    }
+}

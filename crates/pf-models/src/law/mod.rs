@@ -1,0 +1,53 @@
+//! Laws of an observation given the state.
+
+mod continuous;
+
+pub use continuous::{Chance, Mixture, Normal, StudentT, Tails};
+
+use crate::{Density, Real, Row};
+
+/// The law of an observation, given one particle's state.
+pub trait Law<R: Real> {
+    /// The number of values in an observation.
+    const COLUMNS: usize = 1;
+
+    /// What the density is like, as a function of the state.
+    const DENSITY: Density = Density::Smooth;
+
+    /// The number of normals, 3 at most, that [`draw`](Self::draw) uses, if the law defines it.
+    const DRAW_NOISE: Option<usize> = None;
+
+    /// Whether each observation comes with a number of [trials](Row::trials).
+    const TRIALS: bool = false;
+
+    /// The log-density of the row's observation, less [`log_constant`](Self::log_constant). At
+    /// least one of its values is there, and any that is missing must be integrated out.
+    fn log_density(&self, row: &Row) -> R;
+
+    /// The part of the log-density that depends on the data alone. It is computed once a step.
+    fn log_constant(_row: &Row) -> f64 {
+        0.0
+    }
+
+    /// One column of an observation, from standard normals that all the columns share.
+    #[inline(always)]
+    fn draw(&self, _row: &Row, _column: usize, noise: [R; 3]) -> R {
+        noise[0].constant(f64::NAN)
+    }
+
+    /// Says what is wrong with an observation that no law of this kind can give.
+    fn check(_row: &Row) -> Result<(), String> {
+        Ok(())
+    }
+}
+
+/// Any law, given only by its log-density at the step's observation.
+#[derive(Clone, Copy, Debug)]
+pub struct LogDensity<R>(pub R);
+
+impl<R: Real> Law<R> for LogDensity<R> {
+    #[inline(always)]
+    fn log_density(&self, _: &Row) -> R {
+        self.0
+    }
+}

@@ -1,0 +1,257 @@
+//! Observations, and what is known alongside them.
+
+use crate::Error;
+
+/// A series of observations in time order. NaN marks a missing value.
+#[derive(Clone, Debug, Default)]
+pub struct Series {
+    /// Row after row, as are the regressors.
+    values: Vec<f64>,
+    columns: usize,
+    regressors: Vec<f64>,
+    regressor_count: usize,
+    times: Vec<f64>,
+    trials: Vec<f64>,
+}
+
+fn bad_row(index: usize, problem: impl Into<String>) -> Error {
+    Error::BadRow { index, problem: problem.into() }
+}
+
+fn check_length(what: &str, values: &[f64], length: usize) -> Result<(), Error> {
+    if values.len() == length {
+        return Ok(());
+    }
+    Err(Error::Mismatch(format!("{what} has {} values for {length} observations", values.len())))
+}
+
+fn interleave(what: &str, columns: &[impl AsRef<[f64]>], length: usize) -> Result<Vec<f64>, Error> {
+    columns.iter().try_for_each(|column| check_length(what, column.as_ref(), length))?;
+    Ok((0..length).flat_map(|row| columns.iter().map(move |column| column.as_ref()[row])).collect())
+}
+
+impl Series {
+    /// A series of single numbers.
+    pub fn new(values: &[f64]) -> Result<Self, Error> {
+        Self::from_columns(&[values])
+    }
+
+    /// A series with one number from each column at each time.
+    pub fn from_columns(columns: &[impl AsRef<[f64]>]) -> Result<Self, Error> {
+        let Some(first) = columns.first() else {
+            return Err(Error::Mismatch("a series needs at least one column".into()));
+        };
+        let values = interleave("a column", columns, first.as_ref().len())?;
+        if let Some(cell) = values.iter().position(|value| value.is_infinite()) {
+            return Err(bad_row(cell / columns.len(), "the value is infinite"));
+        }
+        Ok(Self { values, columns: columns.len(), ..Self::default() })
+    }
+
+    /// A series of which every value is missing.
+    pub fn missing(length: usize, columns: usize) -> Self {
+        Self { values: vec![f64::NAN; length * columns], columns, ..Self::default() }
+    }
+
+    /// Adds regressors, none of whose values may be missing.
+    pub fn with_regressors(mut self, columns: &[impl AsRef<[f64]>]) -> Result<Self, Error> {
+        self.regressors = interleave("a regressor", columns, self.len())?;
+        self.regressor_count = columns.len();
+        match self.regressors.iter().position(|value| !value.is_finite()) {
+            Some(cell) => Err(bad_row(
+                cell / columns.len(),
+                "a regressor is missing; fill it in or remove the row",
+            )),
+            None => Ok(self),
+        }
+    }
+
+    /// Adds the times of the observations, which are otherwise one unit apart.
+    pub fn with_times(mut self, times: &[f64]) -> Result<Self, Error> {
+        check_length("the list of times", times, self.len())?;
+        for (index, time) in times.iter().enumerate() {
+            if !time.is_finite() {
+                return Err(bad_row(index, "the time is missing; fill it in or remove the row"));
+            }
+            if let Some(before) = times[..index].last().filter(|before| *before >= time) {
+                return Err(bad_row(
+                    index,
+                    format!("the time {time} follows {before}; times must increase"),
+                ));
+            }
+        }
+        self.times = times.to_vec();
+        Ok(self)
+    }
+
+    /// Adds the number of trials behind each count of successes.
+    pub fn with_trials(mut self, trials: &[f64]) -> Result<Self, Error> {
+        check_length("the list of trials", trials, self.len())?;
+        self.trials = trials.to_vec();
+        Ok(self)
+    }
+
+    /// The number of rows, missing ones included.
+    pub fn len(&self) -> usize {
+        self.values.len().checked_div(self.columns).unwrap_or(0)
+    }
+
+    /// Whether there are no rows.
+    pub fn is_empty(&self) -> bool {
+        self.values.is_empty()
+    }
+
+    /// The number of values in each observation.
+    pub fn columns(&self) -> usize {
+        self.columns
+    }
+
+    /// The number of regressors.
+    pub fn regressor_count(&self) -> usize {
+        self.regressor_count
+    }
+
+    /// Whether the observations have their own times.
+    pub fn has_times(&self) -> bool {
+        !self.times.is_empty()
+    }
+
+    /// Whether the observations have numbers of trials.
+    pub fn has_trials(&self) -> bool {
+        !self.trials.is_empty()
+    }
+
+    /// The values of one column, missing ones included.
+    pub fn column(&self, column: usize) -> impl Iterator<Item = f64> + Clone {
+        self.values.iter().skip(column).step_by(self.columns.max(1)).copied()
+    }
+
+    /// The number of rows that are not wholly missing.
+    pub fn observed(&self) -> usize {
+        self.rows().filter(|row| !row.is_missing()).count()
+    }
+
+    /// The row at `index`, counted from 0.
+    ///
+    /// # Panics
+    /// If there is no such row.
+    #[inline]
+    pub fn row(&self, index: usize) -> Row<'_> {
+        let regressors =
+            |index: usize| &self.regressors[index * self.regressor_count..][..self.regressor_count];
+        Row {
+            series: self,
+            index,
+            first: index == 0,
+            values: self.values_at(index),
+            previous: index.checked_sub(1).map_or(&[], |before| self.values_at(before)),
+            regressors: regressors(index),
+            previous_regressors: regressors(index.saturating_sub(1)),
+        }
+    }
+
+    /// Every row, in order.
+    pub fn rows(&self) -> impl Iterator<Item = Row<'_>> {
+        (0..self.len()).map(|index| self.row(index))
+    }
+
+    #[inline]
+    fn values_at(&self, index: usize) -> &[f64] {
+        &self.values[index * self.columns..][..self.columns]
+    }
+
+    pub(crate) fn set(&mut self, index: usize, column: usize, value: f64) {
+        self.values[index * self.columns + column] = value;
+    }
+}
+
+/// One observation, with its past and whatever else is known at its time.
+#[derive(Clone, Copy, Debug)]
+pub struct Row<'a> {
+    series: &'a Series,
+    index: usize,
+    first: bool,
+    values: &'a [f64],
+    previous: &'a [f64],
+    regressors: &'a [f64],
+    previous_regressors: &'a [f64],
+}
+
+impl<'a> Row<'a> {
+    /// The series that holds this row.
+    pub fn series(&self) -> &'a Series {
+        self.series
+    }
+
+    /// The position in the series, counted from 0.
+    #[inline(always)]
+    pub fn index(&self) -> usize {
+        self.index
+    }
+
+    /// Whether the state starts here, and does not follow from an earlier one.
+    #[inline(always)]
+    pub fn is_first(&self) -> bool {
+        self.first
+    }
+
+    /// The same row, as the one at which the state starts.
+    #[must_use]
+    pub fn as_first(self) -> Self {
+        Self { first: true, ..self }
+    }
+
+    /// The observation of a series with one column. NaN if it is missing.
+    #[inline(always)]
+    pub fn y(&self) -> f64 {
+        self.values[0]
+    }
+
+    /// The observation, one value for each column. NaN where it is missing.
+    #[inline(always)]
+    pub fn values(&self) -> &'a [f64] {
+        self.values
+    }
+
+    /// Whether every value is missing.
+    #[inline]
+    pub fn is_missing(&self) -> bool {
+        self.values.iter().all(|value| value.is_nan())
+    }
+
+    /// The previous value of a column, unless it is missing or there is none.
+    #[inline(always)]
+    pub fn previous(&self, column: usize) -> Option<f64> {
+        self.previous.get(column).copied().filter(|value| !value.is_nan())
+    }
+
+    /// The row `lag` places earlier, if there is one.
+    pub fn earlier(&self, lag: usize) -> Option<Self> {
+        self.index.checked_sub(lag).map(|index| self.series.row(index))
+    }
+
+    /// The values of the regressors.
+    #[inline(always)]
+    pub fn regressors(&self) -> &'a [f64] {
+        self.regressors
+    }
+
+    /// The regressors of the previous row, or of this one if it has none before it.
+    #[inline(always)]
+    pub fn previous_regressors(&self) -> &'a [f64] {
+        self.previous_regressors
+    }
+
+    /// The time since the previous row. The first row takes the gap of the second.
+    #[inline(always)]
+    pub fn gap(&self) -> f64 {
+        let later = self.index.max(1);
+        self.series.times.get(later).map_or(1.0, |time| time - self.series.times[later - 1])
+    }
+
+    /// The number of trials, or NaN if there is none.
+    #[inline(always)]
+    pub fn trials(&self) -> f64 {
+        self.series.trials.get(self.index).copied().unwrap_or(f64::NAN)
+    }
+}

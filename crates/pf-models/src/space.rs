@@ -1,0 +1,102 @@
+//! Unconstrained coordinates for the parameters that are not held fixed.
+
+use crate::{Description, Domain, Error};
+
+/// A smooth map from all of ℝⁿ onto the allowed values of the n free parameters.
+///
+/// Each coordinate in turn maps onto the room that the fixed parameters and the earlier
+/// coordinates leave it. So joint constraints always hold, and the Jacobian is triangular.
+#[derive(Clone, Debug)]
+pub struct Space<'a> {
+    description: &'a Description,
+    fixed: Vec<Option<f64>>,
+    free: Vec<usize>,
+    /// The positions of each constraint's parameters.
+    members: Vec<Vec<usize>>,
+}
+
+impl<'a> Space<'a> {
+    /// The space that is left when these parameters are held at these values.
+    pub fn new(
+        description: &'a Description,
+        fixed: &[(impl AsRef<str>, f64)],
+    ) -> Result<Self, Error> {
+        let fixed = description.arrange(fixed)?;
+        let free = (0..fixed.len()).filter(|position| fixed[*position].is_none()).collect();
+        let positions =
+            |names: &[String]| names.iter().map(|name| description.position(name)).collect();
+        let members =
+            description.constraints.iter().map(|constraint| positions(constraint.names()));
+        let space = Self { description, fixed, free, members: members.collect::<Result<_, _>>()? };
+        description.check_values(&space.values(&vec![0.0; space.free.len()]))?;
+        Ok(space)
+    }
+
+    /// The positions of the free parameters, one for each coordinate.
+    pub fn free(&self) -> &[usize] {
+        &self.free
+    }
+
+    /// The values of all the parameters at a point.
+    pub fn values(&self, point: &[f64]) -> Vec<f64> {
+        self.walk(|coordinate, room| room.constrain(point[coordinate]))
+    }
+
+    /// The point at which the free parameters take these values. A value outside its room, or on
+    /// the edge, is moved well inside.
+    pub fn point(&self, values: &[f64]) -> Vec<f64> {
+        const WELL_INSIDE: f64 = 3.0;
+        let mut point = Vec::new();
+        self.walk(|coordinate, room| {
+            let value = values[self.free[coordinate]];
+            let free = room.unconstrain(value);
+            let moved = if value <= room.low() { -WELL_INSIDE } else { WELL_INSIDE };
+            point.push(if free.is_finite() { free } else { moved });
+            room.constrain(point[coordinate])
+        });
+        point
+    }
+
+    /// The interval onto which each coordinate maps, given the ones before it.
+    pub fn rooms(&self, point: &[f64]) -> Vec<Domain> {
+        let mut rooms = Vec::new();
+        self.walk(|coordinate, room| {
+            rooms.push(room);
+            room.constrain(point[coordinate])
+        });
+        rooms
+    }
+
+    /// The log of the determinant of the map's Jacobian.
+    pub fn log_jacobian(&self, point: &[f64]) -> f64 {
+        self.rooms(point).into_iter().zip(point).map(|(room, free)| room.log_slope(*free)).sum()
+    }
+
+    /// The interval that the fixed parameters alone leave to the parameter at `position`.
+    pub fn range(&self, position: usize) -> Domain {
+        self.room(position, &self.fixed)
+    }
+
+    fn walk(&self, mut choose: impl FnMut(usize, Domain) -> f64) -> Vec<f64> {
+        let mut known = self.fixed.clone();
+        for (coordinate, &position) in self.free.iter().enumerate() {
+            known[position] = Some(choose(coordinate, self.room(position, &known)));
+        }
+        known.into_iter().flatten().collect()
+    }
+
+    fn room(&self, position: usize, known: &[Option<f64>]) -> Domain {
+        let parameters = &self.description.parameters;
+        let (mut low, mut high) =
+            (parameters[position].domain.low(), parameters[position].domain.high());
+        for (constraint, members) in self.description.constraints.iter().zip(&self.members) {
+            if let Some(place) = members.iter().position(|member| *member == position) {
+                let members: Vec<_> =
+                    members.iter().map(|&m| (parameters[m].domain, known[m])).collect();
+                let (least, greatest) = constraint.room(place, &members);
+                (low, high) = (low.max(least), high.min(greatest));
+            }
+        }
+        Domain::between(low, high)
+    }
+}
