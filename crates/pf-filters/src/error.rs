@@ -32,11 +32,6 @@ impl Error {
     pub fn not_finite(row: &pf_models::Row) -> Self {
         pf_models::Error::NotFinite { index: row.index() }.into()
     }
-
-    /// Whether the parameters' values are to blame, so that other values may do.
-    pub fn is_numerical(&self) -> bool {
-        matches!(self, Self::Unresolved { .. } | Self::Model(pf_models::Error::NotFinite { .. }))
-    }
 }
 
 /// Refuses a filter with `reason`, unless `condition` holds.

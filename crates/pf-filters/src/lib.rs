@@ -24,7 +24,7 @@ mod kalman;
 mod particle;
 
 pub use error::Error;
-pub use filter::{Filter, Record, Run, run, run_with};
+pub use filter::{Filter, Record, Run, first_gap, run, run_with};
 pub use finite::FiniteFilter;
 pub use grid::GridFilter;
 pub use kalman::KalmanFilter;

@@ -1,0 +1,63 @@
+//! Telling an interior maximum from a plateau.
+//!
+//! On a log or logit scale the likelihood levels off toward a boundary, so a slope of 0 says little.
+
+use super::surface::{Point, Surface};
+use crate::Error;
+
+/// A coordinate whose standard error is under this is well inside its domain.
+const SHARP: f64 = 0.5;
+const LADDER: [f64; 4] = [1.5, 4.0, 8.0, 14.0];
+
+/// A coordinate in which the likelihood has no interior maximum.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum Plateau {
+    Low,
+    High,
+    Throughout,
+}
+
+pub enum Probe {
+    /// A clearly likelier point was found.
+    Higher(Point),
+    /// For each coordinate, its plateau if it has one.
+    Plateaus(Vec<Option<Plateau>>),
+}
+
+/// Looks far out along each vague coordinate. `start` is where the search began.
+pub fn probe(
+    surface: &Surface,
+    point: &Point,
+    height: f64,
+    scales: &[f64],
+    start: &Point,
+) -> Result<Probe, Error> {
+    let slight = surface.grain.slight;
+    let mut plateaus = vec![None; point.len()];
+    for coordinate in (0..point.len()).filter(|c| surface.is_bounded(*c) && scales[*c] > SHARP) {
+        let mut level = [true; 2];
+        for (side, sign) in [-1.0, 1.0].into_iter().enumerate() {
+            let rung = |distance: f64| {
+                let mut rung = point.clone();
+                rung[coordinate] += sign * distance;
+                rung
+            };
+            let rungs: Vec<Point> =
+                LADDER.map(rung).into_iter().filter(|rung| surface.contains(rung)).collect();
+            let heights = surface.heights(&rungs)?;
+            if let Some(higher) = heights.iter().position(|rung| *rung > height + slight) {
+                return Ok(Probe::Higher(rungs[higher].clone()));
+            }
+            level[side] = heights.iter().all(|rung| *rung > height - slight);
+        }
+        let travelled = point[coordinate] - start[coordinate];
+        plateaus[coordinate] = match level {
+            [true, true] if travelled.abs() < LADDER[2] => Some(Plateau::Throughout),
+            [true, true] if travelled > 0.0 => Some(Plateau::High),
+            [true, _] => Some(Plateau::Low),
+            [false, true] => Some(Plateau::High),
+            [false, false] => None,
+        };
+    }
+    Ok(Probe::Plateaus(plateaus))
+}

@@ -1,0 +1,133 @@
+//! Standard errors, intervals and Monte Carlo errors, on the parameters' own scales.
+
+use super::quadratic::Quadratic;
+use super::search::Summit;
+use super::surface::Surface;
+use crate::{Covariance, Error, Estimate, Standing, tasks};
+use nalgebra::DMatrix;
+use pf_models::Domain;
+
+/// The 97.5% point of the normal law.
+const NORMAL_975: f64 = 1.959963984540054;
+const SCORE_REPLICATES: usize = 8;
+
+/// Every parameter's estimate at the summit.
+pub fn estimates(
+    surface: &Surface,
+    summit: &Summit,
+    covariance: Covariance,
+) -> Result<Vec<Estimate>, Error> {
+    let mut estimates = without_errors(surface, summit);
+    let Some(shape) = summit.shape.as_ref().filter(|shape| shape.frame.size() > 0) else {
+        return Ok(estimates);
+    };
+    let jacobian = jacobian(surface, shape, estimates.len());
+    let deviations = |covariance: &DMatrix<f64>| {
+        (&jacobian * covariance * jacobian.transpose()).diagonal().map(|v| v.abs().sqrt())
+    };
+    let sampling = deviations(&sampling_covariance(surface, shape, covariance)?);
+    let simulation =
+        deviations(&(&shape.inverse * slope_covariance(surface, shape)? * &shape.inverse));
+    let (determined, flat) = (deviations(&shape.inverse), deviations(&shape.flat));
+
+    for (position, estimate) in
+        estimates.iter_mut().enumerate().filter(|(_, e)| e.standing == Standing::Interior)
+    {
+        if flat[position] > 0.5 * determined[position] {
+            estimate.standing = Standing::Unidentified;
+        } else {
+            (estimate.std_error, estimate.mc_error) = (sampling[position], simulation[position]);
+            estimate.interval =
+                interval(surface.space.range(position), estimate.value, estimate.std_error);
+        }
+    }
+    Ok(estimates)
+}
+
+fn without_errors(surface: &Surface, summit: &Summit) -> Vec<Estimate> {
+    let parameters = &surface.problem.description().parameters;
+    let standing =
+        |position: usize| match surface.space.free().iter().position(|free| *free == position) {
+            None => Standing::Fixed,
+            Some(coordinate) => {
+                match summit.plateaus[coordinate].filter(|_| summit.shape.is_some()) {
+                    None => Standing::Interior,
+                    Some(super::boundary::Plateau::Throughout) => Standing::Unidentified,
+                    Some(_) => Standing::Boundary,
+                }
+            }
+        };
+    let estimate = |(position, value): (usize, f64)| Estimate {
+        name: parameters[position].name.clone(),
+        value,
+        std_error: f64::NAN,
+        interval: (f64::NAN, f64::NAN),
+        mc_error: f64::NAN,
+        standing: standing(position),
+    };
+    surface.space.values(summit.point.as_slice()).into_iter().enumerate().map(estimate).collect()
+}
+
+/// The change in each parameter along each axis.
+fn jacobian(surface: &Surface, shape: &Quadratic, parameters: usize) -> DMatrix<f64> {
+    const STEP: f64 = 1e-3;
+    let frame = &shape.frame;
+    let values = |axis: usize, sign: f64| {
+        surface.space.values((&frame.origin + frame.axes.column(axis) * (sign * STEP)).as_slice())
+    };
+    let changes =
+        (0..frame.size()).flat_map(|axis| values(axis, 1.0).into_iter().zip(values(axis, -1.0)));
+    DMatrix::from_iterator(
+        parameters,
+        frame.size(),
+        changes.map(|(ahead, behind)| (ahead - behind) / (2.0 * STEP)),
+    )
+}
+
+fn sampling_covariance(
+    surface: &Surface,
+    shape: &Quadratic,
+    covariance: Covariance,
+) -> Result<DMatrix<f64>, Error> {
+    if covariance == Covariance::Hessian {
+        return Ok(shape.inverse.clone());
+    }
+    let undefined = || shape.inverse.map(|_| f64::NAN);
+    let scores = surface.scores(&shape.frame.origin, &shape.frame.axes, surface.key)?;
+    let outer = scores.map_or_else(undefined, |scores| scores.tr_mul(&scores));
+    Ok(match covariance {
+        Covariance::Sandwich => &shape.inverse * outer * &shape.inverse,
+        _ => (outer + &shape.flat)
+            .cholesky()
+            .map_or_else(undefined, |factor| factor.inverse() - &shape.flat),
+    })
+}
+
+/// The covariance of the slope over seeds. The inverse Hessian turns it into that of the estimates.
+fn slope_covariance(surface: &Surface, shape: &Quadratic) -> Result<DMatrix<f64>, Error> {
+    if let Some((_, covariance)) = &shape.noise {
+        return Ok(covariance.clone());
+    }
+    if surface.estimator.method().is_exact() {
+        return Ok(shape.inverse.map(|_| 0.0));
+    }
+    let (frame, key) = (&shape.frame, surface.key.named("scores"));
+    let scores = tasks::map(SCORE_REPLICATES, |replicate| {
+        surface.scores(&frame.origin, &frame.axes, key.numbered(replicate as u64))
+    })?;
+    let mut slopes: Vec<_> =
+        scores.into_iter().flatten().map(|scores| scores.row_sum_tr()).collect();
+    slopes.push(shape.slope.clone());
+    let slopes = DMatrix::from_columns(&slopes);
+    let mean = slopes.column_mean();
+    let centred = DMatrix::from_fn(slopes.nrows(), slopes.ncols(), |axis, replicate| {
+        slopes[(axis, replicate)] - mean[axis]
+    });
+    Ok(&centred * centred.transpose() / (slopes.ncols() as f64 - 1.0))
+}
+
+fn interval(range: Domain, value: f64, std_error: f64) -> (f64, f64) {
+    let centre = range.unconstrain(value);
+    let reach = NORMAL_975 * std_error / range.log_slope(centre).exp();
+    (range.constrain(centre - reach), range.constrain(centre + reach))
+}

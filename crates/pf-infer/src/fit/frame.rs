@@ -1,0 +1,109 @@
+//! Local coordinates in which one unit is about one standard error, whatever the data's scale.
+
+use super::surface::{Point, Surface};
+use crate::Error;
+use nalgebra::{DMatrix, DVector};
+
+/// The longest unit on a log or logit scale.
+const BOUNDED_REACH: f64 = 2.0;
+/// The longest unit of an unbounded coordinate, in its standard errors with the others held fixed.
+const UNBOUNDED_REACH: f64 = 1e4;
+
+#[derive(Clone, Debug)]
+pub struct Frame {
+    pub origin: Point,
+    /// A column for each axis. Coordinates that are held have rows of zeros.
+    pub axes: DMatrix<f64>,
+    /// The longest unit of each coordinate. It keeps a flat direction's axis finite.
+    reach: DVector<f64>,
+}
+
+impl Frame {
+    /// Measures the `active` coordinates at `origin` by the outer product of the scores.
+    ///
+    /// `scales` holds each coordinate's standard error with the others held fixed. It goes in as a
+    /// guess, which may be wrong by any factor, and comes out measured.
+    pub fn survey(
+        surface: &Surface,
+        origin: &Point,
+        active: &[usize],
+        scales: &mut [f64],
+    ) -> Result<Self, Error> {
+        const ATTEMPTS: usize = 16;
+        let (size, step) = (origin.len(), surface.grain.slope_step);
+        let along = |coordinates: &[usize], scales: &[f64]| {
+            DMatrix::from_fn(size, coordinates.len(), |row, axis| {
+                if row == coordinates[axis] { scales[row] } else { 0.0 }
+            })
+        };
+        let mut scores = DMatrix::zeros(surface.problem.series.len(), size);
+        let mut unsettled = active.to_vec();
+        for _ in 0..ATTEMPTS {
+            let differences =
+                surface.differences(origin, &(along(&unsettled, scales) * step), surface.key)?;
+            let mut differences = differences.into_iter();
+            unsettled.retain(|&coordinate| {
+                let Some(difference) = differences.next().flatten() else {
+                    scales[coordinate] /= 30.0;
+                    return true;
+                };
+                let (old, information) = (scales[coordinate], difference.norm() / step);
+                let longest = if surface.is_bounded(coordinate) {
+                    BOUNDED_REACH.min(BOUNDED_REACH / step)
+                } else {
+                    f64::MAX
+                };
+                let unfelt = information == 0.0 && old > 1e20 * (1.0 + origin[coordinate].abs());
+                scales[coordinate] =
+                    if unfelt { 1.0 } else { (old / information.clamp(1e-3, 1e4)).min(longest) };
+                let growth = scales[coordinate] / old;
+                scores.set_column(coordinate, &(difference * (growth / step)));
+                !unfelt && !(0.4..=4.0).contains(&growth)
+            });
+        }
+        let reach = DVector::from_fn(size, |c, _| {
+            if surface.is_bounded(c) { BOUNDED_REACH } else { UNBOUNDED_REACH * scales[c] }
+        });
+        let scores = scores.select_columns(active);
+        Ok(Self { origin: origin.clone(), axes: along(active, scales), reach }
+            .whitened(&scores.tr_mul(&scores)))
+    }
+
+    pub fn size(&self) -> usize {
+        self.axes.ncols()
+    }
+
+    pub fn at(&self, position: &DVector<f64>) -> Point {
+        &self.origin + &self.axes * position
+    }
+
+    pub fn moved_to(&self, origin: Point) -> Self {
+        Self { origin, ..self.clone() }
+    }
+
+    /// The frame in which `information`, given in this one, is the identity. A negative curvature
+    /// counts by its size.
+    pub fn whitened(&self, information: &DMatrix<f64>) -> Self {
+        if self.size() == 0 || !information.iter().all(|entry| entry.is_finite()) {
+            return self.clone();
+        }
+        let mut eigen = information.clone().symmetric_eigen();
+        eigen.eigenvalues = eigen.eigenvalues.abs();
+        let ridge = self.ridge();
+        match (eigen.recompose() + ridge)
+            .cholesky()
+            .and_then(|factor| factor.l().solve_lower_triangular(&self.axes.transpose()))
+        {
+            Some(axes) => Self { axes: axes.transpose(), ..self.clone() },
+            None => self.clone(),
+        }
+    }
+
+    /// The information that keeps each coordinate's unit within its reach.
+    pub fn ridge(&self) -> DMatrix<f64> {
+        let relative = DMatrix::from_fn(self.reach.len(), self.size(), |row, axis| {
+            self.axes[(row, axis)] / self.reach[row]
+        });
+        relative.tr_mul(&relative)
+    }
+}

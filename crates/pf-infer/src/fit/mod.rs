@@ -1,0 +1,169 @@
+//! Simulated maximum likelihood.
+
+mod boundary;
+mod climb;
+mod errors;
+mod frame;
+mod quadratic;
+mod search;
+mod surface;
+mod ties;
+mod types;
+
+pub use types::{Covariance, Estimate, Fit, FitOptions, Optimizer, Standing, Termination};
+
+use crate::{Error, Job, Problem, Warning};
+use boundary::Plateau;
+use pf_models::Space;
+use search::{Summit, search};
+use surface::{Point, Surface};
+use ties::Ties;
+
+const FRESH_REPLICATES: usize = 16;
+/// The share of a standard error above which a Monte Carlo error draws a warning.
+const NOISY: f64 = 0.33;
+
+impl Problem<'_> {
+    /// Maximises the likelihood. A fit that does not converge is still returned, and says so.
+    pub fn fit(&self, options: &FitOptions) -> Result<Fit, Error> {
+        let space = Space::new(self.description(), &options.fixed)?;
+        self.check_enough_data(space.free().len())?;
+        let guesses = self.starting_points(&space, options)?;
+        let estimator = self.prepare(&space.values(guesses[0].as_slice()), Job::Surface)?;
+        let optimizer = choose_optimizer(options.optimizer, estimator.is_continuous())?;
+        let surface = Surface::new(self, space, estimator);
+
+        let ties = Ties::find(self.description(), self.series);
+        let summit = best_summit(&surface, &guesses, optimizer, ties.as_ref())?;
+        let estimates = errors::estimates(&surface, &summit, options.covariance)?;
+        let (values, key) =
+            (surface.space.values(summit.point.as_slice()), self.key.named("maximum"));
+        let likelihood = surface.heeding_cancellation(|meter| {
+            self.replicate(&surface.estimator, &values, key, FRESH_REPLICATES, meter)
+        })?;
+
+        let mut warnings = search_warnings(&surface, &summit, ties.as_ref());
+        warnings.extend(estimate_warnings(&estimates));
+        warnings.extend(likelihood.warnings.iter().cloned());
+        let (termination, evaluations) = (summit.termination, surface.evaluations.done());
+        Ok(Fit { estimates, likelihood, termination, optimizer, evaluations, warnings })
+    }
+
+    fn check_enough_data(&self, free: usize) -> Result<(), Error> {
+        let (observed, needed) = (self.series.observed(), 3 * free + 2);
+        let is_constant = |column: &usize| {
+            let mut values = self.series.column(*column).filter(|value| !value.is_nan());
+            values.next().is_none_or(|first| values.all(|value| value == first))
+        };
+        let problem = if free == 0 {
+            "every parameter is fixed, so there is nothing to fit; ask for the log-likelihood"
+                .into()
+        } else if observed < needed {
+            format!(
+                "the series is too short to fit: {free} parameter(s) need at least {needed} observations, and it has {observed}; \
+                 use a longer series, or fix some parameters"
+            )
+        } else if (0..self.series.columns()).any(|column| is_constant(&column)) {
+            "the series is constant, so the likelihood has no maximum; check that it is the right column".into()
+        } else {
+            return Ok(());
+        };
+        Err(Error::Request(problem))
+    }
+
+    /// The model's guesses, with the user's starting values written over them.
+    fn starting_points(&self, space: &Space, options: &FitOptions) -> Result<Vec<Point>, Error> {
+        let description = self.description();
+        let given = description.arrange(&[&options.start[..], &options.fixed].concat())?;
+        if let Some(values) = given.iter().copied().collect::<Option<Vec<f64>>>() {
+            description.check_values(&values)?;
+        }
+        let mut guesses = self.family.guesses(self.series);
+        if guesses.is_empty() {
+            guesses.push(space.values(&vec![0.0; space.free().len()]));
+        }
+        let mut points = Vec::new();
+        for guess in guesses {
+            if guess.len() != given.len() {
+                return Err(description
+                    .check_values(&guess)
+                    .expect_err("the length is wrong")
+                    .into());
+            }
+            let values: Vec<f64> =
+                guess.iter().zip(&given).map(|(guess, given)| given.unwrap_or(*guess)).collect();
+            let point = Point::from(space.point(&values));
+            if !points.contains(&point) {
+                points.push(point);
+            }
+        }
+        Ok(points)
+    }
+}
+
+fn choose_optimizer(chosen: Option<Optimizer>, continuous: bool) -> Result<Optimizer, Error> {
+    match (chosen, continuous) {
+        (Some(Optimizer::Bfgs), false) => Err(Error::Request(
+            "BFGS needs a likelihood that is continuous in the parameters, and this method's is not; use Nelder-Mead".into(),
+        )),
+        (Some(optimizer), _) => Ok(optimizer),
+        (None, true) => Ok(Optimizer::Bfgs),
+        (None, false) => Ok(Optimizer::NelderMead),
+    }
+}
+
+/// Searches from the likeliest guess; and from the next few too, when likelihoods are cheap.
+fn best_summit(
+    surface: &Surface,
+    guesses: &[Point],
+    optimizer: Optimizer,
+    ties: Option<&Ties>,
+) -> Result<Summit, Error> {
+    let mut ranked: Vec<(f64, &Point)> =
+        surface.heights(guesses)?.into_iter().zip(guesses).collect();
+    ranked.retain(|(height, _)| height.is_finite());
+    ranked.sort_by(|a, b| b.0.total_cmp(&a.0));
+    ranked.truncate(if surface.estimator.method() == crate::Method::Exact { 3 } else { 1 });
+    let summits =
+        crate::tasks::map(ranked.len(), |rank| search(surface, ranked[rank].1, optimizer, ties))?;
+
+    // A spike is no answer however high it is, and a point that is no maximum must be clearly higher.
+    let merit = |summit: &Summit| match summit.termination {
+        Termination::Converged => summit.height + 0.5,
+        Termination::Unbounded => f64::NEG_INFINITY,
+        _ => summit.height,
+    };
+    summits.into_iter().max_by(|a, b| merit(a).total_cmp(&merit(b))).ok_or(Error::NoStart)
+}
+
+fn search_warnings(surface: &Surface, summit: &Summit, ties: Option<&Ties>) -> Vec<Warning> {
+    let Some(shape) = &summit.shape else {
+        let cause =
+            ties.filter(|ties| summit.termination == Termination::Unbounded || ties.are_many());
+        return vec![cause.map_or(Warning::NotConverged(summit.termination), Ties::warning)];
+    };
+    let (parameters, rooms) =
+        (&surface.problem.description().parameters, surface.space.rooms(summit.point.as_slice()));
+    let boundaries = surface.space.free().iter().zip(rooms).zip(&summit.plateaus).filter_map(
+        |((position, room), plateau)| {
+            let limit = match (*plateau)? {
+                Plateau::Low => room.low(),
+                Plateau::High => room.high(),
+                Plateau::Throughout => return None,
+            };
+            Some(Warning::Boundary { name: parameters[*position].name.clone(), limit })
+        },
+    );
+    boundaries.chain(shape.noise.as_ref().map(|(sd, _)| Warning::Rough { sd: *sd })).collect()
+}
+
+fn estimate_warnings(estimates: &[Estimate]) -> impl Iterator<Item = Warning> + use<> {
+    let unidentified =
+        estimates.iter().filter(|estimate| estimate.standing == Standing::Unidentified);
+    let names: Vec<String> = unidentified.map(|estimate| estimate.name.clone()).collect();
+    let shares =
+        estimates.iter().map(|estimate| (estimate.mc_error / estimate.std_error, &estimate.name));
+    let noisiest = shares.filter(|(share, _)| *share > NOISY).max_by(|a, b| a.0.total_cmp(&b.0));
+    let noisy = noisiest.map(|(share, name)| Warning::Noisy { name: name.clone(), share });
+    (!names.is_empty()).then_some(Warning::Unidentified { names }).into_iter().chain(noisy)
+}

@@ -1,0 +1,39 @@
+//! From a model and a series to answers, each with its error.
+//!
+//! ```
+//! use pf_infer::{FitOptions, Problem};
+//! use pf_models::builtin::{Options, by_name};
+//! use pf_models::{Key, Series, simulate};
+//!
+//! let family = by_name("ar1-noise", &Options::default())?;
+//! let path = simulate(&*family.at(&[1.0, 0.9, 0.5, 1.0])?, Series::missing(2000, 1), Key::new(1))?;
+//!
+//! let fit = Problem::new(&*family, &path.series)?.fit(&FitOptions::default())?;
+//! let phi = &fit.estimates[1];
+//! assert!(fit.converged() && (phi.value - 0.9).abs() < 4.0 * phi.std_error);
+//! # Ok::<(), pf_infer::Error>(())
+//! ```
+//!
+//! Work runs on the current rayon pool. The seed alone fixes each result.
+
+mod error;
+mod estimator;
+mod fit;
+mod likelihood;
+mod method;
+mod problem;
+mod progress;
+mod states;
+mod tasks;
+mod warning;
+
+pub use error::Error;
+pub use estimator::{Estimator, Job, MethodOptions};
+pub use fit::{Covariance, Estimate, Fit, FitOptions, Optimizer, Standing, Termination};
+pub use likelihood::Likelihood;
+pub use method::Method;
+pub use pf_filters::Scheme;
+pub use problem::Problem;
+pub use progress::Progress;
+pub use states::{Filtered, QUANTILES, StatePath};
+pub use warning::Warning;

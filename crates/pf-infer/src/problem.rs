@@ -1,0 +1,87 @@
+//! A model and a series, ready for questions.
+
+use std::ops::ControlFlow;
+
+use crate::progress::{Meter, Watcher};
+use crate::{Error, Estimator, Job, MethodOptions, Progress};
+use pf_filters::{Filter, Record, Run, run_with};
+use pf_models::{Description, Family, Key, Series, verify};
+
+/// A model with a series that it can take, the choice of method, and the seed.
+#[derive(Clone)]
+pub struct Problem<'a> {
+    pub(crate) family: &'a dyn Family,
+    pub(crate) series: &'a Series,
+    pub(crate) options: MethodOptions,
+    pub(crate) key: Key,
+    pub(crate) watcher: Watcher<'a>,
+}
+
+impl<'a> Problem<'a> {
+    /// The seed that is used unless another is given.
+    pub const DEFAULT_SEED: u64 = 1;
+
+    /// Checks the series against the model.
+    pub fn new(family: &'a dyn Family, series: &'a Series) -> Result<Self, Error> {
+        family.check_series(series)?;
+        let (options, key) = (MethodOptions::default(), Key::new(Self::DEFAULT_SEED));
+        Ok(Self { family, series, options, key, watcher: &|_| ControlFlow::Continue(()) })
+    }
+
+    /// Sets the method, or some of its settings.
+    #[must_use]
+    pub fn with_method(self, options: MethodOptions) -> Self {
+        Self { options, ..self }
+    }
+
+    /// Sets the seed.
+    #[must_use]
+    pub fn with_seed(self, seed: u64) -> Self {
+        Self { key: Key::new(seed), ..self }
+    }
+
+    /// Reports progress to `watcher`, from any thread. It cancels the work by returning `Break`.
+    #[must_use]
+    pub fn with_progress(self, watcher: &'a (dyn Fn(Progress) -> ControlFlow<()> + Sync)) -> Self {
+        Self { watcher, ..self }
+    }
+
+    pub(crate) fn description(&self) -> &'a Description {
+        self.family.description()
+    }
+
+    /// Chooses the estimator, and tries the model's statements at these values.
+    pub(crate) fn prepare(&self, values: &[f64], job: Job) -> Result<Estimator, Error> {
+        let estimator = Estimator::choose(self.description(), self.series, &self.options, job)?;
+        verify(&*self.family.at(values)?, self.series)?;
+        Ok(estimator)
+    }
+
+    pub(crate) fn step_meter(&self, runs: usize) -> Meter<'a> {
+        Meter::new(self.watcher, "steps", Some(runs * self.series.len()))
+    }
+
+    /// One run over the series, which counts its steps on `meter` and shows each to `watch`.
+    pub(crate) fn run(
+        &self,
+        estimator: &Estimator,
+        values: &[f64],
+        key: Key,
+        meter: &Meter,
+        mut watch: impl FnMut(&dyn Filter, &Record),
+    ) -> Result<Run, Error> {
+        let model = self.family.at(values)?;
+        let stride = (1_000_000 / estimator.particles().unwrap_or(1000)).max(1);
+        let (mut uncounted, mut status) = (0, Ok(()));
+        let run =
+            run_with(&mut *estimator.filter(&*model, key)?, self.series, |filter, _, record| {
+                watch(filter, record);
+                uncounted += 1;
+                if uncounted == stride {
+                    status = meter.add(std::mem::take(&mut uncounted));
+                }
+                if status.is_ok() { ControlFlow::Continue(()) } else { ControlFlow::Break(()) }
+            })?;
+        status.and_then(|()| meter.add(uncounted)).map(|()| run)
+    }
+}

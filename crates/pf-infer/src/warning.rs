@@ -1,0 +1,126 @@
+//! Reasons to trust an answer less, or to read it with care.
+
+use std::fmt;
+
+use crate::Method;
+use pf_filters::Run;
+
+/// Something that the user of an answer should know. Rows are counted from 0, and shown from 1.
+#[derive(Clone, Debug, PartialEq)]
+#[non_exhaustive]
+#[allow(missing_docs, reason = "the variants' text explains their fields")]
+pub enum Warning {
+    /// Particle settings were given to a method that has no particles.
+    ParticlesUnused(Method),
+    /// A few particles held all the weight at some steps, at worst at `row`.
+    Collapsed { steps: usize, row: usize, ess: f64 },
+    /// The likelihood is 0 from this row on.
+    Impossible { row: usize, by_particles: bool },
+    /// One replicate cannot show its own error.
+    SingleReplicate,
+    /// The replicates' logs have this large standard deviation.
+    Scattered { sd: f64 },
+    /// The state is diffuse for this many rows.
+    Diffuse { rows: usize },
+    /// The fit did not reach a maximum.
+    NotConverged(crate::Termination),
+    /// So many observations equal `value` that the likelihood has no interior maximum.
+    TooManyTies { value: f64, count: usize, observations: usize },
+    /// The likelihood is highest as a parameter tends to this limit.
+    Boundary { name: String, limit: f64 },
+    /// The likelihood is flat in these parameters.
+    Unidentified { names: Vec<String> },
+    /// The likelihood jumps by about this much between nearby parameter values.
+    Rough { sd: f64 },
+    /// An estimate's Monte Carlo error is this share of its standard error.
+    Noisy { name: String, share: f64 },
+}
+
+impl Warning {
+    /// What the worst of these runs shows.
+    pub(crate) fn of_runs(runs: &[Run], method: Method) -> Vec<Self> {
+        let collapses = runs
+            .iter()
+            .filter_map(|run| run.worst_collapse.map(|(row, ess)| (run.collapses, row, ess)));
+        // One unlucky replicate shows in the standard error; a fault that most share does not.
+        let shared = 2 * collapses.clone().count() >= runs.len();
+        let worst = collapses.min_by(|a, b| a.2.total_cmp(&b.2)).filter(|_| shared);
+        let impossible = runs
+            .iter()
+            .map(|run| run.impossible)
+            .collect::<Option<Vec<_>>>()
+            .and_then(|rows| rows.into_iter().max());
+        let collapsed = worst.map(|(steps, row, ess)| Self::Collapsed { steps, row, ess });
+        collapsed
+            .into_iter()
+            .chain(impossible.map(|row| Self::Impossible { row, by_particles: !method.is_exact() }))
+            .collect()
+    }
+}
+
+impl fmt::Display for Warning {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        match self {
+            Self::ParticlesUnused(method) => {
+                write!(f, "the method `{method}` has no particles, so their settings were not used")
+            }
+            Self::Collapsed { steps, row, ess } => write!(
+                f,
+                "the particle weights collapsed at {steps} step(s), at worst to an effective sample size of {ess:.1} at observation {}; \
+                 the result may be off by more than its stated error. Check for an outlier, or use more particles or another method",
+                row + 1
+            ),
+            Self::Impossible { row, by_particles } => write!(
+                f,
+                "observation {} is impossible under {}, so the log-likelihood is minus infinity",
+                row + 1,
+                if *by_particles { "every particle" } else { "the model" }
+            ),
+            Self::SingleReplicate => {
+                write!(f, "one replicate gives no standard error; use two or more")
+            }
+            Self::Scattered { sd } => write!(
+                f,
+                "the replicates' log-likelihoods have a standard deviation of {sd:.1}, so the estimate is probably too low \
+                 and its standard error too small; use more particles"
+            ),
+            Self::Diffuse { rows } => write!(
+                f,
+                "nothing is known of the state before the first observation, so the first {rows} row(s) have no estimate"
+            ),
+            Self::NotConverged(termination) => write!(
+                f,
+                "the fit did not converge: {termination}. Try other starting values, more particles, or a simpler model"
+            ),
+            Self::TooManyTies { value, count, observations } => write!(
+                f,
+                "{count} of the {observations} observations are {}. With so many, the likelihood rises without bound as \
+                 their variance falls, and has no interior maximum. Mark days without trade as missing, or use a lower frequency",
+                if *value == 0.0 {
+                    "exact zeros".into()
+                } else {
+                    format!("exactly {value}, as zeros are after demeaning")
+                }
+            ),
+            Self::Boundary { name, limit } => write!(
+                f,
+                "{name} is on the boundary of its domain: the likelihood is highest as it tends to {limit}. \
+                 It has no standard error, and the others are computed with it held there"
+            ),
+            Self::Unidentified { names } => write!(
+                f,
+                "the data do not identify {}: the likelihood is flat there, so there is no standard error",
+                names.join(", ")
+            ),
+            Self::Rough { sd } => write!(
+                f,
+                "this method's log-likelihood is rough: it jumps by about {sd:.2} between nearby parameter values. \
+                 The estimates are the peak of a quadratic fitted through the noise; see their Monte Carlo errors"
+            ),
+            Self::Noisy { name, share } => write!(
+                f,
+                "the Monte Carlo error of {name} is {share:.2} of its standard error; use more particles"
+            ),
+        }
+    }
+}
