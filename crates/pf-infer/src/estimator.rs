@@ -70,7 +70,7 @@ pub struct Estimator {
 
 impl Estimator {
     /// Checks the options, and fills in those left open.
-    pub fn choose(
+    pub(crate) fn choose(
         description: &Description,
         series: &Series,
         options: &MethodOptions,

@@ -46,13 +46,18 @@ impl<'a> Problem<'a> {
         Self { watcher, ..self }
     }
 
+    /// The method and the settings that a job would use, or why the options do not allow it.
+    pub fn estimator(&self, job: Job) -> Result<Estimator, Error> {
+        Estimator::choose(self.description(), self.series, &self.options, job)
+    }
+
     pub(crate) fn description(&self) -> &'a Description {
         self.family.description()
     }
 
     /// Chooses the estimator, and tries the model's statements at these values.
     pub(crate) fn prepare(&self, values: &[f64], job: Job) -> Result<Estimator, Error> {
-        let estimator = Estimator::choose(self.description(), self.series, &self.options, job)?;
+        let estimator = self.estimator(job)?;
         verify(&*self.family.at(values)?, self.series)?;
         Ok(estimator)
     }

@@ -1,0 +1,190 @@
+//! The commands and their options.
+
+use std::path::{Path, PathBuf};
+
+use crate::parse::{self, Range};
+use clap::{Args, Parser, Subcommand};
+use pf_infer::{Covariance, Method, Optimizer, Problem, Scheme};
+
+/// Likelihoods, estimates and hidden states for nonlinear and non-Gaussian state-space models.
+#[derive(Parser)]
+#[command(name = "pf", after_help = "Example:\n  pf fit sv data/gbpusd.csv --prices")]
+pub struct Cli {
+    #[command(subcommand)]
+    pub command: Command,
+    #[command(flatten)]
+    pub common: Common,
+}
+
+#[derive(Subcommand)]
+pub enum Command {
+    /// List the models, or describe one
+    Models(Models),
+    /// Draw a series, with its states
+    #[command(after_help = "Example:\n  pf simulate sv --length 1000 --param mu=-0.9,phi=0.975,sigma=0.16")]
+    Simulate(Simulate),
+    /// Compute the log-likelihood at given parameter values
+    #[command(after_help = "Example:\n  pf loglik sv data/gbpusd.csv --prices --param mu=-0.9,phi=0.975,sigma=0.16")]
+    Loglik(Loglik),
+    /// Estimate the parameters by maximum likelihood
+    #[command(after_help = "Example:\n  pf fit sv data/gbpusd.csv --prices --out fit.json")]
+    Fit(Fit),
+    /// Estimate the state from the data up to each time
+    #[command(after_help = "Example:\n  pf filter sv data/gbpusd.csv --prices --out states.csv")]
+    Filter(Analysis),
+}
+
+impl Command {
+    /// The files that the command reads.
+    pub fn inputs(&self) -> Vec<&Path> {
+        let (file, values) = match self {
+            Self::Models(_) => return Vec::new(),
+            Self::Simulate(args) => (args.file.as_deref(), &args.values),
+            Self::Loglik(Loglik { analysis, .. }) | Self::Fit(Fit { analysis, .. }) | Self::Filter(analysis) => {
+                (Some(&*analysis.data.file), &analysis.values)
+            }
+        };
+        file.into_iter().chain(values.from.as_deref()).collect()
+    }
+}
+
+#[derive(Args)]
+#[command(next_help_heading = "Output")]
+pub struct Common {
+    /// Print JSON
+    #[arg(long, global = true)]
+    pub json: bool,
+    /// Write the result to this file: a table as CSV, anything else as JSON
+    #[arg(long, global = true, value_name = "FILE")]
+    pub out: Option<PathBuf>,
+    /// Show no progress or notes; warnings still appear
+    #[arg(long, global = true)]
+    pub quiet: bool,
+    /// The number of threads, which never changes a result [default: all]
+    #[arg(long, global = true, value_name = "T", value_parser = clap::value_parser!(u16).range(1..=4096))]
+    pub threads: Option<u16>,
+}
+
+#[derive(Args)]
+pub struct Models {
+    /// The model to describe
+    pub model: Option<String>,
+}
+
+#[derive(Args)]
+pub struct Simulate {
+    #[command(flatten)]
+    pub model: Model,
+    /// A CSV file with the regressors
+    pub file: Option<PathBuf>,
+    /// The number of observations [default: the rows of FILE]
+    #[arg(long, value_name = "N", required_unless_present = "file", conflicts_with = "file", value_parser = clap::value_parser!(u32).range(1..=100_000_000))]
+    pub length: Option<u32>,
+    /// The seed of the random numbers
+    #[arg(long, value_name = "S", default_value_t = Problem::DEFAULT_SEED)]
+    pub seed: u64,
+    #[command(flatten)]
+    pub values: Values,
+}
+
+#[derive(Args)]
+pub struct Loglik {
+    /// The number of independent replicates [default: 16]
+    #[arg(long, value_name = "K")]
+    pub reps: Option<usize>,
+    /// Give a slice along one parameter, with common random numbers
+    #[arg(long, value_name = "NAME=FROM:TO:COUNT", value_parser = parse::range)]
+    pub vary: Option<Range>,
+    #[command(flatten)]
+    pub analysis: Analysis,
+}
+
+#[derive(Args)]
+pub struct Fit {
+    /// The optimiser [default: bfgs if the likelihood is continuous]
+    #[arg(long, value_parser = parse::one_of(Optimizer::ALL, Optimizer::name))]
+    pub optimizer: Option<Optimizer>,
+    /// How standard errors are computed
+    #[arg(long, default_value = "hessian", value_parser = parse::one_of(Covariance::ALL, Covariance::name))]
+    pub errors: Covariance,
+    #[command(flatten)]
+    pub analysis: Analysis,
+}
+
+/// A model, a series, parameter values and a method.
+#[derive(Args)]
+pub struct Analysis {
+    #[command(flatten)]
+    pub model: Model,
+    #[command(flatten)]
+    pub data: Data,
+    #[command(flatten)]
+    pub values: Values,
+    #[command(flatten)]
+    pub method: MethodArgs,
+}
+
+#[derive(Args)]
+pub struct Model {
+    /// A name from `pf models`
+    #[arg(value_name = "MODEL")]
+    pub name: String,
+    /// Columns of regressors; each gets a parameter beta_NAME
+    #[arg(long, value_name = "A,B", value_delimiter = ',', help_heading = "Data")]
+    pub regressors: Vec<String>,
+}
+
+#[derive(Args)]
+pub struct Data {
+    /// A CSV file, or - for standard input
+    pub file: PathBuf,
+    /// The observed columns; not needed when the choice is plain
+    #[arg(long, value_name = "A[,B]", value_delimiter = ',', help_heading = "Data")]
+    pub column: Vec<String>,
+    /// The column holds prices: skip blank rows, then take 100 times the difference of logs
+    #[arg(long, help_heading = "Data")]
+    pub prices: bool,
+    /// Subtract the mean, after --prices
+    #[arg(long, help_heading = "Data")]
+    pub demean: bool,
+}
+
+#[derive(Args)]
+#[command(next_help_heading = "Parameters")]
+pub struct Values {
+    /// Parameter values; for a fit, where to start
+    #[arg(long, value_name = "K=V,...", value_delimiter = ',', value_parser = parse::assignment)]
+    pub param: Vec<(String, f64)>,
+    /// Hold parameters at these values
+    #[arg(long, value_name = "K=V,...", value_delimiter = ',', value_parser = parse::assignment)]
+    pub fix: Vec<(String, f64)>,
+    /// Take the parameters from a fit saved with --out
+    #[arg(long, value_name = "FILE")]
+    pub from: Option<PathBuf>,
+}
+
+#[derive(Args)]
+#[command(next_help_heading = "Method")]
+pub struct MethodArgs {
+    /// How the likelihood is computed
+    #[arg(long, value_name = "M", default_value = "auto", value_parser = parse::method())]
+    pub method: std::option::Option<Method>,
+    /// The number of particles kept
+    #[arg(long, value_name = "M")]
+    pub particles: Option<usize>,
+    /// The number of particles proposed [default: the number kept]
+    #[arg(long, value_name = "R")]
+    pub proposals: Option<usize>,
+    /// The resampling scheme [default: systematic]
+    #[arg(long, value_name = "S", value_parser = parse::one_of(Scheme::ALL, Scheme::name))]
+    pub resample: Option<Scheme>,
+    /// Resample when the effective sample size falls under this share [default: 0.5]
+    #[arg(long, value_name = "F")]
+    pub ess_threshold: Option<f64>,
+    /// Remove the leading bias of the log-likelihood, at the cost of biasing the likelihood
+    #[arg(long)]
+    pub bias_correction: bool,
+    /// The seed of the random numbers
+    #[arg(long, value_name = "S", default_value_t = Problem::DEFAULT_SEED)]
+    pub seed: u64,
+}

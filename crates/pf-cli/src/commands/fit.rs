@@ -1,0 +1,79 @@
+//! `pf fit`.
+
+use std::time::Instant;
+
+use super::loglik::loglik_line;
+use super::{fields, method_phrase};
+use crate::args;
+use crate::failure::{Failure, Trust};
+use crate::output::{Console, aligned, rounded, with_error};
+use crate::saved::{FIT_FORMAT, FIT_VERSION};
+use crate::setup::Loaded;
+use pf_infer::{Estimate, Fit, FitOptions, Standing};
+use serde_json::{Value, json};
+
+pub fn run(args: &args::Fit, console: &Console) -> Result<Trust, Failure> {
+    let (analysis, clock) = (&args.analysis, Instant::now());
+    let loaded = analysis.load(console)?;
+    let mut options = FitOptions::default();
+    options.start = analysis.values.given(loaded.family.description(), console)?;
+    (options.fixed, options.optimizer, options.covariance) = (analysis.values.fix.clone(), args.optimizer, args.errors);
+    let fit = analysis.problem(&loaded, console)?.fit(&options)?;
+
+    console.note(format!("{} likelihoods in {:.2} s", fit.evaluations, clock.elapsed().as_secs_f64()));
+    fit.warnings.iter().for_each(|warning| console.warn(warning));
+    for estimate in fit.estimates.iter().filter(|estimate| estimate.standing == Standing::Fixed) {
+        console.explain_null(format!("{} was held fixed, so it has no errors", estimate.name));
+    }
+    let own = json!({
+        "format": FIT_FORMAT,
+        "version": FIT_VERSION,
+        "converged": fit.converged(),
+        "stopped": fit.termination.to_string(),
+        "optimizer": fit.optimizer.name(),
+        "evaluations": fit.evaluations,
+        "errors": args.errors.name(),
+        "loglik": fit.likelihood.loglik,
+        "loglik_std_error": fit.likelihood.std_error,
+        "params": fit.estimates.iter().map(|estimate| (&estimate.name, estimate_json(estimate))).collect::<Value>(),
+    });
+    console.result(fields(analysis, &loaded, &fit.likelihood.estimator, own), &text(&fit, args, &loaded))?;
+    Ok(Trust::unless(!fit.converged()))
+}
+
+fn estimate_json(estimate: &Estimate) -> Value {
+    json!({
+        "estimate": estimate.value,
+        "std_error": estimate.std_error,
+        "lower": estimate.interval.0,
+        "upper": estimate.interval.1,
+        "mc_error": estimate.mc_error,
+        "status": estimate.standing.name(),
+    })
+}
+
+fn estimate_row(estimate: &Estimate) -> Vec<String> {
+    let Estimate { value, std_error, interval: (lower, upper), .. } = *estimate;
+    let mut row = vec![estimate.name.clone(), with_error(value, std_error)];
+    match estimate.standing {
+        Standing::Interior => row.extend([rounded(std_error, 3), with_error(lower, std_error), with_error(upper, std_error), rounded(estimate.mc_error, 2)]),
+        standing => row.push(standing.name().into()),
+    }
+    row
+}
+
+fn text(fit: &Fit, args: &args::Fit, loaded: &Loaded) -> String {
+    let header = ["parameter", "estimate", "std error", "lower 95%", "upper 95%", "MC error"];
+    format!(
+        "{}: maximum likelihood on {} observations\n\n{}\n\n{}\nmethod: {}; optimiser: {}; standard errors: {}\n{}: {}",
+        loaded.family.description().name,
+        loaded.data.series.observed(),
+        aligned(&header, fit.estimates.iter().map(estimate_row), 1),
+        loglik_line(&fit.likelihood),
+        method_phrase(&fit.likelihood.estimator),
+        fit.optimizer.name(),
+        args.errors.name(),
+        if fit.converged() { "converged" } else { "NOT CONVERGED" },
+        fit.termination,
+    )
+}

@@ -1,0 +1,73 @@
+//! `pf loglik`.
+
+use super::{fields, method_phrase, named_values};
+use crate::args::Loglik;
+use crate::failure::{Failure, Trust};
+use crate::output::{Console, Table, rounded};
+use crate::parse::Range;
+use crate::setup::Loaded;
+use pf_infer::{Likelihood, Warning};
+use serde_json::json;
+
+pub fn run(args: &Loglik, console: &Console) -> Result<Trust, Failure> {
+    let loaded = args.analysis.load(console)?;
+    let description = loaded.family.description();
+    let given = args.analysis.values.all(description, console)?;
+    if let Some(range) = &args.vary {
+        return slice(args, &loaded, &given, range, console);
+    }
+    let values = description.values(&given)?;
+    let likelihood = args.analysis.problem(&loaded, console)?.loglik(&values, args.reps)?;
+    likelihood.warnings.iter().for_each(|warning| console.warn(warning));
+
+    let own = json!({
+        "loglik": likelihood.loglik,
+        "std_error": likelihood.std_error,
+        "values": likelihood.replicates,
+        "params": named_values(description, &values),
+    });
+    let replicates = if likelihood.estimator.method().is_exact() { String::new() } else { format!(", {} replicate(s)", likelihood.replicates.len()) };
+    let text = format!(
+        "{}\nmethod: {}{replicates}; {} observations",
+        loglik_line(&likelihood),
+        method_phrase(&likelihood.estimator),
+        loaded.data.series.observed()
+    );
+    console.result(fields(&args.analysis, &loaded, &likelihood.estimator, own), &text)?;
+    Ok(Trust::unless(particles_died(&likelihood)))
+}
+
+/// The log-likelihood with its error, for people.
+pub fn loglik_line(likelihood: &Likelihood) -> String {
+    match likelihood.std_error {
+        0.0 => format!("log-likelihood: {:.6}", likelihood.loglik),
+        error if error.is_nan() => format!("log-likelihood: {:.3}", likelihood.loglik),
+        error => format!("log-likelihood: {:.3} (Monte Carlo error {})", likelihood.loglik, rounded(error, 2)),
+    }
+}
+
+fn particles_died(likelihood: &Likelihood) -> bool {
+    likelihood.warnings.iter().any(|warning| matches!(warning, Warning::Impossible { by_particles: true, .. }))
+}
+
+fn slice(args: &Loglik, loaded: &Loaded, given: &[(String, f64)], range: &Range, console: &Console) -> Result<Trust, Failure> {
+    let point = |value: &f64| loaded.family.description().values(&[given, &[(range.name.clone(), *value)]].concat());
+    let points = range.values.iter().map(point).collect::<Result<Vec<_>, _>>()?;
+    let results = args.analysis.problem(loaded, console)?.slice(&points, args.reps)?;
+
+    // One warning of each kind is enough for a slice.
+    let mut kinds = std::collections::HashSet::new();
+    for (result, value) in results.iter().zip(&range.values) {
+        for warning in result.warnings.iter().filter(|warning| kinds.insert(std::mem::discriminant(*warning))) {
+            console.warn(format!("at {} = {value}, {warning}", range.name));
+        }
+    }
+
+    let mut table = Table::new(results.len(), "loglik");
+    table.add(&range.name, range.values.iter().copied());
+    table.add("loglik", results.iter().map(|result| result.loglik));
+    table.add("std_error", results.iter().map(|result| result.std_error));
+    console.note(format!("method: {}", method_phrase(&results[0].estimator)));
+    console.table(fields(&args.analysis, loaded, &results[0].estimator, json!({})), &table)?;
+    Ok(Trust::unless(results.iter().any(particles_died)))
+}

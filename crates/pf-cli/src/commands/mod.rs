@@ -1,0 +1,36 @@
+//! One module for each command.
+
+pub mod filter;
+pub mod fit;
+pub mod loglik;
+pub mod models;
+pub mod simulate;
+
+use crate::args::Analysis;
+use crate::setup::Loaded;
+use pf_infer::Estimator;
+use pf_models::Description;
+use serde_json::{Value, json};
+
+/// The JSON fields that say what was run, followed by the command's own.
+fn fields(args: &Analysis, loaded: &Loaded, estimator: &Estimator, own: Value) -> Value {
+    let mut fields = json!({
+        "model": loaded.family.description().name,
+        "method": estimator.method().name(),
+        "particles": estimator.particles(),
+        "seed": args.method.seed,
+        "observations": loaded.data.series.observed(),
+    });
+    own.as_object().into_iter().flatten().for_each(|(name, value)| fields[name] = value.clone());
+    fields
+}
+
+fn named_values(description: &Description, values: &[f64]) -> Value {
+    description.parameters.iter().zip(values).map(|(parameter, value)| (&parameter.name, *value)).collect()
+}
+
+/// Such as "smooth, 1024 particles".
+fn method_phrase(estimator: &Estimator) -> String {
+    let particles = estimator.particles().map_or(String::new(), |particles| format!(", {particles} particles"));
+    format!("{}{particles}", estimator.method())
+}

@@ -1,0 +1,60 @@
+//! How the command ends.
+
+use std::fmt::Display;
+use std::path::Path;
+
+const BAD_INPUT: u8 = 2;
+pub const UNTRUSTED: u8 = 3;
+
+/// Whether a result that was printed can be relied on.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum Trust {
+    Sound,
+    Doubtful,
+}
+
+impl Trust {
+    pub fn unless(doubtful: bool) -> Self {
+        if doubtful { Self::Doubtful } else { Self::Sound }
+    }
+}
+
+/// An end without a result.
+#[derive(Debug)]
+pub struct Failure {
+    pub message: String,
+    pub status: u8,
+}
+
+impl Failure {
+    pub fn usage(message: impl Display) -> Self {
+        Self { message: message.to_string(), status: BAD_INPUT }
+    }
+
+    pub fn untrusted(message: impl Display) -> Self {
+        Self { message: message.to_string(), status: UNTRUSTED }
+    }
+
+    pub fn in_file(path: &Path, message: impl Display) -> Self {
+        Self::usage(format!("{}: {message}", crate::input::name(path)))
+    }
+}
+
+impl From<pf_infer::Error> for Failure {
+    fn from(error: pf_infer::Error) -> Self {
+        match error {
+            pf_infer::Error::Model(pf_models::Error::MissingParameters { ref names, .. }) => {
+                let example: Vec<String> = names.iter().map(|name| format!("{name}=...")).collect();
+                Self::usage(format!("{error}; add --param {}", example.join(",")))
+            }
+            _ if error.is_numerical() => Self::untrusted(error),
+            _ => Self::usage(error),
+        }
+    }
+}
+
+impl From<pf_models::Error> for Failure {
+    fn from(error: pf_models::Error) -> Self {
+        pf_infer::Error::from(error).into()
+    }
+}

@@ -1,0 +1,48 @@
+//! The `pf` command. It parses, calls the library, and prints: no statistics live here.
+
+mod args;
+mod commands;
+mod failure;
+mod input;
+mod output;
+mod parse;
+mod saved;
+mod setup;
+
+use std::process::ExitCode;
+
+use args::{Cli, Command};
+use clap::{CommandFactory, FromArgMatches};
+use failure::{Failure, Trust};
+use output::Console;
+use pf_num::InstructionSet;
+
+fn main() -> ExitCode {
+    match run() {
+        Ok(Trust::Sound) => ExitCode::SUCCESS,
+        Ok(Trust::Doubtful) => ExitCode::from(failure::UNTRUSTED),
+        Err(failure) => {
+            output::to_stderr(&format!("error: {}", failure.message));
+            ExitCode::from(failure.status)
+        }
+    }
+}
+
+fn run() -> Result<Trust, Failure> {
+    let instructions = InstructionSet::from_environment().map_err(Failure::usage)?;
+    let version = format!("{} ({instructions})", env!("CARGO_PKG_VERSION"));
+    let cli = Cli::from_arg_matches(&Cli::command().version(&*version.leak()).get_matches()).unwrap_or_else(|error| error.exit());
+    if let Some(threads) = cli.common.threads {
+        let pool = rayon::ThreadPoolBuilder::new().num_threads(threads.into()).build_global();
+        pool.map_err(|error| Failure::usage(format!("cannot start {threads} threads: {error}; try fewer")))?;
+    }
+
+    let console = Console::new(&cli.common, &cli.command.inputs())?;
+    match &cli.command {
+        Command::Models(args) => commands::models::run(args, &console),
+        Command::Simulate(args) => commands::simulate::run(args, &console),
+        Command::Loglik(args) => commands::loglik::run(args, &console),
+        Command::Fit(args) => commands::fit::run(args, &console),
+        Command::Filter(args) => commands::filter::run(args, &console),
+    }
+}

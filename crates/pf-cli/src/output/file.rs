@@ -1,0 +1,66 @@
+//! Writing a file whole or not at all, and never over an input.
+
+use std::io::{BufWriter, Write};
+use std::path::{Path, PathBuf};
+
+use crate::failure::Failure;
+use tempfile::NamedTempFile;
+
+pub struct Destination {
+    /// With links followed, so that it is their target that is replaced.
+    path: PathBuf,
+}
+
+impl Destination {
+    pub fn new(path: &Path, inputs: &[&Path]) -> Result<Self, Failure> {
+        let destination = Self { path: path.canonicalize().unwrap_or_else(|_| path.into()) };
+        // A shell may have opened the input, as in `pf ... - < FILE`.
+        let resolved = |input: &&Path| if *input == Path::new("-") { Path::new("/dev/stdin") } else { input }.canonicalize().ok();
+        if !destination.is_device() && inputs.iter().filter_map(resolved).any(|input| input == destination.path) {
+            return Err(Failure::in_file(path, "is an input, and --out would replace it; choose another name"));
+        }
+        if path.is_dir() {
+            return Err(Failure::in_file(path, "is a folder; give --out the name of a file"));
+        }
+        if !destination.is_device() {
+            destination.draft().map_err(|error| destination.failure(&error))?;
+        }
+        Ok(destination)
+    }
+
+    pub fn write(&self, write: impl FnOnce(&mut dyn Write) -> std::io::Result<()>) -> Result<(), Failure> {
+        let fill = |file: &std::fs::File| {
+            let mut out = BufWriter::new(file);
+            write(&mut out).and_then(|()| out.flush())
+        };
+        let outcome = if self.is_device() {
+            std::fs::File::create(&self.path).and_then(|file| fill(&file))
+        } else {
+            self.draft().and_then(|draft| {
+                fill(draft.as_file())?;
+                draft.as_file().sync_all()?;
+                Ok(draft.persist(&self.path).map(drop)?)
+            })
+        };
+        outcome.map_err(|error| self.failure(&error))
+    }
+
+    /// Whether it is something like a pipe, which must be written to and not replaced.
+    fn is_device(&self) -> bool {
+        self.path.metadata().is_ok_and(|metadata| !metadata.is_file())
+    }
+
+    /// A temporary file beside the destination, with the permissions that that has or would get.
+    fn draft(&self) -> std::io::Result<NamedTempFile> {
+        let folder = self.path.parent().filter(|folder| !folder.as_os_str().is_empty()).unwrap_or(Path::new("."));
+        let draft = tempfile::Builder::new().make_in(folder, |path| std::fs::File::create_new(path))?;
+        if let Ok(existing) = self.path.metadata() {
+            draft.as_file().set_permissions(existing.permissions())?;
+        }
+        Ok(draft)
+    }
+
+    fn failure(&self, error: &std::io::Error) -> Failure {
+        Failure::in_file(&self.path, format!("cannot be written ({}); check that its folder exists and is writable", error.kind()))
+    }
+}

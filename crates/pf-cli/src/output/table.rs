@@ -1,0 +1,102 @@
+//! A result with a row for each time, or for each point of a slice.
+
+use std::io::Write;
+
+use super::plot::plot;
+use super::text::{aligned, rounded};
+use pf_infer::{QUANTILES, StatePath};
+use serde_json::Value;
+
+enum Column {
+    /// The rows' numbers, from 1.
+    Counter,
+    Text(Vec<String>),
+    Numbers(Vec<f64>),
+}
+
+pub struct Table {
+    rows: usize,
+    columns: Vec<(String, Column)>,
+    /// The column that a terminal plots.
+    plotted: String,
+}
+
+impl Table {
+    pub fn new(rows: usize, plotted: impl Into<String>) -> Self {
+        Self { rows, columns: Vec::new(), plotted: plotted.into() }
+    }
+
+    /// Adds `t`, and `date` if there are dates.
+    pub fn add_times(&mut self, dates: Option<&[String]>) {
+        self.columns.push(("t".into(), Column::Counter));
+        self.columns.extend(dates.map(|dates| ("date".into(), Column::Text(dates.to_vec()))));
+    }
+
+    pub fn add(&mut self, name: impl Into<String>, values: impl IntoIterator<Item = f64>) {
+        self.columns.push((name.into(), Column::Numbers(values.into_iter().collect())));
+    }
+
+    pub fn add_state(&mut self, state: StatePath) {
+        self.add(format!("{}_mean", state.name), state.mean);
+        self.add(format!("{}_sd", state.name), state.sd);
+        for (probability, values) in QUANTILES.iter().zip(state.quantiles) {
+            self.add(format!("{}_q{:02.0}", state.name, 100.0 * probability), values);
+        }
+    }
+
+    pub fn to_json(&self) -> Value {
+        let values = |column: &Column| match column {
+            Column::Counter => Value::from_iter(1..=self.rows),
+            Column::Text(text) => text.clone().into(),
+            Column::Numbers(numbers) => numbers.clone().into(),
+        };
+        self.columns.iter().map(|(name, column)| (name, values(column))).collect()
+    }
+
+    /// Every digit is kept, and a missing number is blank.
+    pub fn write_csv(&self, out: &mut dyn Write) -> std::io::Result<()> {
+        let exact = |number: f64| if number.is_nan() { String::new() } else { format!("{number:?}").trim_end_matches(".0").into() };
+        let mut writer = csv::Writer::from_writer(out);
+        let header = self.columns.iter().map(|(name, _)| name.clone()).collect();
+        for record in [header].into_iter().chain((0..self.rows).map(|row| self.cells(row, &exact))) {
+            writer.write_record(record).map_err(|error| match error.into_kind() {
+                csv::ErrorKind::Io(error) => error,
+                other => std::io::Error::other(format!("{other:?}")),
+            })?;
+        }
+        writer.flush()
+    }
+
+    /// The first and the last rows, and a plot.
+    pub fn brief(&self) -> String {
+        const EACH_END: usize = 5;
+        let shortened = self.rows > 4 * EACH_END;
+        let row = |row: usize| match row {
+            _ if !shortened || row < EACH_END || row >= self.rows - EACH_END => Some(self.cells(row, &|number| rounded(number, 6))),
+            EACH_END => Some(vec!["...".into()]),
+            _ => None,
+        };
+        let header: Vec<&str> = self.columns.iter().map(|(name, _)| name.as_str()).collect();
+        let plot = self.columns.iter().find_map(|(name, column)| match column {
+            Column::Numbers(values) if *name == self.plotted => plot(name, values),
+            _ => None,
+        });
+        let hint = shortened.then(|| format!("{} rows in all; --out FILE saves them", self.rows));
+        [Some(aligned(&header, (0..self.rows).filter_map(row), 0)), plot, hint].into_iter().flatten().collect::<Vec<_>>().join("\n\n")
+    }
+
+    fn cells(&self, row: usize, number: &dyn Fn(f64) -> String) -> Vec<String> {
+        let cell = |(_, column): &(String, Column)| match column {
+            Column::Counter => (row + 1).to_string(),
+            Column::Text(text) => inert(&text[row]),
+            Column::Numbers(numbers) => number(numbers[row]),
+        };
+        self.columns.iter().map(cell).collect()
+    }
+}
+
+/// Text from a user's file, which neither a terminal nor a spreadsheet will act on.
+fn inert(text: &str) -> String {
+    let is_formula = text.starts_with(['=', '+', '-', '@']) && text.parse::<f64>().is_err();
+    is_formula.then_some('\'').into_iter().chain(text.chars().map(|c| if c.is_control() { '?' } else { c })).collect()
+}

@@ -1,0 +1,23 @@
+//! From the bytes of a CSV file to a [`Series`](pf_models::Series).
+//!
+//! ```
+//! use pf_data::{Request, read};
+//!
+//! let mut request = Request::default();
+//! request.prices = true;
+//! let data = read(b"date,close\n2020-01-02,100\n2020-01-03,101\n", &request)?;
+//! assert_eq!(data.series.row(0).y(), 100.0 * 1.01_f64.ln());
+//! # Ok::<(), pf_data::Error>(())
+//! ```
+//!
+//! What cannot be read for certain is refused, with its line.
+
+mod cell;
+mod columns;
+mod dataset;
+mod error;
+mod order;
+mod table;
+
+pub use dataset::{Dataset, Request, read};
+pub use error::Error;

@@ -1,0 +1,99 @@
+//! Plain files read as they should, and doubtful ones are refused with their line.
+
+use pf_data::{Dataset, Error, Request, read};
+use proptest::prelude::*;
+use proptest::test_runner::RngSeed;
+
+fn with(text: impl AsRef<[u8]>, change: impl FnOnce(&mut Request)) -> Result<Dataset, Error> {
+    let mut request = Request::default();
+    change(&mut request);
+    read(text.as_ref(), &request)
+}
+
+/// The first column, with `None` where a value is missing.
+fn values(data: &Dataset) -> Vec<Option<f64>> {
+    data.series.column(0).map(|value| Some(value).filter(|value| !value.is_nan())).collect()
+}
+
+#[track_caller]
+fn assert_refused(text: &str, change: impl FnOnce(&mut Request), line: Option<usize>, words: &str) {
+    let error = with(text, change).unwrap_err();
+    assert!(error.line == line && error.problem.contains(words), "{error}");
+}
+
+#[test]
+fn every_plain_spelling_of_a_series_reads_alike() {
+    let utf16: Vec<u8> = "\u{feff}t\ty\r\n1\t1.5\r\n2\t\r\n3\t-2\r\n".encode_utf16().flat_map(u16::to_le_bytes).collect();
+    let files: [&[u8]; 12] = [
+        b"1.5\n\n-2\n",
+        b"y\r\n1.5\r\n\r\n-2\r\n\r\n",
+        b"y\r1.5\rNA\r-2",
+        b"\xef\xbb\xbf1.5\nnan\n-2e0",
+        b"1,1.5\n2,\n3,-2\n",
+        b"t,y,x\n1,1.5,9\n2,,9\n3,-2,9\n",
+        b"date;r\xe9ndement\n2020-01-01; 1.5\n2020-01-02;.\n2020-01-03;-2\n;\n",
+        b"2020-01-03,-2\n2020-01-02,null\n2020-01-01,1.5\n",
+        b"when,r\n01/02/2020,-2\n31/01/2020,\n30/01/2020,1.5\n",
+        b"year,r,note\n1992,-2,late\n1991,,\n1990,1.5,early\n",
+        b"\"\",\"a;b\"\n\"1\",\"1.5\"\n\"2\",\"\"\n\"3\",\"-2\"\n",
+        &utf16,
+    ];
+    for file in files {
+        let data = with(file, |_| {}).unwrap_or_else(|error| panic!("{}: {error}", file.escape_ascii()));
+        assert_eq!(values(&data), [Some(1.5), None, Some(-2.0)], "{}", file.escape_ascii());
+    }
+}
+
+#[test]
+fn returns_skip_blank_prices_and_keep_their_dates_and_regressors() {
+    let text = "date,p,z\n2020-01-01,100,1\n2020-01-02,,\n2020-01-03,110,3\n2020-01-06,99,4\n";
+    let data = with(text, |request| (request.prices, request.demean, request.regressors) = (true, true, vec!["Z".into()])).unwrap();
+    let half_gap = 50.0 * (1.1_f64 / 0.9).ln();
+    assert!((data.series.row(0).y() - half_gap).abs() < 1e-12 && (data.series.row(1).y() + half_gap).abs() < 1e-12);
+    assert_eq!(data.series.row(0).regressors(), [3.0]);
+    assert_eq!((data.dates.unwrap(), data.lines), (vec!["2020-01-03".into(), "2020-01-06".into()], vec![4, 5]));
+}
+
+#[test]
+fn doubtful_files_are_refused() {
+    let plain = |_: &mut Request| {};
+    assert_refused(" \n\n", plain, None, "empty");
+    assert_refused("date,y\n", plain, None, "no rows");
+    assert_refused("t,y\r\n1,0.5\r\n\r\n2,oops\r\n3,1\r\n", plain, Some(4), "`oops`");
+    assert_refused("t,y\n1,0.5\n2,inf", plain, Some(3), "not a number");
+    assert_refused("1.5%\n2\n3\n", plain, Some(1), "not a number");
+    assert_refused("y\n1,5\n", plain, Some(2), "decimal point");
+    assert_refused("a,b\n5,6\n7,8\n", plain, None, "`a`, `b`");
+    assert_refused("a,b\n5,6\n", |request| request.columns = vec!["c".into()], None, "no column `c`");
+    assert_refused("p\n5\n0\n", |request| request.prices = true, Some(3), "above 0");
+    assert_refused("y,z\n5,1\n6,\n", |request| request.regressors = vec!["z".into()], Some(3), "regressor");
+    assert_refused("date,y\n2020-01-01,1\n2020-01-05,2\n2020-01-03,3\n", plain, Some(4), "out of order");
+    assert_refused("date,y\n01/02/2020,1\n02/01/2020,2\n", plain, None, "day or the month");
+    assert_refused("PK\0\0", plain, None, "not plain text");
+}
+
+#[test]
+fn dates_that_cannot_be_compared_draw_a_warning() {
+    let data = with("date,y\n3 Jan 2020,1\n2 Jan 2020,2\n", |_| {}).unwrap();
+    assert!(data.warnings[0].contains("oldest first"));
+}
+
+proptest! {
+    #![proptest_config(ProptestConfig { cases: 3000, rng_seed: RngSeed::Fixed(1), failure_persistence: None, ..ProptestConfig::default() })]
+
+    #[test]
+    fn numbers_survive_a_round_trip(numbers in prop::collection::vec(prop::option::of(-1e30..1e30_f64), 1..20)) {
+        let cell = |number: &Option<f64>| number.map_or(String::new(), |number| format!("{number:e}"));
+        let rows: String = numbers.iter().enumerate().map(|(t, number)| format!("{t},{}\n", cell(number))).collect();
+        prop_assert_eq!(values(&with(format!("t,y\n{rows}"), |_| {}).unwrap()), numbers);
+    }
+
+    #[test]
+    fn any_text_gives_a_series_or_an_error_on_one_of_its_lines(text in "[0-9,;\"\n\r\t./é yt-]{0,40}", prices: bool) {
+        let lines = text.split(['\n', '\r']).count();
+        match with(&text, |request| request.prices = prices) {
+            Ok(data) => prop_assert!(data.lines.len() == data.series.len() && data.lines.iter().all(|line| (1..=lines).contains(line))),
+            Err(error) => prop_assert!(error.line.is_none_or(|line| (1..=lines).contains(&line))),
+        }
+    }
+}
