@@ -21,10 +21,14 @@ pub enum Command {
     /// List the models, or describe one
     Models(Models),
     /// Draw a series, with its states
-    #[command(after_help = "Example:\n  pf simulate sv --length 1000 --param mu=-0.9,phi=0.975,sigma=0.16")]
+    #[command(
+        after_help = "Example:\n  pf simulate sv --length 1000 --param mu=-0.9,phi=0.975,sigma=0.16"
+    )]
     Simulate(Simulate),
     /// Compute the log-likelihood at given parameter values
-    #[command(after_help = "Example:\n  pf loglik sv data/gbpusd.csv --prices --param mu=-0.9,phi=0.975,sigma=0.16")]
+    #[command(
+        after_help = "Example:\n  pf loglik sv data/gbpusd.csv --prices --param mu=-0.9,phi=0.975,sigma=0.16"
+    )]
     Loglik(Loglik),
     /// Estimate the parameters by maximum likelihood
     #[command(after_help = "Example:\n  pf fit sv data/gbpusd.csv --prices --out fit.json")]
@@ -40,9 +44,9 @@ impl Command {
         let (file, values) = match self {
             Self::Models(_) => return Vec::new(),
             Self::Simulate(args) => (args.file.as_deref(), &args.values),
-            Self::Loglik(Loglik { analysis, .. }) | Self::Fit(Fit { analysis, .. }) | Self::Filter(analysis) => {
-                (Some(&*analysis.data.file), &analysis.values)
-            }
+            Self::Loglik(Loglik { analysis, .. })
+            | Self::Fit(Fit { analysis, .. })
+            | Self::Filter(analysis) => (Some(&*analysis.data.file), &analysis.values),
         };
         file.into_iter().chain(values.from.as_deref()).collect()
     }

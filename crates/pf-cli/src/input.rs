@@ -20,5 +20,7 @@ pub fn read(path: &Path) -> Result<Vec<u8>, Failure> {
         true => std::io::stdin().read_to_end(&mut bytes),
         false => std::fs::File::open(path).and_then(|mut file| file.read_to_end(&mut bytes)),
     };
-    outcome.map(|_| bytes).map_err(|error| Failure::in_file(path, format!("cannot be read: {error}; check the path")))
+    outcome
+        .map(|_| bytes)
+        .map_err(|error| Failure::in_file(path, format!("cannot be read: {error}; check the path")))
 }

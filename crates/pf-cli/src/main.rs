@@ -31,10 +31,13 @@ fn main() -> ExitCode {
 fn run() -> Result<Trust, Failure> {
     let instructions = InstructionSet::from_environment().map_err(Failure::usage)?;
     let version = format!("{} ({instructions})", env!("CARGO_PKG_VERSION"));
-    let cli = Cli::from_arg_matches(&Cli::command().version(&*version.leak()).get_matches()).unwrap_or_else(|error| error.exit());
+    let cli = Cli::from_arg_matches(&Cli::command().version(&*version.leak()).get_matches())
+        .unwrap_or_else(|error| error.exit());
     if let Some(threads) = cli.common.threads {
         let pool = rayon::ThreadPoolBuilder::new().num_threads(threads.into()).build_global();
-        pool.map_err(|error| Failure::usage(format!("cannot start {threads} threads: {error}; try fewer")))?;
+        pool.map_err(|error| {
+            Failure::usage(format!("cannot start {threads} threads: {error}; try fewer"))
+        })?;
     }
 
     let console = Console::new(&cli.common, &cli.command.inputs())?;

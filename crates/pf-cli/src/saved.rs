@@ -30,11 +30,25 @@ struct SavedEstimate {
 impl SavedFit {
     pub fn read(path: &Path) -> Result<Self, Failure> {
         let bytes = crate::input::read(path)?;
-        let not_a_fit = |cause: &dyn std::fmt::Display| Failure::in_file(path, format!("is not a saved fit ({cause}); make one with `pf fit ... --out FILE`"));
+        let not_a_fit = |cause: &dyn std::fmt::Display| {
+            Failure::in_file(
+                path,
+                format!("is not a saved fit ({cause}); make one with `pf fit ... --out FILE`"),
+            )
+        };
         match serde_json::from_slice(&bytes).map_err(|error| not_a_fit(&error))? {
-            Header { format, .. } if format != FIT_FORMAT => Err(not_a_fit(&format!("its format is {format:?}"))),
-            Header { version: FIT_VERSION, .. } => serde_json::from_slice(&bytes).map_err(|error| not_a_fit(&error)),
-            Header { version, .. } => Err(Failure::in_file(path, format!("has format version {version}, which this pf does not know; use a newer pf"))),
+            Header { format, .. } if format != FIT_FORMAT => {
+                Err(not_a_fit(&format!("its format is {format:?}")))
+            }
+            Header { version: FIT_VERSION, .. } => {
+                serde_json::from_slice(&bytes).map_err(|error| not_a_fit(&error))
+            }
+            Header { version, .. } => Err(Failure::in_file(
+                path,
+                format!(
+                    "has format version {version}, which this pf does not know; use a newer pf"
+                ),
+            )),
         }
     }
 

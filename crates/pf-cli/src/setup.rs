@@ -30,14 +30,19 @@ impl Model {
     /// A request for the columns that this model takes beside its observations.
     pub fn request(&self, description: &Description) -> Request {
         let mut request = Request::default();
-        (request.count, request.regressors) = (description.abilities.columns, self.regressors.clone());
+        (request.count, request.regressors) =
+            (description.abilities.columns, self.regressors.clone());
         request
     }
 }
 
 impl Values {
     /// The saved values and then those of `--param`, so that the later ones count.
-    pub fn given(&self, description: &Description, console: &Console) -> Result<Vec<(String, f64)>, Failure> {
+    pub fn given(
+        &self,
+        description: &Description,
+        console: &Console,
+    ) -> Result<Vec<(String, f64)>, Failure> {
         for (option, list) in [("--param", &self.param), ("--fix", &self.fix)] {
             if let Some(name) = first_repeat(list.iter().map(|(name, _)| name)) {
                 return Err(Failure::usage(format!("{option} gives `{name}` twice; give it once")));
@@ -47,7 +52,10 @@ impl Values {
         let saved = SavedFit::read(path)?;
         if saved.model != description.name {
             let (theirs, ours) = (saved.model.escape_debug(), &description.name);
-            return Err(Failure::in_file(path, format!("is a fit of `{theirs}`, not of `{ours}`; give the values with --param")));
+            return Err(Failure::in_file(
+                path,
+                format!("is a fit of `{theirs}`, not of `{ours}`; give the values with --param"),
+            ));
         }
         if !saved.converged {
             console.warn(format!("the fit in {} did not converge", input::name(path)));
@@ -56,7 +64,11 @@ impl Values {
     }
 
     /// Every value given in any way, with those of `--fix` last.
-    pub fn all(&self, description: &Description, console: &Console) -> Result<Vec<(String, f64)>, Failure> {
+    pub fn all(
+        &self,
+        description: &Description,
+        console: &Console,
+    ) -> Result<Vec<(String, f64)>, Failure> {
         Ok([self.given(description, console)?, self.fix.clone()].concat())
     }
 }
@@ -64,7 +76,8 @@ impl Values {
 impl MethodArgs {
     fn options(&self) -> MethodOptions {
         let mut options = MethodOptions::default();
-        (options.method, options.particles, options.proposals) = (self.method, self.particles, self.proposals);
+        (options.method, options.particles, options.proposals) =
+            (self.method, self.particles, self.proposals);
         (options.resample, options.ess_threshold) = (self.resample, self.ess_threshold);
         options.bias_correction = self.bias_correction;
         options
@@ -78,7 +91,8 @@ pub struct Loaded {
 }
 
 pub fn read_data(path: &Path, request: &Request, console: &Console) -> Result<Dataset, Failure> {
-    let data = pf_data::read(&input::read(path)?, request).map_err(|error| Failure::in_file(path, error))?;
+    let data = pf_data::read(&input::read(path)?, request)
+        .map_err(|error| Failure::in_file(path, error))?;
     console.note(format!("read {}: {}", input::name(path), data.summary));
     data.warnings.iter().for_each(|warning| console.warn(warning));
     Ok(data)
@@ -88,24 +102,39 @@ impl Analysis {
     pub fn load(&self, console: &Console) -> Result<Loaded, Failure> {
         let family = self.model.family()?;
         let mut request = self.model.request(family.description());
-        (request.columns, request.prices, request.demean) = (self.data.column.clone(), self.data.prices, self.data.demean);
+        (request.columns, request.prices, request.demean) =
+            (self.data.column.clone(), self.data.prices, self.data.demean);
         let data = read_data(&self.data.file, &request, console)?;
-        family.check_series(&data.series).map_err(|error| Failure::in_file(&self.data.file, data.locate(error)))?;
-        if family.description().zero_is_singular && !request.prices && looks_like_prices(&data.series) {
-            console.warn("the values look like prices, and this model is for returns; add --prices");
+        family
+            .check_series(&data.series)
+            .map_err(|error| Failure::in_file(&self.data.file, data.locate(error)))?;
+        if family.description().zero_is_singular
+            && !request.prices
+            && looks_like_prices(&data.series)
+        {
+            console
+                .warn("the values look like prices, and this model is for returns; add --prices");
         }
         Ok(Loaded { family, data })
     }
 
-    pub fn problem<'a>(&self, loaded: &'a Loaded, console: &'a Console) -> Result<Problem<'a>, Failure> {
+    pub fn problem<'a>(
+        &self,
+        loaded: &'a Loaded,
+        console: &'a Console,
+    ) -> Result<Problem<'a>, Failure> {
         let problem = Problem::new(&*loaded.family, &loaded.data.series)?;
-        Ok(problem.with_method(self.method.options()).with_seed(self.method.seed).with_progress(console.watcher()))
+        Ok(problem
+            .with_method(self.method.options())
+            .with_seed(self.method.seed)
+            .with_progress(console.watcher()))
     }
 }
 
 /// Returns change sign about every other step. Prices do not, even less their mean.
 fn looks_like_prices(series: &Series) -> bool {
-    let signs: Vec<bool> = series.column(0).filter(|value| value.abs() > 0.0).map(|value| value > 0.0).collect();
+    let signs: Vec<bool> =
+        series.column(0).filter(|value| value.abs() > 0.0).map(|value| value > 0.0).collect();
     let changes = signs.windows(2).filter(|pair| pair[0] != pair[1]).count();
     signs.len() >= 12 && changes == 0 || signs.len() >= 50 && 8 * changes < signs.len()
 }

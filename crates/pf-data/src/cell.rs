@@ -13,5 +13,6 @@ pub(crate) fn number(text: &str) -> Option<f64> {
 /// Whether a cell begins as a number or a date does, so that it is no column's name.
 pub(crate) fn looks_like_data(text: &str) -> bool {
     let digits = text.trim_start_matches(['-', '+', '\u{2212}', '.', '(', '$', '€', '£', ' ']);
-    digits.starts_with(|c: char| c.is_ascii_digit()) && text.chars().filter(|c| c.is_alphabetic()).count() <= 3
+    digits.starts_with(|c: char| c.is_ascii_digit())
+        && text.chars().filter(|c| c.is_alphabetic()).count() <= 3
 }

@@ -26,7 +26,14 @@ pub struct Request {
 
 impl Default for Request {
     fn default() -> Self {
-        Self { columns: Vec::new(), count: 1, unobserved: false, prices: false, demean: false, regressors: Vec::new() }
+        Self {
+            columns: Vec::new(),
+            count: 1,
+            unobserved: false,
+            prices: false,
+            demean: false,
+            regressors: Vec::new(),
+        }
     }
 }
 
@@ -63,7 +70,8 @@ fn located(error: pf_models::Error, lines: &[usize]) -> Error {
 /// Reads a file with commas, semicolons or tabs between its cells, and a header or none.
 pub fn read(bytes: &[u8], request: &Request) -> Result<Dataset, Error> {
     let table = Table::parse(bytes)?;
-    let find = |names: &[String]| names.iter().map(|name| table.find(name)).collect::<Result<Vec<_>, _>>();
+    let find =
+        |names: &[String]| names.iter().map(|name| table.find(name)).collect::<Result<Vec<_>, _>>();
     let regressors = find(&request.regressors)?;
     let observed = match request.columns[..] {
         _ if request.unobserved => Vec::new(),
@@ -79,7 +87,9 @@ pub fn read(bytes: &[u8], request: &Request) -> Result<Dataset, Error> {
         rows.reverse();
     }
 
-    let numbers = |columns: &[usize], rows: &[usize]| columns.iter().map(|c| table.numbers(*c, rows)).collect::<Result<Vec<_>, _>>();
+    let numbers = |columns: &[usize], rows: &[usize]| {
+        columns.iter().map(|c| table.numbers(*c, rows)).collect::<Result<Vec<_>, _>>()
+    };
     let mut values = numbers(&observed, &rows)?;
     if request.unobserved {
         values = vec![vec![f64::NAN; rows.len()]; request.count];
@@ -92,9 +102,11 @@ pub fn read(bytes: &[u8], request: &Request) -> Result<Dataset, Error> {
 
     let lines: Vec<usize> = rows.iter().map(|row| table.lines[*row]).collect();
     let regressors = numbers(&regressors, &rows)?;
-    let series = Series::from_columns(&values).and_then(|series| series.with_regressors(&regressors));
+    let series =
+        Series::from_columns(&values).and_then(|series| series.with_regressors(&regressors));
     let series = series.map_err(|error| located(error, &lines))?;
-    let dates: Option<Vec<String>> = dates.map(|column| rows.iter().map(|row| table.cell(*row, column).into()).collect());
+    let dates: Option<Vec<String>> =
+        dates.map(|column| rows.iter().map(|row| table.cell(*row, column).into()).collect());
 
     let names: Vec<String> = observed.iter().map(|column| quoted(&table.names[*column])).collect();
     let summary = summary(&names, &series, dates.as_deref(), request, order);
@@ -103,15 +115,24 @@ pub fn read(bytes: &[u8], request: &Request) -> Result<Dataset, Error> {
 }
 
 /// The rows at which returns end, and the returns. A return runs from its column's last price.
-fn returns(table: &Table, rows: &[usize], prices: &[Vec<f64>]) -> Result<(Vec<usize>, Vec<Vec<f64>>), Error> {
-    let priced: Vec<usize> = (0..rows.len()).filter(|place| prices.iter().any(|column| !column[*place].is_nan())).collect();
+fn returns(
+    table: &Table,
+    rows: &[usize],
+    prices: &[Vec<f64>],
+) -> Result<(Vec<usize>, Vec<Vec<f64>>), Error> {
+    let priced: Vec<usize> = (0..rows.len())
+        .filter(|place| prices.iter().any(|column| !column[*place].is_nan()))
+        .collect();
     if priced.len() < 2 {
         return Err(Error::whole("a return needs two prices, and the file has fewer"));
     }
     let mut returns = Vec::new();
     for column in prices {
         if let Some(place) = column.iter().position(|price| *price <= 0.0) {
-            let problem = format!("the price is {}, and must be above 0; if the column holds returns, leave out --prices", column[place]);
+            let problem = format!(
+                "the price is {}, and must be above 0; if the column holds returns, leave out --prices",
+                column[place]
+            );
             return Err(Error::at(table.lines[rows[place]], problem));
         }
         let mut last = column[priced[0]];
@@ -131,7 +152,13 @@ fn demean(values: &mut [f64]) {
     values.iter_mut().for_each(|value| *value -= mean);
 }
 
-fn summary(names: &[String], series: &Series, dates: Option<&[String]>, request: &Request, order: Order) -> String {
+fn summary(
+    names: &[String],
+    series: &Series,
+    dates: Option<&[String]>,
+    request: &Request,
+    order: Order,
+) -> String {
     if request.unobserved {
         return format!("{} rows", series.len());
     }
@@ -153,6 +180,12 @@ fn date_warnings(dates: Option<&[String]>, lines: &[usize], order: Order) -> Vec
     let Some(dates) = dates else { return Vec::new() };
     let unknown = "the dates could not be compared, so the rows are taken as oldest first; write them as 2020-12-31 to have that checked";
     let repeat = dates.windows(2).position(|pair| pair[0] == pair[1]);
-    let repeat = repeat.map(|row| format!("line {} repeats the date {}; each row is taken as its own step", lines[row + 1], quoted(&dates[row])));
+    let repeat = repeat.map(|row| {
+        format!(
+            "line {} repeats the date {}; each row is taken as its own step",
+            lines[row + 1],
+            quoted(&dates[row])
+        )
+    });
     (order == Order::Unknown).then(|| unknown.into()).into_iter().chain(repeat).collect()
 }

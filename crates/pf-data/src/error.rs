@@ -24,6 +24,7 @@ impl Error {
 /// Text from a file, made short and safe to show on a terminal.
 pub(crate) fn quoted(text: &str) -> String {
     const LONGEST: usize = 40;
-    let shown: String = text.chars().take(LONGEST).map(|c| if c.is_control() { '?' } else { c }).collect();
+    let shown: String =
+        text.chars().take(LONGEST).map(|c| if c.is_control() { '?' } else { c }).collect();
     format!("`{shown}{}`", if text.chars().count() > LONGEST { "..." } else { "" })
 }

@@ -22,15 +22,24 @@ impl Table {
         let text = text.replace("\r\n", "\n").replace('\r', "\n");
         let text = text.trim_end_matches('\n');
         let first_line = text.lines().find(|line| !line.trim().is_empty());
-        let first_line = first_line.ok_or_else(|| Error::whole("the file is empty; give a CSV file with a column of numbers"))?;
-        let delimiter = [b'\t', b';'].into_iter().find(|d| has_unquoted(first_line, *d)).unwrap_or(b',');
+        let first_line = first_line.ok_or_else(|| {
+            Error::whole("the file is empty; give a CSV file with a column of numbers")
+        })?;
+        let delimiter =
+            [b'\t', b';'].into_iter().find(|d| has_unquoted(first_line, *d)).unwrap_or(b',');
 
-        let mut reader = csv::ReaderBuilder::new().delimiter(delimiter).has_headers(false).flexible(true).from_reader(text.as_bytes());
-        let mut table = Self { names: Vec::new(), lines: Vec::new(), text: String::new(), ends: Vec::new() };
+        let mut reader = csv::ReaderBuilder::new()
+            .delimiter(delimiter)
+            .has_headers(false)
+            .flexible(true)
+            .from_reader(text.as_bytes());
+        let mut table =
+            Self { names: Vec::new(), lines: Vec::new(), text: String::new(), ends: Vec::new() };
         let (mut record, mut last_line) = (csv::StringRecord::new(), 0);
         while reader.read_record(&mut record).map_err(|error| Error::whole(error.to_string()))? {
             let position = reader.position();
-            let line = position.line() as usize - usize::from(text[..position.byte() as usize].ends_with('\n'));
+            let line = position.line() as usize
+                - usize::from(text[..position.byte() as usize].ends_with('\n'));
             if table.names.len() == 1 {
                 // In a single column a blank line is a missing value, and the parser skips it.
                 (last_line + 1..line).for_each(|blank| table.push(blank, [""].into_iter()));
@@ -60,8 +69,12 @@ impl Table {
         }
         if self.names.is_empty() {
             let is_name = |cell: &str| number(cell).is_none() && !looks_like_data(cell);
-            let is_header = cells().any(is_name) && !cells().any(|cell| looks_like_data(cell) && !cell.contains(char::is_alphabetic));
-            let name = |(column, cell): (usize, &str)| if is_header && !cell.is_empty() { cell.into() } else { (column + 1).to_string() };
+            let is_header = cells().any(is_name)
+                && !cells()
+                    .any(|cell| looks_like_data(cell) && !cell.contains(char::is_alphabetic));
+            let name = |(column, cell): (usize, &str)| {
+                if is_header && !cell.is_empty() { cell.into() } else { (column + 1).to_string() }
+            };
             self.names = cells().enumerate().map(name).collect();
             if is_header {
                 return Ok(());
@@ -70,7 +83,10 @@ impl Table {
         if record.len() != self.names.len() {
             let (found, expected) = (record.len(), self.names.len());
             let advice = "remove any titles and notes, and write numbers with a decimal point";
-            return Err(Error::at(line, format!("there are {found} cell(s), where the first row has {expected}; {advice}")));
+            return Err(Error::at(
+                line,
+                format!("there are {found} cell(s), where the first row has {expected}; {advice}"),
+            ));
         }
         self.push(line, cells());
         Ok(())
@@ -90,7 +106,9 @@ impl Table {
 fn decode(bytes: &[u8]) -> Result<Cow<'_, str>, Error> {
     let text = match Encoding::for_bom(bytes) {
         Some((encoding, _)) => encoding.decode(bytes).0,
-        None => std::str::from_utf8(bytes).map_or_else(|_| WINDOWS_1252.decode(bytes).0, Cow::Borrowed),
+        None => {
+            std::str::from_utf8(bytes).map_or_else(|_| WINDOWS_1252.decode(bytes).0, Cow::Borrowed)
+        }
     };
     if text.contains('\0') {
         return Err(Error::whole("this is not plain text; save it as CSV in UTF-8"));

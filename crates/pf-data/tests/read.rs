@@ -23,7 +23,10 @@ fn assert_refused(text: &str, change: impl FnOnce(&mut Request), line: Option<us
 
 #[test]
 fn every_plain_spelling_of_a_series_reads_alike() {
-    let utf16: Vec<u8> = "\u{feff}t\ty\r\n1\t1.5\r\n2\t\r\n3\t-2\r\n".encode_utf16().flat_map(u16::to_le_bytes).collect();
+    let utf16: Vec<u8> = "\u{feff}t\ty\r\n1\t1.5\r\n2\t\r\n3\t-2\r\n"
+        .encode_utf16()
+        .flat_map(u16::to_le_bytes)
+        .collect();
     let files: [&[u8]; 12] = [
         b"1.5\n\n-2\n",
         b"y\r\n1.5\r\n\r\n-2\r\n\r\n",
@@ -39,7 +42,8 @@ fn every_plain_spelling_of_a_series_reads_alike() {
         &utf16,
     ];
     for file in files {
-        let data = with(file, |_| {}).unwrap_or_else(|error| panic!("{}: {error}", file.escape_ascii()));
+        let data =
+            with(file, |_| {}).unwrap_or_else(|error| panic!("{}: {error}", file.escape_ascii()));
         assert_eq!(values(&data), [Some(1.5), None, Some(-2.0)], "{}", file.escape_ascii());
     }
 }
@@ -47,11 +51,20 @@ fn every_plain_spelling_of_a_series_reads_alike() {
 #[test]
 fn returns_skip_blank_prices_and_keep_their_dates_and_regressors() {
     let text = "date,p,z\n2020-01-01,100,1\n2020-01-02,,\n2020-01-03,110,3\n2020-01-06,99,4\n";
-    let data = with(text, |request| (request.prices, request.demean, request.regressors) = (true, true, vec!["Z".into()])).unwrap();
+    let data = with(text, |request| {
+        (request.prices, request.demean, request.regressors) = (true, true, vec!["Z".into()])
+    })
+    .unwrap();
     let half_gap = 50.0 * (1.1_f64 / 0.9).ln();
-    assert!((data.series.row(0).y() - half_gap).abs() < 1e-12 && (data.series.row(1).y() + half_gap).abs() < 1e-12);
+    assert!(
+        (data.series.row(0).y() - half_gap).abs() < 1e-12
+            && (data.series.row(1).y() + half_gap).abs() < 1e-12
+    );
     assert_eq!(data.series.row(0).regressors(), [3.0]);
-    assert_eq!((data.dates.unwrap(), data.lines), (vec!["2020-01-03".into(), "2020-01-06".into()], vec![4, 5]));
+    assert_eq!(
+        (data.dates.unwrap(), data.lines),
+        (vec!["2020-01-03".into(), "2020-01-06".into()], vec![4, 5])
+    );
 }
 
 #[test]
@@ -64,10 +77,25 @@ fn doubtful_files_are_refused() {
     assert_refused("1.5%\n2\n3\n", plain, Some(1), "not a number");
     assert_refused("y\n1,5\n", plain, Some(2), "decimal point");
     assert_refused("a,b\n5,6\n7,8\n", plain, None, "`a`, `b`");
-    assert_refused("a,b\n5,6\n", |request| request.columns = vec!["c".into()], None, "no column `c`");
+    assert_refused(
+        "a,b\n5,6\n",
+        |request| request.columns = vec!["c".into()],
+        None,
+        "no column `c`",
+    );
     assert_refused("p\n5\n0\n", |request| request.prices = true, Some(3), "above 0");
-    assert_refused("y,z\n5,1\n6,\n", |request| request.regressors = vec!["z".into()], Some(3), "regressor");
-    assert_refused("date,y\n2020-01-01,1\n2020-01-05,2\n2020-01-03,3\n", plain, Some(4), "out of order");
+    assert_refused(
+        "y,z\n5,1\n6,\n",
+        |request| request.regressors = vec!["z".into()],
+        Some(3),
+        "regressor",
+    );
+    assert_refused(
+        "date,y\n2020-01-01,1\n2020-01-05,2\n2020-01-03,3\n",
+        plain,
+        Some(4),
+        "out of order",
+    );
     assert_refused("date,y\n01/02/2020,1\n02/01/2020,2\n", plain, None, "day or the month");
     assert_refused("PK\0\0", plain, None, "not plain text");
 }

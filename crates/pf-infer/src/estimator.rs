@@ -147,7 +147,7 @@ fn best_method(
 
 fn settings_for(method: Method, options: &MethodOptions, job: Job) -> Result<Settings, Error> {
     let usual_particles = match (job, method) {
-        (Job::Surface, Method::Smooth) => 1024,
+        (Job::Surface, Method::Smooth) => 2048,
         (Job::Filter, _) => 16_384,
         _ => 4096,
     };

@@ -24,8 +24,8 @@ pub enum Warning {
     Diffuse { rows: usize },
     /// The fit did not reach a maximum.
     NotConverged(crate::Termination),
-    /// So many observations equal `value` that the likelihood has no interior maximum.
-    TooManyTies { value: f64, count: usize, observations: usize },
+    /// Many observations equal `value`; if `fatal`, so many that there is no interior maximum.
+    Ties { value: f64, count: usize, observations: usize, fatal: bool },
     /// The likelihood is highest as a parameter tends to this limit.
     Boundary { name: String, limit: f64 },
     /// The likelihood is flat in these parameters.
@@ -92,14 +92,18 @@ impl fmt::Display for Warning {
                 f,
                 "the fit did not converge: {termination}. Try other starting values, more particles, or a simpler model"
             ),
-            Self::TooManyTies { value, count, observations } => write!(
+            Self::Ties { value, count, observations, fatal } => write!(
                 f,
-                "{count} of the {observations} observations are {}. With so many, the likelihood rises without bound as \
-                 their variance falls, and has no interior maximum. Mark days without trade as missing, or use a lower frequency",
+                "{count} of the {observations} observations are {}. With so many, {}. Mark days without trade as missing, or use a lower frequency",
                 if *value == 0.0 {
                     "exact zeros".into()
                 } else {
                     format!("exactly {value}, as zeros are after demeaning")
+                },
+                if *fatal {
+                    "the likelihood rises without bound as their variance falls, and has no interior maximum"
+                } else {
+                    "the model mistakes them for calm, and the estimates are distorted"
                 }
             ),
             Self::Boundary { name, limit } => write!(

@@ -20,7 +20,8 @@ pub fn run(args: &Analysis, console: &Console) -> Result<Trust, Failure> {
         console.explain_null("the method has no particles, so there is no ess");
     }
 
-    let plotted = filtered.states.first().map_or("loglik".into(), |state| format!("{}_mean", state.name));
+    let plotted =
+        filtered.states.first().map_or("loglik".into(), |state| format!("{}_mean", state.name));
     let mut table = Table::new(filtered.loglik.len(), plotted);
     table.add_times(loaded.data.dates.as_deref());
     table.add("loglik", filtered.loglik);
@@ -32,7 +33,12 @@ pub fn run(args: &Analysis, console: &Console) -> Result<Trust, Failure> {
 }
 
 /// The parameter values that were given, or if none were, those of a fit by the best method.
-fn given_or_fitted(args: &Analysis, loaded: &Loaded, problem: &Problem, console: &Console) -> Result<(Vec<f64>, Trust), Failure> {
+fn given_or_fitted(
+    args: &Analysis,
+    loaded: &Loaded,
+    problem: &Problem,
+    console: &Console,
+) -> Result<(Vec<f64>, Trust), Failure> {
     let description = loaded.family.description();
     let given = args.values.all(description, console)?;
     if given.len() > args.values.fix.len() || given.len() == description.parameters.len() {
@@ -41,8 +47,13 @@ fn given_or_fitted(args: &Analysis, loaded: &Loaded, problem: &Problem, console:
     let mut options = FitOptions::default();
     options.fixed = given;
     let fit = problem.clone().with_method(MethodOptions::default()).fit(&options)?;
-    let values: Vec<String> = fit.estimates.iter().map(|estimate| format!("{}={}", estimate.name, rounded(estimate.value, 5))).collect();
-    console.note(format!("no parameters were given, so they were fitted first: {}", values.join(",")));
+    let values: Vec<String> = fit
+        .estimates
+        .iter()
+        .map(|estimate| format!("{}={}", estimate.name, rounded(estimate.value, 5)))
+        .collect();
+    console
+        .note(format!("no parameters were given, so they were fitted first: {}", values.join(",")));
     fit.warnings.iter().for_each(|warning| console.warn(format!("in the fit, {warning}")));
-    Ok((fit.values(), Trust::unless(!fit.converged())))
+    Ok((fit.values(), Trust::unless(!fit.is_reliable())))
 }

@@ -17,10 +17,15 @@ pub fn run(args: &args::Fit, console: &Console) -> Result<Trust, Failure> {
     let loaded = analysis.load(console)?;
     let mut options = FitOptions::default();
     options.start = analysis.values.given(loaded.family.description(), console)?;
-    (options.fixed, options.optimizer, options.covariance) = (analysis.values.fix.clone(), args.optimizer, args.errors);
+    (options.fixed, options.optimizer, options.covariance) =
+        (analysis.values.fix.clone(), args.optimizer, args.errors);
     let fit = analysis.problem(&loaded, console)?.fit(&options)?;
 
-    console.note(format!("{} likelihoods in {:.2} s", fit.evaluations, clock.elapsed().as_secs_f64()));
+    console.note(format!(
+        "{} likelihoods in {:.2} s",
+        fit.evaluations,
+        clock.elapsed().as_secs_f64()
+    ));
     fit.warnings.iter().for_each(|warning| console.warn(warning));
     for estimate in fit.estimates.iter().filter(|estimate| estimate.standing == Standing::Fixed) {
         console.explain_null(format!("{} was held fixed, so it has no errors", estimate.name));
@@ -37,8 +42,11 @@ pub fn run(args: &args::Fit, console: &Console) -> Result<Trust, Failure> {
         "loglik_std_error": fit.likelihood.std_error,
         "params": fit.estimates.iter().map(|estimate| (&estimate.name, estimate_json(estimate))).collect::<Value>(),
     });
-    console.result(fields(analysis, &loaded, &fit.likelihood.estimator, own), &text(&fit, args, &loaded))?;
-    Ok(Trust::unless(!fit.converged()))
+    console.result(
+        fields(analysis, &loaded, &fit.likelihood.estimator, own),
+        &text(&fit, args, &loaded),
+    )?;
+    Ok(Trust::unless(!fit.is_reliable()))
 }
 
 fn estimate_json(estimate: &Estimate) -> Value {
@@ -56,7 +64,12 @@ fn estimate_row(estimate: &Estimate) -> Vec<String> {
     let Estimate { value, std_error, interval: (lower, upper), .. } = *estimate;
     let mut row = vec![estimate.name.clone(), with_error(value, std_error)];
     match estimate.standing {
-        Standing::Interior => row.extend([rounded(std_error, 3), with_error(lower, std_error), with_error(upper, std_error), rounded(estimate.mc_error, 2)]),
+        Standing::Interior => row.extend([
+            rounded(std_error, 3),
+            with_error(lower, std_error),
+            with_error(upper, std_error),
+            rounded(estimate.mc_error, 2),
+        ]),
         standing => row.push(standing.name().into()),
     }
     row

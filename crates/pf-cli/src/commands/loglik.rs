@@ -26,7 +26,11 @@ pub fn run(args: &Loglik, console: &Console) -> Result<Trust, Failure> {
         "values": likelihood.replicates,
         "params": named_values(description, &values),
     });
-    let replicates = if likelihood.estimator.method().is_exact() { String::new() } else { format!(", {} replicate(s)", likelihood.replicates.len()) };
+    let replicates = if likelihood.estimator.method().is_exact() {
+        String::new()
+    } else {
+        format!(", {} replicate(s)", likelihood.replicates.len())
+    };
     let text = format!(
         "{}\nmethod: {}{replicates}; {} observations",
         loglik_line(&likelihood),
@@ -42,23 +46,40 @@ pub fn loglik_line(likelihood: &Likelihood) -> String {
     match likelihood.std_error {
         0.0 => format!("log-likelihood: {:.6}", likelihood.loglik),
         error if error.is_nan() => format!("log-likelihood: {:.3}", likelihood.loglik),
-        error => format!("log-likelihood: {:.3} (Monte Carlo error {})", likelihood.loglik, rounded(error, 2)),
+        error => format!(
+            "log-likelihood: {:.3} (Monte Carlo error {})",
+            likelihood.loglik,
+            rounded(error, 2)
+        ),
     }
 }
 
 fn particles_died(likelihood: &Likelihood) -> bool {
-    likelihood.warnings.iter().any(|warning| matches!(warning, Warning::Impossible { by_particles: true, .. }))
+    likelihood
+        .warnings
+        .iter()
+        .any(|warning| matches!(warning, Warning::Impossible { by_particles: true, .. }))
 }
 
-fn slice(args: &Loglik, loaded: &Loaded, given: &[(String, f64)], range: &Range, console: &Console) -> Result<Trust, Failure> {
-    let point = |value: &f64| loaded.family.description().values(&[given, &[(range.name.clone(), *value)]].concat());
+fn slice(
+    args: &Loglik,
+    loaded: &Loaded,
+    given: &[(String, f64)],
+    range: &Range,
+    console: &Console,
+) -> Result<Trust, Failure> {
+    let point = |value: &f64| {
+        loaded.family.description().values(&[given, &[(range.name.clone(), *value)]].concat())
+    };
     let points = range.values.iter().map(point).collect::<Result<Vec<_>, _>>()?;
     let results = args.analysis.problem(loaded, console)?.slice(&points, args.reps)?;
 
     // One warning of each kind is enough for a slice.
     let mut kinds = std::collections::HashSet::new();
     for (result, value) in results.iter().zip(&range.values) {
-        for warning in result.warnings.iter().filter(|warning| kinds.insert(std::mem::discriminant(*warning))) {
+        for warning in
+            result.warnings.iter().filter(|warning| kinds.insert(std::mem::discriminant(*warning)))
+        {
             console.warn(format!("at {} = {value}, {warning}", range.name));
         }
     }

@@ -26,11 +26,17 @@ fn fields(args: &Analysis, loaded: &Loaded, estimator: &Estimator, own: Value) -
 }
 
 fn named_values(description: &Description, values: &[f64]) -> Value {
-    description.parameters.iter().zip(values).map(|(parameter, value)| (&parameter.name, *value)).collect()
+    description
+        .parameters
+        .iter()
+        .zip(values)
+        .map(|(parameter, value)| (&parameter.name, *value))
+        .collect()
 }
 
 /// Such as "smooth, 1024 particles".
 fn method_phrase(estimator: &Estimator) -> String {
-    let particles = estimator.particles().map_or(String::new(), |particles| format!(", {particles} particles"));
+    let particles =
+        estimator.particles().map_or(String::new(), |particles| format!(", {particles} particles"));
     format!("{}{particles}", estimator.method())
 }

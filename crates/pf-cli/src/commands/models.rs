@@ -13,9 +13,13 @@ pub fn run(args: &Models, console: &Console) -> Result<Trust, Failure> {
         Some(name) => vec![by_name(name, &Options::default())?],
         None => all(&Options::default()),
     };
-    let descriptions: Vec<&Description> = families.iter().map(|family| family.description()).collect();
+    let descriptions: Vec<&Description> =
+        families.iter().map(|family| family.description()).collect();
     let text = if args.model.is_some() { details(descriptions[0]) } else { listing(&descriptions) };
-    console.result(json!({ "models": descriptions.into_iter().map(to_json).collect::<Value>() }), &text)?;
+    console.result(
+        json!({ "models": descriptions.into_iter().map(to_json).collect::<Value>() }),
+        &text,
+    )?;
     Ok(Trust::Sound)
 }
 
@@ -43,23 +47,37 @@ fn to_json(description: &Description) -> Value {
 }
 
 fn listing(descriptions: &[&Description]) -> String {
-    let row = |description: &&Description| vec![description.name.clone(), description.summary.clone(), methods(description).join(" ")];
+    let row = |description: &&Description| {
+        vec![description.name.clone(), description.summary.clone(), methods(description).join(" ")]
+    };
     let table = aligned(&["model", "what it is", "methods"], descriptions.iter().map(row), 3);
     format!("{table}\n\n`pf models MODEL` gives a model's equations, parameters and priors.")
 }
 
 fn details(description: &Description) -> String {
-    let parameter = |p: &pf_models::Parameter| vec![p.name.clone(), p.domain.condition(&p.name), p.prior.statement(&p.name)];
+    let parameter = |p: &pf_models::Parameter| {
+        vec![p.name.clone(), p.domain.condition(&p.name), p.prior.statement(&p.name)]
+    };
     let method = |method: &Method| {
-        let verdict = method.obstacle(description, &Series::default()).map_or("yes".into(), |reason| format!("no: {reason}"));
+        let verdict = method
+            .obstacle(description, &Series::default())
+            .map_or("yes".into(), |reason| format!("no: {reason}"));
         vec![method.name().into(), verdict]
     };
-    let constraints: String = description.constraints.iter().map(|constraint| format!("\nwith {constraint}")).collect();
+    let constraints: String =
+        description.constraints.iter().map(|constraint| format!("\nwith {constraint}")).collect();
     [
         format!("{}: {}", description.name, description.summary),
         format!("  {}", description.equations.join("\n  ")),
-        format!("eps and eta are standard normal, and ' marks the next step. States: {}.", states(description).join(", ")),
-        aligned(&["parameter", "domain", "default prior"], description.parameters.iter().map(parameter), 3) + &constraints,
+        format!(
+            "eps and eta are standard normal, and ' marks the next step. States: {}.",
+            states(description).join(", ")
+        ),
+        aligned(
+            &["parameter", "domain", "default prior"],
+            description.parameters.iter().map(parameter),
+            3,
+        ) + &constraints,
         aligned(&["method", "applies"], Method::ALL.iter().map(method), 2),
     ]
     .join("\n\n")

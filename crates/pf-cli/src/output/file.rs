@@ -15,9 +15,18 @@ impl Destination {
     pub fn new(path: &Path, inputs: &[&Path]) -> Result<Self, Failure> {
         let destination = Self { path: path.canonicalize().unwrap_or_else(|_| path.into()) };
         // A shell may have opened the input, as in `pf ... - < FILE`.
-        let resolved = |input: &&Path| if *input == Path::new("-") { Path::new("/dev/stdin") } else { input }.canonicalize().ok();
-        if !destination.is_device() && inputs.iter().filter_map(resolved).any(|input| input == destination.path) {
-            return Err(Failure::in_file(path, "is an input, and --out would replace it; choose another name"));
+        let resolved = |input: &&Path| {
+            if *input == Path::new("-") { Path::new("/dev/stdin") } else { input }
+                .canonicalize()
+                .ok()
+        };
+        if !destination.is_device()
+            && inputs.iter().filter_map(resolved).any(|input| input == destination.path)
+        {
+            return Err(Failure::in_file(
+                path,
+                "is an input, and --out would replace it; choose another name",
+            ));
         }
         if path.is_dir() {
             return Err(Failure::in_file(path, "is a folder; give --out the name of a file"));
@@ -28,7 +37,10 @@ impl Destination {
         Ok(destination)
     }
 
-    pub fn write(&self, write: impl FnOnce(&mut dyn Write) -> std::io::Result<()>) -> Result<(), Failure> {
+    pub fn write(
+        &self,
+        write: impl FnOnce(&mut dyn Write) -> std::io::Result<()>,
+    ) -> Result<(), Failure> {
         let fill = |file: &std::fs::File| {
             let mut out = BufWriter::new(file);
             write(&mut out).and_then(|()| out.flush())
@@ -52,8 +64,13 @@ impl Destination {
 
     /// A temporary file beside the destination, with the permissions that that has or would get.
     fn draft(&self) -> std::io::Result<NamedTempFile> {
-        let folder = self.path.parent().filter(|folder| !folder.as_os_str().is_empty()).unwrap_or(Path::new("."));
-        let draft = tempfile::Builder::new().make_in(folder, |path| std::fs::File::create_new(path))?;
+        let folder = self
+            .path
+            .parent()
+            .filter(|folder| !folder.as_os_str().is_empty())
+            .unwrap_or(Path::new("."));
+        let draft =
+            tempfile::Builder::new().make_in(folder, |path| std::fs::File::create_new(path))?;
         if let Ok(existing) = self.path.metadata() {
             draft.as_file().set_permissions(existing.permissions())?;
         }
@@ -61,6 +78,12 @@ impl Destination {
     }
 
     fn failure(&self, error: &std::io::Error) -> Failure {
-        Failure::in_file(&self.path, format!("cannot be written ({}); check that its folder exists and is writable", error.kind()))
+        Failure::in_file(
+            &self.path,
+            format!(
+                "cannot be written ({}); check that its folder exists and is writable",
+                error.kind()
+            ),
+        )
     }
 }

@@ -42,7 +42,9 @@ pub fn to_stderr(line: &str) {
 fn to_stdout(write: impl FnOnce(&mut dyn Write) -> std::io::Result<()>) -> Result<(), Failure> {
     let mut out = std::io::BufWriter::new(std::io::stdout().lock());
     match write(&mut out).and_then(|()| out.flush()) {
-        Err(error) if error.kind() != ErrorKind::BrokenPipe => Err(Failure::usage(format!("cannot write to standard output: {error}"))),
+        Err(error) if error.kind() != ErrorKind::BrokenPipe => {
+            Err(Failure::usage(format!("cannot write to standard output: {error}")))
+        }
         _ => Ok(()),
     }
 }
@@ -54,9 +56,17 @@ fn write_json(out: &mut dyn Write, value: &Value, pretty: bool) -> std::io::Resu
 impl Console {
     /// Checks the place for `--out` now, so that no work is lost to it later.
     pub fn new(common: &Common, inputs: &[&Path]) -> Result<Self, Failure> {
-        let destination = common.out.as_deref().map(|path| Destination::new(path, inputs)).transpose()?;
+        let destination =
+            common.out.as_deref().map(|path| Destination::new(path, inputs)).transpose()?;
         let (bar, watcher) = progress::bar(common.quiet);
-        Ok(Self { json: common.json, quiet: common.quiet, destination, bar, watcher, warnings: RefCell::default() })
+        Ok(Self {
+            json: common.json,
+            quiet: common.quiet,
+            destination,
+            bar,
+            watcher,
+            warnings: RefCell::default(),
+        })
     }
 
     pub fn watcher(&self) -> &Watcher {
@@ -92,8 +102,12 @@ impl Console {
     /// Prints a result as text or JSON, and saves the JSON to `--out`.
     pub fn result(&self, fields: Value, text: &str) -> Result<(), Failure> {
         let value = self.finish(fields);
-        to_stdout(|out| if self.json { write_json(out, &value, true) } else { writeln!(out, "{text}") })?;
-        self.destination.as_ref().map_or(Ok(()), |file| file.write(|out| write_json(out, &value, true)))
+        to_stdout(
+            |out| if self.json { write_json(out, &value, true) } else { writeln!(out, "{text}") },
+        )?;
+        self.destination
+            .as_ref()
+            .map_or(Ok(()), |file| file.write(|out| write_json(out, &value, true)))
     }
 
     /// Writes a table as CSV or JSON, or shows it briefly on a terminal.
@@ -102,10 +116,14 @@ impl Console {
             fields["columns"] = table.to_json();
         }
         let value = self.finish(fields);
-        let write = |out: &mut dyn Write| if self.json { write_json(out, &value, false) } else { table.write_csv(out) };
+        let write = |out: &mut dyn Write| {
+            if self.json { write_json(out, &value, false) } else { table.write_csv(out) }
+        };
         match &self.destination {
             Some(file) => file.write(write),
-            None if !self.json && std::io::stdout().is_terminal() => to_stdout(|out| writeln!(out, "{}", table.brief())),
+            None if !self.json && std::io::stdout().is_terminal() => {
+                to_stdout(|out| writeln!(out, "{}", table.brief()))
+            }
             None => to_stdout(write),
         }
     }

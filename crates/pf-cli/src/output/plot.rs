@@ -10,11 +10,16 @@ const DOTS: [[u32; 2]; 4] = [[0x01, 0x08], [0x02, 0x10], [0x04, 0x20], [0x40, 0x
 /// Plots values in their order. Each column of dots spans all the values that fall in it.
 pub fn plot(title: &str, values: &[f64]) -> Option<String> {
     let (least, greatest) = extremes(values).filter(|(least, greatest)| least < greatest)?;
-    let level = |value: f64| ((greatest - value) / (greatest - least) * (4 * HEIGHT - 1) as f64).round() as usize;
+    let level = |value: f64| {
+        ((greatest - value) / (greatest - least) * (4 * HEIGHT - 1) as f64).round() as usize
+    };
     let mut cells = [[0x2800; WIDTH]; HEIGHT];
     for x in 0..2 * WIDTH {
         let place = |x: usize| x * values.len() / (2 * WIDTH);
-        let Some((low, high)) = extremes(&values[place(x)..=place(x + 1).min(values.len() - 1)]) else { continue };
+        let Some((low, high)) = extremes(&values[place(x)..=place(x + 1).min(values.len() - 1)])
+        else {
+            continue;
+        };
         (level(high)..=level(low)).for_each(|y| cells[y / 4][x / 2] |= DOTS[y % 4][x % 2]);
     }
     let line = |(row, cells): (usize, &[u32; WIDTH])| {
@@ -22,7 +27,13 @@ pub fn plot(title: &str, values: &[f64]) -> Option<String> {
         let dots: String = cells.iter().filter_map(|cell| char::from_u32(*cell)).collect();
         format!("{:>11} |{dots}", label.map_or(String::new(), |(_, value)| rounded(value, 6)))
     };
-    Some([title.into()].into_iter().chain(cells.iter().enumerate().map(line)).collect::<Vec<_>>().join("\n"))
+    Some(
+        [title.into()]
+            .into_iter()
+            .chain(cells.iter().enumerate().map(line))
+            .collect::<Vec<_>>()
+            .join("\n"),
+    )
 }
 
 fn extremes(values: &[f64]) -> Option<(f64, f64)> {

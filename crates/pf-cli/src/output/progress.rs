@@ -12,14 +12,23 @@ const PATIENCE: Duration = Duration::from_millis(400);
 
 /// A bar that draws only on a terminal, and the callback that moves it.
 pub fn bar(quiet: bool) -> (ProgressBar, Box<Watcher>) {
-    let style = |template: &str| ProgressStyle::with_template(template).expect("the template is valid");
-    let (counted, open) = (style("{bar:30} {percent}% of the {msg}, {eta} left"), style("{spinner} {human_pos} {msg}, {elapsed}"));
-    let bar = if quiet { ProgressBar::hidden() } else { ProgressBar::no_length() }.with_style(style(""));
+    let style =
+        |template: &str| ProgressStyle::with_template(template).expect("the template is valid");
+    let (counted, open) = (
+        style("{bar:30} {percent}% of the {msg}, {eta} left"),
+        style("{spinner} {human_pos} {msg}, {elapsed}"),
+    );
+    let bar =
+        if quiet { ProgressBar::hidden() } else { ProgressBar::no_length() }.with_style(style(""));
     let shown = bar.clone();
     let watcher = move |progress: Progress| {
         if !shown.is_hidden() && shown.elapsed() > PATIENCE {
             if shown.message() != progress.unit {
-                shown.set_style(if progress.total.is_some() { counted.clone() } else { open.clone() });
+                shown.set_style(if progress.total.is_some() {
+                    counted.clone()
+                } else {
+                    open.clone()
+                });
                 shown.set_length(progress.total.unwrap_or(0));
                 shown.set_message(progress.unit);
             }

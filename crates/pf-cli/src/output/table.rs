@@ -55,10 +55,17 @@ impl Table {
 
     /// Every digit is kept, and a missing number is blank.
     pub fn write_csv(&self, out: &mut dyn Write) -> std::io::Result<()> {
-        let exact = |number: f64| if number.is_nan() { String::new() } else { format!("{number:?}").trim_end_matches(".0").into() };
+        let exact = |number: f64| {
+            if number.is_nan() {
+                String::new()
+            } else {
+                format!("{number:?}").trim_end_matches(".0").into()
+            }
+        };
         let mut writer = csv::Writer::from_writer(out);
         let header = self.columns.iter().map(|(name, _)| name.clone()).collect();
-        for record in [header].into_iter().chain((0..self.rows).map(|row| self.cells(row, &exact))) {
+        for record in [header].into_iter().chain((0..self.rows).map(|row| self.cells(row, &exact)))
+        {
             writer.write_record(record).map_err(|error| match error.into_kind() {
                 csv::ErrorKind::Io(error) => error,
                 other => std::io::Error::other(format!("{other:?}")),
@@ -72,7 +79,9 @@ impl Table {
         const EACH_END: usize = 5;
         let shortened = self.rows > 4 * EACH_END;
         let row = |row: usize| match row {
-            _ if !shortened || row < EACH_END || row >= self.rows - EACH_END => Some(self.cells(row, &|number| rounded(number, 6))),
+            _ if !shortened || row < EACH_END || row >= self.rows - EACH_END => {
+                Some(self.cells(row, &|number| rounded(number, 6)))
+            }
             EACH_END => Some(vec!["...".into()]),
             _ => None,
         };
@@ -82,7 +91,11 @@ impl Table {
             _ => None,
         });
         let hint = shortened.then(|| format!("{} rows in all; --out FILE saves them", self.rows));
-        [Some(aligned(&header, (0..self.rows).filter_map(row), 0)), plot, hint].into_iter().flatten().collect::<Vec<_>>().join("\n\n")
+        [Some(aligned(&header, (0..self.rows).filter_map(row), 0)), plot, hint]
+            .into_iter()
+            .flatten()
+            .collect::<Vec<_>>()
+            .join("\n\n")
     }
 
     fn cells(&self, row: usize, number: &dyn Fn(f64) -> String) -> Vec<String> {
@@ -98,5 +111,9 @@ impl Table {
 /// Text from a user's file, which neither a terminal nor a spreadsheet will act on.
 fn inert(text: &str) -> String {
     let is_formula = text.starts_with(['=', '+', '-', '@']) && text.parse::<f64>().is_err();
-    is_formula.then_some('\'').into_iter().chain(text.chars().map(|c| if c.is_control() { '?' } else { c })).collect()
+    is_formula
+        .then_some('\'')
+        .into_iter()
+        .chain(text.chars().map(|c| if c.is_control() { '?' } else { c }))
+        .collect()
 }

@@ -24,12 +24,20 @@ pub fn with_error(value: f64, error: f64) -> String {
 }
 
 /// Columns under a header. The first `left` columns are text, and the others numbers.
-pub fn aligned(header: &[&str], rows: impl IntoIterator<Item = Vec<String>>, left: usize) -> String {
+pub fn aligned(
+    header: &[&str],
+    rows: impl IntoIterator<Item = Vec<String>>,
+    left: usize,
+) -> String {
     let mut table = comfy_table::Table::new();
     table.load_style(presets::NOTHING).set_header(header).add_rows(rows);
     for (position, column) in table.column_iter_mut().enumerate() {
         column.set_padding((0, 2));
-        column.set_cell_alignment(if position < left { CellAlignment::Left } else { CellAlignment::Right });
+        column.set_cell_alignment(if position < left {
+            CellAlignment::Left
+        } else {
+            CellAlignment::Right
+        });
     }
     table.trim_fmt()
 }

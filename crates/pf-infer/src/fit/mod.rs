@@ -140,7 +140,9 @@ fn search_warnings(surface: &Surface, summit: &Summit, ties: Option<&Ties>) -> V
     let Some(shape) = &summit.shape else {
         let cause =
             ties.filter(|ties| summit.termination == Termination::Unbounded || ties.are_many());
-        return vec![cause.map_or(Warning::NotConverged(summit.termination), Ties::warning)];
+        return vec![
+            cause.map_or(Warning::NotConverged(summit.termination), |ties| ties.warning(true)),
+        ];
     };
     let (parameters, rooms) =
         (&surface.problem.description().parameters, surface.space.rooms(summit.point.as_slice()));
@@ -154,7 +156,11 @@ fn search_warnings(surface: &Surface, summit: &Summit, ties: Option<&Ties>) -> V
             Some(Warning::Boundary { name: parameters[*position].name.clone(), limit })
         },
     );
-    boundaries.chain(shape.noise.as_ref().map(|(sd, _)| Warning::Rough { sd: *sd })).collect()
+    let rough = shape.noise.as_ref().map(|(sd, _)| Warning::Rough { sd: *sd });
+    boundaries
+        .chain(rough)
+        .chain(ties.filter(|ties| ties.are_many()).map(|ties| ties.warning(false)))
+        .collect()
 }
 
 fn estimate_warnings(estimates: &[Estimate]) -> impl Iterator<Item = Warning> + use<> {

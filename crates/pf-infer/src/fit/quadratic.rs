@@ -150,7 +150,7 @@ fn by_regression(
     number: u64,
 ) -> Result<Option<Quadratic>, Error> {
     let (size, key) = (frame.size(), surface.key.named("regression").numbered(number));
-    let terms = 1 + size + pairs(size).count();
+    let terms = 1 + 2 * size + pairs(size).count();
     let mut draws = vec![0.0; size * (3 * terms + 40)];
     key.stream().fill_normal(&mut draws);
     let position = |draw: &[f64]| DVector::from_column_slice(draw) * surface.grain.curvature_step;
@@ -167,7 +167,9 @@ fn by_regression(
     let regressors = |z: &DVector<f64>| {
         let products = pairs(size)
             .map(|(row, column)| -z[row] * z[column] * if row == column { 0.5 } else { 1.0 });
-        z.iter().copied().chain(products).chain([1.0]).collect::<Vec<_>>()
+        // Without these the surface's skew would leak into its slope.
+        let cubics = z.iter().map(|along| along * z.norm_squared());
+        z.iter().copied().chain(products).chain(cubics).chain([1.0]).collect::<Vec<_>>()
     };
     let design = DMatrix::from_row_iterator(
         usable.len(),

@@ -47,7 +47,7 @@ impl Grain {
         } else {
             Self {
                 slope_step: 2.5,
-                curvature_step: 1.0,
+                curvature_step: 0.7,
                 level: 0.3,
                 near: 0.6,
                 slight: 1.5,

@@ -8,7 +8,8 @@ use pf_models::{Description, Series};
 pub struct Ties {
     value: f64,
     rows: Vec<usize>,
-    /// The distance from that value to the nearest other one.
+    /// The distance from that value to the nearest other one. Demeaning leaves the spike finite, so
+    /// for a value other than 0 it is the width of the central half of the others.
     tick: f64,
     observations: usize,
 }
@@ -34,11 +35,10 @@ impl Ties {
             .filter(|(_, y)| *y == value)
             .map(|(row, _)| row)
             .collect();
-        let tick = sorted
-            .iter()
-            .map(|y| (y - value).abs())
-            .filter(|gap| *gap > 0.0)
-            .fold(f64::INFINITY, f64::min);
+        let mut gaps: Vec<f64> =
+            sorted.iter().map(|y| (y - value).abs()).filter(|gap| *gap > 0.0).collect();
+        gaps.sort_by(f64::total_cmp);
+        let tick = if value == 0.0 { *gaps.first()? } else { 2.0 * gaps.get(gaps.len() / 2)? };
         (!rows.is_empty()).then_some(Self { value, rows, tick, observations: sorted.len() })
     }
 
@@ -50,16 +50,17 @@ impl Ties {
             > 1.0
     }
 
-    /// Whether there are enough to be the likely cause of a failure.
+    /// Whether there are enough to distort a fit, or to be the likely cause of its failure.
     pub fn are_many(&self) -> bool {
         10 * self.rows.len() > self.observations
     }
 
-    pub fn warning(&self) -> Warning {
-        Warning::TooManyTies {
+    pub fn warning(&self, fatal: bool) -> Warning {
+        Warning::Ties {
             value: self.value,
             count: self.rows.len(),
             observations: self.observations,
+            fatal,
         }
     }
 }

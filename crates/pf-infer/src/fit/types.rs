@@ -162,6 +162,12 @@ impl Fit {
         self.termination == Termination::Converged
     }
 
+    /// Whether it converged, and no estimate's Monte Carlo error exceeds its standard error.
+    pub fn is_reliable(&self) -> bool {
+        self.converged()
+            && !self.estimates.iter().any(|estimate| estimate.mc_error > estimate.std_error)
+    }
+
     /// The estimates, in the model's order.
     pub fn values(&self) -> Vec<f64> {
         self.estimates.iter().map(|estimate| estimate.value).collect()

@@ -1,0 +1,63 @@
+//! The `pf` command, run as a user runs it.
+
+mod answers;
+mod refusals;
+mod repeatability;
+
+use std::io::Write;
+use std::process::{Command, Stdio};
+
+use serde_json::Value;
+
+const SV: &str = "--param mu=-0.9,phi=0.975,sigma=0.16";
+const NILE: &str = "local-level data/nile.csv --param sigma=38.329,sigma_obs=122.878";
+
+struct Outcome {
+    status: i32,
+    stdout: String,
+    stderr: String,
+}
+
+impl Outcome {
+    #[track_caller]
+    fn json(&self) -> Value {
+        serde_json::from_str(&self.stdout)
+            .unwrap_or_else(|error| panic!("{error}: {}", self.stderr))
+    }
+}
+
+/// `pf` with these words, run from the top of the repository.
+fn command(words: &str) -> Command {
+    let mut command = Command::new(env!("CARGO_BIN_EXE_pf"));
+    command
+        .args(words.split_whitespace())
+        .current_dir(concat!(env!("CARGO_MANIFEST_DIR"), "/../.."));
+    command.stdin(Stdio::piped()).stdout(Stdio::piped()).stderr(Stdio::piped());
+    command
+}
+
+fn run(command: &mut Command, input: &str) -> Outcome {
+    let mut child = command.spawn().unwrap();
+    // A command that is refused may exit before it reads.
+    let _ = child.stdin.take().unwrap().write_all(input.as_bytes());
+    let output = child.wait_with_output().unwrap();
+    let text = |bytes| String::from_utf8(bytes).unwrap();
+    Outcome {
+        status: output.status.code().unwrap(),
+        stdout: text(output.stdout),
+        stderr: text(output.stderr),
+    }
+}
+
+fn pf(words: &str) -> Outcome {
+    run(&mut command(words), "")
+}
+
+fn pf_on(words: &str, input: &str) -> Outcome {
+    run(&mut command(words), input)
+}
+
+#[track_caller]
+fn number(value: &Value) -> f64 {
+    value.as_f64().unwrap_or_else(|| panic!("{value} is not a number"))
+}

@@ -1,0 +1,164 @@
+//! What the tests that span the crates share: the reference tables, and statistical assertions.
+
+use std::collections::HashMap;
+use std::path::PathBuf;
+
+use pf_data::Request;
+use pf_infer::{Method, MethodOptions, Problem};
+use pf_models::builtin::{Options, by_name};
+use pf_models::{Family, Key, Series, simulate};
+use pf_num::Moments;
+
+/// A path from the top of the repository, or `None` for a restricted series that is not here.
+pub fn locate(file: &str) -> Option<PathBuf> {
+    match file.strip_prefix("restricted/") {
+        Some(name) => std::env::var_os("PFKIT_DATA").map(|folder| PathBuf::from(folder).join(name)),
+        None => Some(PathBuf::from(env!("CARGO_MANIFEST_DIR")).join("..").join(file)),
+    }
+}
+
+/// The rows of a table in `tests/reference`.
+pub fn table<T: serde::de::DeserializeOwned>(name: &str) -> Vec<T> {
+    let mut reader =
+        csv::Reader::from_path(locate(&format!("tests/reference/{name}")).unwrap()).unwrap();
+    reader.deserialize().map(Result::unwrap).collect()
+}
+
+/// `mu=0,phi=0.9` as pairs.
+pub fn pairs(text: &str) -> Vec<(String, f64)> {
+    text.split(',')
+        .map(|pair| {
+            pair.split_once('=').map(|(name, value)| (name.into(), value.parse().unwrap())).unwrap()
+        })
+        .collect()
+}
+
+/// A built-in model with a series.
+pub struct Case {
+    /// The model.
+    pub family: Box<dyn Family>,
+    /// The series.
+    pub series: Series,
+}
+
+impl Case {
+    /// A model with these observations.
+    pub fn new(model: &str, values: &[f64]) -> Self {
+        Self {
+            family: by_name(model, &Options::default()).unwrap(),
+            series: Series::new(values).unwrap(),
+        }
+    }
+
+    /// A model with a series drawn from it.
+    pub fn simulated(model: &str, params: &str, length: usize, seed: u64) -> Self {
+        let mut case = Self::new(model, &[]);
+        let template = Series::missing(length, case.family.description().abilities.columns);
+        let path =
+            simulate(&*case.family.at(&case.values(params)).unwrap(), template, Key::new(seed))
+                .unwrap();
+        case.series = path.series;
+        case
+    }
+
+    /// A model with a file, read with options as `pf` takes them. `None` if the file is not here.
+    pub fn read(model: &str, file: &str, options: &str) -> Option<Self> {
+        let (mut request, mut shape) = (Request::default(), Options::default());
+        let mut words = options.split_whitespace();
+        while let Some(option) = words.next() {
+            let mut list =
+                || words.next().unwrap().split(',').map(String::from).collect::<Vec<_>>();
+            match option {
+                "--prices" => request.prices = true,
+                "--demean" => request.demean = true,
+                "--column" => request.columns = list(),
+                "--regressors" => request.regressors = list(),
+                other => panic!("unknown option {other}"),
+            }
+        }
+        shape.regressors.clone_from(&request.regressors);
+        let series =
+            pf_data::read(&std::fs::read(locate(file)?).unwrap(), &request).unwrap().series;
+        Some(Self { family: by_name(model, &shape).unwrap(), series })
+    }
+
+    /// The case of a row of `loglik.csv` or `fits.csv`, if its model is built in and its file is here.
+    pub fn of_row(row: &HashMap<String, String>) -> Option<Self> {
+        by_name(&row["model"], &Options::default()).ok()?;
+        Self::read(
+            &row["model"],
+            &row["file"],
+            &format!("--column {} {}", row["column"], row["options"]),
+        )
+    }
+
+    /// The parameters' values in the model's order.
+    pub fn values(&self, params: &str) -> Vec<f64> {
+        self.family.description().values(&pairs(params)).unwrap()
+    }
+
+    /// The methods that apply.
+    pub fn methods(&self) -> Vec<Method> {
+        Method::usable(self.family.description(), &self.series)
+    }
+
+    /// The problem, with the method left to `auto`.
+    pub fn problem(&self) -> Problem<'_> {
+        Problem::new(&*self.family, &self.series).unwrap()
+    }
+
+    /// The problem, with this method.
+    pub fn by(&self, method: Method) -> Problem<'_> {
+        self.problem().with_method(MethodOptions::of(method))
+    }
+
+    /// The problem, with this method and this many particles.
+    pub fn with(&self, method: Method, particles: usize) -> Problem<'_> {
+        self.problem().with_method(MethodOptions::of(method).with_particles(particles))
+    }
+
+    /// The log-likelihood by this method.
+    pub fn loglik(&self, method: Method, params: &str) -> f64 {
+        self.by(method).loglik(&self.values(params), None).unwrap().loglik
+    }
+}
+
+/// The daily percent returns of the shipped sterling series.
+pub fn sterling() -> Vec<f64> {
+    Case::read("sv", "data/gbpusd.csv", "--prices").unwrap().series.column(0).collect()
+}
+
+/// Asserts that an estimate lies within four standard errors of the truth, plus the truth's rounding.
+#[track_caller]
+pub fn assert_within(label: &str, estimate: f64, truth: f64, std_error: f64, rounding: f64) {
+    let close = (estimate - truth).abs() <= 4.0 * std_error + rounding;
+    assert!(close, "{label}: {estimate} is not {truth}, with a standard error of {std_error}");
+}
+
+/// Asserts that the mean of independent draws lies within four standard errors of the truth.
+#[track_caller]
+pub fn assert_mean(label: &str, draws: impl IntoIterator<Item = f64>, truth: f64) {
+    let draws: Vec<f64> = draws.into_iter().collect();
+    let moments = Moments::of_sample(&draws);
+    assert_within(label, moments.mean, truth, moments.sd() / (draws.len() as f64).sqrt(), 1e-12);
+}
+
+/// The largest second difference of a slice, which is its largest jump once the trend is taken out.
+pub fn largest_jump(
+    problem: &Problem,
+    values: &[f64],
+    parameter: usize,
+    step: f64,
+    points: usize,
+) -> f64 {
+    let point = |number: usize| {
+        let mut values = values.to_vec();
+        values[parameter] += step * number as f64;
+        values
+    };
+    let slice = problem.slice(&(0..points).map(point).collect::<Vec<_>>(), Some(1)).unwrap();
+    slice
+        .windows(3)
+        .map(|three| (three[0].loglik - 2.0 * three[1].loglik + three[2].loglik).abs())
+        .fold(0.0, f64::max)
+}

@@ -1,0 +1,105 @@
+//! What the theory promises of the particle filters.
+
+use pf_filters::{ParticleFilter, Scheme, Selection, Settings, run};
+use pf_infer::Method;
+use pf_models::Key;
+use pf_tests::{Case, assert_mean, largest_jump, sterling};
+use rayon::prelude::*;
+
+const AR1: &str = "mu=0.5,phi=0.8,sigma=0.5,sigma_obs=1.2";
+
+fn short_series() -> Case {
+    Case::new("ar1-noise", &[0.2, 1.4, f64::NAN, 1.1, -0.6, 0.3, 1.9, 0.8])
+}
+
+/// Each replicate's log-likelihood less Kalman's.
+fn errors(case: &Case, settings: &Settings, replicates: u64) -> Vec<f64> {
+    let (model, exact) =
+        (case.family.at(&case.values(AR1)).unwrap(), case.loglik(Method::Exact, AR1));
+    let error = |replicate: u64| {
+        let mut filter =
+            ParticleFilter::bootstrap(&*model, settings, Key::new(1).numbered(replicate)).unwrap();
+        run(&mut filter, &case.series).unwrap().loglik - exact
+    };
+    (0..replicates).into_par_iter().map(error).collect()
+}
+
+#[test]
+fn the_bootstrap_likelihood_is_unbiased_for_every_scheme_threshold_and_size() {
+    for &scheme in Scheme::ALL {
+        for threshold in [0.0, 0.5, 1.0] {
+            for (kept, proposed) in [(5, 5), (3, 17), (9, 4)] {
+                let mut settings = Settings::new(kept);
+                (settings.proposals, settings.selection, settings.ess_threshold) =
+                    (proposed, Selection::Copies(scheme), threshold);
+                let ratios = errors(&short_series(), &settings, 30_000).into_iter().map(f64::exp);
+                assert_mean(&format!("{settings:?}"), ratios, 1.0);
+            }
+        }
+    }
+}
+
+#[test]
+fn the_threshold_decides_how_often_particles_are_resampled() {
+    let case = Case::simulated("ar1-noise", AR1, 100, 1);
+    let model = case.family.at(&case.values(AR1)).unwrap();
+    let [never, sometimes, always] = [0.0, 0.5, 1.0].map(|threshold| {
+        let mut settings = Settings::new(500);
+        settings.ess_threshold = threshold;
+        run(&mut ParticleFilter::bootstrap(&*model, &settings, Key::new(1)).unwrap(), &case.series)
+            .unwrap()
+            .resamplings
+    });
+    assert!(
+        never == 0 && (5..60).contains(&sometimes) && always == 99,
+        "{never}, {sometimes}, {always}"
+    );
+}
+
+#[test]
+fn the_bias_correction_removes_the_bias_of_the_log() {
+    // Without persistence the steps are independent, as the correction assumes.
+    let params = "mu=0.5,phi=0,sigma=1,sigma_obs=1.2";
+    let case = Case::simulated("ar1-noise", params, 200, 2);
+    let errors = |corrected: bool| {
+        let mut options = pf_infer::MethodOptions::of(Method::Bootstrap).with_particles(100);
+        (options.bias_correction, options.ess_threshold) = (corrected, Some(1.0));
+        let found =
+            case.problem().with_method(options).loglik(&case.values(params), Some(2000)).unwrap();
+        assert_eq!(found.estimator.is_unbiased(), !corrected);
+        let exact = case.loglik(Method::Exact, params);
+        found.replicates.into_iter().map(move |loglik| loglik - exact)
+    };
+    assert_mean("corrected", errors(true), 0.0);
+    let plain = pf_num::Moments::of_sample(&errors(false).collect::<Vec<_>>());
+    assert!(
+        plain.mean < -8.0 * plain.sd() / 2000.0_f64.sqrt(),
+        "the plain log shows no bias to correct: {plain:?}"
+    );
+}
+
+#[test]
+fn the_smooth_likelihood_is_continuous_and_the_bootstrap_is_not() {
+    let mut returns = sterling()[..400].to_vec();
+    returns[100..104].fill(f64::NAN);
+    let case = Case::new("sv", &returns);
+    let values = case.values("mu=-0.9,phi=0.95,sigma=0.2");
+    // Each slice covers the same range, so a jump anywhere in it would show at every step size.
+    let jumps = |method| {
+        [20, 200, 2000].map(|points| {
+            largest_jump(&case.with(method, 64), &values, 1, 0.01 / points as f64, points)
+        })
+    };
+    let (smooth, bootstrap) = (jumps(Method::Smooth), jumps(Method::Bootstrap));
+    assert!(smooth[1] < smooth[0] / 3.0 && smooth[2] < smooth[1] / 3.0, "{smooth:?}");
+    assert!(bootstrap[2] > bootstrap[0] / 3.0 && bootstrap[2] > 100.0 * smooth[2], "{bootstrap:?}");
+}
+
+#[test]
+fn the_smooth_filter_with_more_proposals_than_particles_approaches_kalman() {
+    let mut settings = Settings::smooth(3000);
+    settings.proposals = 4000;
+    let errors = errors(&short_series(), &settings, 20);
+    // The bootstrap filter's error with so many particles is about 0.02.
+    assert!(errors.iter().all(|error| error.abs() < 0.02), "{errors:?}");
+}

@@ -1,0 +1,63 @@
+//! The part of `docs/models.md` that is written from the code.
+
+use std::path::Path;
+
+use crate::Outcome;
+use pf_infer::Method;
+use pf_models::builtin::{Options, all};
+use pf_models::{Description, Series};
+
+const MARKER: &str = "<!-- `cargo xtask docs` writes the rest of this page. -->\n";
+
+pub fn write(root: &Path, check_only: bool) -> Outcome {
+    let path = root.join("docs/models.md");
+    let current = std::fs::read_to_string(&path)?.replace("\r\n", "\n");
+    let (by_hand, _) = current.split_once(MARKER).ok_or("docs/models.md has lost its marker")?;
+    let families = all(&Options::default());
+    let descriptions: Vec<&Description> =
+        families.iter().map(|family| family.description()).collect();
+    let definitions: String =
+        descriptions.iter().map(|description| definition(description)).collect();
+    let wanted = format!(
+        "{by_hand}{MARKER}\n## Methods\n\n{}\n## Definitions\n{definitions}",
+        methods(&descriptions)
+    );
+    match check_only {
+        true if wanted != current => {
+            Err("docs/models.md is out of date; run `cargo xtask docs`".into())
+        }
+        true => Ok(()),
+        false => Ok(std::fs::write(path, wanted)?),
+    }
+}
+
+fn methods(descriptions: &[&Description]) -> String {
+    let header: String = Method::ALL.iter().map(|method| format!(" `{method}` |")).collect();
+    let row = |description: &&Description| {
+        let usable = Method::usable(description, &Series::default());
+        let cells: String = Method::ALL
+            .iter()
+            .map(|method| if usable.contains(method) { " ✓ |" } else { " |" })
+            .collect();
+        format!("| [`{0}`](#{0}) |{cells}\n", description.name)
+    };
+    format!(
+        "| Model |{header}\n|---|{}\n{}",
+        ":-:|".repeat(Method::ALL.len()),
+        descriptions.iter().map(row).collect::<String>()
+    )
+}
+
+fn definition(description: &Description) -> String {
+    let Description { name, summary, equations, parameters, constraints, .. } = description;
+    let row = |p: &pf_models::Parameter| {
+        format!("| `{}` | `{}` |\n", p.domain.condition(&p.name), p.prior.statement(&p.name))
+    };
+    let rows: String = parameters.iter().map(row).collect();
+    let joint: String =
+        constraints.iter().map(|constraint| format!("| `{constraint}` | |\n")).collect();
+    format!(
+        "\n### {name}\n\n{summary}.\n\n```text\n{}\n```\n\n| Domain | Default prior |\n|---|---|\n{rows}{joint}",
+        equations.join("\n")
+    )
+}

@@ -1,0 +1,36 @@
+//! The project's chores: `cargo xtask --help`.
+
+mod docs;
+mod layers;
+
+use std::path::Path;
+use std::process::ExitCode;
+
+use clap::Parser;
+
+type Outcome = Result<(), Box<dyn std::error::Error>>;
+
+/// The project's chores.
+#[derive(Parser)]
+#[command(bin_name = "cargo xtask")]
+enum Task {
+    /// Check that each crate depends only on the layers below it
+    Layers,
+    /// Write the tables in docs/models.md from the code
+    Docs {
+        /// Change nothing, and fail if they are out of date
+        #[arg(long)]
+        check: bool,
+    },
+}
+
+fn main() -> ExitCode {
+    let root = Path::new(env!("CARGO_MANIFEST_DIR")).join("..");
+    let outcome = match Task::parse() {
+        Task::Layers => layers::check(&root),
+        Task::Docs { check } => docs::write(&root, check),
+    };
+    outcome
+        .inspect_err(|error| eprintln!("error: {error}"))
+        .map_or(ExitCode::FAILURE, |()| ExitCode::SUCCESS)
+}
