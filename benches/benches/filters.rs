@@ -34,11 +34,11 @@ fn filters(criterion: &mut Criterion) {
     let particles = |settings: Settings| -> Box<dyn Filter> {
         Box::new(ParticleFilter::bootstrap(&*model, &settings, Key::new(1)).unwrap())
     };
-    let cases: [(&str, &dyn Fn() -> Box<dyn Filter + '_>); 4] = [
+    let cases: [(&str, &dyn Fn() -> _); 4] = [
         ("bootstrap/1024", &|| particles(Settings::new(1024))),
         ("bootstrap/16384", &|| particles(Settings::new(16_384))),
         ("smooth/1024", &|| particles(Settings::smooth(1024))),
-        ("grid", &|| Box::new(GridFilter::new(&*model).unwrap())),
+        ("grid", &|| Box::new(GridFilter::new(&*model).unwrap()) as Box<dyn Filter>),
     ];
     for (name, filter) in cases {
         let (mut job, mut selected) = (|| run(&mut *filter(), &series).unwrap().loglik, false);

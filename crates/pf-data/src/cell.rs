@@ -16,3 +16,11 @@ pub(crate) fn looks_like_data(text: &str) -> bool {
     digits.starts_with(|c: char| c.is_ascii_digit())
         && text.chars().filter(|c| c.is_alphabetic()).count() <= 3
 }
+
+/// Whether a number could be a whole one with a point between its thousands, as 1.234 could.
+pub(crate) fn may_group_thousands(text: &str) -> bool {
+    let digits = text.trim_start_matches(['-', '+']).split_once('.');
+    digits.is_some_and(|(before, after)| {
+        (1..=3).contains(&before.len()) && !before.starts_with('0') && after.len() == 3
+    })
+}

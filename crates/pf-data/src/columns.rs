@@ -1,7 +1,7 @@
 //! Which column is which.
 
 use crate::Error;
-use crate::cell::{looks_like_data, number};
+use crate::cell::{looks_like_data, may_group_thousands, number};
 use crate::error::quoted;
 use crate::table::Table;
 
@@ -72,7 +72,9 @@ impl Table {
 
     /// The `count` observed columns, if the choice among those not `taken` is plain.
     pub fn choose(&self, count: usize, taken: &[usize]) -> Result<Vec<usize>, Error> {
-        let labels = [self.date_column(), self.counter_column()];
+        let is_label = |name: &str| is_one_of(name, &DATE_NAMES) || is_one_of(name, &COUNTER_NAMES);
+        let labels =
+            [self.date_column(), self.counter_column(), is_label(&self.names[0]).then_some(0)];
         let open: Vec<usize> = (0..self.names.len())
             .filter(|c| !taken.contains(c) && !labels.contains(&Some(*c)))
             .collect();
@@ -96,6 +98,21 @@ impl Table {
 
     /// The numbers in these rows of a column, with NaN where they are missing.
     pub fn numbers(&self, column: usize, rows: &[usize]) -> Result<Vec<f64>, Error> {
+        let mut pointed = rows.iter().filter(|row| {
+            self.cell(**row, column).len() > 1 && self.cell(**row, column).contains('.')
+        });
+        if let Some(&row) = pointed.clone().next().filter(|_| self.has_semicolons)
+            && pointed.all(|row| may_group_thousands(self.cell(*row, column)))
+        {
+            let advice = "remove any points between thousands, or separate the cells by commas";
+            return Err(Error::at(
+                self.lines[row],
+                format!(
+                    "the point in {} may be decimal or not; {advice}",
+                    quoted(self.cell(row, column))
+                ),
+            ));
+        }
         let parse = |&row: &usize| {
             let cell = self.cell(row, column);
             number(cell).ok_or_else(|| {

@@ -51,6 +51,18 @@ fn direction(moments: &[Moment]) -> Result<Order, usize> {
 }
 
 pub(crate) fn order(table: &Table, column: usize) -> Result<Order, Error> {
+    let has_digit = |cell: &str| cell.contains(|c: char| c.is_ascii_digit());
+    if let Some(row) = table
+        .cells(column)
+        .position(|cell| !has_digit(cell))
+        .filter(|_| table.cells(column).any(has_digit))
+    {
+        let problem = format!(
+            "{} is not a date; give the row one, or remove it if it is a total or a note",
+            quoted(table.cell(row, column))
+        );
+        return Err(Error::at(table.lines[row], problem));
+    }
     let read = |layout: [usize; 3]| {
         table.cells(column).map(|cell| moment(cell, layout)).collect::<Option<Vec<_>>>()
     };

@@ -11,6 +11,8 @@ pub(crate) struct Table {
     pub names: Vec<String>,
     /// The line of each row, counted from 1.
     pub lines: Vec<usize>,
+    /// Semicolons go with decimal commas, so a point may not be a decimal one.
+    pub has_semicolons: bool,
     /// All the cells end to end, and where each ends.
     text: String,
     ends: Vec<usize>,
@@ -33,8 +35,13 @@ impl Table {
             .has_headers(false)
             .flexible(true)
             .from_reader(text.as_bytes());
-        let mut table =
-            Self { names: Vec::new(), lines: Vec::new(), text: String::new(), ends: Vec::new() };
+        let mut table = Self {
+            names: Vec::new(),
+            lines: Vec::new(),
+            has_semicolons: delimiter == b';',
+            text: String::new(),
+            ends: Vec::new(),
+        };
         let (mut record, mut last_line) = (csv::StringRecord::new(), 0);
         while reader.read_record(&mut record).map_err(|error| Error::whole(error.to_string()))? {
             let position = reader.position();

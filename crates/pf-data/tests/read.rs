@@ -97,6 +97,9 @@ fn doubtful_files_are_refused() {
         "out of order",
     );
     assert_refused("date,y\n01/02/2020,1\n02/01/2020,2\n", plain, None, "day or the month");
+    assert_refused("year,y\n1990,1\n1991,2\nTotal,3\n", plain, Some(4), "not a date");
+    assert_refused("year;y\n1990;963\n1991;1.120\n", plain, Some(3), "between thousands");
+    assert_refused("t\n1\n2\n", plain, None, "--column");
     assert_refused("PK\0\0", plain, None, "not plain text");
 }
 
