@@ -72,6 +72,7 @@ impl Case {
                 "--prices" => request.prices = true,
                 "--demean" => request.demean = true,
                 "--column" => request.columns = list(),
+                "--trials" => request.trials = list().pop(),
                 "--regressors" => request.regressors = list(),
                 other => panic!("unknown option {other}"),
             }

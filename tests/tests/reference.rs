@@ -37,7 +37,7 @@ fn every_method_matches_the_reference_log_likelihoods() {
             checked += 1;
         }
     }
-    assert!(checked >= 25, "only {checked} checks ran");
+    assert!(checked >= 90, "only {checked} checks ran");
 }
 
 #[test]
@@ -73,7 +73,7 @@ fn fits_match_the_reference_estimates_and_standard_errors() {
             checked += 1;
         }
     }
-    assert!(checked >= 7, "only {checked} checks ran");
+    assert!(checked >= 8, "only {checked} checks ran");
 }
 
 fn reference_states() -> (Case, Vec<HashMap<String, f64>>) {
@@ -128,4 +128,14 @@ fn particles_match_the_reference_states() {
             );
         }
     }
+}
+
+#[test]
+fn garch_noise_reaches_the_likelihood_of_pitts_table_7() {
+    let Some(case) = Case::read("garch-noise", "restricted/sterling-1981-1982.csv", "") else {
+        return;
+    };
+    let fit = case.problem().fit(&FitOptions::default()).unwrap();
+    let accurate = case.with(Method::Adapted, 50_000).loglik(&fit.values(), None).unwrap();
+    assert!(fit.converged() && accurate.loglik - 4.0 * accurate.std_error > -545.3, "{accurate:?}");
 }

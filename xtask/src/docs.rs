@@ -4,7 +4,7 @@ use std::path::Path;
 
 use crate::Outcome;
 use pf_infer::Method;
-use pf_models::builtin::{Options, all};
+use pf_models::builtin::all;
 use pf_models::{Description, Series};
 
 const MARKER: &str = "<!-- `cargo xtask docs` writes the rest of this page. -->\n";
@@ -13,7 +13,7 @@ pub fn write(root: &Path, check_only: bool) -> Outcome {
     let path = root.join("docs/models.md");
     let current = std::fs::read_to_string(&path)?.replace("\r\n", "\n");
     let (by_hand, _) = current.split_once(MARKER).ok_or("docs/models.md has lost its marker")?;
-    let families = all(&Options::default());
+    let families = all();
     let descriptions: Vec<&Description> =
         families.iter().map(|family| family.description()).collect();
     let definitions: String =

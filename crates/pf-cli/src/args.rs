@@ -4,7 +4,7 @@ use std::path::{Path, PathBuf};
 
 use crate::parse::{self, Range};
 use clap::{Args, Parser, Subcommand};
-use pf_infer::{Covariance, Method, Optimizer, Problem, Scheme};
+use pf_infer::{Adaption, Covariance, Method, Optimizer, Problem, Sampling, Scheme};
 
 /// Likelihoods, estimates and hidden states for nonlinear and non-Gaussian state-space models.
 #[derive(Parser)]
@@ -79,7 +79,7 @@ pub struct Models {
 pub struct Simulate {
     #[command(flatten)]
     pub model: Model,
-    /// A CSV file with the regressors
+    /// A CSV file with the regressors, trials or times
     pub file: Option<PathBuf>,
     /// The number of observations [default: the rows of FILE]
     #[arg(long, value_name = "N", required_unless_present = "file", conflicts_with = "file", value_parser = clap::value_parser!(u32).range(1..=100_000_000))]
@@ -136,6 +136,21 @@ pub struct Model {
     /// Columns of regressors; each gets a parameter beta_NAME
     #[arg(long, value_name = "A,B", value_delimiter = ',', help_heading = "Data")]
     pub regressors: Vec<String>,
+    /// The number of trials behind each count, or the column that holds it
+    #[arg(long, value_name = "N|COLUMN", help_heading = "Data")]
+    pub trials: Option<String>,
+    /// The column of observation times, for a model in continuous time; dates count in days
+    #[arg(long, value_name = "COLUMN", help_heading = "Data")]
+    pub time: Option<String>,
+    /// Euler steps in a unit of time [default: 20]
+    #[arg(long, value_name = "N", help_heading = "Model")]
+    pub substeps: Option<usize>,
+    /// For bearings: the mean of the first state
+    #[arg(long, value_name = "X,VX,Z,VZ", allow_hyphen_values = true, value_parser = parse::numbers::<4>, help_heading = "Model")]
+    pub start_mean: Option<[f64; 4]>,
+    /// For bearings: the variances of the first state
+    #[arg(long, value_name = "X,VX,Z,VZ", value_parser = parse::numbers::<4>, help_heading = "Model")]
+    pub start_variance: Option<[f64; 4]>,
 }
 
 #[derive(Args)]
@@ -188,6 +203,21 @@ pub struct MethodArgs {
     /// Remove the leading bias of the log-likelihood, at the cost of biasing the likelihood
     #[arg(long)]
     pub bias_correction: bool,
+    /// Reach each row from the particles of P rows before (bootstrap and auxiliary)
+    #[arg(long, value_name = "P")]
+    pub lag: Option<usize>,
+    /// Sort the particles before resampling, so that the likelihood makes only small jumps
+    #[arg(long)]
+    pub sort: bool,
+    /// How the proposals become a sample
+    #[arg(long, value_name = "S", default_value = "sir", value_parser = parse::one_of(Sampling::ALL, Sampling::name))]
+    pub sampling: Sampling,
+    /// How the smooth filter is adapted [default: full if the model allows, else none]
+    #[arg(long, value_name = "A", value_parser = parse::one_of(Adaption::ALL, Adaption::name))]
+    pub adaption: Option<Adaption>,
+    /// Estimate the observation's density from S simulated observations
+    #[arg(long, value_name = "S")]
+    pub simulated_density: Option<usize>,
     /// The seed of the random numbers
     #[arg(long, value_name = "S", default_value_t = Problem::DEFAULT_SEED)]
     pub seed: u64,

@@ -18,6 +18,12 @@ fn number(text: &str) -> Result<f64, String> {
         .ok_or_else(|| format!("`{text}` is not a finite number"))
 }
 
+/// `1,2,3`.
+pub fn numbers<const COUNT: usize>(text: &str) -> Result<[f64; COUNT], String> {
+    let numbers = text.split(',').map(number).collect::<Result<Vec<f64>, _>>()?;
+    numbers.try_into().map_err(|_| format!("write {COUNT} numbers, with commas between them"))
+}
+
 /// `phi=0.9`.
 pub fn assignment(text: &str) -> Result<(String, f64), String> {
     let (name, value) = text

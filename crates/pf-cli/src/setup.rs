@@ -18,13 +18,32 @@ fn first_repeat<'a>(mut names: impl Iterator<Item = &'a String>) -> Option<&'a S
 }
 
 impl Model {
-    pub fn family(&self) -> Result<Box<dyn Family>, Failure> {
+    /// The model. An ordered probit has `top_category` as its highest, if that is known.
+    pub fn family(&self, top_category: Option<usize>) -> Result<Box<dyn Family>, Failure> {
         if let Some(name) = first_repeat(self.regressors.iter()) {
             return Err(Failure::usage(format!("--regressors names `{name}` twice; name it once")));
         }
         let mut options = Options::default();
         options.regressors.clone_from(&self.regressors);
-        Ok(by_name(&self.name, &options)?)
+        options.substeps = self.substeps.unwrap_or(options.substeps);
+        options.top_category = top_category.unwrap_or(options.top_category);
+        options.start_mean = self.start_mean.unwrap_or(options.start_mean);
+        options.start_variance = self.start_variance.unwrap_or(options.start_variance);
+        let family = by_name(&self.name, &options)?;
+
+        let description = family.description();
+        let problem = if self.substeps.is_some() && !description.continuous_time {
+            "takes no --substeps, since it is not in continuous time"
+        } else if (self.start_mean.is_some() || self.start_variance.is_some())
+            && self.name != "bearings"
+        {
+            "takes no --start-mean or --start-variance"
+        } else if self.trials.is_none() && description.abilities.trials {
+            "needs --trials, with a number or a column"
+        } else {
+            return Ok(family);
+        };
+        Err(Failure::usage(format!("`{}` {problem}", self.name)))
     }
 
     /// A request for the columns that this model takes beside its observations.
@@ -32,17 +51,19 @@ impl Model {
         let mut request = Request::default();
         (request.count, request.regressors) =
             (description.abilities.columns, self.regressors.clone());
+        (request.trials, request.time) = (self.trials.clone(), self.time.clone());
         request
     }
 }
 
+/// The number of the highest cut among these parameters.
+pub fn top_cut(values: &[(String, f64)]) -> Option<usize> {
+    values.iter().filter_map(|(name, _)| name.strip_prefix("cut")?.parse().ok()).max()
+}
+
 impl Values {
     /// The saved values and then those of `--param`, so that the later ones count.
-    pub fn given(
-        &self,
-        description: &Description,
-        console: &Console,
-    ) -> Result<Vec<(String, f64)>, Failure> {
+    pub fn given(&self, model: &str, console: &Console) -> Result<Vec<(String, f64)>, Failure> {
         for (option, list) in [("--param", &self.param), ("--fix", &self.fix)] {
             if let Some(name) = first_repeat(list.iter().map(|(name, _)| name)) {
                 return Err(Failure::usage(format!("{option} gives `{name}` twice; give it once")));
@@ -50,26 +71,17 @@ impl Values {
         }
         let Some(path) = &self.from else { return Ok(self.param.clone()) };
         let saved = SavedFit::read(path)?;
-        if saved.model != description.name {
-            let (theirs, ours) = (saved.model.escape_debug(), &description.name);
+        if saved.model != model {
+            let theirs = saved.model.escape_debug();
             return Err(Failure::in_file(
                 path,
-                format!("is a fit of `{theirs}`, not of `{ours}`; give the values with --param"),
+                format!("is a fit of `{theirs}`, not of `{model}`; give the values with --param"),
             ));
         }
         if !saved.converged {
             console.warn(format!("the fit in {} did not converge", input::name(path)));
         }
         Ok(saved.values().chain(self.param.iter().cloned()).collect())
-    }
-
-    /// Every value given in any way, with those of `--fix` last.
-    pub fn all(
-        &self,
-        description: &Description,
-        console: &Console,
-    ) -> Result<Vec<(String, f64)>, Failure> {
-        Ok([self.given(description, console)?, self.fix.clone()].concat())
     }
 }
 
@@ -79,15 +91,28 @@ impl MethodArgs {
         (options.method, options.particles, options.proposals) =
             (self.method, self.particles, self.proposals);
         (options.resample, options.ess_threshold) = (self.resample, self.ess_threshold);
-        options.bias_correction = self.bias_correction;
+        (options.bias_correction, options.sort, options.sampling) =
+            (self.bias_correction, self.sort, self.sampling);
+        (options.lag, options.adaption, options.simulated_density) =
+            (self.lag, self.adaption, self.simulated_density);
         options
     }
 }
 
-/// A model, and data that it can take.
+/// A model, data that it can take, and the parameter values that were given.
 pub struct Loaded {
     pub family: Box<dyn Family>,
     pub data: Dataset,
+    /// From `--from` and `--param`.
+    pub given: Vec<(String, f64)>,
+    pub fixed: Vec<(String, f64)>,
+}
+
+impl Loaded {
+    /// Every value given in any way, with those of `--fix` last.
+    pub fn all_values(&self) -> Vec<(String, f64)> {
+        [&self.given[..], &self.fixed].concat()
+    }
 }
 
 pub fn read_data(path: &Path, request: &Request, console: &Console) -> Result<Dataset, Failure> {
@@ -99,12 +124,21 @@ pub fn read_data(path: &Path, request: &Request, console: &Console) -> Result<Da
 }
 
 impl Analysis {
-    pub fn load(&self, console: &Console) -> Result<Loaded, Failure> {
-        let family = self.model.family()?;
+    /// If the values are only `partial`, the data may have more categories than they have cuts.
+    pub fn load(&self, partial: bool, console: &Console) -> Result<Loaded, Failure> {
+        let (given, fixed) =
+            (self.values.given(&self.model.name, console)?, self.values.fix.clone());
+        let cuts = top_cut(&given).max(top_cut(&fixed));
+        let mut family = self.model.family(cuts)?;
         let mut request = self.model.request(family.description());
         (request.columns, request.prices, request.demean) =
             (self.data.column.clone(), self.data.prices, self.data.demean);
         let data = read_data(&self.data.file, &request, console)?;
+        if partial || cuts.is_none() {
+            let highest =
+                data.series.column(0).fold(1.0, f64::max).min(Options::MOST_CATEGORIES as f64);
+            family = self.model.family(cuts.max(Some(highest as usize)))?;
+        }
         family
             .check_series(&data.series)
             .map_err(|error| Failure::in_file(&self.data.file, data.locate(error)))?;
@@ -115,7 +149,7 @@ impl Analysis {
             console
                 .warn("the values look like prices, and this model is for returns; add --prices");
         }
-        Ok(Loaded { family, data })
+        Ok(Loaded { family, data, given, fixed })
     }
 
     pub fn problem<'a>(

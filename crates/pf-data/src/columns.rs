@@ -96,6 +96,30 @@ impl Table {
         })
     }
 
+    /// The times in these rows of a column: its numbers, or its dates in days from 1970.
+    pub fn times(&self, column: usize, rows: &[usize]) -> Result<Vec<f64>, Error> {
+        let epoch = jiff::civil::date(1970, 1, 1).at(0, 0, 0, 0);
+        let days = |cell: &str| match cell.parse::<jiff::Timestamp>() {
+            Ok(moment) => Some(moment.as_duration()),
+            Err(_) => cell.parse().ok().map(|moment| epoch.duration_until(moment)),
+        };
+        let parse = |&row: &usize| {
+            let cell = self.cell(row, column);
+            let time =
+                number(cell).or_else(|| days(cell).map(|since| since.as_secs_f64() / 86_400.0));
+            time.ok_or_else(|| {
+                Error::at(
+                    self.lines[row],
+                    format!(
+                        "{} is not a time; write a number, or a date as 2020-12-31",
+                        quoted(cell)
+                    ),
+                )
+            })
+        };
+        rows.iter().map(parse).collect()
+    }
+
     /// The numbers in these rows of a column, with NaN where they are missing.
     pub fn numbers(&self, column: usize, rows: &[usize]) -> Result<Vec<f64>, Error> {
         let mut pointed = rows.iter().filter(|row| {

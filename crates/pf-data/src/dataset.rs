@@ -22,6 +22,10 @@ pub struct Request {
     pub demean: bool,
     /// The columns of regressors.
     pub regressors: Vec<String>,
+    /// The number of trials behind every count, or the column that holds each one's.
+    pub trials: Option<String>,
+    /// The column of observation times: numbers, or dates such as 2020-12-31, which count in days.
+    pub time: Option<String>,
 }
 
 impl Default for Request {
@@ -33,6 +37,8 @@ impl Default for Request {
             prices: false,
             demean: false,
             regressors: Vec::new(),
+            trials: None,
+            time: None,
         }
     }
 }
@@ -73,14 +79,22 @@ pub fn read(bytes: &[u8], request: &Request) -> Result<Dataset, Error> {
     let find =
         |names: &[String]| names.iter().map(|name| table.find(name)).collect::<Result<Vec<_>, _>>();
     let regressors = find(&request.regressors)?;
+    let fixed_trials = request.trials.as_ref().and_then(|text| text.parse::<f64>().ok());
+    let trials = find(
+        request.trials.as_slice().get(..usize::from(fixed_trials.is_none())).unwrap_or_default(),
+    )?;
+    let time = find(request.time.as_slice())?;
     let observed = match request.columns[..] {
         _ if request.unobserved => Vec::new(),
-        [] => table.choose(request.count, &regressors)?,
+        [] => table.choose(request.count, &[&regressors[..], &trials, &time].concat())?,
         _ => find(&request.columns)?,
     };
 
     let dates = table.date_column().filter(|column| !observed.contains(column));
     let sequence = dates.or(table.counter_column().filter(|column| !observed.contains(column)));
+    // Numbers given as times must increase as they stand, and are never reversed.
+    let sequence = sequence
+        .filter(|column| !time.contains(column) || table.cell(0, *column).parse::<f64>().is_err());
     let order = sequence.map_or(Ok(Order::OldestFirst), |column| order(&table, column))?;
     let mut rows: Vec<usize> = (0..table.lines.len()).collect();
     if order == Order::NewestFirst {
@@ -91,19 +105,23 @@ pub fn read(bytes: &[u8], request: &Request) -> Result<Dataset, Error> {
         columns.iter().map(|c| table.numbers(*c, rows)).collect::<Result<Vec<_>, _>>()
     };
     let mut values = numbers(&observed, &rows)?;
+    let mut timed_rows = rows.clone();
     if request.unobserved {
         values = vec![vec![f64::NAN; rows.len()]; request.count];
     } else if request.prices {
-        (rows, values) = returns(&table, &rows, &values)?;
+        (timed_rows, values) = returns(&table, &rows, &values)?;
+        rows = timed_rows[1..].to_vec();
     }
     if request.demean {
         values.iter_mut().for_each(|column| demean(column));
     }
 
     let lines: Vec<usize> = rows.iter().map(|row| table.lines[*row]).collect();
-    let regressors = numbers(&regressors, &rows)?;
+    let trials =
+        fixed_trials.map(|trials| vec![trials; rows.len()]).or(numbers(&trials, &rows)?.pop());
+    let times = time.first().map(|column| table.times(*column, &timed_rows)).transpose()?;
     let series =
-        Series::from_columns(&values).and_then(|series| series.with_regressors(&regressors));
+        assemble(&values, &numbers(&regressors, &rows)?, trials.as_deref(), times.as_deref());
     let series = series.map_err(|error| located(error, &lines))?;
     let dates: Option<Vec<String>> =
         dates.map(|column| rows.iter().map(|row| table.cell(*row, column).into()).collect());
@@ -114,7 +132,23 @@ pub fn read(bytes: &[u8], request: &Request) -> Result<Dataset, Error> {
     Ok(Dataset { series, dates, lines, summary, warnings })
 }
 
-/// The rows at which returns end, and the returns. A return runs from its column's last price.
+/// With one more time than there are rows, the first is when the first return began.
+fn assemble(
+    values: &[Vec<f64>],
+    regressors: &[Vec<f64>],
+    trials: Option<&[f64]>,
+    times: Option<&[f64]>,
+) -> Result<Series, pf_models::Error> {
+    let series = Series::from_columns(values)?.with_regressors(regressors)?;
+    let series = if let Some(trials) = trials { series.with_trials(trials)? } else { series };
+    match times {
+        Some(times) if times.len() > series.len() => series.with_intervals(times),
+        Some(times) => series.with_times(times),
+        None => Ok(series),
+    }
+}
+
+/// The rows that have a price, and the returns between them. A return runs from its column's last price.
 fn returns(
     table: &Table,
     rows: &[usize],
@@ -143,7 +177,7 @@ fn returns(
         };
         returns.push(priced[1..].iter().map(next).collect());
     }
-    Ok((priced[1..].iter().map(|place| rows[*place]).collect(), returns))
+    Ok((priced.iter().map(|place| rows[*place]).collect(), returns))
 }
 
 fn demean(values: &mut [f64]) {

@@ -19,16 +19,24 @@
 mod error;
 mod filter;
 mod finite;
+mod fixed_lag;
 mod grid;
 mod kalman;
 mod particle;
+mod proposals;
+mod strata;
 
 pub use error::Error;
 pub use filter::{Filter, Record, Run, first_gap, run, run_with};
 pub use finite::FiniteFilter;
+pub use fixed_lag::FixedLag;
 pub use grid::GridFilter;
 pub use kalman::KalmanFilter;
-pub use particle::{Bootstrap, ParticleFilter, Proposal, Selection, Settings};
+pub use particle::{ParticleFilter, Sampling, Selection, Settings};
 pub use pf_num::Moments;
 pub use pf_resample::Scheme;
 pub use pf_rng::Spread;
+pub use proposals::{
+    Auxiliary, Bootstrap, FullyAdapted, GlobalTaylor, Proposal, SimulatedDensity, Stage, Taylor,
+};
+pub use strata::{Strata, StratumEstimator};

@@ -16,6 +16,7 @@
 //!
 //! Work runs on the current rayon pool. The seed alone fixes each result.
 
+mod engine;
 mod error;
 mod estimator;
 mod fit;
@@ -29,10 +30,12 @@ mod warning;
 
 pub use error::Error;
 pub use estimator::{Estimator, Job, MethodOptions};
-pub use fit::{Covariance, Estimate, Fit, FitOptions, Optimizer, Standing, Termination};
+pub use fit::{
+    Conditions, Covariance, Estimate, Fit, FitOptions, MomentFit, Optimizer, Standing, Termination,
+};
 pub use likelihood::Likelihood;
-pub use method::Method;
-pub use pf_filters::Scheme;
+pub use method::{Adaption, Method};
+pub use pf_filters::{Sampling, Scheme};
 pub use problem::Problem;
 pub use progress::Progress;
 pub use states::{Filtered, QUANTILES, StatePath};

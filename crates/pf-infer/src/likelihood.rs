@@ -24,8 +24,8 @@ pub struct Likelihood {
 
 const DEFAULT_REPLICATES: usize = 16;
 const MOST_RUNS: usize = 10_000_000;
-/// Beyond this deviation of their logs, one replicate outweighs the rest.
-const SCATTERED: f64 = 1.5;
+/// Beyond this deviation of their logs, a few replicates cannot show the error of their mean.
+const SCATTERED: f64 = 1.0;
 
 impl Problem<'_> {
     /// The log-likelihood at these parameter values, from 16 replicates unless a number is given.

@@ -2,8 +2,8 @@
 
 use std::fmt;
 
-use crate::Error;
-use pf_filters::{Bootstrap, FiniteFilter, GridFilter, KalmanFilter, Selection, first_gap};
+use crate::MethodOptions;
+use crate::engine::Engine;
 use pf_models::{Description, Series};
 
 /// A way to compute the likelihood.
@@ -16,13 +16,30 @@ pub enum Method {
     Grid,
     /// Sampling and importance resampling (ASIR₀).
     Bootstrap,
+    /// First-stage weights at a likely next state (ASIR₁).
+    Auxiliary,
+    /// Adapted by a first-order expansion (ASIR₂).
+    Taylor1,
+    /// Adapted by a second-order expansion (ASIR₃).
+    Taylor2,
+    /// Fully adapted.
+    Adapted,
     /// Pitt's filter, which is continuous in the parameters.
     Smooth,
 }
 
 impl Method {
     /// Every method.
-    pub const ALL: &[Self] = &[Self::Exact, Self::Grid, Self::Bootstrap, Self::Smooth];
+    pub const ALL: &[Self] = &[
+        Self::Exact,
+        Self::Grid,
+        Self::Bootstrap,
+        Self::Auxiliary,
+        Self::Taylor1,
+        Self::Taylor2,
+        Self::Adapted,
+        Self::Smooth,
+    ];
 
     /// The name that `--method` takes.
     pub fn name(self) -> &'static str {
@@ -30,6 +47,10 @@ impl Method {
             Self::Exact => "exact",
             Self::Grid => "grid",
             Self::Bootstrap => "bootstrap",
+            Self::Auxiliary => "auxiliary",
+            Self::Taylor1 => "taylor1",
+            Self::Taylor2 => "taylor2",
+            Self::Adapted => "adapted",
             Self::Smooth => "smooth",
         }
     }
@@ -41,21 +62,8 @@ impl Method {
 
     /// Why the method does not apply to a model, or to this series of it, if it does not.
     pub fn obstacle(self, description: &Description, series: &Series) -> Option<String> {
-        let applies = match self {
-            Self::Exact => {
-                FiniteFilter::applies(description).or_else(|_| KalmanFilter::applies(description))
-            }
-            Self::Grid => GridFilter::applies(description),
-            Self::Bootstrap => Bootstrap::applies(description),
-            Self::Smooth => Selection::Smooth
-                .applies(description)
-                .and_then(|()| Bootstrap::applies(description)),
-        };
-        let gap = || first_gap(description, series).filter(|_| self.is_exact());
-        applies
-            .err()
-            .or_else(|| gap().map(|index| pf_filters::Error::Gap { index }))
-            .map(|error| error.to_string())
+        let options = MethodOptions::of(self);
+        Engine::choose(self, description, series, &options).err().map(|error| error.to_string())
     }
 
     /// The methods that apply. With an empty series, those that apply when nothing is missing.
@@ -66,16 +74,39 @@ impl Method {
             .filter(|method| method.obstacle(description, series).is_none())
             .collect()
     }
-
-    pub(crate) fn check(self, description: &Description, series: &Series) -> Result<Self, Error> {
-        let Some(reason) = self.obstacle(description, series) else { return Ok(self) };
-        let (model, usable) = (description.name.clone(), Self::usable(description, series));
-        Err(Error::NotApplicable { method: self, model, reason, usable })
-    }
 }
 
 impl fmt::Display for Method {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
         f.write_str(self.name())
+    }
+}
+
+/// How the smooth filter takes the observation into account when it moves its particles.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[non_exhaustive]
+pub enum Adaption {
+    /// Not at all (Pitt 2002, §4).
+    None,
+    /// By one expansion for the whole cloud (§6).
+    Global,
+    /// By an expansion for each particle, with presmoothing (§7.2).
+    Local,
+    /// Exactly (§5).
+    Full,
+}
+
+impl Adaption {
+    /// Every kind.
+    pub const ALL: &[Self] = &[Self::None, Self::Global, Self::Local, Self::Full];
+
+    /// The name that `--adaption` takes.
+    pub fn name(self) -> &'static str {
+        match self {
+            Self::None => "none",
+            Self::Global => "global",
+            Self::Local => "local",
+            Self::Full => "full",
+        }
     }
 }

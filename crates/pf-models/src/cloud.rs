@@ -15,7 +15,7 @@ pub trait Family: Send + Sync {
     /// either one row for all particles or one row for each.
     fn bind(&self, values: &Columns) -> Result<Box<dyn CloudModel + '_>, Error>;
 
-    /// Says what is wrong with an observation that the model can never give.
+    /// Says what is wrong with a row that the model cannot take. The row may be missing.
     fn check_row(&self, _row: &Row) -> Result<(), String> {
         Ok(())
     }
@@ -29,7 +29,7 @@ pub trait Family: Send + Sync {
     /// Checks the shape of a series, and each of its rows.
     fn check_series(&self, series: &Series) -> Result<(), Error> {
         self.description().check_shape(series)?;
-        series.rows().filter(|row| !row.is_missing()).try_for_each(|row| {
+        series.rows().try_for_each(|row| {
             self.check_row(&row).map_err(|problem| Error::BadRow { index: row.index(), problem })
         })
     }
@@ -55,6 +55,18 @@ pub trait CloudModel: Send + Sync {
         cloud: &Columns,
         log_weights: &mut [f64],
     ) -> Result<(), Error>;
+
+    /// Sets three columns: that log-density, and its first and second derivatives as each particle
+    /// moves along its row of `directions`.
+    fn log_density_along(
+        &self,
+        _row: &Row,
+        _cloud: &Columns,
+        _directions: &Columns,
+        _out: &mut Columns,
+    ) -> Result<(), Error> {
+        Err(Error::NotStated("the derivatives of its observation's density"))
+    }
 
     /// Draws an observation for each particle, with a column for each of its values.
     fn draw_observations(

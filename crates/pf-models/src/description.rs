@@ -29,6 +29,8 @@ pub struct Description {
     pub zero_is_singular: bool,
     /// The time between observations matters.
     pub continuous_time: bool,
+    /// Its fully adapted draw jumps as the parameters move, so the smooth filter cannot use it.
+    pub adaption_jumps: bool,
     /// What the methods may ask of it. [`family`](crate::family) fills this in from the model.
     pub abilities: Abilities,
 }
@@ -80,7 +82,7 @@ pub enum Density {
     Smooth,
     /// It is 1 on an interval of the state, and 0 elsewhere.
     Interval,
-    /// There is none: the observation fixes part of the state exactly.
+    /// There is none: the observation fixes part of the state exactly, or can only be simulated.
     Absent,
 }
 
@@ -100,8 +102,10 @@ pub struct Abilities {
     pub linear_gaussian: bool,
     /// It gives the density of an observation given the last state, and can draw the state given both.
     pub adapted: bool,
-    /// It can draw an observation.
-    pub simulates: bool,
+    /// The number of normals in the draw of an observation, if it can draw one.
+    pub observation_noise: Option<usize>,
+    /// Observations take separate values, as counts do.
+    pub discrete: bool,
     /// Each observation comes with a number of trials.
     pub trials: bool,
 }
@@ -115,7 +119,8 @@ impl Default for Abilities {
             density: Density::Smooth,
             linear_gaussian: false,
             adapted: false,
-            simulates: false,
+            observation_noise: None,
+            discrete: false,
             trials: false,
         }
     }
@@ -136,6 +141,7 @@ impl Description {
             needs_observations: false,
             zero_is_singular: false,
             continuous_time: false,
+            adaption_jumps: false,
             abilities: Abilities::default(),
         }
     }
@@ -203,6 +209,12 @@ impl Description {
     #[must_use]
     pub fn continuous_time(self) -> Self {
         Self { continuous_time: true, ..self }
+    }
+
+    /// Sets [`adaption_jumps`](Self#structfield.adaption_jumps).
+    #[must_use]
+    pub fn adaption_jumps(self) -> Self {
+        Self { adaption_jumps: true, ..self }
     }
 
     /// The position of a parameter.
@@ -276,10 +288,10 @@ impl Description {
         } else if series.regressor_count() != regressors {
             format!("was built for {regressors} regressor(s), not {}", series.regressor_count())
         } else if self.abilities.trials && !series.has_trials() && !series.is_empty() {
-            "needs the number of trials behind each observation".into()
+            "needs the number of trials behind each observation; give the trials".into()
         } else if !self.abilities.trials && series.has_trials() {
             "takes no number of trials".into()
-        } else if !self.continuous_time && series.has_times() {
+        } else if !self.continuous_time && series.times().is_some() {
             "moves one step for each row, and takes no observation times".into()
         } else {
             return Ok(());

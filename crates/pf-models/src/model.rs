@@ -117,16 +117,15 @@ pub trait Model<const STATES: usize = 1, const NOISE: usize = 1>: Send + Sync + 
         state: [R; STATES],
     ) -> Self::Observation<R>;
 
-    /// Says what is wrong with an observation that this model can never give, though its law can.
+    /// Says what is wrong with a row that this model cannot take, though its law can. The row may be missing.
     fn check_row(&self, _row: &Row) -> Result<(), String> {
         Ok(())
     }
 
-    /// How many transitions lead up to a row, each over an equal part of its gap. With `None`
-    /// there is one, and the first row has none. With a count, the first row has them too, after
-    /// [`initial`](Self::initial).
-    fn substeps(&self, _row: &Row) -> Option<usize> {
-        None
+    /// How many transitions lead up to a row, each over an equal part of its gap. At the first row
+    /// they follow [`initial`](Self::initial). Only a [`General`](Transition::General) transition may change this.
+    fn substeps(&self, row: &Row) -> usize {
+        usize::from(!row.is_first())
     }
 
     /// Full adaption: takes the observation into account when moving from `last`, which is `None`

@@ -11,11 +11,21 @@ pub struct Series {
     regressors: Vec<f64>,
     regressor_count: usize,
     times: Vec<f64>,
+    first_gap: Option<f64>,
     trials: Vec<f64>,
 }
 
 fn bad_row(index: usize, problem: impl Into<String>) -> Error {
     Error::BadRow { index, problem: problem.into() }
+}
+
+fn not_later(index: usize, time: f64, before: f64) -> Error {
+    bad_row(
+        index,
+        format!(
+            "the time {time} follows {before}; times must increase, so sort the rows and merge any that share a time"
+        ),
+    )
 }
 
 fn check_length(what: &str, values: &[f64], length: usize) -> Result<(), Error> {
@@ -74,14 +84,23 @@ impl Series {
                 return Err(bad_row(index, "the time is missing; fill it in or remove the row"));
             }
             if let Some(before) = times[..index].last().filter(|before| *before >= time) {
-                return Err(bad_row(
-                    index,
-                    format!("the time {time} follows {before}; times must increase"),
-                ));
+                return Err(not_later(index, *time, *before));
             }
         }
         self.times = times.to_vec();
         Ok(self)
+    }
+
+    /// Adds times to a series of changes: one for its beginning, and then one for each row.
+    pub fn with_intervals(self, times: &[f64]) -> Result<Self, Error> {
+        let rest = self.with_times(times.get(1..).unwrap_or_default())?;
+        match *times {
+            [begin, end, ..] if !(begin.is_finite() && begin < end) => {
+                Err(not_later(0, end, begin))
+            }
+            [begin, end, ..] => Ok(Self { first_gap: Some(end - begin), ..rest }),
+            _ => Ok(rest),
+        }
     }
 
     /// Adds the number of trials behind each count of successes.
@@ -111,9 +130,9 @@ impl Series {
         self.regressor_count
     }
 
-    /// Whether the observations have their own times.
-    pub fn has_times(&self) -> bool {
-        !self.times.is_empty()
+    /// The times of the observations, if they have their own.
+    pub fn times(&self) -> Option<&[f64]> {
+        Some(&self.times[..]).filter(|times| !times.is_empty())
     }
 
     /// Whether the observations have numbers of trials.
@@ -151,7 +170,7 @@ impl Series {
     }
 
     /// Every row, in order.
-    pub fn rows(&self) -> impl Iterator<Item = Row<'_>> {
+    pub fn rows(&self) -> impl Iterator<Item = Row<'_>> + Clone {
         (0..self.len()).map(|index| self.row(index))
     }
 
@@ -242,9 +261,12 @@ impl<'a> Row<'a> {
         self.previous_regressors
     }
 
-    /// The time since the previous row. The first row takes the gap of the second.
+    /// The time since the previous row. Unless it was given, the first row takes the gap of the second.
     #[inline(always)]
     pub fn gap(&self) -> f64 {
+        if let (0, Some(gap)) = (self.index, self.series.first_gap) {
+            return gap;
+        }
         let later = self.index.max(1);
         self.series.times.get(later).map_or(1.0, |time| time - self.series.times[later - 1])
     }

@@ -77,6 +77,12 @@ impl<'a> Space<'a> {
         self.room(position, &self.fixed)
     }
 
+    /// Whether a coordinate is on a log or logit scale, where a length has a meaning of its own.
+    pub fn is_bounded(&self, coordinate: usize) -> bool {
+        let range = self.range(self.free[coordinate]);
+        range.low().is_finite() || range.high().is_finite()
+    }
+
     fn walk(&self, mut choose: impl FnMut(usize, Domain) -> f64) -> Vec<f64> {
         let mut known = self.fixed.clone();
         for (coordinate, &position) in self.free.iter().enumerate() {

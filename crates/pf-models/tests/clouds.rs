@@ -7,13 +7,15 @@ use pf_rng::{Normals, Spread};
 use statrs::distribution::{ContinuousCDF, Normal, StudentsT};
 
 fn template(family: &dyn pf_models::Family, length: usize) -> Series {
-    Series::missing(length, family.description().abilities.columns)
+    let abilities = family.description().abilities;
+    let series = Series::missing(length, abilities.columns);
+    if abilities.trials { series.with_trials(&vec![12.0; length]).unwrap() } else { series }
 }
 
 #[test]
 fn particles_with_their_own_parameters_behave_as_they_would_alone() {
     const PARTICLES: usize = 37;
-    for family in all(&Options::default()) {
+    for family in all() {
         let description = family.description();
         let space = Space::new(description, &[("", 0.0); 0]).unwrap();
         let mut normals = Normals::new(Key::new(1).stream(), Spread::Independent);
@@ -107,5 +109,22 @@ fn a_leverage_shock_is_correlated_with_the_next_states_noise() {
     assert!(
         (moments.mean + 0.6).abs() < 4.0 * moments.sd() / (products.len() as f64).sqrt(),
         "{moments:?}"
+    );
+}
+
+#[test]
+fn simulated_bearings_are_wrapped_cauchy_about_the_true_direction() {
+    let family = by_name("bearings", &Options::default()).unwrap();
+    let path =
+        simulate(&*family.at(&[0.001, 0.6]).unwrap(), template(&*family, 20_000), Key::new(4))
+            .unwrap();
+    let errors = path
+        .series
+        .column(0)
+        .enumerate()
+        .map(|(t, y)| y - path.states[2][t].atan2(path.states[0][t]));
+    assert_uniform(
+        "bearings",
+        errors.map(|error| 0.5 + (4.0 * (0.5 * error).tan()).atan() / std::f64::consts::PI),
     );
 }

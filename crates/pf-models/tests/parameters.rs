@@ -79,7 +79,7 @@ proptest! {
 
 #[test]
 fn every_default_prior_covers_its_domain() {
-    for family in all(&Options::default()) {
+    for family in all() {
         for parameter in &family.description().parameters {
             for free in [-6.0, 0.0, 6.0] {
                 assert!(

@@ -16,6 +16,7 @@
 
 mod ancestors;
 mod error;
+mod presmooth;
 mod scheme;
 mod smooth;
 mod sort;
@@ -23,6 +24,7 @@ mod sort;
 pub use ancestors::{invert, systematic};
 pub use error::Error;
 pub use pf_rng::{Key, Stream};
+pub use presmooth::Presmoother;
 pub use scheme::{Resampler, Scheme};
 pub use smooth::SmoothResampler;
 pub use sort::Sorter;

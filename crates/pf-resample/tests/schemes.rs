@@ -2,7 +2,9 @@
 
 use approx::assert_abs_diff_eq;
 use pf_num::Moments;
-use pf_resample::{Error, Key, Resampler, Scheme, SmoothResampler, Sorter, invert, systematic};
+use pf_resample::{
+    Error, Key, Presmoother, Resampler, Scheme, SmoothResampler, Sorter, invert, systematic,
+};
 use proptest::prelude::*;
 use proptest::test_runner::RngSeed;
 
@@ -116,6 +118,29 @@ fn the_smooth_resampler_keeps_half_of_each_end_weight_on_the_end() {
     assert_abs_diff_eq!(&draws[..], &expected[..], epsilon = 1e-14);
 }
 
+fn presmoothed(mut particles: Vec<(f64, f64)>) -> (Vec<f64>, Vec<f64>) {
+    particles.sort_by(|a, b| a.0.total_cmp(&b.0));
+    let (values, mut weights): (Vec<f64>, Vec<f64>) = particles.into_iter().unzip();
+    Presmoother::default().smooth(&values, &mut weights).unwrap();
+    (values, weights)
+}
+
+#[test]
+fn presmoothing_follows_pitts_formula() {
+    let (mut values, mut weights, mut stream) = ([0.0; 500], [0.0; 500], Key::new(3).stream());
+    stream.fill_normal(&mut values);
+    stream.fill_uniform(&mut weights);
+    let bandwidth = 0.6 * Moments::weighted(&values, &[1.0; 500]).sd() / 500.0_f64.sqrt();
+    let (sorted, smoothed) = presmoothed(values.into_iter().zip(weights).collect());
+    for (x, found) in sorted.into_iter().zip(smoothed) {
+        let kernel = values.map(|other| {
+            ((-0.5 * ((x - other) / bandwidth).powi(2)).exp() - (-4.5_f64).exp()).max(0.0)
+        });
+        // Sharing between bins, twice, errs by at most twice (1/4)² / 8 of the kernel's height.
+        assert_abs_diff_eq!(found, Moments::weighted(&weights, &kernel).mean, epsilon = 1.0 / 64.0);
+    }
+}
+
 proptest! {
     #![proptest_config(ProptestConfig { cases: 2000, rng_seed: RngSeed::Fixed(1), failure_persistence: None, ..ProptestConfig::default() })]
 
@@ -172,6 +197,18 @@ proptest! {
         let values: Vec<f64> = (0..weights.len()).map(|i| (i / 2) as f64).collect();
         let draws = smooth(&values, &weights, uniform, 17);
         prop_assert!(draws.is_sorted() && draws.iter().all(|draw| draw.is_finite()));
+    }
+
+    #[test]
+    fn presmoothed_draws_do_not_jump_when_two_particles_cross(
+        others in prop::collection::vec((-5.0..5.0_f64, 0.01..1.0_f64), 2..30),
+        meeting in -5.0..5.0_f64,
+    ) {
+        let [before, after] = [-1e-12, 1e-12].map(|gap| {
+            let (values, weights) = presmoothed([&others[..], &[(meeting, 5.0), (meeting + gap, 0.01)]].concat());
+            smooth(&values, &weights, 0.5, 40)
+        });
+        assert_abs_diff_eq!(&before[..], &after[..], epsilon = 1e-6);
     }
 
     #[test]

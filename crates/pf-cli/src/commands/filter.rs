@@ -9,10 +9,10 @@ use pf_infer::{FitOptions, MethodOptions, Problem};
 use serde_json::json;
 
 pub fn run(args: &Analysis, console: &Console) -> Result<Trust, Failure> {
-    let loaded = args.load(console)?;
+    let loaded = args.load(args.values.param.is_empty() && args.values.from.is_none(), console)?;
     let problem = args.problem(&loaded, console)?;
     problem.estimator(pf_infer::Job::Filter)?;
-    let (values, trust) = given_or_fitted(args, &loaded, &problem, console)?;
+    let (values, trust) = given_or_fitted(&loaded, &problem, console)?;
     let filtered = problem.filter(&values)?;
     console.note(format!("method: {}", method_phrase(&filtered.estimator)));
     filtered.warnings.iter().for_each(|warning| console.warn(warning));
@@ -34,14 +34,13 @@ pub fn run(args: &Analysis, console: &Console) -> Result<Trust, Failure> {
 
 /// The parameter values that were given, or if none were, those of a fit by the best method.
 fn given_or_fitted(
-    args: &Analysis,
     loaded: &Loaded,
     problem: &Problem,
     console: &Console,
 ) -> Result<(Vec<f64>, Trust), Failure> {
     let description = loaded.family.description();
-    let given = args.values.all(description, console)?;
-    if given.len() > args.values.fix.len() || given.len() == description.parameters.len() {
+    let given = loaded.all_values();
+    if !loaded.given.is_empty() || given.len() == description.parameters.len() {
         return Ok((description.values(&given)?, Trust::Sound));
     }
     let mut options = FitOptions::default();

@@ -14,11 +14,11 @@ use serde_json::{Value, json};
 
 pub fn run(args: &args::Fit, console: &Console) -> Result<Trust, Failure> {
     let (analysis, clock) = (&args.analysis, Instant::now());
-    let loaded = analysis.load(console)?;
+    let loaded = analysis.load(true, console)?;
     let mut options = FitOptions::default();
-    options.start = analysis.values.given(loaded.family.description(), console)?;
+    options.start = loaded.given.clone();
     (options.fixed, options.optimizer, options.covariance) =
-        (analysis.values.fix.clone(), args.optimizer, args.errors);
+        (loaded.fixed.clone(), args.optimizer, args.errors);
     let fit = analysis.problem(&loaded, console)?.fit(&options)?;
 
     console.note(format!(

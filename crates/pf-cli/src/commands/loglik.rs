@@ -10,9 +10,9 @@ use pf_infer::{Likelihood, Warning};
 use serde_json::json;
 
 pub fn run(args: &Loglik, console: &Console) -> Result<Trust, Failure> {
-    let loaded = args.analysis.load(console)?;
+    let loaded = args.analysis.load(false, console)?;
     let description = loaded.family.description();
-    let given = args.analysis.values.all(description, console)?;
+    let given = loaded.all_values();
     if let Some(range) = &args.vary {
         return slice(args, &loaded, &given, range, console);
     }

@@ -11,7 +11,7 @@ use serde_json::{Value, json};
 pub fn run(args: &Models, console: &Console) -> Result<Trust, Failure> {
     let families = match &args.model {
         Some(name) => vec![by_name(name, &Options::default())?],
-        None => all(&Options::default()),
+        None => all(),
     };
     let descriptions: Vec<&Description> =
         families.iter().map(|family| family.description()).collect();

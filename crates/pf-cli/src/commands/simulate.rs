@@ -4,29 +4,16 @@ use super::named_values;
 use crate::args::Simulate;
 use crate::failure::{Failure, Trust};
 use crate::output::{Console, Table};
-use crate::setup::read_data;
-use pf_models::{Key, Series, simulate};
+use crate::setup::{read_data, top_cut};
+use pf_models::{Family, Key, Series, simulate};
 use serde_json::json;
 
 pub fn run(args: &Simulate, console: &Console) -> Result<Trust, Failure> {
-    let family = args.model.family()?;
+    let given = [args.values.given(&args.model.name, console)?, args.values.fix.clone()].concat();
+    let family = args.model.family(top_cut(&given))?;
     let description = family.description();
-    let values = description.values(&args.values.all(description, console)?)?;
-    let (template, dates) = match (&args.file, args.length) {
-        (Some(path), _) => {
-            let mut request = args.model.request(description);
-            request.unobserved = true;
-            read_data(path, &request, console).map(|data| (data.series, data.dates))?
-        }
-        (None, _) if !args.model.regressors.is_empty() => {
-            return Err(Failure::usage(
-                "--regressors needs a FILE that holds them, in place of --length",
-            ));
-        }
-        (None, length) => {
-            (Series::missing(length.unwrap_or(0) as usize, description.abilities.columns), None)
-        }
-    };
+    let values = description.values(&given)?;
+    let (template, dates) = template(args, &*family, console)?;
     let path = simulate(&*family.at(&values)?, template, Key::new(args.seed))?;
 
     let series = &path.series;
@@ -41,6 +28,47 @@ pub fn run(args: &Simulate, console: &Console) -> Result<Trust, Failure> {
     for (position, name) in description.regressors.iter().enumerate() {
         table.add(name, series.rows().map(|row| row.regressors()[position]));
     }
+    if let Some(name) = args.model.trials.as_ref().filter(|trials| trials.parse::<f64>().is_err()) {
+        table.add(name, series.rows().map(|row| row.trials()));
+    }
+    if let Some(times) = series.times() {
+        table.add("time", times.iter().copied());
+    }
     console.table(json!({ "model": description.name, "seed": args.seed, "params": named_values(description, &values) }), &table)?;
     Ok(Trust::Sound)
+}
+
+/// The series to fill in, and its dates.
+fn template(
+    args: &Simulate,
+    family: &dyn Family,
+    console: &Console,
+) -> Result<(Series, Option<Vec<String>>), Failure> {
+    let (model, description) = (&args.model, family.description());
+    if let Some(path) = &args.file {
+        let mut request = model.request(description);
+        request.unobserved = true;
+        let data = read_data(path, &request, console)?;
+        family
+            .check_series(&data.series)
+            .map_err(|error| Failure::in_file(path, data.locate(error)))?;
+        let is_the_time = model
+            .time
+            .as_ref()
+            .is_some_and(|_| data.dates.iter().flatten().all(|date| date.parse::<f64>().is_ok()));
+        return Ok((data.series, data.dates.filter(|_| !is_the_time)));
+    }
+    let trials = model.trials.as_ref().map(|trials| trials.parse::<f64>());
+    if !model.regressors.is_empty() || model.time.is_some() || matches!(trials, Some(Err(_))) {
+        return Err(Failure::usage(
+            "a column of regressors, trials or times needs a FILE that holds it, in place of --length",
+        ));
+    }
+    let length = args.length.unwrap_or(0) as usize;
+    let mut series = Series::missing(length, description.abilities.columns);
+    if let Some(Ok(trials)) = trials {
+        series = series.with_trials(&vec![trials; length])?;
+    }
+    family.check_series(&series)?;
+    Ok((series, None))
 }

@@ -33,7 +33,14 @@ impl Table {
     }
 
     pub fn add(&mut self, name: impl Into<String>, values: impl IntoIterator<Item = f64>) {
-        self.columns.push((name.into(), Column::Numbers(values.into_iter().collect())));
+        let name = name.into();
+        // A user's column may have the name of one of ours.
+        let name = if self.columns.iter().any(|(taken, _)| *taken == name) {
+            format!("{name}_input")
+        } else {
+            name
+        };
+        self.columns.push((name, Column::Numbers(values.into_iter().collect())));
     }
 
     pub fn add_state(&mut self, state: StatePath) {

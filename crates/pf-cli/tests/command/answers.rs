@@ -104,6 +104,37 @@ fn a_regressors_effect_is_simulated_and_recovered() {
 }
 
 #[test]
+fn dates_as_times_count_in_days_and_a_return_spans_its_own_gap() {
+    // With a constant variance of 1 a day, a return over 3 days is N(0, 3).
+    let model = "loglik log-ou - --prices --time date --param k=1,theta=0,xi=1e-20,mean=0,beta=0,rho=0 --json";
+    let found =
+        pf_on(model, "date,p\n2020-01-03,7\n2020-01-04,\n2020-01-06,7\n2020-01-07,7\n").json();
+    assert_abs_diff_eq!(
+        number(&found["loglik"]),
+        -std::f64::consts::TAU.ln() - 0.5 * 3.0_f64.ln(),
+        epsilon = 1e-8
+    );
+}
+
+#[test]
+fn an_ordered_probit_takes_its_categories_from_the_cuts_or_the_data() {
+    let simulated =
+        pf("simulate ordered-probit-ar1 --length 200 --param mu=1.5,phi=0.5,cut2=1,cut3=2,cut4=3");
+    let fit =
+        pf_on("fit ordered-probit-ar1 - --particles 64 --fix cut3=2 --json", &simulated.stdout)
+            .json();
+    assert_eq!(
+        fit["params"].as_object().unwrap().keys().collect::<Vec<_>>(),
+        ["mu", "phi", "cut2", "cut3", "cut4"]
+    );
+    assert_abs_diff_eq!(
+        number(&fit["params"]["cut4"]["estimate"]),
+        3.0,
+        epsilon = 4.0 * number(&fit["params"]["cut4"]["std_error"])
+    );
+}
+
+#[test]
 fn filter_fits_first_and_a_saved_fit_gives_the_same_table() {
     let folder = tempfile::tempdir().unwrap();
     let saved = folder.path().join("fit.json");

@@ -32,6 +32,10 @@ fn bad_options_are_refused() {
         ),
         (format!("loglik {sv} {SV} --vary phi=0.9:1.1:5"), "-1 < phi < 1"),
         (format!("loglik {sv} {SV} --vary phi=0.9"), "NAME=FROM:TO:COUNT"),
+        (format!("loglik {sv} {SV} --method adapted"), "does not give the law"),
+        (format!("loglik {sv} {SV} --method taylor2 --lag 2"), "take a lag"),
+        (format!("loglik {sv} {SV} --lag 0"), "the lag is 0"),
+        (format!("loglik {sv} {SV} --method smooth --sampling mcmc"), "takes no smoothing"),
         (format!("fit {sv} --fix sigma=-1"), "sigma > 0"),
         (format!("fit {sv} --method bootstrap --optimizer bfgs"), "continuous"),
         (format!("filter {sv} --param mu=0"), "needs a value for phi, sigma"),
@@ -58,6 +62,34 @@ fn bad_series_are_refused() {
         (&"2.5\n".repeat(40), "constant"),
     ] {
         assert_refused(&pf_on("fit sv -", input), message);
+    }
+}
+
+#[test]
+fn a_value_that_the_model_cannot_give_is_refused_with_its_line() {
+    for (model, rows, message) in [
+        ("poisson-ar1 --column y", "2,1\n-1,2", "line 3: the count is -1"),
+        ("poisson-ar1 --column y", "2.5,1\n1,2", "line 2: the count is 2.5"),
+        ("binomial-ar1 --trials z", "2,2\n3,2", "line 3: there are 3 successes in 2 trials"),
+        ("binomial-ar1 --trials z", "2,2\n1,", "line 3: the number of trials is missing"),
+        ("binomial-ar1 --column y", "2,2", "needs --trials"),
+        ("probit-ar1 --column y", "1,1\n2,2", "line 3: the category is 2"),
+        (
+            "ordered-probit-ar1 --column y --param mu=0,phi=0,cut2=1",
+            "2,1\n3,2",
+            "line 3: the category is 3",
+        ),
+        ("ordered-probit-ar1 --column y", "1,1\n0.5,2", "line 3: the category is 0.5"),
+        ("censored-ar1 --column y", "0,1\n-0.1,2", "line 3: the value is -0.1"),
+        ("bearings --column y", "1,1\n270,2", "line 3: the angle is 270"),
+        ("ou-noise --time z", "1,1\n1,3\n1,3", "line 4: the time 3 follows 3"),
+        ("nelson --time z --prices", "1,2\n1,1\n1,3", "line 3: the time 1 follows 2"),
+        ("ou-noise --time z", "1,1\n1,1e9", "Euler steps"),
+        ("sv --time z", "1,1\n1,2", "takes no observation times"),
+        ("sv --regressors z", "1,1\n1,NA", "line 3: a regressor is missing"),
+        ("heston --column y --substeps 0", "1,1", "substeps is 0"),
+    ] {
+        assert_refused(&pf_on(&format!("loglik {model} -"), &format!("y,z\n{rows}\n")), message);
     }
 }
 

@@ -10,6 +10,9 @@ fn jobs() -> Vec<String> {
             "loglik sv-jumps {sterling} {SV},p_jump=0.02,sigma_jump=1.5 --particles 100 --proposals 150 --vary phi=0.9:0.99:3 --reps 2"
         ),
         format!("loglik sv-leverage {sterling} {SV},rho=-0.3,mean=0 --method grid"),
+        format!("loglik sv {sterling} {SV} --method taylor2 --particles 50 --reps 2"),
+        format!("loglik heston {sterling} --param k=0.05,theta=0.6,xi=0.02,mean=0,beta=0,rho=-0.5 --substeps 2 --method smooth --particles 50 --reps 2"),
+        "loglik probit-ar1 data/us-recessions.csv --param mu=-3,phi=0.98 --particles 50 --reps 2 --json".into(),
         format!("filter sv {sterling} {SV} --particles 500"),
         format!("fit sv {sterling} --particles 64"),
         format!("simulate sv-t --length 100 {SV},nu=5"),

@@ -6,7 +6,7 @@ mod panel;
 
 use crate::error::require;
 use crate::filter::{DIFFUSE, Onset, check_no_gap, is_weighed};
-use crate::{Bootstrap, Error, Filter, Moments, Record};
+use crate::{Bootstrap, Error, Filter, Moments, Proposal, Record};
 use layer::{Layer, first_predictive};
 use pf_models::{CloudModel, Description, Row};
 
@@ -35,7 +35,7 @@ impl<'a> GridFilter<'a> {
         require(description.states.len() == 1, "the state is not a single number")?;
         require(description.abilities.transition.is_gaussian(), "the transition is not Gaussian")?;
         require(description.abilities.noise > 0, "the transition has no noise")?;
-        Bootstrap::applies(description)
+        Bootstrap.applies(description)
     }
 
     /// A filter that has seen nothing yet.

@@ -1,18 +1,17 @@
 //! The one particle filter loop: first-stage weights, resample, propose, second-stage weights.
 
-mod proposal;
+mod sampling;
 mod selector;
 mod settings;
 
-pub use proposal::{Bootstrap, Proposal};
-pub use settings::{Selection, Settings};
+pub use settings::{Sampling, Selection, Settings};
 
-use crate::filter::{DIFFUSE, Onset, is_weighed};
-use crate::{Error, Filter, Moments, Record};
+use crate::filter::{DIFFUSE, Onset, check_no_gap, is_weighed};
+use crate::{Bootstrap, Error, Filter, Moments, Proposal, Record, Scheme, Stage};
 use pf_models::{CloudModel, Columns, Description, Key, Row};
 use pf_num::{Weights, weighted_quantiles};
 use pf_rng::Normals;
-use selector::Selector;
+use selector::{Selector, Texture};
 
 /// A particle filter. Its [`Proposal`] and its [`Settings`] say which.
 pub struct ParticleFilter<'a> {
@@ -20,10 +19,12 @@ pub struct ParticleFilter<'a> {
     proposal: Box<dyn Proposal + 'a>,
     settings: Settings,
     onset: Onset,
+    started: bool,
     cloud: Columns,
     weights: Weights,
-    /// Whether nothing has been added to the weights since they were made equal.
-    even: bool,
+    texture: Texture,
+    /// What the proposal's second stage does to the weights.
+    proposal_texture: Texture,
     notes: Columns,
     noise: Normals,
     selector: Selector,
@@ -36,7 +37,6 @@ impl<'a> ParticleFilter<'a> {
         settings: &Settings,
         key: Key,
     ) -> Result<Self, Error> {
-        Bootstrap::applies(model.description())?;
         Self::new(model, Box::new(Bootstrap), settings, key)
     }
 
@@ -49,15 +49,21 @@ impl<'a> ParticleFilter<'a> {
     ) -> Result<Self, Error> {
         let description = model.description();
         settings.check()?;
-        settings.selection.applies(description)?;
+        settings.selection.applies(&*proposal, description)?;
         Ok(Self {
             model,
+            proposal_texture: if proposal.weight_follows_state(description) {
+                Texture::Smooth
+            } else {
+                Texture::Rough
+            },
             proposal,
             settings: settings.clone(),
             onset: Onset::default(),
+            started: false,
             cloud: Columns::new(description.states.len(), settings.proposals),
             weights: Weights::equal(settings.proposals),
-            even: true,
+            texture: Texture::Even,
             notes: Columns::default(),
             noise: Normals::new(key.named("noise").stream(), settings.spread),
             selector: Selector::new(
@@ -78,67 +84,136 @@ impl<'a> ParticleFilter<'a> {
         self.weights.values()
     }
 
+    /// `count` equally weighted draws of the state at the next row, given the rows before it. They
+    /// come with the row as the model must see it. `None` while the state waits to start.
+    ///
+    /// The filter is left as it was. Under [`Selection::Smooth`] the draws are continuous in the parameters.
+    pub fn predict<'r>(
+        &self,
+        next: &Row<'r>,
+        count: usize,
+        key: Key,
+    ) -> Result<Option<(Row<'r>, Columns)>, Error> {
+        let description = self.model.description();
+        let Some(row) = self.onset.clone().place(description, next) else { return Ok(None) };
+        let selection = if self.settings.selection == Selection::Smooth {
+            Selection::Smooth
+        } else {
+            Selection::Copies(Scheme::Systematic)
+        };
+        let (mut cloud, mut selector) = (
+            self.cloud.clone(),
+            Selector::new(selection, description, key.named("parents").stream()),
+        );
+        selector
+            .select(&mut cloud, self.weights(), self.texture, count)
+            .map_err(|_| Error::not_finite(&row))?;
+        let mut noise = Normals::new(key.named("noise").stream(), self.settings.spread);
+        if selector.sorts() {
+            noise.allow_lattice();
+        }
+        self.model.advance(&row, &mut cloud, &mut noise)?;
+        Ok(Some((row, cloud)))
+    }
+
+    pub(crate) fn model(&self) -> &'a dyn CloudModel {
+        self.model
+    }
+
+    pub(crate) fn has_started(&self) -> bool {
+        self.started
+    }
+
     /// One step over a run of placed rows. The likelihood is the product of the two stages' mean
     /// weights (Pitt 2002, Theorem 1).
-    fn step_over(&mut self, span: &[Row]) -> Result<Record, Error> {
-        let (first, last) = (&span[0], &span[span.len() - 1]);
-        let weighed = span.iter().any(|row| is_weighed(self.model.description(), row));
-        let Settings { particles, proposals, .. } = self.settings;
-        let mut record = Record::default();
+    pub(crate) fn step_over(&mut self, rows: &[Row]) -> Result<Record, Error> {
+        let (stage, description) = (Stage { model: self.model, rows }, self.model.description());
+        let weighed = rows.iter().any(|row| is_weighed(description, row));
+        let Settings { particles, proposals, sampling, .. } = self.settings;
+        let (mut loglik, mut margin) = (0.0, 1.0);
+        self.started = true;
 
         // When M = R, one resampling by the product of both stages' weights serves for two.
-        if particles != proposals && !first.is_first() && self.is_uneven() {
-            self.resample(particles, first)?;
+        if particles != proposals
+            && self.cloud.rows() == proposals
+            && !rows[0].is_first()
+            && self.is_uneven()
+        {
+            self.resample(particles, stage.row())?;
         }
-        let looked = weighed && self.look_ahead(span)?;
+        let looked = weighed && self.look_ahead(stage)?;
         if looked {
             self.weights.add_logs(self.notes.padded(0));
-            record.loglik += self.settle(last)?;
-            if record.loglik == f64::NEG_INFINITY {
-                return Ok(record);
+            self.texture = self.texture.max(Texture::Smooth);
+            loglik += self.settle(stage.row())?;
+            margin = self.collapse_margin();
+            if loglik == f64::NEG_INFINITY {
+                return Ok(Record::exact(loglik));
             }
         }
+        let first_stage_ess = if looked { self.weights.ess() } else { f64::INFINITY };
 
-        record.resampled =
-            !first.is_first() && (self.cloud.rows() != proposals || self.is_uneven());
-        if record.resampled {
-            match (self.resample(proposals, first)?, looked) {
+        let parents = (weighed && sampling == Sampling::Rejection).then(|| self.parents());
+        let resampled = self.resample_and_propose(stage, weighed, looked)?;
+        if !weighed {
+            let is_nan = |state: usize| self.cloud[state].iter().any(|x| x.is_nan());
+            let record = Record { ess: Some(self.weights.ess()), resampled, ..Record::default() };
+            return if (0..self.cloud.count()).any(is_nan) {
+                Err(Error::not_finite(stage.row()))
+            } else {
+                Ok(record)
+            };
+        }
+        self.texture = self.texture.max(self.proposal_texture);
+        let log_mean = self.settle(stage.row())?;
+        let (ess, collapsed) =
+            (self.weights.ess().min(first_stage_ess), margin.min(self.collapse_margin()) < 1.0);
+
+        match (sampling, parents) {
+            _ if log_mean == f64::NEG_INFINITY => {}
+            (Sampling::Mcmc, _) => self.run_chain(),
+            (_, Some(parents)) => self.reject(stage, &parents, looked, log_mean)?,
+            _ => {}
+        }
+        Ok(Record { loglik: loglik + log_mean, ess: Some(ess), resampled, collapsed })
+    }
+
+    /// Returns whether it resampled.
+    fn resample_and_propose(
+        &mut self,
+        stage: Stage,
+        weighed: bool,
+        looked: bool,
+    ) -> Result<bool, Error> {
+        let (first, proposals) = (stage.rows[0].is_first(), self.settings.proposals);
+        let resampled = !first && (self.cloud.rows() != proposals || self.is_uneven());
+        if resampled {
+            match (self.resample(proposals, stage.row())?, looked) {
                 (true, true) => self.selector.follow(&mut self.notes),
-                (false, true) => _ = self.look_ahead(span)?,
+                (false, true) => _ = self.look_ahead(stage)?,
                 (_, false) => {}
             }
         }
-        if first.is_first() || record.resampled && self.selector.sorts() {
+        if first || resampled && self.selector.sorts() {
             self.noise.allow_lattice();
         }
-
         let proposal: &mut dyn Proposal =
             if weighed { &mut *self.proposal } else { &mut Bootstrap };
         proposal.propose(
-            self.model,
-            span,
+            stage,
             &self.notes,
             &mut self.cloud,
             &mut self.noise,
             self.weights.logs_mut(),
         )?;
-        if weighed {
-            record.loglik += self.settle(last)?;
-        } else if (0..self.cloud.count()).any(|state| self.cloud[state].iter().any(|x| x.is_nan()))
-        {
-            return Err(Error::not_finite(last));
-        }
-
-        let ess = self.weights.ess();
-        Ok(Record {
-            ess: Some(ess),
-            collapsed: weighed && ess < (proposals as f64).sqrt() / 3.0,
-            ..record
-        })
+        Ok(resampled)
     }
 
-    fn look_ahead(&mut self, span: &[Row]) -> Result<bool, Error> {
-        self.proposal.look_ahead(self.model, span, &self.cloud, &mut self.notes)
+    fn look_ahead(&mut self, stage: Stage) -> Result<bool, Error> {
+        if self.proposal.needs_stated_form() {
+            check_no_gap(self.model.description(), stage.row())?;
+        }
+        self.proposal.look_ahead(stage, &self.cloud, &mut self.notes)
     }
 
     fn is_uneven(&self) -> bool {
@@ -146,19 +221,28 @@ impl<'a> ParticleFilter<'a> {
         threshold >= 1.0 || self.weights.ess() < threshold * self.cloud.rows() as f64
     }
 
+    /// The effective sample size, over the size at which the weights count as collapsed.
+    fn collapse_margin(&self) -> f64 {
+        3.0 * self.weights.ess() / (self.cloud.rows() as f64).sqrt()
+    }
+
     /// Returns whether the new particles are copies of old ones.
     fn resample(&mut self, count: usize, row: &Row) -> Result<bool, Error> {
-        let copied = self.selector.select(&mut self.cloud, self.weights.values(), self.even, count);
-        self.weights.reset(count);
-        self.even = true;
+        let copied =
+            self.selector.select(&mut self.cloud, self.weights.values(), self.texture, count);
+        self.make_even();
         copied.map_err(|_| Error::not_finite(row))
+    }
+
+    fn make_even(&mut self) {
+        self.weights.reset(self.cloud.rows());
+        self.texture = Texture::Even;
     }
 
     /// The log of the mean of the factors just added to the weights.
     fn settle(&mut self, row: &Row) -> Result<f64, Error> {
         let (count, ess_before) = (self.cloud.rows() as f64, self.weights.ess());
         let growth = self.weights.settle().map_err(|_| Error::not_finite(row))?;
-        self.even = false;
         if !self.settings.bias_correction || !growth.is_finite() || count < 2.0 {
             return Ok(growth);
         }
@@ -180,15 +264,11 @@ impl Filter for ParticleFilter<'_> {
     }
 
     fn moments(&self, state: usize) -> Moments {
-        if self.onset.started() {
-            Moments::weighted(&self.cloud[state], self.weights())
-        } else {
-            DIFFUSE
-        }
+        if self.started { Moments::weighted(&self.cloud[state], self.weights()) } else { DIFFUSE }
     }
 
     fn quantiles(&self, state: usize, probabilities: &[f64]) -> Vec<f64> {
-        let values = if self.onset.started() { &self.cloud[state] } else { &[] };
+        let values = if self.started { &self.cloud[state] } else { &[] };
         weighted_quantiles(values, self.weights(), probabilities)
     }
 }

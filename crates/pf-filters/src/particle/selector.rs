@@ -2,18 +2,31 @@
 
 use super::Selection;
 use pf_models::{Columns, Description};
-use pf_resample::{Error, Resampler, SmoothResampler, Sorter};
+use pf_resample::{Error, Presmoother, Resampler, SmoothResampler, Sorter};
 use pf_rng::Stream;
+
+/// What is known of the weights, whatever the parameters.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
+pub(super) enum Texture {
+    /// They are equal. Copying is then continuous, and interpolating would only blur.
+    Even,
+    /// They are a function of the carried state.
+    Smooth,
+    /// Particles in the same place may have different weights.
+    Rough,
+}
 
 /// Turns a weighted cloud into an equally weighted one.
 pub(super) struct Selector {
     selection: Selection,
     /// The first state that is carried on, which is the one to sort by.
     key_state: usize,
-    stream: Stream,
+    pub stream: Stream,
     resampler: Resampler,
     smooth: SmoothResampler,
+    presmoother: Presmoother,
     sorter: Sorter,
+    order: Vec<u32>,
     sorted_weights: Vec<f64>,
     ancestors: Vec<u32>,
     spare: Columns,
@@ -22,60 +35,90 @@ pub(super) struct Selector {
 impl Selector {
     pub fn new(selection: Selection, description: &Description, stream: Stream) -> Self {
         let resampler = match selection {
-            Selection::Copies(scheme) => Resampler::new(scheme),
+            Selection::Copies(scheme) | Selection::Sorted(scheme) => Resampler::new(scheme),
             Selection::Smooth => Resampler::default(),
         };
+        let key_state = description.carried().next().unwrap_or(0);
+        let (smooth, presmoother, sorter, order, sorted_weights, ancestors, spare) =
+            Default::default();
         Self {
             selection,
-            key_state: description.carried().next().unwrap_or(0),
+            key_state,
             stream,
             resampler,
-            smooth: SmoothResampler::default(),
-            sorter: Sorter::default(),
-            sorted_weights: Vec::new(),
-            ancestors: Vec::new(),
-            spare: Columns::default(),
+            smooth,
+            presmoother,
+            sorter,
+            order,
+            sorted_weights,
+            ancestors,
+            spare,
         }
     }
 
     /// Whether the chosen particles come out in order.
     pub fn sorts(&self) -> bool {
-        self.selection == Selection::Smooth
+        !matches!(self.selection, Selection::Copies(_))
     }
 
-    /// Replaces the cloud by `count` particles. `even` says that the weights are equal whatever
-    /// the parameters, so that copying is continuous, and interpolating would only blur.
-    ///
-    /// Returns whether they are copies, which [`follow`](Self::follow) can then trace.
+    /// Replaces the cloud by `count` particles. Returns whether they are copies, which
+    /// [`follow`](Self::follow) can then trace.
     pub fn select(
         &mut self,
         cloud: &mut Columns,
         weights: &[f64],
-        even: bool,
+        texture: Texture,
         count: usize,
     ) -> Result<bool, Error> {
-        if self.selection == Selection::Smooth {
-            // Only the key state is carried on, so the other columns need not follow it.
-            self.sorted_weights.clear();
-            self.sorted_weights.extend_from_slice(weights);
-            self.sorter.sort(&mut cloud[self.key_state], &mut self.sorted_weights);
-            if !even {
-                self.spare.reshape(cloud.count(), count);
-                let (sorted, out) = (&cloud[self.key_state], &mut self.spare[self.key_state]);
-                self.smooth.resample(sorted, &self.sorted_weights, self.stream.uniform(), out)?;
-                std::mem::swap(cloud, &mut self.spare);
-                return Ok(false);
-            }
+        if self.selection == Selection::Smooth && texture != Texture::Even {
+            return self.interpolate(cloud, weights, texture, count).map(|()| false);
         }
         self.ancestors.resize(count, 0);
-        self.resampler.resample(weights, &mut self.stream, &mut self.ancestors)?;
+        if self.sorts() {
+            self.sorter.order(&cloud[self.key_state], &mut self.order);
+            self.sorted_weights.clear();
+            self.sorted_weights
+                .extend(self.order.iter().map(|particle| weights[*particle as usize]));
+            self.resampler.resample(&self.sorted_weights, &mut self.stream, &mut self.ancestors)?;
+            self.ancestors
+                .iter_mut()
+                .for_each(|ancestor| *ancestor = self.order[*ancestor as usize]);
+        } else {
+            self.resampler.resample(weights, &mut self.stream, &mut self.ancestors)?;
+        }
         self.follow(cloud);
-        Ok(self.selection != Selection::Smooth)
+        Ok(true)
     }
 
     /// Gives each particle of the last selection its ancestor's row of `columns`.
     pub fn follow(&mut self, columns: &mut Columns) {
         self.spare.gather(columns, &self.ancestors);
         std::mem::swap(columns, &mut self.spare);
+    }
+
+    /// Only the key state is carried on, so the other columns need not follow it.
+    fn interpolate(
+        &mut self,
+        cloud: &mut Columns,
+        weights: &[f64],
+        texture: Texture,
+        count: usize,
+    ) -> Result<(), Error> {
+        let values = &mut cloud[self.key_state];
+        self.sorted_weights.clear();
+        self.sorted_weights.extend_from_slice(weights);
+        self.sorter.sort(values, &mut self.sorted_weights);
+        if texture == Texture::Rough {
+            self.presmoother.smooth(values, &mut self.sorted_weights)?;
+        }
+        self.spare.reshape(cloud.count(), count);
+        self.smooth.resample(
+            &cloud[self.key_state],
+            &self.sorted_weights,
+            self.stream.uniform(),
+            &mut self.spare[self.key_state],
+        )?;
+        std::mem::swap(cloud, &mut self.spare);
+        Ok(())
     }
 }

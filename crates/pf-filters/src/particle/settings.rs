@@ -1,7 +1,7 @@
 //! The choices within the particle filter.
 
 use crate::error::require;
-use crate::{Error, Scheme, Spread};
+use crate::{Error, Proposal, Scheme, Spread};
 use pf_models::{Description, Role};
 
 /// How particles are chosen to go on.
@@ -10,18 +10,58 @@ use pf_models::{Description, Role};
 pub enum Selection {
     /// Copy them, by a resampling scheme.
     Copies(Scheme),
+    /// Sort them by the first state, and then copy (Pitt and Shephard 1997, §5.3). With a fixed key
+    /// the likelihood then makes only small jumps as the parameters move, and is still unbiased.
+    Sorted(Scheme),
     /// Interpolate between them (Pitt 2002, §3.1), at every step. With a fixed key the likelihood
     /// is then continuous in the parameters, but not unbiased.
     Smooth,
 }
 
 impl Selection {
-    /// Says why this selection does not apply to a model, if it does not.
-    pub fn applies(self, description: &Description) -> Result<(), Error> {
+    /// Says why a proposal does not apply to a model with this selection, if it does not.
+    pub fn applies(self, proposal: &dyn Proposal, description: &Description) -> Result<(), Error> {
+        if self != Self::Smooth {
+            return proposal.applies(description);
+        }
         let roles: Vec<Role> =
             description.carried().map(|state| description.states[state].role).collect();
-        let reason = "the model does not carry exactly one continuous state from step to step";
-        require(self != Self::Smooth || roles == [Role::Continuous], reason)
+        require(
+            roles == [Role::Continuous],
+            "the model does not carry exactly one continuous state from step to step",
+        )?;
+        proposal.applies(description)?;
+        require(
+            proposal.is_continuous(description),
+            "its proposal would jump as the parameters move",
+        )
+    }
+}
+
+/// How the proposals become a sample from the filtering density (Pitt and Shephard 1997, §2.3).
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
+#[non_exhaustive]
+pub enum Sampling {
+    /// Weigh them, and resample.
+    #[default]
+    Sir,
+    /// Accept or reject each until M are accepted, but give up after 32 batches and resample the rest.
+    Rejection,
+    /// Run a Metropolis chain through them.
+    Mcmc,
+}
+
+impl Sampling {
+    /// Every way to sample.
+    pub const ALL: &[Self] = &[Self::Sir, Self::Rejection, Self::Mcmc];
+
+    /// The name in lower case.
+    pub fn name(self) -> &'static str {
+        match self {
+            Self::Sir => "sir",
+            Self::Rejection => "rejection",
+            Self::Mcmc => "mcmc",
+        }
     }
 }
 
@@ -35,6 +75,8 @@ pub struct Settings {
     pub proposals: usize,
     /// How particles are chosen to go on.
     pub selection: Selection,
+    /// How the proposals become a sample.
+    pub sampling: Sampling,
     /// Resample when the effective sample size falls under this share: 0 is never, 1 always.
     pub ess_threshold: f64,
     /// How the noise of neighbouring particles is related.
@@ -54,6 +96,7 @@ impl Settings {
             particles,
             proposals: particles,
             selection: Selection::Copies(Scheme::Systematic),
+            sampling: Sampling::Sir,
             ess_threshold: 0.5,
             spread: Spread::Independent,
             bias_correction: false,
@@ -70,9 +113,21 @@ impl Settings {
         }
     }
 
-    /// Whether the estimate of the likelihood is unbiased.
+    /// Independent proposals at every step, as rejection sampling and a Markov chain need.
+    pub fn sampled(particles: usize, sampling: Sampling) -> Self {
+        Self {
+            sampling,
+            selection: Selection::Copies(Scheme::Multinomial),
+            ess_threshold: 1.0,
+            ..Self::new(particles)
+        }
+    }
+
+    /// Whether these settings leave the estimate of the likelihood unbiased.
     pub fn is_unbiased(&self) -> bool {
-        self.selection != Selection::Smooth && !self.bias_correction
+        self.selection != Selection::Smooth
+            && self.sampling == Sampling::Sir
+            && !self.bias_correction
     }
 
     /// Says which setting is not valid, if one is not.
@@ -90,6 +145,15 @@ impl Settings {
         } else if self.selection == Selection::Smooth && self.ess_threshold < 1.0 {
             "the smooth filter resamples at every step, since an ESS threshold would make it jump"
                 .into()
+        } else if self.sampling != Sampling::Sir
+            && (self.selection == Selection::Smooth
+                || self.ess_threshold < 1.0
+                || self.bias_correction)
+        {
+            format!(
+                "sampling by {} takes no smoothing, ESS threshold or bias correction",
+                self.sampling.name()
+            )
         } else {
             return Ok(());
         };

@@ -34,7 +34,9 @@ pub fn probe(
 ) -> Result<Probe, Error> {
     let slight = surface.grain.slight;
     let mut plateaus = vec![None; point.len()];
-    for coordinate in (0..point.len()).filter(|c| surface.is_bounded(*c) && scales[*c] > SHARP) {
+    for coordinate in
+        (0..point.len()).filter(|c| surface.space.is_bounded(*c) && scales[*c] > SHARP)
+    {
         let mut level = [true; 2];
         for (side, sign) in [-1.0, 1.0].into_iter().enumerate() {
             let rung = |distance: f64| {

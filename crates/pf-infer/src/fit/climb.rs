@@ -36,7 +36,7 @@ impl Cost<'_> {
     fn distance(&self, position: &[f64]) -> f64 {
         let moves = self.point(position) - &self.frame.origin;
         (0..moves.len())
-            .filter(|c| self.surface.is_bounded(*c))
+            .filter(|c| self.surface.space.is_bounded(*c))
             .map(|c| moves[c].abs())
             .fold(0.0, f64::max)
     }

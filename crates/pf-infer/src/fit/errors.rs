@@ -2,10 +2,10 @@
 
 use super::quadratic::Quadratic;
 use super::search::Summit;
-use super::surface::Surface;
+use super::surface::{Point, Surface};
 use crate::{Covariance, Error, Estimate, Standing, tasks};
 use nalgebra::DMatrix;
-use pf_models::Domain;
+use pf_models::{Domain, Space};
 
 /// The 97.5% point of the normal law.
 const NORMAL_975: f64 = 1.959963984540054;
@@ -21,7 +21,7 @@ pub fn estimates(
     let Some(shape) = summit.shape.as_ref().filter(|shape| shape.frame.size() > 0) else {
         return Ok(estimates);
     };
-    let jacobian = jacobian(surface, shape, estimates.len());
+    let jacobian = jacobian(&surface.space, &shape.frame.origin, &shape.frame.axes);
     let deviations = |covariance: &DMatrix<f64>| {
         (&jacobian * covariance * jacobian.transpose()).diagonal().map(|v| v.abs().sqrt())
     };
@@ -69,19 +69,15 @@ fn without_errors(surface: &Surface, summit: &Summit) -> Vec<Estimate> {
 }
 
 /// The change in each parameter along each axis.
-fn jacobian(surface: &Surface, shape: &Quadratic, parameters: usize) -> DMatrix<f64> {
+pub fn jacobian(space: &Space, origin: &Point, axes: &DMatrix<f64>) -> DMatrix<f64> {
     const STEP: f64 = 1e-3;
-    let frame = &shape.frame;
     let values = |axis: usize, sign: f64| {
-        surface.space.values((&frame.origin + frame.axes.column(axis) * (sign * STEP)).as_slice())
+        Point::from(space.values((origin + axes.column(axis) * (sign * STEP)).as_slice()))
     };
-    let changes =
-        (0..frame.size()).flat_map(|axis| values(axis, 1.0).into_iter().zip(values(axis, -1.0)));
-    DMatrix::from_iterator(
-        parameters,
-        frame.size(),
-        changes.map(|(ahead, behind)| (ahead - behind) / (2.0 * STEP)),
-    )
+    let changes: Vec<Point> = (0..axes.ncols())
+        .map(|axis| (values(axis, 1.0) - values(axis, -1.0)) / (2.0 * STEP))
+        .collect();
+    DMatrix::from_columns(&changes)
 }
 
 fn sampling_covariance(
@@ -126,7 +122,7 @@ fn slope_covariance(surface: &Surface, shape: &Quadratic) -> Result<DMatrix<f64>
     Ok(&centred * centred.transpose() / (slopes.ncols() as f64 - 1.0))
 }
 
-fn interval(range: Domain, value: f64, std_error: f64) -> (f64, f64) {
+pub fn interval(range: Domain, value: f64, std_error: f64) -> (f64, f64) {
     let centre = range.unconstrain(value);
     let reach = NORMAL_975 * std_error / range.log_slope(centre).exp();
     (range.constrain(centre - reach), range.constrain(centre + reach))

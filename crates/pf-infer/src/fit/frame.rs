@@ -48,7 +48,7 @@ impl Frame {
                     return true;
                 };
                 let (old, information) = (scales[coordinate], difference.norm() / step);
-                let longest = if surface.is_bounded(coordinate) {
+                let longest = if surface.space.is_bounded(coordinate) {
                     BOUNDED_REACH.min(BOUNDED_REACH / step)
                 } else {
                     f64::MAX
@@ -62,7 +62,7 @@ impl Frame {
             });
         }
         let reach = DVector::from_fn(size, |c, _| {
-            if surface.is_bounded(c) { BOUNDED_REACH } else { UNBOUNDED_REACH * scales[c] }
+            if surface.space.is_bounded(c) { BOUNDED_REACH } else { UNBOUNDED_REACH * scales[c] }
         });
         let scores = scores.select_columns(active);
         Ok(Self { origin: origin.clone(), axes: along(active, scales), reach }

@@ -4,12 +4,14 @@ mod boundary;
 mod climb;
 mod errors;
 mod frame;
+mod moments;
 mod quadratic;
 mod search;
 mod surface;
 mod ties;
 mod types;
 
+pub use moments::{Conditions, MomentFit};
 pub use types::{Covariance, Estimate, Fit, FitOptions, Optimizer, Standing, Termination};
 
 use crate::{Error, Job, Problem, Warning};

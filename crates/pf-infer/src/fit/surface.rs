@@ -80,12 +80,6 @@ impl<'a> Surface<'a> {
         }
     }
 
-    /// Whether each coordinate is on a log or logit scale, where a length has a meaning of its own.
-    pub fn is_bounded(&self, coordinate: usize) -> bool {
-        let range = self.space.range(self.space.free()[coordinate]);
-        range.low().is_finite() || range.high().is_finite()
-    }
-
     /// Whether rounding has left the point's values inside their domains.
     pub fn contains(&self, point: &Point) -> bool {
         self.problem.description().check_values(&self.space.values(point.as_slice())).is_ok()

@@ -1,31 +1,37 @@
 //! The loops that run a model's formulas over a cloud, a block of lanes at a time.
 
+use std::sync::OnceLock;
+
 use super::{Adapter, FAR, Settings, far_along};
 use crate::law::Law;
-use crate::{CloudModel, Columns, Description, Error, Model, Noise, Row};
+use crate::{CloudModel, Columns, Density, Description, Error, Model, Noise, Real, Row};
 use pf_kalman::Equation;
-use pf_num::Simd;
+use pf_num::{Jet, Simd};
 
 /// A model with parameter values, for one instruction set.
 pub(super) struct Bound<'a, M: Model<D, N>, S: Simd, const D: usize, const N: usize> {
     adapter: &'a Adapter<M, D, N>,
     simd: S,
-    /// One entry for all particles, or one for each block of lanes.
-    blocks: Vec<Settings<M::Params<S>, S>>,
-    shared: bool,
+    values: Columns,
+    blocks: Blocks<M::Params<S>, S>,
+    /// The same as dual numbers, built if derivatives are ever asked for.
+    jets: OnceLock<Blocks<M::Params<Jet<S>>, Jet<S>>>,
     /// The first particle's values, for the methods that have no particles.
     scalar: Settings<M::Params<f64>, f64>,
 }
 
+/// One entry for all particles, or one for each block of lanes.
+type Blocks<P, R> = Vec<Settings<P, R>>;
+
 /// Runs `$body` at each offset into padded columns, with the instruction set enabled.
 macro_rules! each_block {
-    ($bound:expr, $cloud:expr, ($row:expr, $substep:expr, $dt:expr), |$at:ident, $params:ident, $step:ident| $body:block) => {{
-        let (row, dt, stride) = (*$row, $dt, $cloud.stride());
+    ($bound:expr, $blocks:expr, $cloud:expr, ($row:expr, $substep:expr, $dt:expr), |$at:ident, $params:ident, $step:ident| $body:block) => {{
+        let (row, dt, stride, blocks) = (*$row, $dt, $cloud.stride(), &$blocks[..]);
         $bound.simd.vectorized(
             #[inline(always)]
             || {
                 for block in 0..stride / $bound.simd.width() {
-                    let settings = &$bound.blocks[if $bound.shared { 0 } else { block }];
+                    let settings = &blocks[if blocks.len() == 1 { 0 } else { block }];
                     let ($at, $params) = (block * $bound.simd.width(), &settings.params);
                     let $step = &settings.step(row, $substep, dt);
                     $body
@@ -34,7 +40,9 @@ macro_rules! each_block {
         )
     }};
     ($bound:expr, $cloud:expr, $row:expr, |$at:ident, $params:ident, $step:ident| $body:block) => {
-        each_block!($bound, $cloud, ($row, 0, $row.gap()), |$at, $params, $step| $body)
+        each_block!($bound, $bound.blocks, $cloud, ($row, 0, $row.gap()), |$at, $params, $step| {
+            $body
+        })
     };
 }
 
@@ -67,19 +75,35 @@ fn store<S: Simd, const SIZE: usize>(
 }
 
 impl<'a, M: Model<D, N>, S: Simd, const D: usize, const N: usize> Bound<'a, M, S, D, N> {
-    #[inline(always)]
     pub(super) fn new(adapter: &'a Adapter<M, D, N>, simd: S, values: &Columns) -> Self {
-        let shared = values.rows() <= 1;
         let first: Vec<f64> = (0..values.count()).map(|column| values[column][0]).collect();
-        let (mut blocks, mut lanes) = (Vec::new(), vec![simd; values.count()]);
-        for block in 0..if shared { 1 } else { values.stride() / simd.width() } {
-            for column in 0..values.count() {
-                let own = simd.load(&values.padded(column)[block * simd.width()..]);
-                lanes[column] = if shared { simd.constant(first[column]) } else { own };
-            }
-            blocks.push(adapter.settings(simd, &lanes));
-        }
-        Self { adapter, simd, blocks, shared, scalar: adapter.settings(0.0, &first) }
+        let (blocks, scalar) =
+            (Self::blocks(adapter, simd, values, |lanes| lanes), adapter.settings(0.0, &first));
+        Self { adapter, simd, values: values.clone(), blocks, jets: OnceLock::new(), scalar }
+    }
+
+    fn blocks<R: Real>(
+        adapter: &Adapter<M, D, N>,
+        simd: S,
+        values: &Columns,
+        lift: impl Fn(S) -> R,
+    ) -> Blocks<M::Params<R>, R> {
+        simd.vectorized(
+            #[inline(always)]
+            || {
+                let (shared, zero) = (values.rows() <= 1, lift(simd));
+                let (mut blocks, mut lanes) = (Vec::new(), vec![zero; values.count()]);
+                for block in 0..if shared { 1 } else { values.stride() / simd.width() } {
+                    for column in 0..values.count() {
+                        let own = simd.load(&values.padded(column)[block * simd.width()..]);
+                        lanes[column] =
+                            lift(if shared { simd.constant(values[column][0]) } else { own });
+                    }
+                    blocks.push(adapter.settings(zero, &lanes));
+                }
+                blocks
+            },
+        )
     }
 
     fn start(&self, row: &Row, cloud: &mut Columns, noise: &Columns) {
@@ -98,7 +122,7 @@ impl<'a, M: Model<D, N>, S: Simd, const D: usize, const N: usize> Bound<'a, M, S
     fn transit(&self, row: &Row, substep: usize, dt: f64, cloud: &mut Columns, noise: &Columns) {
         let (model, simd, stride) = (&self.adapter.model, self.simd, cloud.stride());
         let (states, normals) = (cloud.flat_mut(), noise.flat());
-        each_block!(self, noise, (row, substep, dt), |at, params, step| {
+        each_block!(self, self.blocks, noise, (row, substep, dt), |at, params, step| {
             let (last, normals) =
                 (load(simd, states, stride, at, D), load(simd, normals, stride, at, N));
             store(model.transition(params, step, last, normals), states, stride, at);
@@ -133,7 +157,7 @@ impl<M: Model<D, N>, S: Simd, const D: usize, const N: usize> CloudModel for Bou
         if row.is_first() {
             self.start(row, cloud, noise.draw(D, particles));
         }
-        let substeps = self.adapter.model.substeps(row).unwrap_or(usize::from(!row.is_first()));
+        let substeps = self.adapter.model.substeps(row);
         for substep in 0..substeps {
             self.transit(
                 row,
@@ -160,6 +184,37 @@ impl<M: Model<D, N>, S: Simd, const D: usize, const N: usize> CloudModel for Bou
                 .observation(params, step, load(simd, states, stride, at, D))
                 .log_density(step);
             (simd.load(&log_weights[at..]) + constant + log_density).store(&mut log_weights[at..]);
+        });
+        Ok(())
+    }
+
+    fn log_density_along(
+        &self,
+        row: &Row,
+        cloud: &Columns,
+        directions: &Columns,
+        out: &mut Columns,
+    ) -> Result<(), Error> {
+        if const {
+            !M::TRANSITION.is_gaussian() || !matches!(M::Observation::<S>::DENSITY, Density::Smooth)
+        } {
+            return Err(Error::NotStated("a smooth density with a Gaussian transition"));
+        }
+        out.reshape(3, cloud.rows());
+        let (model, simd, stride) = (&self.adapter.model, self.simd, cloud.stride());
+        let jets =
+            self.jets.get_or_init(|| Self::blocks(self.adapter, simd, &self.values, Jet::fixed));
+        let (states, directions, out) = (cloud.flat(), directions.flat(), out.flat_mut());
+        let constant = M::Observation::<S>::log_constant(row);
+        each_block!(self, jets, cloud, (row, 0, row.gap()), |at, params, step| {
+            let mut state = [Jet::fixed(simd); D];
+            for element in 0..D {
+                let place = element * stride + at;
+                state[element] =
+                    Jet::moving(simd.load(&states[place..]), simd.load(&directions[place..]));
+            }
+            let jet = model.observation(params, step, state).log_density(step);
+            store([jet.value + constant, jet.first, jet.second], out, stride, at);
         });
         Ok(())
     }

@@ -37,7 +37,8 @@ where
         density: M::Observation::<f64>::DENSITY,
         linear_gaussian: M::LINEAR_OBSERVATION && M::TRANSITION == Transition::Linear,
         adapted: M::ADAPTED_NOISE.is_some(),
-        simulates: M::Observation::<f64>::DRAW_NOISE.is_some(),
+        observation_noise: M::Observation::<f64>::DRAW_NOISE,
+        discrete: M::Observation::<f64>::DISCRETE,
         trials: M::Observation::<f64>::TRIALS,
     };
     Box::new(Adapter { model, description })

@@ -50,14 +50,17 @@ impl<R: Real> Ar1<R> {
     }
 }
 
-/// A model whose first parameters are those of an autoregression of any persistence.
+/// Adds the parameters of an autoregression of any persistence.
+pub fn with_ar1(description: Description, suffix: &str) -> Description {
+    description
+        .parameter(&format!("mu{suffix}"), Domain::REAL, LEVEL_PRIOR)
+        .parameter(&format!("phi{suffix}"), Domain::SIGNED_UNIT, Prior::uniform(-1.0, 1.0))
+        .parameter(&format!("sigma{suffix}"), Domain::POSITIVE, SCALE_PRIOR)
+}
+
+/// A model whose state is such an autoregression.
 pub fn describe_ar1(name: &str, summary: &str) -> Description {
-    Description::new(name)
-        .summary(summary)
-        .equation(AR1_EQUATION)
-        .parameter("mu", Domain::REAL, LEVEL_PRIOR)
-        .parameter("phi", Domain::SIGNED_UNIT, Prior::uniform(-1.0, 1.0))
-        .parameter("sigma", Domain::POSITIVE, SCALE_PRIOR)
+    with_ar1(Description::new(name).summary(summary).equation(AR1_EQUATION), "")
 }
 
 /// Values of mu, phi and sigma from persistent to alternating, all with this stationary law.

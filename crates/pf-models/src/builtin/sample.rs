@@ -15,6 +15,15 @@ impl Sample {
         Self(self.0.iter().copied().map(function).collect())
     }
 
+    pub fn filter(&self, keep: impl Fn(f64) -> bool) -> Self {
+        Self(self.0.iter().copied().filter(|value| keep(*value)).collect())
+    }
+
+    /// The share of values that pass, kept away from 0 and 1.
+    pub fn share(&self, test: impl Fn(f64) -> bool) -> f64 {
+        (self.filter(test).0.len() as f64 + 0.5) / (self.0.len() as f64 + 1.0)
+    }
+
     pub fn differences(&self) -> Self {
         Self(self.0.windows(2).map(|pair| pair[1] - pair[0]).collect())
     }

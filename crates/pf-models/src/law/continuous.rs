@@ -30,6 +30,12 @@ impl<R: Real> Normal<R> {
         Self::new(mean, Scale::from_log_variance(log_variance))
     }
 
+    /// The mean.
+    #[inline(always)]
+    pub fn mean(&self) -> R {
+        self.mean
+    }
+
     /// How many standard deviations `y` lies above the mean.
     #[inline(always)]
     pub fn standardized(&self, y: R) -> R {

@@ -1,8 +1,14 @@
 //! Laws of an observation given the state.
 
+mod angle;
 mod continuous;
+mod counts;
+mod exact;
 
+pub use angle::WrappedCauchy;
 pub use continuous::{Chance, Mixture, Normal, StudentT, Tails};
+pub use counts::{Binomial, Poisson};
+pub use exact::{Category, Exactly};
 
 use crate::{Density, Real, Row};
 
@@ -17,11 +23,15 @@ pub trait Law<R: Real> {
     /// The number of normals, 3 at most, that [`draw`](Self::draw) uses, if the law defines it.
     const DRAW_NOISE: Option<usize> = None;
 
+    /// Whether observations take separate values, as counts do.
+    const DISCRETE: bool = false;
+
     /// Whether each observation comes with a number of [trials](Row::trials).
     const TRIALS: bool = false;
 
     /// The log-density of the row's observation, less [`log_constant`](Self::log_constant). At
-    /// least one of its values is there, and any that is missing must be integrated out.
+    /// least one of its values is there, and any that is missing must be integrated out. A law
+    /// whose density is [`Absent`](Density::Absent) is never asked.
     fn log_density(&self, row: &Row) -> R;
 
     /// The part of the log-density that depends on the data alone. It is computed once a step.
@@ -35,7 +45,7 @@ pub trait Law<R: Real> {
         noise[0].constant(f64::NAN)
     }
 
-    /// Says what is wrong with an observation that no law of this kind can give.
+    /// Says what is wrong with a row that no law of this kind can give. The row may be missing.
     fn check(_row: &Row) -> Result<(), String> {
         Ok(())
     }
@@ -49,5 +59,28 @@ impl<R: Real> Law<R> for LogDensity<R> {
     #[inline(always)]
     fn log_density(&self, _: &Row) -> R {
         self.0
+    }
+}
+
+/// Two columns that are independent given the state.
+impl<R: Real> Law<R> for [Normal<R>; 2] {
+    const COLUMNS: usize = 2;
+    const DRAW_NOISE: Option<usize> = Some(2);
+
+    #[inline(always)]
+    fn log_density(&self, row: &Row) -> R {
+        let mut sum = self[0].mean().constant(0.0);
+        for column in 0..2 {
+            let y = row.values()[column];
+            if !y.is_nan() {
+                sum = sum + self[column].log_density_at(sum.constant(y));
+            }
+        }
+        sum
+    }
+
+    #[inline(always)]
+    fn draw(&self, _: &Row, column: usize, noise: [R; 3]) -> R {
+        self[column].at(noise[column])
     }
 }

@@ -1,0 +1,130 @@
+//! What a method comes down to, for one model and series.
+
+use crate::{Adaption, Method, MethodOptions};
+use pf_filters::{
+    Auxiliary, Bootstrap, Error, FiniteFilter, FixedLag, FullyAdapted, GlobalTaylor, GridFilter,
+    KalmanFilter,
+};
+use pf_filters::{
+    Filter, ParticleFilter, Proposal, Scheme, Selection, Settings, SimulatedDensity, Taylor,
+    first_gap,
+};
+use pf_models::{CloudModel, Density, Description, Key, Series};
+
+/// The draws for a density that can only be simulated, unless a number is given.
+const USUAL_DENSITY_DRAWS: usize = 200;
+
+/// An exact filter, or the proposal of a particle filter.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub(crate) enum Engine {
+    Kalman,
+    Finite,
+    Grid,
+    Bootstrap,
+    Auxiliary,
+    Taylor1,
+    Taylor2,
+    LocalTaylor,
+    GlobalTaylor,
+    Adapted,
+    Simulated(usize),
+}
+
+impl Engine {
+    /// The best engine for the method that applies, or why the plainest does not.
+    pub fn choose(
+        method: Method,
+        description: &Description,
+        series: &Series,
+        options: &MethodOptions,
+    ) -> Result<Self, Error> {
+        let abilities = description.abilities;
+        let only_simulates = abilities.density == Density::Absent && !abilities.adapted;
+        let draws = options.simulated_density.or(only_simulates.then_some(USUAL_DENSITY_DRAWS));
+        let candidates: &[Self] = match (method, draws, options.adaption) {
+            (Method::Exact, ..) if FiniteFilter::applies(description).is_ok() => &[Self::Finite],
+            (Method::Exact, ..) => &[Self::Kalman],
+            (Method::Grid, ..) => &[Self::Grid],
+            (Method::Bootstrap | Method::Smooth, Some(draws), None) => &[Self::Simulated(draws)],
+            (Method::Bootstrap, ..) | (Method::Smooth, _, Some(Adaption::None)) => {
+                &[Self::Bootstrap]
+            }
+            (Method::Auxiliary, ..) => &[Self::Auxiliary],
+            (Method::Taylor1, ..) => &[Self::Taylor1],
+            (Method::Taylor2, ..) => &[Self::Taylor2],
+            (Method::Adapted, ..) | (Method::Smooth, _, Some(Adaption::Full)) => &[Self::Adapted],
+            (Method::Smooth, _, Some(Adaption::Global)) => &[Self::GlobalTaylor],
+            (Method::Smooth, _, Some(Adaption::Local)) => &[Self::LocalTaylor],
+            (Method::Smooth, _, None) => &[Self::Adapted, Self::Bootstrap],
+        };
+        let selection = if method == Method::Smooth {
+            Selection::Smooth
+        } else {
+            Selection::Copies(Scheme::default())
+        };
+        let outcomes = candidates
+            .iter()
+            .map(|engine| engine.applies(selection, description, series).map(|()| *engine));
+        outcomes.reduce(Result::or).expect("every method has a candidate")
+    }
+
+    fn applies(
+        self,
+        selection: Selection,
+        description: &Description,
+        series: &Series,
+    ) -> Result<(), Error> {
+        let proposal = self.proposal(Key::new(0))?;
+        match (self, &proposal) {
+            (_, Some(proposal)) => selection.applies(&**proposal, description),
+            (Self::Kalman, _) => KalmanFilter::applies(description),
+            (Self::Finite, _) => FiniteFilter::applies(description),
+            _ => GridFilter::applies(description),
+        }?;
+        match first_gap(description, series) {
+            Some(index) if proposal.is_none_or(|proposal| proposal.needs_stated_form()) => {
+                Err(Error::Gap { index })
+            }
+            _ => Ok(()),
+        }
+    }
+
+    /// `None` for an exact filter.
+    pub fn proposal(self, key: Key) -> Result<Option<Box<dyn Proposal>>, Error> {
+        Ok(Some(match self {
+            Self::Kalman | Self::Finite | Self::Grid => return Ok(None),
+            Self::Bootstrap => Box::new(Bootstrap),
+            Self::Auxiliary => Box::new(Auxiliary::default()),
+            Self::Taylor1 => Box::new(Taylor::first_order()),
+            Self::Taylor2 => Box::new(Taylor::second_order()),
+            Self::LocalTaylor => Box::new(Taylor::continuous()),
+            Self::GlobalTaylor => Box::new(GlobalTaylor::default()),
+            Self::Adapted => Box::new(FullyAdapted),
+            Self::Simulated(draws) => Box::new(SimulatedDensity::new(draws, key)?),
+        }))
+    }
+
+    pub fn filter<'a>(
+        self,
+        model: &'a dyn CloudModel,
+        settings: &Settings,
+        lag: usize,
+        key: Key,
+    ) -> Result<Box<dyn Filter + 'a>, Error> {
+        Ok(match (self, self.proposal(key)?) {
+            (Self::Kalman, _) => Box::new(KalmanFilter::new(model)?),
+            (Self::Finite, _) => Box::new(FiniteFilter::new(model)?),
+            (_, None) => Box::new(GridFilter::new(model)?),
+            (_, Some(proposal)) if lag == 1 => {
+                Box::new(ParticleFilter::new(model, proposal, settings, key)?)
+            }
+            _ => Box::new(FixedLag::new(
+                model,
+                &|| self.proposal(key).ok().flatten().expect("it was just made once"),
+                settings,
+                lag,
+                key,
+            )?),
+        })
+    }
+}

@@ -1,0 +1,327 @@
+//! Estimation from simulated moment conditions (Pitt and Shephard 1997, §5.4).
+
+use super::errors::interval;
+use super::surface::Point;
+use crate::progress::Meter;
+use crate::{
+    Error, Estimate, Estimator, FitOptions, Job, Method, MethodOptions, Problem, Standing,
+    Termination, tasks,
+};
+use nalgebra::{DMatrix, DVector};
+use pf_filters::{Filter, ParticleFilter};
+use pf_models::{Columns, Key, Space};
+use pf_rng::{Normals, Spread};
+
+const MOST_STEPS: usize = 40;
+/// A step shorter than this, in standard errors, ends the search.
+const NEAR: f64 = 0.1;
+const REPLICATES: usize = 8;
+
+/// Which moment conditions to use.
+///
+/// For each feature f, the error f(y) − E[f(y) | the past] has mean 0, and so has its product with
+/// each of the `lags` errors before it. The expectation is simulated from the filter's prediction.
+#[derive(Clone, Debug)]
+#[non_exhaustive]
+pub struct Conditions {
+    /// Functions of an observation, such as its powers.
+    pub features: Vec<fn(f64) -> f64>,
+    /// How many earlier errors each error is multiplied by.
+    pub lags: usize,
+}
+
+impl Conditions {
+    /// `features.len() × (1 + lags)` conditions.
+    pub fn new(features: &[fn(f64) -> f64], lags: usize) -> Self {
+        Self { features: features.to_vec(), lags }
+    }
+
+    fn count(&self) -> usize {
+        self.features.len() * (1 + self.lags)
+    }
+}
+
+/// A fit by the iterated generalised method of moments.
+#[derive(Clone, Debug)]
+#[non_exhaustive]
+pub struct MomentFit {
+    /// One for each parameter, in the model's order.
+    pub estimates: Vec<Estimate>,
+    /// Hansen's J, which is chi-squared if the model is right.
+    pub statistic: f64,
+    /// Its degrees of freedom: the conditions less the free parameters.
+    pub degrees_of_freedom: usize,
+    /// Why the search stopped.
+    pub termination: Termination,
+}
+
+struct System<'a> {
+    problem: &'a Problem<'a>,
+    space: Space<'a>,
+    estimator: Estimator,
+    conditions: &'a Conditions,
+    key: Key,
+    meter: Meter<'a>,
+}
+
+/// The conditions near a point, weighted so that their sums have unit variance.
+struct Linearized {
+    point: Point,
+    weight: DMatrix<f64>,
+    sums: DVector<f64>,
+    jacobian: DMatrix<f64>,
+    covariance: DMatrix<f64>,
+}
+
+impl Problem<'_> {
+    /// Estimates the parameters from moment conditions on a series of one column. Of the options,
+    /// only the start and the fixed values count. Unless another method is set, the filter is the
+    /// smooth one if that applies, and otherwise a sorted one.
+    pub fn fit_moments(
+        &self,
+        conditions: &Conditions,
+        options: &FitOptions,
+    ) -> Result<MomentFit, Error> {
+        let space = Space::new(self.description(), &options.fixed)?;
+        let free = space.free().len();
+        if self.series.columns() != 1 || conditions.count() < free {
+            return Err(Error::Request(format!(
+                "{free} parameters need at least as many moment conditions, on a series of one column"
+            )));
+        }
+        self.check_enough_data(conditions.count())?;
+        let guesses = self.starting_points(&space, options)?;
+        let problem = &self.clone().with_method(self.particle_method());
+        let estimator = problem.prepare(&space.values(guesses[0].as_slice()), Job::Surface)?;
+        let (key, meter) =
+            (self.key.named("moments"), Meter::new(self.watcher, "filter runs", None));
+        System { problem, space, estimator, conditions, key, meter }.solve(&guesses)
+    }
+
+    fn particle_method(&self) -> MethodOptions {
+        let mut options = self.options.clone();
+        if options.method.is_none() {
+            let usable = Method::usable(self.description(), self.series);
+            options.method = [Method::Smooth, Method::Adapted, Method::Bootstrap]
+                .into_iter()
+                .find(|method| usable.contains(method));
+            options.sort = options.method != Some(Method::Smooth);
+        }
+        options
+    }
+}
+
+impl System<'_> {
+    fn solve(&self, guesses: &[Point]) -> Result<MomentFit, Error> {
+        let distance = |guess: usize| {
+            Ok::<_, Error>(
+                self.weighted(&guesses[guess])?.map_or(f64::INFINITY, |(_, sums)| sums.norm()),
+            )
+        };
+        let distances = tasks::map(guesses.len(), distance)?;
+        let nearest = (0..guesses.len())
+            .min_by(|a, b| distances[*a].total_cmp(&distances[*b]))
+            .ok_or(Error::NoStart)?;
+        let mut scales = vec![0.1; self.space.free().len()];
+        let mut here =
+            self.linearize(guesses[nearest].clone(), &mut scales)?.ok_or(Error::NoStart)?;
+        for _ in 0..MOST_STEPS {
+            let step = -&here.covariance * here.jacobian.tr_mul(&here.sums);
+            let length = (&here.jacobian * &step).norm();
+            let better = if length < NEAR { None } else { self.descend(&here, &step)? };
+            match better.map(|point| self.linearize(point, &mut scales)).transpose()?.flatten() {
+                Some(next) => here = next,
+                // Within half a standard error, what is left is the roughness of the simulation.
+                None => {
+                    return self.report(
+                        &here,
+                        if length < 0.5 { Termination::Converged } else { Termination::Stalled },
+                    );
+                }
+            }
+        }
+        self.report(&here, Termination::OutOfRounds)
+    }
+
+    /// A point along the Gauss–Newton step at which the weighted sums are clearly smaller.
+    fn descend(&self, here: &Linearized, step: &DVector<f64>) -> Result<Option<Point>, Error> {
+        let is_bounded = |coordinate: &usize| self.space.is_bounded(*coordinate);
+        let longest = (0..step.len())
+            .filter(is_bounded)
+            .map(|coordinate| step[coordinate].abs())
+            .fold(1.0, f64::max);
+        for share in [1.0, 0.4, 0.1] {
+            let point = &here.point + step * (share / longest);
+            let sums = self.terms(&point, self.key)?.map(|terms| &here.weight * terms.row_sum_tr());
+            if sums.is_some_and(|sums| {
+                sums.norm_squared() < here.sums.norm_squared() - 0.1 * NEAR * NEAR
+            }) {
+                return Ok(Some(point));
+            }
+        }
+        Ok(None)
+    }
+
+    /// `scales` holds each coordinate's step, which is tuned to move the sums by about a half.
+    fn linearize(&self, point: Point, scales: &mut [f64]) -> Result<Option<Linearized>, Error> {
+        let Some((weight, sums)) = self.weighted(&point)? else { return Ok(None) };
+        let slope = |coordinate: usize| {
+            let (mut scale, longest) = (
+                scales[coordinate],
+                if self.space.is_bounded(coordinate) { 0.5 } else { f64::MAX },
+            );
+            for _ in 0..12 {
+                let shift =
+                    DVector::from_fn(point.len(), |c, _| if c == coordinate { scale } else { 0.0 });
+                let ends = self
+                    .terms(&(&point + &shift), self.key)?
+                    .zip(self.terms(&(&point - &shift), self.key)?);
+                let change =
+                    ends.map(|(ahead, behind)| &weight * (ahead - behind).row_sum_tr() * 0.5);
+                let better = (scale
+                    * change.as_ref().map_or(0.03, |change| (0.5 / change.norm()).min(1e3)))
+                .min(longest);
+                match change {
+                    Some(change) if (0.3..3.0).contains(&(better / scale)) => {
+                        return Ok(Some((change / scale, better)));
+                    }
+                    _ => scale = better,
+                }
+            }
+            Ok::<_, Error>(None)
+        };
+        let Some(slopes) = tasks::map(point.len(), slope)?.into_iter().collect::<Option<Vec<_>>>()
+        else {
+            return Ok(None);
+        };
+        let (columns, tuned): (Vec<_>, Vec<f64>) = slopes.into_iter().unzip();
+        scales.copy_from_slice(&tuned);
+        let jacobian = DMatrix::from_columns(&columns);
+        Ok(jacobian.tr_mul(&jacobian).cholesky().map(|factor| Linearized {
+            point,
+            weight,
+            sums,
+            covariance: factor.inverse(),
+            jacobian,
+        }))
+    }
+
+    /// The terms are martingale differences, so their outer product is the variance of their sums.
+    fn weighted(&self, point: &Point) -> Result<Option<(DMatrix<f64>, DVector<f64>)>, Error> {
+        let Some(terms) = self.terms(point, self.key)? else { return Ok(None) };
+        let identity = DMatrix::identity(terms.ncols(), terms.ncols());
+        let weight = terms
+            .tr_mul(&terms)
+            .cholesky()
+            .and_then(|factor| factor.l().solve_lower_triangular(&identity));
+        Ok(weight.map(|weight| (weight.clone(), weight * terms.row_sum_tr())))
+    }
+
+    /// Each condition's term at each row, or `None` where the filter fails.
+    fn terms(&self, point: &Point, key: Key) -> Result<Option<DMatrix<f64>>, Error> {
+        self.meter.add(1)?;
+        let values = self.space.values(point.as_slice());
+        if self.problem.description().check_values(&values).is_err() {
+            return Ok(None);
+        }
+        let errors = match self.errors(&values, key) {
+            Err(error) if error.is_numerical() => return Ok(None),
+            other => other?,
+        };
+        let term = |row: usize, condition: usize| {
+            let (feature, lag) = (condition % errors.ncols(), condition / errors.ncols());
+            let earlier = if lag == 0 {
+                1.0
+            } else {
+                row.checked_sub(lag).map_or(0.0, |earlier| errors[(earlier, feature)])
+            };
+            errors[(row, feature)] * earlier
+        };
+        Ok(Some(DMatrix::from_fn(errors.nrows(), self.conditions.count(), term))
+            .filter(|terms| terms.sum().is_finite()))
+    }
+
+    /// Each feature's prediction error at each row; 0 where there is none.
+    fn errors(&self, values: &[f64], key: Key) -> Result<DMatrix<f64>, Error> {
+        let (model, series, settings) =
+            (self.problem.family.at(values)?, self.problem.series, self.estimator.settings());
+        let proposal = self
+            .estimator
+            .engine()
+            .proposal(key)?
+            .ok_or_else(|| Error::Request("moment conditions need a particle method".into()))?;
+        let mut filter = ParticleFilter::new(&*model, proposal, settings, key)?;
+        let (mut noise, mut draws) = (
+            Normals::new(key.named("observations").stream(), Spread::Antithetic),
+            Columns::default(),
+        );
+        let mut errors = DMatrix::zeros(series.len(), self.conditions.features.len());
+        for row in series.rows() {
+            let predicted = filter.predict(
+                &row,
+                settings.proposals,
+                key.named("predict").numbered(row.index() as u64),
+            )?;
+            if let Some((row, cloud)) = predicted.filter(|(row, _)| {
+                !(row.is_missing() || row.is_first() && model.description().given_first)
+            }) {
+                model.draw_observations(&row, &cloud, &mut noise, &mut draws)?;
+                for (column, feature) in self.conditions.features.iter().enumerate() {
+                    errors[(row.index(), column)] = feature(row.y())
+                        - draws[0].iter().map(|y| feature(*y)).sum::<f64>() / draws.rows() as f64;
+                }
+            }
+            if filter.step(&row)?.loglik == f64::NEG_INFINITY {
+                return Err(Error::Impossible { index: row.index() });
+            }
+        }
+        Ok(errors)
+    }
+
+    fn report(&self, here: &Linearized, termination: Termination) -> Result<MomentFit, Error> {
+        let values = self.space.values(here.point.as_slice());
+        let root = here
+            .covariance
+            .clone()
+            .cholesky()
+            .map_or(here.covariance.map(|_| f64::NAN), |factor| factor.l());
+        let slopes = super::errors::jacobian(&self.space, &here.point, &root);
+        // How each parameter answers a change in the weighted sums.
+        let response = &slopes * (&here.jacobian * &root).transpose();
+        let replicate = |number: usize| self.terms(&here.point, self.key.numbered(number as u64));
+        let shifts: Vec<DVector<f64>> = tasks::map(REPLICATES, replicate)?
+            .into_iter()
+            .flatten()
+            .map(|terms| &response * &here.weight * terms.row_sum_tr())
+            .collect();
+
+        let estimate = |(position, parameter): (usize, &pf_models::Parameter)| {
+            let (value, free) = (values[position], self.space.free().contains(&position));
+            let known = |error: f64| {
+                if free && termination == Termination::Converged { error } else { f64::NAN }
+            };
+            let std_error = known(slopes.row(position).norm());
+            Estimate {
+                name: parameter.name.clone(),
+                value,
+                std_error,
+                interval: interval(self.space.range(position), value, std_error),
+                mc_error: known(
+                    pf_num::Moments::of_sample(
+                        &shifts.iter().map(|shift| shift[position]).collect::<Vec<_>>(),
+                    )
+                    .sd(),
+                ),
+                standing: if free { Standing::Interior } else { Standing::Fixed },
+            }
+        };
+        let estimates =
+            self.problem.description().parameters.iter().enumerate().map(estimate).collect();
+        Ok(MomentFit {
+            estimates,
+            statistic: here.sums.norm_squared(),
+            degrees_of_freedom: here.sums.len() - here.point.len(),
+            termination,
+        })
+    }
+}

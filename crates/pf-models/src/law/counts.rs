@@ -1,0 +1,89 @@
+//! Laws for counts.
+
+use super::Law;
+use crate::special::{ln_gamma, logistic, softplus};
+use crate::{Real, Row, quantile};
+
+/// Refuses a value that is neither missing nor one of 0, 1, 2, ….
+pub(super) fn check_whole(what: &str, value: f64) -> Result<(), String> {
+    if value < 0.0 || value.fract() > 0.0 {
+        return Err(format!("the {what} is {value}; it must be a whole number, 0 or more"));
+    }
+    Ok(())
+}
+
+/// The Poisson law.
+#[derive(Clone, Copy, Debug)]
+pub struct Poisson<R> {
+    /// The log of the mean.
+    pub log_mean: R,
+}
+
+impl<R: Real> Law<R> for Poisson<R> {
+    const DRAW_NOISE: Option<usize> = Some(1);
+    const DISCRETE: bool = true;
+
+    #[inline(always)]
+    fn log_density(&self, row: &Row) -> R {
+        row.y() * self.log_mean - self.log_mean.exp()
+    }
+
+    fn log_constant(row: &Row) -> f64 {
+        -ln_gamma(row.y() + 1.0)
+    }
+
+    #[inline(always)]
+    fn draw(&self, _: &Row, _: usize, [noise, ..]: [R; 3]) -> R {
+        self.log_mean.exp().zip_map(noise, quantile::poisson)
+    }
+
+    fn check(row: &Row) -> Result<(), String> {
+        check_whole("count", row.y())
+    }
+}
+
+/// The binomial law, with the row's number of [trials](Row::trials).
+#[derive(Clone, Copy, Debug)]
+pub struct Binomial<R> {
+    /// The log of the odds of a success.
+    pub log_odds: R,
+}
+
+impl<R: Real> Law<R> for Binomial<R> {
+    const DRAW_NOISE: Option<usize> = Some(1);
+    const DISCRETE: bool = true;
+    const TRIALS: bool = true;
+
+    #[inline(always)]
+    fn log_density(&self, row: &Row) -> R {
+        row.y() * self.log_odds - row.trials() * softplus(self.log_odds)
+    }
+
+    fn log_constant(row: &Row) -> f64 {
+        ln_gamma(row.trials() + 1.0)
+            - ln_gamma(row.y() + 1.0)
+            - ln_gamma(row.trials() - row.y() + 1.0)
+    }
+
+    #[inline(always)]
+    fn draw(&self, row: &Row, _: usize, [noise, ..]: [R; 3]) -> R {
+        let trials = row.trials();
+        logistic(self.log_odds)
+            .zip_map(noise, |chance, noise| quantile::binomial(trials, chance, noise))
+    }
+
+    fn check(row: &Row) -> Result<(), String> {
+        let (successes, trials) = (row.y(), row.trials());
+        check_whole("number of trials", trials)?;
+        check_whole("count", successes)?;
+        match successes {
+            _ if successes > trials => Err(format!(
+                "there are {successes} successes in {trials} trials; check the count and the trials"
+            )),
+            _ if !trials.is_finite() && !successes.is_nan() => {
+                Err("the number of trials is missing; fill it in, or blank the count too".into())
+            }
+            _ => Ok(()),
+        }
+    }
+}
