@@ -71,7 +71,10 @@ impl Case {
             match option {
                 "--prices" => request.prices = true,
                 "--demean" => request.demean = true,
-                "--column" => request.columns = list(),
+                "--column" => {
+                    request.columns = list();
+                    request.count = request.columns.len();
+                }
                 "--trials" => request.trials = list().pop(),
                 "--regressors" => request.regressors = list(),
                 other => panic!("unknown option {other}"),

@@ -197,7 +197,7 @@ pub struct MethodArgs {
     /// The resampling scheme [default: systematic]
     #[arg(long, value_name = "S", value_parser = parse::one_of(Scheme::ALL, Scheme::name))]
     pub resample: Option<Scheme>,
-    /// Resample when the effective sample size falls under this share [default: 0.5]
+    /// Resample when the effective sample size falls under this share [default: 0.5; for peis, 0.9]
     #[arg(long, value_name = "F")]
     pub ess_threshold: Option<f64>,
     /// Remove the leading bias of the log-likelihood, at the cost of biasing the likelihood
@@ -218,6 +218,21 @@ pub struct MethodArgs {
     /// Estimate the observation's density from S simulated observations
     #[arg(long, value_name = "S")]
     pub simulated_density: Option<usize>,
+    /// The share of blind draws or weights that guards the auxiliary, Taylor and EIS methods
+    #[arg(long, value_name = "F")]
+    pub defence: Option<f64>,
+    /// Resample without first-stage weights, which turns an adapted filter into SISR
+    #[arg(long)]
+    pub no_look_ahead: bool,
+    /// For EIS: draw the particles independently, and not in antithetic pairs
+    #[arg(long)]
+    pub no_antithetics: bool,
+    /// For EIS: fit the density to S simulated trajectories, even where quadrature applies
+    #[arg(long, value_name = "S")]
+    pub trajectories: Option<usize>,
+    /// For EIS: leave the variances of Student's t shocks to their prior
+    #[arg(long)]
+    pub partial_eis: bool,
     /// The seed of the random numbers
     #[arg(long, value_name = "S", default_value_t = Problem::DEFAULT_SEED)]
     pub seed: u64,

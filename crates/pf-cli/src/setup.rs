@@ -95,6 +95,9 @@ impl MethodArgs {
             (self.bias_correction, self.sort, self.sampling);
         (options.lag, options.adaption, options.simulated_density) =
             (self.lag, self.adaption, self.simulated_density);
+        (options.defence, options.no_look_ahead) = (self.defence, self.no_look_ahead);
+        (options.no_antithetics, options.trajectories, options.partial_eis) =
+            (self.no_antithetics, self.trajectories, self.partial_eis);
         options
     }
 }

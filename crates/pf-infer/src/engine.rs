@@ -11,10 +11,11 @@ use pf_filters::{
 };
 use pf_models::{CloudModel, Density, Description, Key, Series};
 
+pub(crate) const NO_FILTER: &str = "its particles are drawn with the whole series in view, so they do not give the state given the data so far";
 /// The draws for a density that can only be simulated, unless a number is given.
 const USUAL_DENSITY_DRAWS: usize = 200;
 
-/// An exact filter, or the proposal of a particle filter.
+/// An exact filter, the proposal of a particle filter, or an importance sampler.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub(crate) enum Engine {
     Kalman,
@@ -28,6 +29,7 @@ pub(crate) enum Engine {
     GlobalTaylor,
     Adapted,
     Simulated(usize),
+    Importance,
 }
 
 impl Engine {
@@ -44,6 +46,7 @@ impl Engine {
         let candidates: &[Self] = match (method, draws, options.adaption) {
             (Method::Exact, ..) if FiniteFilter::applies(description).is_ok() => &[Self::Finite],
             (Method::Exact, ..) => &[Self::Kalman],
+            (Method::Eis | Method::Peis, ..) => &[Self::Importance],
             (Method::Grid, ..) => &[Self::Grid],
             (Method::Bootstrap | Method::Smooth, Some(draws), None) => &[Self::Simulated(draws)],
             (Method::Bootstrap, ..) | (Method::Smooth, _, Some(Adaption::None)) => {
@@ -74,11 +77,12 @@ impl Engine {
         description: &Description,
         series: &Series,
     ) -> Result<(), Error> {
-        let proposal = self.proposal(Key::new(0))?;
+        let proposal = self.proposal(None, Key::new(0))?;
         match (self, &proposal) {
             (_, Some(proposal)) => selection.applies(&**proposal, description),
             (Self::Kalman, _) => KalmanFilter::applies(description),
             (Self::Finite, _) => FiniteFilter::applies(description),
+            (Self::Importance, _) => pf_eis::applies(description, series),
             _ => GridFilter::applies(description),
         }?;
         match first_gap(description, series) {
@@ -89,14 +93,24 @@ impl Engine {
         }
     }
 
-    /// `None` for an exact filter.
-    pub fn proposal(self, key: Key) -> Result<Option<Box<dyn Proposal>>, Error> {
+    /// `None` if it is not a particle filter.
+    pub fn proposal(
+        self,
+        defence: Option<f64>,
+        key: Key,
+    ) -> Result<Option<Box<dyn Proposal>>, Error> {
+        let defended = |taylor: Taylor| match defence {
+            Some(share) => taylor.with_defence(share),
+            None => taylor,
+        };
         Ok(Some(match self {
-            Self::Kalman | Self::Finite | Self::Grid => return Ok(None),
+            Self::Kalman | Self::Finite | Self::Grid | Self::Importance => return Ok(None),
             Self::Bootstrap => Box::new(Bootstrap),
-            Self::Auxiliary => Box::new(Auxiliary::default()),
-            Self::Taylor1 => Box::new(Taylor::first_order()),
-            Self::Taylor2 => Box::new(Taylor::second_order()),
+            Self::Auxiliary => {
+                Box::new(defence.map_or_else(Auxiliary::default, Auxiliary::with_defence))
+            }
+            Self::Taylor1 => Box::new(defended(Taylor::first_order())),
+            Self::Taylor2 => Box::new(defended(Taylor::second_order())),
             Self::LocalTaylor => Box::new(Taylor::continuous()),
             Self::GlobalTaylor => Box::new(GlobalTaylor::default()),
             Self::Adapted => Box::new(FullyAdapted),
@@ -109,9 +123,11 @@ impl Engine {
         model: &'a dyn CloudModel,
         settings: &Settings,
         lag: usize,
+        defence: Option<f64>,
         key: Key,
     ) -> Result<Box<dyn Filter + 'a>, Error> {
-        Ok(match (self, self.proposal(key)?) {
+        Ok(match (self, self.proposal(defence, key)?) {
+            (Self::Importance, _) => return Err(Error::NotApplicable(NO_FILTER)),
             (Self::Kalman, _) => Box::new(KalmanFilter::new(model)?),
             (Self::Finite, _) => Box::new(FiniteFilter::new(model)?),
             (_, None) => Box::new(GridFilter::new(model)?),
@@ -120,7 +136,7 @@ impl Engine {
             }
             _ => Box::new(FixedLag::new(
                 model,
-                &|| self.proposal(key).ok().flatten().expect("it was just made once"),
+                &|| self.proposal(defence, key).ok().flatten().expect("it was just made once"),
                 settings,
                 lag,
                 key,

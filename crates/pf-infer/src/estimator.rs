@@ -1,65 +1,12 @@
 //! A method with all its settings, and how they are chosen.
 
-use crate::engine::Engine;
-use crate::{Adaption, Error, Method, Sampling, Scheme, Warning};
+use crate::engine::{Engine, NO_FILTER};
+use crate::importance::{Importance, Source};
+use crate::options::check_combination;
+use crate::{Error, Method, MethodOptions, Sampling, Warning};
+use pf_eis::Sampler;
 use pf_filters::{Filter, FixedLag, Selection, Settings, Spread};
 use pf_models::{CloudModel, Description, Key, Series};
-
-/// What a user may choose about the method. Whatever is left open is chosen by rule.
-#[derive(Clone, Debug, Default)]
-#[non_exhaustive]
-pub struct MethodOptions {
-    /// The method.
-    pub method: Option<Method>,
-    /// M: the number of particles kept.
-    pub particles: Option<usize>,
-    /// R: the number proposed, which is M unless given.
-    pub proposals: Option<usize>,
-    /// The resampling scheme.
-    pub resample: Option<Scheme>,
-    /// Resample when the effective sample size falls under this share.
-    pub ess_threshold: Option<f64>,
-    /// Remove the leading bias of the log-likelihood.
-    pub bias_correction: bool,
-    /// Sort the particles before resampling, which makes the likelihood's jumps small.
-    pub sort: bool,
-    /// How the proposals become a sample.
-    pub sampling: Sampling,
-    /// Reach each row from the particles of this many rows before.
-    pub lag: Option<usize>,
-    /// How the smooth filter is adapted. Unless given, as well as the model allows.
-    pub adaption: Option<Adaption>,
-    /// Estimate the observation's density from this many simulated observations.
-    pub simulated_density: Option<usize>,
-}
-
-impl MethodOptions {
-    /// This method, with its usual settings.
-    pub fn of(method: Method) -> Self {
-        Self { method: Some(method), ..Self::default() }
-    }
-
-    /// The same options, with this many particles.
-    #[must_use]
-    pub fn with_particles(self, particles: usize) -> Self {
-        Self { particles: Some(particles), ..self }
-    }
-
-    fn sets_resampling(&self) -> bool {
-        self.resample.is_some()
-            || self.ess_threshold.is_some()
-            || self.sort
-            || self.sampling != Sampling::Sir
-            || self.lag.is_some()
-    }
-
-    fn sets_particles(&self) -> bool {
-        self.sets_resampling()
-            || self.particles.is_some()
-            || self.proposals.is_some()
-            || self.bias_correction
-    }
-}
 
 /// What the likelihood is wanted for, which decides the best method.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -80,6 +27,8 @@ pub struct Estimator {
     engine: Engine,
     settings: Settings,
     lag: usize,
+    defence: Option<f64>,
+    importance: Option<Importance>,
     warnings: Vec<Warning>,
 }
 
@@ -92,14 +41,55 @@ impl Estimator {
         job: Job,
     ) -> Result<Self, Error> {
         let method =
-            options.method.unwrap_or_else(|| best_method(description, series, options, job));
+            options.method.unwrap_or_else(|| best_method(description, series, options, job, true));
+        Self::of(method, description, series, options, job)
+    }
+
+    /// The best filter, for when EIS was the first choice and does not suit.
+    pub(crate) fn choose_filter(
+        description: &Description,
+        series: &Series,
+        options: &MethodOptions,
+        job: Job,
+    ) -> Result<Self, Error> {
+        let mut options = options.clone();
+        (options.no_antithetics, options.partial_eis) = (false, false);
+        (options.trajectories, options.defence) = (None, None);
+        Self::of(
+            best_method(description, series, &options, job, false),
+            description,
+            series,
+            &options,
+            job,
+        )
+    }
+
+    fn of(
+        method: Method,
+        description: &Description,
+        series: &Series,
+        options: &MethodOptions,
+        job: Job,
+    ) -> Result<Self, Error> {
         check_combination(method, options)?;
-        let engine = Engine::choose(method, description, series, options).map_err(|reason| {
-            let (model, usable) = (description.name.clone(), Method::usable(description, series));
-            Error::NotApplicable { method, model, reason: reason.to_string(), usable }
+        let suits_job = |method: &Method| job != Job::Filter || method.is_filter();
+        let engine = if suits_job(&method) {
+            Engine::choose(method, description, series, options)
+        } else {
+            Err(pf_filters::Error::NotApplicable(NO_FILTER))
+        };
+        let engine = engine.map_err(|reason| {
+            let usable =
+                Method::usable(description, series).into_iter().filter(suits_job).collect();
+            Error::NotApplicable {
+                method,
+                model: description.name.clone(),
+                reason: reason.to_string(),
+                usable,
+            }
         })?;
         let (settings, lag) = (settings_for(method, options, job)?, options.lag.unwrap_or(1));
-        if let Some(proposal) = engine.proposal(Key::new(0))? {
+        if let Some(proposal) = engine.proposal(options.defence, Key::new(0))? {
             FixedLag::check(&*proposal, &settings, lag)?;
         }
         let unused = method.is_exact() && options.sets_particles();
@@ -108,6 +98,10 @@ impl Estimator {
             engine,
             settings,
             lag,
+            defence: options.defence,
+            importance: (!method.is_filter())
+                .then(|| Importance::new(method, options, job))
+                .transpose()?,
             warnings: unused.then_some(Warning::ParticlesUnused(method)).into_iter().collect(),
         })
     }
@@ -119,12 +113,16 @@ impl Estimator {
 
     /// The number of particles, if the method has any.
     pub fn particles(&self) -> Option<usize> {
-        (!self.method.is_exact()).then_some(self.settings.particles)
+        let own = self.importance.as_ref().map(|importance| importance.sampler.particles);
+        own.or((!self.method.is_exact()).then_some(self.settings.particles))
     }
 
     /// Whether the estimate of the likelihood is unbiased.
     pub fn is_unbiased(&self) -> bool {
-        let proposal = self.engine.proposal(Key::new(0)).ok().flatten();
+        if let Some(importance) = &self.importance {
+            return importance.sampler.memory.is_none();
+        }
+        let proposal = self.engine.proposal(self.defence, Key::new(0)).ok().flatten();
         proposal.is_none_or(|proposal| {
             proposal.is_unbiased() && self.settings.is_unbiased() && self.lag == 1
         })
@@ -132,16 +130,19 @@ impl Estimator {
 
     /// Whether, with a fixed key, the estimate is continuous in the parameters.
     pub fn is_continuous(&self) -> bool {
-        self.method.is_exact() || self.settings.selection == Selection::Smooth
+        match &self.importance {
+            Some(importance) => importance.sampler.ess_threshold == 0.0,
+            None => self.method.is_exact() || self.settings.selection == Selection::Smooth,
+        }
     }
 
-    /// A fresh filter for the model.
+    /// A fresh filter for the model, if the method [is one](Method::is_filter).
     pub fn filter<'a>(
         &self,
         model: &'a dyn CloudModel,
         key: Key,
     ) -> Result<Box<dyn Filter + 'a>, Error> {
-        Ok(self.engine.filter(model, &self.settings, self.lag, key)?)
+        Ok(self.engine.filter(model, &self.settings, self.lag, self.defence, key)?)
     }
 
     pub(crate) fn settings(&self) -> &Settings {
@@ -155,6 +156,47 @@ impl Estimator {
     pub(crate) fn warnings(&self) -> Vec<Warning> {
         self.warnings.clone()
     }
+
+    pub(crate) fn warn(&mut self, warning: Warning) {
+        self.warnings.push(warning);
+    }
+
+    pub(crate) fn importance(&self) -> Option<&Importance> {
+        self.importance.as_ref()
+    }
+
+    pub(crate) fn importance_mut(&mut self) -> Option<&mut Importance> {
+        self.importance.as_mut()
+    }
+
+    pub(crate) fn set_particles(&mut self, particles: usize) {
+        (self.settings.particles, self.settings.proposals) = (particles, particles);
+        self.importance.iter_mut().for_each(|importance| importance.sampler.particles = particles);
+    }
+
+    /// The other form of EIS, with the same settings.
+    pub(crate) fn with_method(mut self, method: Method) -> Self {
+        if let Some(Importance { sampler, .. }) =
+            self.importance.as_mut().filter(|_| method != self.method)
+        {
+            let usual = if method == Method::Eis { Sampler::eis } else { Sampler::particle_eis };
+            (self.method, sampler.ess_threshold) = (method, usual(1).ess_threshold);
+        }
+        self
+    }
+
+    /// The same method, without what a search did to it to make it smooth.
+    pub(crate) fn for_one_point(&self, options: &MethodOptions) -> Self {
+        let mut estimator = self.clone();
+        if let Some(Importance { sampler, source, .. }) = &mut estimator.importance {
+            (*source, sampler.memory) = (Source::Fresh { polish: 0 }, None);
+            if self.method == Method::Peis {
+                sampler.ess_threshold =
+                    options.ess_threshold.unwrap_or(Sampler::particle_eis(1).ess_threshold);
+            }
+        }
+        estimator
+    }
 }
 
 /// The first method that applies, in order of error for the work done. An option that only some
@@ -164,8 +206,14 @@ fn best_method(
     series: &Series,
     options: &MethodOptions,
     job: Job,
+    may_be_eis: bool,
 ) -> Method {
-    use Method::{Adapted, Auxiliary, Bootstrap, Exact, Smooth};
+    use Method::{Adapted, Auxiliary, Bootstrap, Eis, Exact, Peis, Smooth};
+    // Full adaption is exact within a step, whatever the shape of the observation's density.
+    let suits_eis = may_be_eis
+        && job != Job::Filter
+        && !options.needs_filter()
+        && !description.abilities.adapted;
     let wants_continuity = job == Job::Surface && !options.sets_resampling();
     let ranked: &[Method] = match options {
         MethodOptions { adaption: Some(_), .. } => &[Smooth],
@@ -174,29 +222,20 @@ fn best_method(
         }
         MethodOptions { simulated_density: Some(_), .. } => &[Bootstrap],
         MethodOptions { lag: Some(_), .. } => &[Auxiliary],
+        _ if options.needs_importance() => {
+            if wants_continuity {
+                &[Eis]
+            } else {
+                &[Peis]
+            }
+        }
+        _ if wants_continuity && suits_eis => &[Exact, Eis, Smooth, Bootstrap],
+        _ if job == Job::Likelihood && suits_eis => &[Exact, Peis, Bootstrap],
         _ if wants_continuity => &[Exact, Smooth, Adapted, Bootstrap],
         _ => &[Exact, Adapted, Bootstrap],
     };
     let applies = |method: &Method| Engine::choose(*method, description, series, options).is_ok();
     ranked.iter().copied().find(applies).unwrap_or(ranked[ranked.len() - 1])
-}
-
-fn check_combination(method: Method, options: &MethodOptions) -> Result<(), Error> {
-    let smooth = method == Method::Smooth;
-    let problem = if smooth && (options.resample.is_some() || options.sort) {
-        "the smooth filter has its own sort and resampler; leave those options out"
-    } else if !smooth && options.adaption.is_some() {
-        "only the smooth filter takes a choice of adaption"
-    } else if options.simulated_density.is_some()
-        && (options.adaption.is_some()
-            || options.lag.is_some()
-            || !smooth && method != Method::Bootstrap)
-    {
-        "a simulated density goes only with the bootstrap or smooth filter, and with no adaption or lag"
-    } else {
-        return Ok(());
-    };
-    Err(Error::Request(problem.into()))
 }
 
 fn settings_for(method: Method, options: &MethodOptions, job: Job) -> Result<Settings, Error> {
@@ -220,6 +259,7 @@ fn settings_for(method: Method, options: &MethodOptions, job: Job) -> Result<Set
         options.ess_threshold.unwrap_or(if options.sort { 1.0 } else { settings.ess_threshold });
     (settings.proposals, settings.sampling) =
         (options.proposals.unwrap_or(particles), options.sampling);
+    settings.look_ahead = !options.no_look_ahead;
     if options.bias_correction {
         (settings.bias_correction, settings.spread) = (true, Spread::Independent);
     }

@@ -20,8 +20,10 @@ mod engine;
 mod error;
 mod estimator;
 mod fit;
+mod importance;
 mod likelihood;
 mod method;
+mod options;
 mod problem;
 mod progress;
 mod states;
@@ -29,12 +31,14 @@ mod tasks;
 mod warning;
 
 pub use error::Error;
-pub use estimator::{Estimator, Job, MethodOptions};
+pub use estimator::{Estimator, Job};
 pub use fit::{
     Conditions, Covariance, Estimate, Fit, FitOptions, MomentFit, Optimizer, Standing, Termination,
 };
-pub use likelihood::Likelihood;
+pub use importance::Doubt;
+pub use likelihood::{Likelihood, WeightReport};
 pub use method::{Adaption, Method};
+pub use options::MethodOptions;
 pub use pf_filters::{Sampling, Scheme};
 pub use problem::Problem;
 pub use progress::Progress;

@@ -1,7 +1,9 @@
 //! The log-likelihood at a point, and along a slice.
 
+use crate::importance::Source;
 use crate::progress::Meter;
-use crate::{Error, Estimator, Job, Problem, Warning, tasks};
+use crate::{Doubt, Error, Estimator, Job, Problem, Warning, tasks};
+use pf_eis::Estimate;
 use pf_filters::Run;
 use pf_models::Key;
 use pf_num::{LogMean, Moments};
@@ -18,8 +20,20 @@ pub struct Likelihood {
     pub replicates: Vec<f64>,
     /// How it was computed.
     pub estimator: Estimator,
+    /// What the weights showed, if there were any.
+    pub weights: Option<WeightReport>,
     /// Reasons to trust it less.
     pub warnings: Vec<Warning>,
+}
+
+/// The state of the particles' weights, averaged over the replicates.
+#[derive(Clone, Copy, Debug)]
+#[non_exhaustive]
+pub struct WeightReport {
+    /// The least effective sample size along the series.
+    pub least_ess: f64,
+    /// The number of steps that resampled.
+    pub resamplings: f64,
 }
 
 const DEFAULT_REPLICATES: usize = 16;
@@ -49,9 +63,17 @@ impl Problem<'_> {
         replicates: Option<usize>,
         job: Job,
     ) -> Result<Vec<Likelihood>, Error> {
-        let Some(first) = points.first() else { return Ok(Vec::new()) };
+        let Some(middle) = points.get(points.len() / 2) else { return Ok(Vec::new()) };
         points.iter().try_for_each(|values| self.description().check_values(values))?;
-        let estimator = self.prepare(first, job)?;
+        let mut estimator = self.prepare(middle, job)?;
+        if let Some(importance) = estimator.importance().filter(|_| self.options.method.is_none()) {
+            let pilot = self.pilot(importance, middle)?;
+            estimator = self.confirm(estimator, &pilot, middle, job)?;
+        }
+        if let Some(importance) = estimator.importance_mut().filter(|_| job == Job::Surface) {
+            // These wipe out the trace of the varying number of iterations before them.
+            importance.source = Source::Fresh { polish: 6 };
+        }
         let count = replicates.unwrap_or(if estimator.method().is_exact() {
             1
         } else {
@@ -77,10 +99,15 @@ impl Problem<'_> {
         count: usize,
         meter: &Meter,
     ) -> Result<Likelihood, Error> {
-        let run = |replicate: usize| {
-            self.run(estimator, values, key.numbered(replicate as u64), meter, |_, _| {})
+        let mut settled = estimator.clone();
+        let doubt = match settled.importance_mut() {
+            Some(importance) => importance.settle(&*self.family.at(values)?, self.series, key)?,
+            None => None,
         };
-        Ok(summarize(estimator, &tasks::map(distinct_runs(estimator, count), run)?, count))
+        let run = |replicate: usize| {
+            self.estimate(&settled, values, key.numbered(replicate as u64), false, meter)
+        };
+        Ok(summarize(estimator, &tasks::map(distinct_runs(estimator, count), run)?, doubt, count))
     }
 }
 
@@ -88,12 +115,22 @@ fn distinct_runs(estimator: &Estimator, replicates: usize) -> usize {
     if estimator.method().is_exact() { 1 } else { replicates }
 }
 
-fn summarize(estimator: &Estimator, runs: &[Run], count: usize) -> Likelihood {
+fn summarize(
+    estimator: &Estimator,
+    estimates: &[Estimate],
+    doubt: Option<Doubt>,
+    count: usize,
+) -> Likelihood {
+    let runs: Vec<Run> = estimates.iter().map(|estimate| estimate.run.clone()).collect();
+    let average = |part: fn(&Estimate) -> f64| {
+        estimates.iter().map(part).sum::<f64>() / estimates.len() as f64
+    };
     let logs: Vec<f64> = runs.iter().map(|run| run.loglik).collect();
     let (mean, sd, exact) =
         (LogMean::of(&logs), Moments::of_sample(&logs).sd(), estimator.method().is_exact());
     let mut warnings = estimator.warnings();
-    warnings.extend(Warning::of_runs(runs, estimator.method()));
+    warnings.extend(doubt.or(Doubt::of_tails(estimates)).map(Warning::Doubted));
+    warnings.extend(Warning::of_runs(&runs, estimator.method()));
     warnings.extend((!exact && count == 1).then_some(Warning::SingleReplicate));
     warnings.extend((sd > SCATTERED).then_some(Warning::Scattered { sd }));
     Likelihood {
@@ -101,6 +138,10 @@ fn summarize(estimator: &Estimator, runs: &[Run], count: usize) -> Likelihood {
         std_error: if exact { 0.0 } else { mean.std_error },
         replicates: logs.into_iter().cycle().take(count).collect(),
         estimator: estimator.clone(),
+        weights: (!exact).then(|| WeightReport {
+            least_ess: average(|estimate| estimate.least_ess),
+            resamplings: average(|estimate| estimate.run.resamplings as f64),
+        }),
         warnings,
     }
 }

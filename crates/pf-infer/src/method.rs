@@ -26,6 +26,10 @@ pub enum Method {
     Adapted,
     /// Pitt's filter, which is continuous in the parameters.
     Smooth,
+    /// Efficient importance sampling.
+    Eis,
+    /// Particle EIS, which adds resampling.
+    Peis,
 }
 
 impl Method {
@@ -39,6 +43,8 @@ impl Method {
         Self::Taylor2,
         Self::Adapted,
         Self::Smooth,
+        Self::Eis,
+        Self::Peis,
     ];
 
     /// The name that `--method` takes.
@@ -52,12 +58,19 @@ impl Method {
             Self::Taylor2 => "taylor2",
             Self::Adapted => "adapted",
             Self::Smooth => "smooth",
+            Self::Eis => "eis",
+            Self::Peis => "peis",
         }
     }
 
     /// Whether the method has no Monte Carlo error.
     pub fn is_exact(self) -> bool {
         matches!(self, Self::Exact | Self::Grid)
+    }
+
+    /// Whether it takes the rows one at a time, and so gives the state given the data so far.
+    pub fn is_filter(self) -> bool {
+        !matches!(self, Self::Eis | Self::Peis)
     }
 
     /// Why the method does not apply to a model, or to this series of it, if it does not.

@@ -4,6 +4,7 @@ use std::ops::ControlFlow;
 
 use crate::progress::{Meter, Watcher};
 use crate::{Error, Estimator, Job, MethodOptions, Progress};
+use pf_eis::Estimate;
 use pf_filters::{Filter, Record, Run, run_with};
 use pf_models::{Description, Family, Key, Series, verify};
 
@@ -46,7 +47,7 @@ impl<'a> Problem<'a> {
         Self { watcher, ..self }
     }
 
-    /// The method and the settings that a job would use, or why the options do not allow it.
+    /// The method and the settings that a job would try first, or why the options do not allow it.
     pub fn estimator(&self, job: Job) -> Result<Estimator, Error> {
         Estimator::choose(self.description(), self.series, &self.options, job)
     }
@@ -66,7 +67,11 @@ impl<'a> Problem<'a> {
         Meter::new(self.watcher, "steps", Some(runs * self.series.len()))
     }
 
-    /// One run over the series, which counts its steps on `meter` and shows each to `watch`.
+    pub(crate) fn silent_meter(&self) -> Meter<'a> {
+        Meter::silent(self.watcher)
+    }
+
+    /// One run of a filter over the series, which counts its steps on `meter` and shows each to `watch`.
     pub(crate) fn run(
         &self,
         estimator: &Estimator,
@@ -76,17 +81,33 @@ impl<'a> Problem<'a> {
         mut watch: impl FnMut(&dyn Filter, &Record),
     ) -> Result<Run, Error> {
         let model = self.family.at(values)?;
-        let stride = (1_000_000 / estimator.particles().unwrap_or(1000)).max(1);
-        let (mut uncounted, mut status) = (0, Ok(()));
+        let mut tally = meter.tally(estimator.particles().unwrap_or(1000));
         let run =
             run_with(&mut *estimator.filter(&*model, key)?, self.series, |filter, _, record| {
                 watch(filter, record);
-                uncounted += 1;
-                if uncounted == stride {
-                    status = meter.add(std::mem::take(&mut uncounted));
-                }
-                if status.is_ok() { ControlFlow::Continue(()) } else { ControlFlow::Break(()) }
+                tally.count()
             })?;
-        status.and_then(|()| meter.add(uncounted)).map(|()| run)
+        tally.finish().map(|()| run)
+    }
+
+    /// One estimate of the likelihood by any method, with each row's term if that is asked for.
+    pub(crate) fn estimate(
+        &self,
+        estimator: &Estimator,
+        values: &[f64],
+        key: Key,
+        terms: bool,
+        meter: &Meter,
+    ) -> Result<Estimate, Error> {
+        if let Some(importance) = estimator.importance() {
+            return importance.run(&*self.family.at(values)?, self.series, key, terms, meter);
+        }
+        let mut estimate = Estimate::default();
+        estimate.least_ess = f64::NAN;
+        estimate.run = self.run(estimator, values, key, meter, |_, record| {
+            estimate.least_ess = estimate.least_ess.min(record.ess.unwrap_or(f64::NAN));
+            estimate.terms.extend(terms.then_some(record.loglik));
+        })?;
+        Ok(estimate)
     }
 }

@@ -28,19 +28,51 @@ pub(crate) struct Meter<'a> {
 }
 
 impl<'a> Meter<'a> {
+    /// One that hears a cancellation, and shows nothing.
+    pub fn silent(watcher: Watcher<'a>) -> Self {
+        Self::new(watcher, "", None)
+    }
+
     pub fn new(watcher: Watcher<'a>, unit: &'static str, total: Option<usize>) -> Self {
         Self { watcher, unit, total: total.map(|total| total as u64), done: AtomicU64::new(0) }
     }
 
     pub fn add(&self, count: usize) -> Result<(), Error> {
         let done = self.done.fetch_add(count as u64, Ordering::Relaxed) + count as u64;
-        match (self.watcher)(Progress { unit: self.unit, done, total: self.total }) {
+        let (unit, done) = if self.unit.is_empty() { ("steps", 0) } else { (self.unit, done) };
+        match (self.watcher)(Progress { unit, done, total: self.total }) {
             ControlFlow::Continue(()) => Ok(()),
             ControlFlow::Break(()) => Err(Error::Cancelled),
         }
     }
 
+    /// Counts the steps of a run with this many particles, and reports only now and then.
+    pub fn tally(&self, particles: usize) -> Tally<'_> {
+        Tally { meter: self, stride: (1_000_000 / particles).max(1), uncounted: 0, status: Ok(()) }
+    }
+
     pub fn done(&self) -> u64 {
         self.done.load(Ordering::Relaxed)
+    }
+}
+
+pub(crate) struct Tally<'a> {
+    meter: &'a Meter<'a>,
+    stride: usize,
+    uncounted: usize,
+    status: Result<(), Error>,
+}
+
+impl Tally<'_> {
+    pub fn count(&mut self) -> ControlFlow<()> {
+        self.uncounted += 1;
+        if self.uncounted == self.stride {
+            self.status = self.meter.add(std::mem::take(&mut self.uncounted));
+        }
+        if self.status.is_ok() { ControlFlow::Continue(()) } else { ControlFlow::Break(()) }
+    }
+
+    pub fn finish(self) -> Result<(), Error> {
+        self.status.and_then(|()| self.meter.add(self.uncounted))
     }
 }

@@ -2,7 +2,7 @@
 
 use std::fmt;
 
-use crate::Method;
+use crate::{Doubt, Method};
 use pf_filters::Run;
 
 /// Something that the user of an answer should know. Rows are counted from 0, and shown from 1.
@@ -12,6 +12,10 @@ use pf_filters::Run;
 pub enum Warning {
     /// Particle settings were given to a method that has no particles.
     ParticlesUnused(Method),
+    /// The method that is usually best did not suit, and another ran.
+    FellBack { from: Method, to: Method, doubt: Doubt },
+    /// EIS ran, though it does not suit.
+    Doubted(Doubt),
     /// A few particles held all the weight at some steps, at worst at `row`.
     Collapsed { steps: usize, row: usize, ess: f64 },
     /// The likelihood is 0 from this row on.
@@ -64,6 +68,13 @@ impl fmt::Display for Warning {
             Self::ParticlesUnused(method) => {
                 write!(f, "the method `{method}` has no particles, so their settings were not used")
             }
+            Self::FellBack { from, to, doubt } => {
+                write!(f, "the method `{to}` ran in place of `{from}`, because {doubt}")
+            }
+            Self::Doubted(doubt) => write!(
+                f,
+                "{doubt}; the result may be off by more than its stated error. Check it by another method"
+            ),
             Self::Collapsed { steps, row, ess } => write!(
                 f,
                 "the particle weights collapsed at {steps} step(s), at worst to an effective sample size of {ess:.1} at observation {}; \

@@ -81,6 +81,7 @@ pub trait CloudModel: Send + Sync {
 
     /// The Gaussian law of the state at this row, given each `last` state. The first columns of
     /// `out` are its mean. Then, for each normal in turn, come the state's loadings on it.
+    /// For a [`StudentT`](crate::Transition::StudentT) transition, they are those on each shock.
     fn gaussian_transition(
         &self,
         _row: &Row,
@@ -88,6 +89,11 @@ pub trait CloudModel: Send + Sync {
         _out: &mut Columns,
     ) -> Result<(), Error> {
         Err(Error::NotStated("a Gaussian transition"))
+    }
+
+    /// The degrees of freedom of the shocks of a [`StudentT`](crate::Transition::StudentT) transition.
+    fn shock_degrees_of_freedom(&self) -> Option<f64> {
+        None
     }
 
     /// Sets the log-density of the row's observation, given each `last` state.

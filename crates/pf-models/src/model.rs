@@ -2,7 +2,7 @@
 
 use std::ops::Deref;
 
-use crate::law::Law;
+use crate::law::{Law, Tails};
 use crate::{Description, Real, Row, Series};
 
 /// The form of a transition, and of the first state's law with it.
@@ -19,12 +19,20 @@ pub enum Transition {
     Gaussian,
     /// Gaussian, with a mean that is linear in the state and a matrix that does not depend on it.
     Linear,
+    /// As [`Gaussian`](Self::Gaussian), but after the first state the shocks are independent
+    /// Student's t with variance 1, as [`Model::shock_tails`] gives them.
+    StudentT,
 }
 
 impl Transition {
     /// Whether it is [`Gaussian`](Self::Gaussian) or [`Linear`](Self::Linear).
     pub const fn is_gaussian(self) -> bool {
         matches!(self, Self::Gaussian | Self::Linear)
+    }
+
+    /// Whether the next state is a mean plus a matrix times shocks, normal or not.
+    pub const fn is_additive(self) -> bool {
+        self.is_gaussian() || matches!(self, Self::StudentT)
     }
 }
 
@@ -75,6 +83,10 @@ pub trait Model<const STATES: usize = 1, const NOISE: usize = 1>: Send + Sync + 
     /// The form of [`initial`](Self::initial) and [`transition`](Self::transition).
     const TRANSITION: Transition = Transition::General;
 
+    /// How many of the `NOISE` normals, from the first, a transition uses when the last observation
+    /// is there. The others serve only to draw one that is missing.
+    const SHOCKS: usize = NOISE;
+
     /// The observation is normal, with a mean linear in the state and a variance free of it. With
     /// a [`Linear`](Transition::Linear) transition, that gives the Kalman filter.
     const LINEAR_OBSERVATION: bool = false;
@@ -116,6 +128,13 @@ pub trait Model<const STATES: usize = 1, const NOISE: usize = 1>: Send + Sync + 
         step: &Step<R>,
         state: [R; STATES],
     ) -> Self::Observation<R>;
+
+    /// For a [`StudentT`](Transition::StudentT) transition, the law of the shocks. They reach
+    /// [`transition`](Self::transition) in place of the first [`SHOCKS`](Self::SHOCKS) normals.
+    #[inline(always)]
+    fn shock_tails<R: Real>(&self, _params: &Self::Params<R>) -> Option<Tails<R>> {
+        None
+    }
 
     /// Says what is wrong with a row that this model cannot take, though its law can. The row may be missing.
     fn check_row(&self, _row: &Row) -> Result<(), String> {

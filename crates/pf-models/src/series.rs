@@ -220,6 +220,12 @@ impl<'a> Row<'a> {
         Self { first: true, ..self }
     }
 
+    /// The same row, as if the observation before it were missing.
+    #[must_use]
+    pub fn without_previous(self) -> Self {
+        Self { previous: &[], ..self }
+    }
+
     /// The observation of a series with one column. NaN if it is missing.
     #[inline(always)]
     pub fn y(&self) -> f64 {

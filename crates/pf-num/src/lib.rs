@@ -29,6 +29,7 @@ mod real;
 mod simd;
 pub mod special;
 mod summary;
+mod tail;
 mod weights;
 
 pub use columns::{BLOCK, Columns};
@@ -37,7 +38,8 @@ pub use jet::Jet;
 pub use real::{Mask, Real};
 pub use simd::{InstructionSet, Simd, UnknownInstructionSet};
 pub use summary::{LogMean, Moments, weighted_quantiles};
-pub use weights::{InvalidWeight, Weights};
+pub use tail::pareto_shape;
+pub use weights::{InvalidWeight, Weights, dot};
 
 #[doc(hidden)]
 pub use simd::Backend;

@@ -121,6 +121,21 @@ fn exponentiate<S: Simd>(simd: S, logs: &mut [f64], values: &mut [f64]) -> (f64,
     (peak, fold(sums, |a, b| a + b), fold(squares, |a, b| a + b))
 }
 
+/// The sum of the products of two padded columns, in one order on every instruction set.
+#[inline(always)]
+pub fn dot<S: Simd>(simd: S, left: &[f64], right: &[f64]) -> f64 {
+    let mut sums = [0.0; BLOCK];
+    for (left, right) in left.as_chunks::<BLOCK>().0.iter().zip(right.as_chunks::<BLOCK>().0) {
+        for part in 0..BLOCK / simd.width() {
+            let at = part * simd.width();
+            let sum =
+                simd.load(&left[at..]).mul_add(simd.load(&right[at..]), simd.load(&sums[at..]));
+            sum.store(&mut sums[at..]);
+        }
+    }
+    fold(sums, |a, b| a + b)
+}
+
 /// Combines a block pairwise, in a fixed order.
 #[inline(always)]
 fn fold(mut block: [f64; BLOCK], combine: impl Fn(f64, f64) -> f64) -> f64 {

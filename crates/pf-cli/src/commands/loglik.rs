@@ -20,12 +20,20 @@ pub fn run(args: &Loglik, console: &Console) -> Result<Trust, Failure> {
     let likelihood = args.analysis.problem(&loaded, console)?.loglik(&values, args.reps)?;
     likelihood.warnings.iter().for_each(|warning| console.warn(warning));
 
-    let own = json!({
+    let mut own = json!({
         "loglik": likelihood.loglik,
         "std_error": likelihood.std_error,
         "values": likelihood.replicates,
         "params": named_values(description, &values),
     });
+    if let Some(weights) = likelihood.weights {
+        (own["least_ess"], own["resamplings"]) =
+            (weights.least_ess.into(), weights.resamplings.into());
+        console.note(format!(
+            "weights, on average: least effective sample size {:.1}; {:.1} resampling(s)",
+            weights.least_ess, weights.resamplings
+        ));
+    }
     let replicates = if likelihood.estimator.method().is_exact() {
         String::new()
     } else {

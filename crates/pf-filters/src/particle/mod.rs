@@ -142,7 +142,7 @@ impl<'a> ParticleFilter<'a> {
             self.resample(particles, stage.row())?;
         }
         let looked = weighed && self.look_ahead(stage)?;
-        if looked {
+        if looked && self.settings.look_ahead {
             self.weights.add_logs(self.notes.padded(0));
             self.texture = self.texture.max(Texture::Smooth);
             loglik += self.settle(stage.row())?;
@@ -151,7 +151,8 @@ impl<'a> ParticleFilter<'a> {
                 return Ok(Record::exact(loglik));
             }
         }
-        let first_stage_ess = if looked { self.weights.ess() } else { f64::INFINITY };
+        let first_stage_ess =
+            if looked && self.settings.look_ahead { self.weights.ess() } else { f64::INFINITY };
 
         let parents = (weighed && sampling == Sampling::Rejection).then(|| self.parents());
         let resampled = self.resample_and_propose(stage, weighed, looked)?;
@@ -193,6 +194,9 @@ impl<'a> ParticleFilter<'a> {
                 (false, true) => _ = self.look_ahead(stage)?,
                 (_, false) => {}
             }
+        }
+        if looked && !self.settings.look_ahead {
+            self.weights.add_logs(self.notes.padded(0));
         }
         if first || resampled && self.selector.sorts() {
             self.noise.allow_lattice();

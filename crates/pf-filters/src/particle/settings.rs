@@ -79,6 +79,9 @@ pub struct Settings {
     pub sampling: Sampling,
     /// Resample when the effective sample size falls under this share: 0 is never, 1 always.
     pub ess_threshold: f64,
+    /// Whether the first-stage weights guide the resampling. If not, they join the second stage's,
+    /// and the filter is SISR with the same proposal.
+    pub look_ahead: bool,
     /// How the noise of neighbouring particles is related.
     pub spread: Spread,
     /// Remove the leading bias of the log-likelihood (Pitt 2002, §10.2), which gives up the
@@ -98,6 +101,7 @@ impl Settings {
             selection: Selection::Copies(Scheme::Systematic),
             sampling: Sampling::Sir,
             ess_threshold: 0.5,
+            look_ahead: true,
             spread: Spread::Independent,
             bias_correction: false,
         }
@@ -145,6 +149,10 @@ impl Settings {
         } else if self.selection == Selection::Smooth && self.ess_threshold < 1.0 {
             "the smooth filter resamples at every step, since an ESS threshold would make it jump"
                 .into()
+        } else if !self.look_ahead
+            && (self.selection == Selection::Smooth || self.sampling != Sampling::Sir)
+        {
+            "the smooth filter, rejection sampling and a Markov chain always look ahead".into()
         } else if self.sampling != Sampling::Sir
             && (self.selection == Selection::Smooth
                 || self.ess_threshold < 1.0

@@ -1,7 +1,7 @@
 //! One round of an optimiser, within a frame.
 
 use super::frame::Frame;
-use super::surface::{Point, Surface};
+use super::surface::{Detail, Point, Surface};
 use crate::{Error, Optimizer};
 use basin::{
     Backtracking, Bfgs, CostFunction, Executor, FirstOrderState, Gradient, NelderMead,
@@ -68,8 +68,12 @@ impl Gradient for Cost<'_> {
 
     /// Where the scores cannot be had the slope is 0, which ends the round.
     fn gradient(&self, position: &Vec<f64>) -> Result<Vec<f64>, Error> {
-        let scores =
-            self.surface.scores(&self.point(position), &self.frame.axes, self.surface.key)?;
+        let scores = self.surface.scores(
+            &self.point(position),
+            &self.frame.axes,
+            self.surface.key,
+            Detail::Total,
+        )?;
         Ok(scores.map_or(vec![0.0; position.len()], |scores| {
             scores.row_sum().iter().map(|slope| -slope).collect()
         }))

@@ -2,7 +2,7 @@
 
 use super::quadratic::Quadratic;
 use super::search::Summit;
-use super::surface::{Point, Surface};
+use super::surface::{Detail, Point, Surface};
 use crate::{Covariance, Error, Estimate, Standing, tasks};
 use nalgebra::DMatrix;
 use pf_models::{Domain, Space};
@@ -10,6 +10,7 @@ use pf_models::{Domain, Space};
 /// The 97.5% point of the normal law.
 const NORMAL_975: f64 = 1.959963984540054;
 const SCORE_REPLICATES: usize = 8;
+const EIS_SCORE_REPLICATES: usize = 16;
 
 /// Every parameter's estimate at the summit.
 pub fn estimates(
@@ -17,17 +18,17 @@ pub fn estimates(
     summit: &Summit,
     covariance: Covariance,
 ) -> Result<Vec<Estimate>, Error> {
-    let mut estimates = without_errors(surface, summit);
     let Some(shape) = summit.shape.as_ref().filter(|shape| shape.frame.size() > 0) else {
-        return Ok(estimates);
+        return Ok(without_errors(surface, summit, &summit.point));
     };
+    let (point, slope_covariance) = simulation_error(surface, summit, shape)?;
+    let mut estimates = without_errors(surface, summit, &point);
     let jacobian = jacobian(&surface.space, &shape.frame.origin, &shape.frame.axes);
     let deviations = |covariance: &DMatrix<f64>| {
         (&jacobian * covariance * jacobian.transpose()).diagonal().map(|v| v.abs().sqrt())
     };
     let sampling = deviations(&sampling_covariance(surface, shape, covariance)?);
-    let simulation =
-        deviations(&(&shape.inverse * slope_covariance(surface, shape)? * &shape.inverse));
+    let simulation = deviations(&(&shape.inverse * slope_covariance * &shape.inverse));
     let (determined, flat) = (deviations(&shape.inverse), deviations(&shape.flat));
 
     for (position, estimate) in
@@ -44,7 +45,7 @@ pub fn estimates(
     Ok(estimates)
 }
 
-fn without_errors(surface: &Surface, summit: &Summit) -> Vec<Estimate> {
+fn without_errors(surface: &Surface, summit: &Summit, point: &Point) -> Vec<Estimate> {
     let parameters = &surface.problem.description().parameters;
     let standing =
         |position: usize| match surface.space.free().iter().position(|free| *free == position) {
@@ -65,7 +66,7 @@ fn without_errors(surface: &Surface, summit: &Summit) -> Vec<Estimate> {
         mc_error: f64::NAN,
         standing: standing(position),
     };
-    surface.space.values(summit.point.as_slice()).into_iter().enumerate().map(estimate).collect()
+    surface.space.values(point.as_slice()).into_iter().enumerate().map(estimate).collect()
 }
 
 /// The change in each parameter along each axis.
@@ -89,7 +90,12 @@ fn sampling_covariance(
         return Ok(shape.inverse.clone());
     }
     let undefined = || shape.inverse.map(|_| f64::NAN);
-    let scores = surface.scores(&shape.frame.origin, &shape.frame.axes, surface.key)?;
+    let scores = surface.for_rows()?.scores(
+        &shape.frame.origin,
+        &shape.frame.axes,
+        surface.key,
+        Detail::Rows,
+    )?;
     let outer = scores.map_or_else(undefined, |scores| scores.tr_mul(&scores));
     Ok(match covariance {
         Covariance::Sandwich => &shape.inverse * outer * &shape.inverse,
@@ -99,27 +105,46 @@ fn sampling_covariance(
     })
 }
 
-/// The covariance of the slope over seeds. The inverse Hessian turns it into that of the estimates.
-fn slope_covariance(surface: &Surface, shape: &Quadratic) -> Result<DMatrix<f64>, Error> {
+/// The final point, and the covariance over seeds of the slope that it levels. The inverse Hessian
+/// turns that into the covariance of the estimates.
+///
+/// The surface of EIS has no kinks, so one Newton step levels the mean slope of all the seeds.
+fn simulation_error(
+    surface: &Surface,
+    summit: &Summit,
+    shape: &Quadratic,
+) -> Result<(Point, DMatrix<f64>), Error> {
     if let Some((_, covariance)) = &shape.noise {
-        return Ok(covariance.clone());
+        return Ok((summit.point.clone(), covariance.clone()));
     }
     if surface.estimator.method().is_exact() {
-        return Ok(shape.inverse.map(|_| 0.0));
+        return Ok((summit.point.clone(), shape.inverse.map(|_| 0.0)));
     }
     let (frame, key) = (&shape.frame, surface.key.named("scores"));
-    let scores = tasks::map(SCORE_REPLICATES, |replicate| {
-        surface.scores(&frame.origin, &frame.axes, key.numbered(replicate as u64))
-    })?;
+    let pools = surface.estimator.importance().is_some();
+    let scores =
+        tasks::map(if pools { EIS_SCORE_REPLICATES } else { SCORE_REPLICATES }, |replicate| {
+            surface.scores(
+                &frame.origin,
+                &frame.axes,
+                key.numbered(replicate as u64),
+                Detail::Total,
+            )
+        })?;
     let mut slopes: Vec<_> =
         scores.into_iter().flatten().map(|scores| scores.row_sum_tr()).collect();
     slopes.push(shape.slope.clone());
     let slopes = DMatrix::from_columns(&slopes);
-    let mean = slopes.column_mean();
+    let (mean, count) = (slopes.column_mean(), slopes.ncols() as f64);
     let centred = DMatrix::from_fn(slopes.nrows(), slopes.ncols(), |axis, replicate| {
         slopes[(axis, replicate)] - mean[axis]
     });
-    Ok(&centred * centred.transpose() / (slopes.ncols() as f64 - 1.0))
+    let (covariance, step) =
+        (&centred * centred.transpose() / (count - 1.0), &shape.inverse * mean);
+    if pools && step.norm() < 1.0 && surface.contains(&frame.at(&step)) {
+        return Ok((frame.at(&step), covariance / count));
+    }
+    Ok((summit.point.clone(), covariance))
 }
 
 pub fn interval(range: Domain, value: f64, std_error: f64) -> (f64, f64) {

@@ -1,6 +1,6 @@
 //! Local coordinates in which one unit is about one standard error, whatever the data's scale.
 
-use super::surface::{Point, Surface};
+use super::surface::{Detail, Point, Surface};
 use crate::Error;
 use nalgebra::{DMatrix, DVector};
 
@@ -39,8 +39,12 @@ impl Frame {
         let mut scores = DMatrix::zeros(surface.problem.series.len(), size);
         let mut unsettled = active.to_vec();
         for _ in 0..ATTEMPTS {
-            let differences =
-                surface.differences(origin, &(along(&unsettled, scales) * step), surface.key)?;
+            let differences = surface.differences(
+                origin,
+                &(along(&unsettled, scales) * step),
+                surface.key,
+                Detail::Rows,
+            )?;
             let mut differences = differences.into_iter();
             unsettled.retain(|&coordinate| {
                 let Some(difference) = differences.next().flatten() else {

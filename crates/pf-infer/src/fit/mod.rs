@@ -1,5 +1,6 @@
 //! Simulated maximum likelihood.
 
+mod approach;
 mod boundary;
 mod climb;
 mod errors;
@@ -32,16 +33,25 @@ impl Problem<'_> {
         self.check_enough_data(space.free().len())?;
         let guesses = self.starting_points(&space, options)?;
         let estimator = self.prepare(&space.values(guesses[0].as_slice()), Job::Surface)?;
-        let optimizer = choose_optimizer(options.optimizer, estimator.is_continuous())?;
-        let surface = Surface::new(self, space, estimator);
-
+        let mut surface = Surface::new(self, space, estimator);
         let ties = Ties::find(self.description(), self.series);
+        let guesses = approach::approach(&mut surface, &guesses, ties.as_ref())?;
+        let optimizer = choose_optimizer(options.optimizer, surface.estimator.is_continuous())?;
+
         let summit = best_summit(&surface, &guesses, optimizer, ties.as_ref())?;
         let estimates = errors::estimates(&surface, &summit, options.covariance)?;
-        let (values, key) =
-            (surface.space.values(summit.point.as_slice()), self.key.named("maximum"));
+        let (values, key) = (
+            estimates.iter().map(|estimate| estimate.value).collect::<Vec<_>>(),
+            self.key.named("maximum"),
+        );
         let likelihood = surface.heeding_cancellation(|meter| {
-            self.replicate(&surface.estimator, &values, key, FRESH_REPLICATES, meter)
+            self.replicate(
+                &surface.estimator.for_one_point(&self.options),
+                &values,
+                key,
+                FRESH_REPLICATES,
+                meter,
+            )
         })?;
 
         let mut warnings = search_warnings(&surface, &summit, ties.as_ref());
@@ -121,13 +131,10 @@ fn best_summit(
     optimizer: Optimizer,
     ties: Option<&Ties>,
 ) -> Result<Summit, Error> {
-    let mut ranked: Vec<(f64, &Point)> =
-        surface.heights(guesses)?.into_iter().zip(guesses).collect();
-    ranked.retain(|(height, _)| height.is_finite());
-    ranked.sort_by(|a, b| b.0.total_cmp(&a.0));
+    let mut ranked = surface.ranked(guesses)?;
     ranked.truncate(if surface.estimator.method() == crate::Method::Exact { 3 } else { 1 });
     let summits =
-        crate::tasks::map(ranked.len(), |rank| search(surface, ranked[rank].1, optimizer, ties))?;
+        crate::tasks::map(ranked.len(), |rank| search(surface, ranked[rank], optimizer, ties))?;
 
     // A spike is no answer however high it is, and a point that is no maximum must be clearly higher.
     let merit = |summit: &Summit| match summit.termination {

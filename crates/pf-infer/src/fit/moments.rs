@@ -248,7 +248,7 @@ impl System<'_> {
         let proposal = self
             .estimator
             .engine()
-            .proposal(key)?
+            .proposal(None, key)?
             .ok_or_else(|| Error::Request("moment conditions need a particle method".into()))?;
         let mut filter = ParticleFilter::new(&*model, proposal, settings, key)?;
         let (mut noise, mut draws) = (

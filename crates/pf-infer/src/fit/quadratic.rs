@@ -1,7 +1,7 @@
 //! The slope and the curvature of the log-likelihood near its maximum.
 
 use super::frame::Frame;
-use super::surface::Surface;
+use super::surface::{Detail, Surface};
 use crate::{Error, tasks};
 use nalgebra::{DMatrix, DVector};
 
@@ -119,7 +119,8 @@ fn by_differences(surface: &Surface, frame: &Frame) -> Result<Option<Quadratic>,
         .collect();
     points.push(frame.origin.clone());
     let heights = surface.heights(&points)?;
-    let Some(scores) = surface.scores(&frame.origin, &frame.axes, surface.key)? else {
+    let Some(scores) = surface.scores(&frame.origin, &frame.axes, surface.key, Detail::Total)?
+    else {
         return Ok(None);
     };
 

@@ -49,9 +49,7 @@ pub fn search(
         };
         let ascent = climb(surface, &frame, optimizer)?;
         (summit.point, summit.height) = (ascent.point, ascent.height);
-        if let Some(ties) = ties
-            && surface.terms(&summit.point, surface.key)?.is_some_and(|terms| ties.dominate(&terms))
-        {
+        if surface.is_on_spike(&summit.point, ties)? {
             return Ok(Summit { termination: Termination::Unbounded, ..summit });
         }
         if !ascent.finished {

@@ -1,11 +1,20 @@
 //! The log-likelihood as a function of unconstrained coordinates, with common random numbers.
 
+use super::ties::Ties;
 use crate::progress::Meter;
-use crate::{Error, Estimator, Problem, Progress, tasks};
+use crate::{Error, Estimator, Job, MethodOptions, Problem, Progress, tasks};
 use nalgebra::{DMatrix, DVector};
+use pf_eis::Estimate;
 use pf_models::{Key, Space};
 
 pub type Point = DVector<f64>;
+
+/// Whether differences are wanted for each observation, or only for the whole log-likelihood.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum Detail {
+    Rows,
+    Total,
+}
 
 /// How finely a surface can be read. Lengths are in standard errors.
 #[derive(Clone, Copy, Debug)]
@@ -34,6 +43,15 @@ impl Grain {
                 near: 0.005,
                 slight: 0.002,
                 flat: 0.005,
+            }
+        } else if estimator.is_continuous() && estimator.importance().is_some() {
+            Self {
+                slope_step: 0.02,
+                curvature_step: 0.2,
+                level: 0.01,
+                near: 0.05,
+                slight: 0.03,
+                flat: 0.01,
             }
         } else if estimator.is_continuous() {
             Self {
@@ -80,27 +98,76 @@ impl<'a> Surface<'a> {
         }
     }
 
+    pub fn set_estimator(&mut self, estimator: Estimator) {
+        (self.grain, self.estimator) = (Grain::of(&estimator), estimator);
+    }
+
+    /// The same surface, by a method whose terms for single rows are accurate. Those of EIS are so
+    /// noisy that they would inflate the outer product of the scores.
+    pub fn for_rows(&self) -> Result<Self, Error> {
+        let (problem, mut estimator) = (self.problem, self.estimator.clone());
+        if let Some(particles) = estimator.particles().filter(|_| !estimator.method().is_filter()) {
+            let usual = MethodOptions::default();
+            estimator.set_particles(particles.max(4096));
+            estimator = Some(Estimator::choose_filter(
+                problem.description(),
+                problem.series,
+                &usual,
+                Job::Surface,
+            )?)
+            .filter(Estimator::is_continuous)
+            .unwrap_or(estimator);
+        }
+        Ok(Self::new(problem, self.space.clone(), estimator))
+    }
+
     /// Whether rounding has left the point's values inside their domains.
     pub fn contains(&self, point: &Point) -> bool {
         self.problem.description().check_values(&self.space.values(point.as_slice())).is_ok()
     }
 
-    /// Each observation's log-likelihood, or `None` where the likelihood is 0 or cannot be computed.
-    pub fn terms(&self, point: &Point, key: Key) -> Result<Option<DVector<f64>>, Error> {
+    /// `None` where the likelihood is 0 or cannot be computed.
+    fn estimate(&self, point: &Point, key: Key, terms: bool) -> Result<Option<Estimate>, Error> {
         self.evaluations.add(1)?;
         if !self.contains(point) {
             return Ok(None);
         }
-        let mut terms = Vec::with_capacity(self.problem.series.len());
         let values = self.space.values(point.as_slice());
         match self.heeding_cancellation(|meter| {
-            self.problem
-                .run(&self.estimator, &values, key, meter, |_, record| terms.push(record.loglik))
+            self.problem.estimate(&self.estimator, &values, key, terms, meter)
         }) {
-            Ok(run) => Ok(run.impossible.is_none().then(|| terms.into())),
+            Ok(estimate) => Ok(estimate.run.impossible.is_none().then_some(estimate)),
             Err(error) if error.is_numerical() => Ok(None),
             Err(error) => Err(error),
         }
+    }
+
+    /// Each observation's log-likelihood, or with `Detail::Total`, their sum alone.
+    fn terms(
+        &self,
+        point: &Point,
+        key: Key,
+        detail: Detail,
+    ) -> Result<Option<DVector<f64>>, Error> {
+        Ok(self.estimate(point, key, detail == Detail::Rows)?.map(|estimate| match detail {
+            Detail::Rows => estimate.terms.into(),
+            Detail::Total => vec![estimate.run.loglik].into(),
+        }))
+    }
+
+    /// Whether the point is on the spike that tied observations give the likelihood.
+    pub fn is_on_spike(&self, point: &Point, ties: Option<&Ties>) -> Result<bool, Error> {
+        let Some(ties) = ties else { return Ok(false) };
+        Ok(self.terms(point, self.key, Detail::Rows)?.is_some_and(|terms| ties.dominate(&terms)))
+    }
+
+    /// The points at which the likelihood is not 0, likeliest first.
+    pub fn ranked<'p>(&self, points: &'p [Point]) -> Result<Vec<&'p Point>, Error> {
+        let mut ranked: Vec<(f64, &Point)> =
+            self.heights(points)?.into_iter().zip(points).collect();
+        ranked.retain(|(height, _)| height.is_finite());
+        ranked.sort_by(|a, b| b.0.total_cmp(&a.0));
+        Ok(ranked.into_iter().map(|(_, point)| point).collect())
     }
 
     /// Lends a meter that hears a cancellation in mid-run, and leaves the count of likelihoods alone.
@@ -114,7 +181,9 @@ impl<'a> Surface<'a> {
 
     /// The log-likelihood, or −∞.
     pub fn height(&self, point: &Point, key: Key) -> Result<f64, Error> {
-        Ok(self.terms(point, key)?.map_or(f64::NEG_INFINITY, |terms| terms.sum()))
+        Ok(self
+            .estimate(point, key, false)?
+            .map_or(f64::NEG_INFINITY, |estimate| estimate.run.loglik))
     }
 
     pub fn heights(&self, points: &[Point]) -> Result<Vec<f64>, Error> {
@@ -128,11 +197,12 @@ impl<'a> Surface<'a> {
         centre: &Point,
         steps: &DMatrix<f64>,
         key: Key,
+        detail: Detail,
     ) -> Result<Vec<Option<DVector<f64>>>, Error> {
         let end = |task: usize| {
             centre + steps.column(task / 2) * if task.is_multiple_of(2) { 1.0 } else { -1.0 }
         };
-        let ends = tasks::map(2 * steps.ncols(), |task| self.terms(&end(task), key))?;
+        let ends = tasks::map(2 * steps.ncols(), |task| self.terms(&end(task), key, detail))?;
         Ok(ends.chunks(2).map(|ends| Some((ends[0].as_ref()? - ends[1].as_ref()?) * 0.5)).collect())
     }
 
@@ -143,10 +213,11 @@ impl<'a> Surface<'a> {
         centre: &Point,
         axes: &DMatrix<f64>,
         key: Key,
+        detail: Detail,
     ) -> Result<Option<DMatrix<f64>>, Error> {
         for step in [self.grain.slope_step, 0.05 * self.grain.slope_step] {
             let columns: Option<Vec<_>> =
-                self.differences(centre, &(axes * step), key)?.into_iter().collect();
+                self.differences(centre, &(axes * step), key, detail)?.into_iter().collect();
             if let Some(columns) = columns {
                 return Ok(Some(DMatrix::from_columns(&columns) / step));
             }

@@ -4,7 +4,9 @@ use std::sync::OnceLock;
 
 use super::{Adapter, FAR, Settings, far_along};
 use crate::law::Law;
-use crate::{CloudModel, Columns, Density, Description, Error, Model, Noise, Real, Row};
+use crate::{
+    CloudModel, Columns, Density, Description, Error, Model, Noise, Real, Row, Transition,
+};
 use pf_kalman::Equation;
 use pf_num::{Jet, Simd};
 
@@ -123,20 +125,34 @@ impl<'a, M: Model<D, N>, S: Simd, const D: usize, const N: usize> Bound<'a, M, S
         let (model, simd, stride) = (&self.adapter.model, self.simd, cloud.stride());
         let (states, normals) = (cloud.flat_mut(), noise.flat());
         each_block!(self, self.blocks, noise, (row, substep, dt), |at, params, step| {
-            let (last, normals) =
-                (load(simd, states, stride, at, D), load(simd, normals, stride, at, N));
-            store(model.transition(params, step, last, normals), states, stride, at);
+            let count = Self::normals_used(step);
+            let mut shocks = load(simd, normals, stride, at, count);
+            if let Some(tails) = model.shock_tails(params) {
+                for shock in 0..M::SHOCKS {
+                    let second = simd.load(&normals[(count + shock) * stride + at..]);
+                    shocks[shock] = tails.at(shocks[shock], second);
+                }
+            }
+            let last = load(simd, states, stride, at, D);
+            store(model.transition(params, step, last, shocks), states, stride, at);
         });
+    }
+
+    /// How many of its normals the transition to this row uses.
+    #[inline(always)]
+    fn normals_used(row: &Row) -> usize {
+        let seen = |column: usize| row.previous(column).is_some();
+        if M::SHOCKS == N || (0..row.values().len()).all(seen) { M::SHOCKS } else { N }
     }
 }
 
 /// Stores a Gaussian law's mean and loadings, from its formula as a function of `$count` normals.
 macro_rules! store_gaussian {
-    ($zero:expr, $out:expr, $stride:expr, $at:expr, $count:expr, |$noise:ident| $formula:expr) => {{
+    ($zero:expr, $out:expr, $stride:expr, $at:expr, $count:expr, $used:expr, |$noise:ident| $formula:expr) => {{
         let $noise = [$zero; $count];
         let mean = $formula;
         store(mean, $out, $stride, $at);
-        for normal in 0..$count {
+        for normal in 0..$used {
             let $noise = far_along($zero, normal);
             let mut loadings = $formula;
             for state in 0..D {
@@ -158,13 +174,15 @@ impl<M: Model<D, N>, S: Simd, const D: usize, const N: usize> CloudModel for Bou
             self.start(row, cloud, noise.draw(D, particles));
         }
         let substeps = self.adapter.model.substeps(row);
+        // Each t shock takes a second normal.
+        let extra = if M::TRANSITION == Transition::StudentT { M::SHOCKS } else { 0 };
         for substep in 0..substeps {
             self.transit(
                 row,
                 substep,
                 row.gap() / substeps as f64,
                 cloud,
-                noise.draw(N, particles),
+                noise.draw(Self::normals_used(row) + extra, particles),
             );
         }
         Ok(())
@@ -249,24 +267,28 @@ impl<M: Model<D, N>, S: Simd, const D: usize, const N: usize> CloudModel for Bou
         last: &Columns,
         out: &mut Columns,
     ) -> Result<(), Error> {
-        if const { !M::TRANSITION.is_gaussian() } {
+        if const { !M::TRANSITION.is_additive() } {
             return Err(Error::NotStated("a Gaussian transition"));
         }
-        out.reshape(D * (1 + if row.is_first() { D } else { N }), last.rows());
+        out.reshape(D * (1 + if row.is_first() { D } else { M::SHOCKS }), last.rows());
         let (model, simd, stride) = (&self.adapter.model, self.simd, last.stride());
         let (states, out) = (last.flat(), out.flat_mut());
         each_block!(self, last, row, |at, params, step| {
             let zero = simd.constant(0.0);
             if step.is_first() {
-                store_gaussian!(zero, out, stride, at, D, |noise| model
+                store_gaussian!(zero, out, stride, at, D, D, |noise| model
                     .initial(params, step, noise));
             } else {
                 let state = load(simd, states, stride, at, D);
-                store_gaussian!(zero, out, stride, at, N, |noise| model
+                store_gaussian!(zero, out, stride, at, N, M::SHOCKS, |noise| model
                     .transition(params, step, state, noise));
             }
         });
         Ok(())
+    }
+
+    fn shock_degrees_of_freedom(&self) -> Option<f64> {
+        self.adapter.model.shock_tails(&self.scalar.params).map(|tails| tails.degrees_of_freedom())
     }
 
     fn log_predictive(&self, row: &Row, last: &Columns, out: &mut [f64]) -> Result<(), Error> {

@@ -32,7 +32,7 @@ where
     let mut description = complete(model.describe(), STATES, regressors);
     description.abilities = Abilities {
         columns: M::Observation::<f64>::COLUMNS,
-        noise: NOISE,
+        noise: M::SHOCKS,
         transition: M::TRANSITION,
         density: M::Observation::<f64>::DENSITY,
         linear_gaussian: M::LINEAR_OBSERVATION && M::TRANSITION == Transition::Linear,

@@ -21,6 +21,8 @@ pub(crate) mod linear;
 mod mixture_noise;
 pub(crate) mod sample;
 mod sv;
+mod sv_bivariate;
+mod sv_two_factor;
 pub(crate) mod sv_variants;
 mod switching;
 mod threshold;
@@ -109,6 +111,9 @@ fn build(options: &Options) -> Vec<Box<dyn Family>> {
         with_regressors(sv_variants::SvInMean, regressors),
         with_regressors(sv_variants::SvLeverage, regressors),
         with_regressors(sv_variants::SvJumps, regressors),
+        with_regressors(sv_two_factor::TwoFactorSv::<false>, regressors),
+        with_regressors(sv_two_factor::TwoFactorSv::<true>, regressors),
+        with_regressors(sv_bivariate::BivariateSv, regressors),
         with_regressors(hidden_arch::ArchNoise, regressors),
         with_regressors(garch::Garch, regressors),
         with_regressors(hidden_arch::GarchNoise, regressors),

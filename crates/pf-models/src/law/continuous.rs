@@ -36,6 +36,12 @@ impl<R: Real> Normal<R> {
         self.mean
     }
 
+    /// The log of the standard deviation.
+    #[inline(always)]
+    pub fn log_sd(&self) -> R {
+        self.scale.log
+    }
+
     /// How many standard deviations `y` lies above the mean.
     #[inline(always)]
     pub fn standardized(&self, y: R) -> R {
@@ -85,6 +91,12 @@ impl<R: Real> Tails<R> {
         let log_constant =
             ln_gamma_half_step(0.5 * nu) - 0.5 * (std::f64::consts::PI * (nu - 2.0)).ln();
         Self { nu, inverse_spread: 1.0 / (nu - 2.0), log_constant }
+    }
+
+    /// The degrees of freedom.
+    #[inline(always)]
+    pub fn degrees_of_freedom(&self) -> R {
+        self.nu
     }
 
     /// The log-density at `t`.

@@ -4,11 +4,13 @@ mod angle;
 mod continuous;
 mod counts;
 mod exact;
+mod pair;
 
 pub use angle::WrappedCauchy;
 pub use continuous::{Chance, Mixture, Normal, StudentT, Tails};
 pub use counts::{Binomial, Poisson};
 pub use exact::{Category, Exactly};
+pub use pair::Correlated;
 
 use crate::{Density, Real, Row};
 
@@ -59,28 +61,5 @@ impl<R: Real> Law<R> for LogDensity<R> {
     #[inline(always)]
     fn log_density(&self, _: &Row) -> R {
         self.0
-    }
-}
-
-/// Two columns that are independent given the state.
-impl<R: Real> Law<R> for [Normal<R>; 2] {
-    const COLUMNS: usize = 2;
-    const DRAW_NOISE: Option<usize> = Some(2);
-
-    #[inline(always)]
-    fn log_density(&self, row: &Row) -> R {
-        let mut sum = self[0].mean().constant(0.0);
-        for column in 0..2 {
-            let y = row.values()[column];
-            if !y.is_nan() {
-                sum = sum + self[column].log_density_at(sum.constant(y));
-            }
-        }
-        sum
-    }
-
-    #[inline(always)]
-    fn draw(&self, _: &Row, column: usize, noise: [R; 3]) -> R {
-        self[column].at(noise[column])
     }
 }

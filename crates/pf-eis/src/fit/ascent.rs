@@ -1,0 +1,131 @@
+//! The iterations of Algorithm 1, with their damping and their convergence rule.
+//!
+//! The mean log-weight is a lower bound on the log-likelihood, and a short enough step toward the
+//! regressions' answer raises it. So a step that lowers it is tried again with more damping.
+
+use crate::kernel::Kernel;
+use crate::mixing::ScaleKernel;
+use crate::{Error, ImportanceDensity, Stop};
+
+const MOST_ITERATIONS: usize = 150;
+/// The shares of the old kernel that a step may keep: 1 − ζ, in the terms of §2.2.
+const HOLDS: [f64; 9] = [0.0, 0.03, 0.2, 0.5, 0.75, 0.9, 0.97, 0.995, 0.9995];
+
+/// Where the regressions get their points.
+pub trait Design<const D: usize> {
+    /// The points of one importance density, with the observations' log-densities there.
+    type Survey: Default;
+
+    /// A change in the mean log-weight, for each step of the series, that does not matter.
+    const TOLERANCE: f64;
+
+    /// The forward pass. Returns the mean log-weight.
+    fn survey(
+        &mut self,
+        kernels: &[Kernel<f64, D>],
+        survey: &mut Self::Survey,
+    ) -> Result<f64, Error>;
+
+    /// The backward pass of regressions (equation 10), from the kernels that were surveyed.
+    fn improve(
+        &mut self,
+        survey: &Self::Survey,
+        hold: f64,
+        kernels: &mut [Kernel<f64, D>],
+    ) -> Result<(), Error>;
+}
+
+pub struct Ascent<const D: usize> {
+    pub kernels: Vec<Kernel<f64, D>>,
+    pub hold: f64,
+    pub iterations: usize,
+    pub stop: Stop,
+}
+
+impl<const D: usize> Ascent<D> {
+    fn failed(steps: usize, iterations: usize) -> Self {
+        Self {
+            kernels: vec![Kernel::flat([0.0; D]); steps],
+            hold: 0.0,
+            iterations,
+            stop: Stop::Failed,
+        }
+    }
+
+    pub fn into_density(self, scale_kernels: Vec<ScaleKernel>) -> ImportanceDensity {
+        let Self { kernels, hold, iterations, stop } = self;
+        ImportanceDensity {
+            states: D,
+            kernels: Kernel::pack(&kernels),
+            scale_kernels,
+            hold,
+            iterations,
+            stop,
+        }
+    }
+}
+
+/// Iterates until a step gains less than the tolerance. From a `cold` start the first is damped.
+pub fn ascend<T: Design<D>, const D: usize>(
+    design: &mut T,
+    mut kernels: Vec<Kernel<f64, D>>,
+    cold: bool,
+) -> Result<Ascent<D>, Error> {
+    let (mut survey, mut trial_survey, mut trial) =
+        (Default::default(), Default::default(), Vec::new());
+    let mut bound = design.survey(&kernels, &mut survey)?;
+    if !bound.is_finite() {
+        return Ok(Ascent::failed(kernels.len(), 0));
+    }
+    let (mut rung, mut rejected) = (usize::from(cold), false);
+    for iterations in 1..=MOST_ITERATIONS {
+        let hold = HOLDS[rung];
+        trial.clone_from(&kernels);
+        design.improve(&survey, hold, &mut trial)?;
+        let trial_bound = design.survey(&trial, &mut trial_survey)?;
+        let gain = if trial_bound.is_finite() { trial_bound - bound } else { f64::NEG_INFINITY };
+        let tolerance = T::TOLERANCE * (kernels.len() + 1) as f64 + 1e-12 * bound.abs();
+        if gain.abs() < tolerance * (1.0 - hold) && (rung == 0 || rejected) {
+            // The last survey is paid for, and the step from it is too short to need a check.
+            design.improve(&trial_survey, hold, &mut trial)?;
+            return Ok(Ascent {
+                kernels: trial,
+                hold,
+                iterations: iterations + 1,
+                stop: Stop::Converged,
+            });
+        }
+        if gain > 0.0 {
+            std::mem::swap(&mut kernels, &mut trial);
+            std::mem::swap(&mut survey, &mut trial_survey);
+            (bound, rung) = (trial_bound, rung.saturating_sub(1));
+        } else if rung + 1 < HOLDS.len() {
+            (rung, rejected) = ((rung + 1).max(2), true);
+        } else {
+            return Ok(Ascent { kernels, hold: 0.5, iterations, stop: Stop::Stalled });
+        }
+    }
+    Ok(Ascent {
+        kernels,
+        hold: HOLDS[rung],
+        iterations: MOST_ITERATIONS,
+        stop: Stop::OutOfIterations,
+    })
+}
+
+/// Makes a fixed number of steps.
+pub fn repeat<T: Design<D>, const D: usize>(
+    design: &mut T,
+    mut kernels: Vec<Kernel<f64, D>>,
+    iterations: usize,
+    hold: f64,
+) -> Result<Ascent<D>, Error> {
+    let mut survey = Default::default();
+    for iteration in 0..iterations {
+        if !design.survey(&kernels, &mut survey)?.is_finite() {
+            return Ok(Ascent::failed(kernels.len(), iteration));
+        }
+        design.improve(&survey, hold, &mut kernels)?;
+    }
+    Ok(Ascent { kernels, hold, iterations, stop: Stop::Frozen })
+}

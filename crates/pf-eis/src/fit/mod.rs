@@ -1,0 +1,124 @@
+//! Algorithm 1: fitting the importance density.
+
+mod ascent;
+mod quadrature;
+mod regression;
+mod simulation;
+
+use crate::kernel::Kernel;
+use crate::target::Target;
+use crate::{Error, ImportanceDensity, Stop};
+use ascent::{Ascent, ascend, repeat};
+use pf_models::{CloudModel, Key, Series};
+use quadrature::Quadrature;
+use simulation::Simulation;
+
+/// How many iterations a refit makes.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[non_exhaustive]
+pub enum Iterations {
+    /// As many as the convergence rule asks for.
+    UntilConverged,
+    /// Just so many, with no step rejected, so that the density is smooth in the parameters.
+    Frozen(usize),
+}
+
+/// The settings of Algorithm 1.
+///
+/// A linear transition is fitted by quadrature, with no random numbers. Any other is fitted so
+/// with its leverage switched off, and from there by regressions on simulated trajectories.
+#[derive(Clone, Debug, Default, PartialEq)]
+#[non_exhaustive]
+pub struct Fitter {
+    /// S: the number of trajectories. If it is given, even a linear transition is fitted by them.
+    pub trajectories: Option<usize>,
+    /// Leave the variances of Student's t shocks to their prior: partial EIS, and not full.
+    pub partial: bool,
+}
+
+impl Fitter {
+    /// Fits a density from nothing. `key` names the common random numbers, which are independent of
+    /// those that a [`Sampler`](crate::Sampler) draws from any key.
+    pub fn fit(
+        &self,
+        model: &dyn CloudModel,
+        series: &Series,
+        key: Key,
+    ) -> Result<ImportanceDensity, Error> {
+        let target = Target::new(model, series)?;
+        with_states!(target.states, D => self.fit_sized::<D>(target, key))
+    }
+
+    /// Fits a density from one that was fitted to the same series, at other parameter values.
+    ///
+    /// Inside a Markov chain, `start` must not depend on the chain's current point.
+    pub fn refit(
+        &self,
+        start: &ImportanceDensity,
+        iterations: Iterations,
+        model: &dyn CloudModel,
+        series: &Series,
+        key: Key,
+    ) -> Result<ImportanceDensity, Error> {
+        let target = Target::new(model, series)?;
+        start.check_suits(&target)?;
+        let density = with_states!(target.states, D => self.refit_sized::<D>(start, iterations, target, key))?;
+        match (iterations, density.stop) {
+            (Iterations::UntilConverged, Stop::Failed | Stop::OutOfIterations) => {
+                self.fit(model, series, key)
+            }
+            _ => Ok(density),
+        }
+    }
+
+    fn simulates(&self, target: &Target) -> bool {
+        self.trajectories.is_some() || !target.is_linear()
+    }
+
+    fn fit_sized<const D: usize>(
+        &self,
+        target: Target,
+        key: Key,
+    ) -> Result<ImportanceDensity, Error> {
+        let mut quadrature = Quadrature::<D>::new(target)?;
+        let start = quadrature.narrow_start();
+        let rough = ascend(&mut quadrature, start, true)?;
+        if !self.simulates(&target) {
+            return Ok(rough.into_density(Vec::new()));
+        }
+        let mut simulation = Simulation::new(target, self, key)?;
+        let mut ascent = ascend(&mut simulation, rough.kernels, false)?;
+        ascent.iterations += rough.iterations;
+        Ok(simulation.finish(ascent))
+    }
+
+    fn refit_sized<const D: usize>(
+        &self,
+        start: &ImportanceDensity,
+        iterations: Iterations,
+        target: Target,
+        key: Key,
+    ) -> Result<ImportanceDensity, Error> {
+        let kernels =
+            (0..target.steps()).map(|step| Kernel::<_, D>::unpack(&start.kernels, step)).collect();
+        if !self.simulates(&target) {
+            let ascent = iterate(&mut Quadrature::new(target)?, kernels, iterations, start.hold)?;
+            return Ok(ascent.into_density(Vec::new()));
+        }
+        let mut simulation = Simulation::new(target, self, key)?;
+        let ascent = iterate(&mut simulation, kernels, iterations, start.hold)?;
+        Ok(simulation.finish(ascent))
+    }
+}
+
+fn iterate<const D: usize>(
+    design: &mut impl ascent::Design<D>,
+    kernels: Vec<Kernel<f64, D>>,
+    iterations: Iterations,
+    hold: f64,
+) -> Result<Ascent<D>, Error> {
+    match iterations {
+        Iterations::UntilConverged => ascend(design, kernels, false),
+        Iterations::Frozen(count) => repeat(design, kernels, count, hold),
+    }
+}

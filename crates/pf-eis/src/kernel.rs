@@ -1,0 +1,163 @@
+//! The Gaussian kernel that tilts a transition toward the data (Scharth and Kohn, equation 19).
+
+use crate::algebra::{
+    Matrix, Vector, apply, clip_to_semidefinite, inner, plus, product, pull, roots, sandwich,
+    splat, splat_matrix, sum, transposed,
+};
+use pf_num::Real;
+
+/// log k(x) = b′d − ½ d′Cd, where d = x − anchor. The anchor is near the draws, so nothing cancels.
+#[derive(Clone, Copy, Debug)]
+pub struct Kernel<R, const D: usize> {
+    pub anchor: Vector<R, D>,
+    /// b.
+    pub slope: Vector<R, D>,
+    /// C.
+    pub curvature: Matrix<R, D>,
+}
+
+/// The law of `mean` + `loadings` × standard normals.
+#[derive(Clone, Copy, Debug)]
+pub struct Normal<R, const D: usize> {
+    pub mean: Vector<R, D>,
+    pub loadings: Matrix<R, D>,
+}
+
+/// A normal law times a kernel, normalised.
+pub struct Tilted<R, const D: usize> {
+    pub law: Normal<R, D>,
+    /// The law of the original normals under the tilt.
+    pub shocks: Normal<R, D>,
+    /// The integral χ of the product (equation 7) is `shrinkage` × exp(`peak`).
+    pub peak: R,
+    pub shrinkage: R,
+}
+
+impl<R: Real, const D: usize> Normal<R, D> {
+    #[inline(always)]
+    pub fn at(&self, normals: &Vector<R, D>) -> Vector<R, D> {
+        plus(self.mean, 1.0, &apply(&self.loadings, normals))
+    }
+}
+
+impl<const D: usize> Normal<f64, D> {
+    #[inline(always)]
+    pub fn splat<R: Real>(&self, kind: R) -> Normal<R, D> {
+        Normal { mean: splat(kind, &self.mean), loadings: splat_matrix(kind, &self.loadings) }
+    }
+}
+
+impl<R: Real, const D: usize> Kernel<R, D> {
+    #[inline(always)]
+    pub fn log_at(&self, x: &Vector<R, D>) -> R {
+        let offset = plus(*x, -1.0, &self.anchor);
+        inner(&offset, &plus(self.slope, -0.5, &apply(&self.curvature, &offset)))
+    }
+
+    #[inline(always)]
+    pub fn slope_at(&self, x: &Vector<R, D>) -> Vector<R, D> {
+        plus(self.slope, -1.0, &apply(&self.curvature, &plus(*x, -1.0, &self.anchor)))
+    }
+
+    /// The work is done on the normals, so the loadings may be singular.
+    #[inline(always)]
+    pub fn tilt(&self, law: &Normal<R, D>) -> Tilted<R, D> {
+        let mut precision = sandwich(&law.loadings, &self.curvature);
+        for i in 0..D {
+            precision[i][i] = precision[i][i] + 1.0;
+        }
+        let spread = transposed(&roots(&precision).1);
+        let loadings = product(&law.loadings, &spread);
+        let push = pull(&loadings, &self.slope_at(&law.mean));
+        let (mean, shift) = (plus(law.mean, 1.0, &apply(&loadings, &push)), apply(&spread, &push));
+        let mut shrinkage = spread[0][0];
+        for i in 1..D {
+            shrinkage = shrinkage * spread[i][i];
+        }
+        Tilted {
+            law: Normal { mean, loadings },
+            shocks: Normal { mean: shift, loadings: spread },
+            peak: self.log_at(&mean) - 0.5 * inner(&shift, &shift),
+            shrinkage,
+        }
+    }
+}
+
+impl<const D: usize> Kernel<f64, D> {
+    /// The kernel that leaves a transition as it is.
+    pub fn flat(anchor: Vector<f64, D>) -> Self {
+        Self { anchor, slope: [0.0; D], curvature: [[0.0; D]; D] }
+    }
+
+    /// From a slope and a curvature in the coordinates z = `whitener` (x − `anchor`).
+    #[inline(always)]
+    pub fn from_whitened(
+        anchor: Vector<f64, D>,
+        whitener: &Matrix<f64, D>,
+        slope: &Vector<f64, D>,
+        curvature: &Matrix<f64, D>,
+    ) -> Self {
+        Self { anchor, slope: pull(whitener, slope), curvature: sandwich(whitener, curvature) }
+    }
+
+    #[inline(always)]
+    pub fn splat<R: Real>(&self, kind: R) -> Kernel<R, D> {
+        Kernel {
+            anchor: splat(kind, &self.anchor),
+            slope: splat(kind, &self.slope),
+            curvature: splat_matrix(kind, &self.curvature),
+        }
+    }
+
+    /// The product of two kernels with one anchor.
+    #[inline(always)]
+    pub fn times(&self, other: &Self) -> Self {
+        let (slope, curvature) =
+            (plus(self.slope, 1.0, &other.slope), sum(self.curvature, 1.0, &other.curvature));
+        Self { anchor: self.anchor, slope, curvature }
+    }
+
+    /// A step from `old` to this kernel that stops short by the share `hold`.
+    #[inline(always)]
+    pub fn damped(mut self, old: &Self, hold: f64) -> Self {
+        if hold > 0.0 {
+            self.slope =
+                plus(self.slope, hold, &plus(old.slope_at(&self.anchor), -1.0, &self.slope));
+            self.curvature = sum(self.curvature, hold, &sum(old.curvature, -1.0, &self.curvature));
+        }
+        // Rounding would otherwise build up a skew part, row after row.
+        let skew = sum(transposed(&self.curvature), -1.0, &self.curvature);
+        self.curvature = sum(self.curvature, 0.5, &skew);
+        self
+    }
+
+    /// The nearest kernel whose curvature is positive semidefinite once `slack` is added to its
+    /// diagonal. With no slack, it can only narrow a transition.
+    #[inline(always)]
+    pub fn projected(mut self, slack: Vector<f64, D>) -> Self {
+        let mut widened = self.curvature;
+        (0..D).for_each(|i| widened[i][i] += slack[i]);
+        let Some(clipped) = clip_to_semidefinite(&widened) else { return self };
+        self.curvature = clipped;
+        (0..D).for_each(|i| self.curvature[i][i] -= slack[i]);
+        self
+    }
+
+    const SIZE: usize = D * (D + 2);
+
+    pub fn pack(kernels: &[Self]) -> Vec<f64> {
+        let mut packed = Vec::with_capacity(kernels.len() * Self::SIZE);
+        for kernel in kernels {
+            packed.extend_from_slice(&kernel.anchor);
+            packed.extend_from_slice(&kernel.slope);
+            packed.extend_from_slice(kernel.curvature.as_flattened());
+        }
+        packed
+    }
+
+    #[inline(always)]
+    pub fn unpack(packed: &[f64], step: usize) -> Self {
+        let (rows, _) = packed[step * Self::SIZE..][..Self::SIZE].as_chunks::<D>();
+        Self { anchor: rows[0], slope: rows[1], curvature: std::array::from_fn(|i| rows[2 + i]) }
+    }
+}

@@ -1,0 +1,290 @@
+//! Algorithm 2: estimating the likelihood, with resampling or without.
+
+use std::ops::ControlFlow;
+
+use crate::kernel::Kernel;
+use crate::mover::{Draws, Mover, OwnTilt, SharedTilt};
+use crate::target::Target;
+use crate::{Error, ImportanceDensity};
+use pf_filters::{Run, Scheme, Settings};
+use pf_models::{CloudModel, Columns, Key, Series};
+use pf_num::{Weights, pareto_shape};
+use pf_resample::Resampler;
+use pf_rng::Stream;
+
+/// How many steps may pass before weights that are never resampled are looked at.
+const STRIDE: usize = 16;
+
+/// The settings of EIS and particle EIS.
+#[derive(Clone, Debug, PartialEq)]
+#[non_exhaustive]
+pub struct Sampler {
+    /// N: the number of particles, antithetic ones included.
+    pub particles: usize,
+    /// Resample when the forward effective sample size falls under this share. At 0 it is plain EIS.
+    pub ess_threshold: f64,
+    /// The resampling scheme.
+    pub scheme: Scheme,
+    /// Draw in antithetic pairs, and resample in pairs (§3.4).
+    pub antithetic: bool,
+    /// 1 − π: the share of draws that come from the transition itself, which bounds the weights (§2.2).
+    pub defence: f64,
+    /// Let the log-weights fade by the factor e over this many steps. Like resampling, it keeps the
+    /// variance linear in the length of the series. Unlike it, it is smooth in the parameters, and
+    /// slightly biased.
+    pub memory: Option<f64>,
+    /// Keep each row's [contribution](Estimate::terms).
+    pub terms: bool,
+}
+
+/// One estimate of the likelihood, with what its weights showed.
+#[derive(Clone, Debug, Default)]
+#[non_exhaustive]
+pub struct Estimate {
+    /// The log-likelihood, the number of resamplings, and any collapse of the weights.
+    pub run: Run,
+    /// The least forward effective sample size.
+    pub least_ess: f64,
+    /// About the variance that the log-weights would reach with no resampling or fading.
+    pub misfit: f64,
+    /// The Pareto shape of the weights at their least effective size, if that was under half of
+    /// their number. Above 0.7 they look too heavy-tailed to trust.
+    pub tail_shape: Option<f64>,
+    /// If asked for, each row's log-density given the earlier rows. They are far noisier than their sum.
+    pub terms: Vec<f64>,
+}
+
+impl Sampler {
+    /// Plain EIS with antithetics. With a fixed key it is smooth in the parameters.
+    pub fn eis(particles: usize) -> Self {
+        let (scheme, memory) = (Scheme::Systematic, None);
+        Self {
+            particles,
+            ess_threshold: 0.0,
+            scheme,
+            antithetic: true,
+            defence: 0.0,
+            memory,
+            terms: false,
+        }
+    }
+
+    /// Particle EIS with antithetics, and systematic resampling under a threshold of 0.9.
+    pub fn particle_eis(particles: usize) -> Self {
+        Self { ess_threshold: 0.9, ..Self::eis(particles) }
+    }
+
+    /// Says which setting is not valid, if one is not.
+    pub fn check(&self) -> Result<(), Error> {
+        let mut shared = Settings::new(self.particles);
+        shared.ess_threshold = self.ess_threshold;
+        shared.check()?;
+        let problem = if !(0.0..1.0).contains(&self.defence) {
+            format!("the defence is {}; it must be at least 0 and under 1", self.defence)
+        } else if let Some(memory) = self.memory.filter(|memory| !(1.0..).contains(memory)) {
+            format!("the memory of the weights is {memory}; it must be at least 1")
+        } else {
+            return Ok(());
+        };
+        Err(Error::Setting(problem))
+    }
+
+    /// Estimates the likelihood. The same key gives the same random numbers.
+    pub fn run(
+        &self,
+        density: &ImportanceDensity,
+        model: &dyn CloudModel,
+        series: &Series,
+        key: Key,
+    ) -> Result<Estimate, Error> {
+        self.run_with(density, model, series, key, &mut || ControlFlow::Continue(()))
+    }
+
+    /// Like [`run`](Self::run), and calls `watch` after each row. It may stop the run early.
+    pub fn run_with(
+        &self,
+        density: &ImportanceDensity,
+        model: &dyn CloudModel,
+        series: &Series,
+        key: Key,
+        watch: &mut dyn FnMut() -> ControlFlow<()>,
+    ) -> Result<Estimate, Error> {
+        self.check()?;
+        let target = Target::new(model, series)?;
+        density.check_suits(&target)?;
+        let swarm = Swarm::new(self, target, key.named("eis run"));
+        let outcome = with_states!(target.states, D => if target.is_linear() && self.defence == 0.0 {
+            swarm.run(density, &mut SharedTilt::<D>::new(target), watch)
+        } else {
+            swarm.run(density, &mut OwnTilt::<D>::new(target, &density.scale_kernels, self.defence), watch)
+        });
+        if self.terms || outcome.as_ref().is_ok_and(|estimate| estimate.run.impossible.is_none()) {
+            return outcome;
+        }
+        // Only a run that weighs each row on its own can name the one at fault.
+        Self { terms: true, ..self.clone() }.run(density, model, series, key)
+    }
+}
+
+/// The particles of one run.
+struct Swarm<'a> {
+    sampler: &'a Sampler,
+    target: Target<'a>,
+    cloud: Columns,
+    weights: Weights,
+    draws: Draws,
+    stream: Stream,
+    resampler: Resampler,
+    ancestors: Vec<u32>,
+    lined_up: Vec<f64>,
+    spare: Columns,
+    /// The weights at their least effective size.
+    worst: Vec<f64>,
+    estimate: Estimate,
+}
+
+impl<'a> Swarm<'a> {
+    fn new(sampler: &'a Sampler, target: Target<'a>, key: Key) -> Self {
+        let count = sampler.particles;
+        Self {
+            sampler,
+            target,
+            cloud: Columns::new(target.states, count),
+            weights: Weights::equal(count),
+            draws: Draws::new(key.named("noise").stream(), sampler.antithetic),
+            stream: key.named("resample").stream(),
+            resampler: Resampler::new(sampler.scheme),
+            ancestors: vec![0; count],
+            lined_up: Vec::new(),
+            spare: Columns::default(),
+            worst: Vec::new(),
+            estimate: Estimate { least_ess: count as f64, ..Estimate::default() },
+        }
+    }
+
+    fn run<const D: usize>(
+        mut self,
+        density: &ImportanceDensity,
+        mover: &mut impl Mover<D>,
+        watch: &mut dyn FnMut() -> ControlFlow<()>,
+    ) -> Result<Estimate, Error> {
+        let (&Sampler { ess_threshold, terms, .. }, steps) = (self.sampler, self.target.steps());
+        self.estimate.terms.resize(if terms { self.target.start } else { 0 }, 0.0);
+        for step in 0..steps {
+            let (kernel, before) =
+                (Kernel::unpack(&density.kernels, step), self.estimate.run.loglik);
+            self.estimate.run.loglik += mover.look_ahead(
+                step,
+                &kernel,
+                &self.cloud,
+                &mut self.draws,
+                self.weights.logs_mut(),
+            )?;
+            if ess_threshold > 0.0 || step % STRIDE == 0 {
+                if !self.settle(step)? {
+                    break;
+                }
+                self.inspect(step);
+                if step > 0 && (ess_threshold >= 1.0 || self.ess_share() < ess_threshold) {
+                    self.resample(step)?;
+                    mover.follow(&self.ancestors);
+                } else if let Some(memory) = self.sampler.memory.filter(|_| step % STRIDE == 0) {
+                    self.fade(memory);
+                }
+            }
+            mover.advance(&mut self.cloud, &mut self.draws, self.weights.logs_mut());
+            self.target.weigh(step, &self.cloud, self.weights.logs_mut())?;
+            if (terms || step + 1 == steps) && !self.settle(step)? {
+                break;
+            }
+            self.estimate.terms.extend(terms.then_some(self.estimate.run.loglik - before));
+            if step + 1 == steps {
+                self.inspect(step);
+                self.estimate.misfit -= self.ess_share().ln();
+            }
+            if watch().is_break() {
+                break;
+            }
+        }
+        self.estimate.tail_shape = Some(pareto_shape(&self.worst)).filter(|shape| !shape.is_nan());
+        Ok(self.estimate)
+    }
+
+    fn ess_share(&self) -> f64 {
+        self.weights.ess() / self.sampler.particles as f64
+    }
+
+    /// Takes the changes to the weights into the likelihood. Returns whether any weight is left.
+    #[inline(always)]
+    fn settle(&mut self, step: usize) -> Result<bool, Error> {
+        let run = &mut self.estimate.run;
+        run.loglik += self.weights.settle().unwrap_or(f64::NAN);
+        if run.loglik == f64::NEG_INFINITY {
+            run.impossible = Some(self.target.start + step);
+        } else if !run.loglik.is_finite() {
+            return Err(Error::not_finite(&self.target.row(step)));
+        }
+        Ok(run.impossible.is_none())
+    }
+
+    #[inline(always)]
+    fn inspect(&mut self, step: usize) {
+        let (ess, count) = (self.weights.ess(), self.sampler.particles as f64);
+        let collapsed = 9.0 * ess * ess < count;
+        self.estimate.run.collapses += usize::from(collapsed);
+        if ess < self.estimate.least_ess {
+            self.estimate.least_ess = ess;
+            // The forward weights show the error of the step before.
+            let row = self.target.start + step.saturating_sub(1);
+            self.estimate.run.worst_collapse = collapsed.then_some((row, ess));
+            if ess < 0.5 * count {
+                self.worst.clear();
+                self.worst.extend_from_slice(self.weights.values());
+            }
+        }
+    }
+
+    fn fade(&mut self, memory: f64) {
+        let (factor, before) = ((-(STRIDE as f64) / memory).exp(), self.ess_share());
+        self.weights.logs_mut().iter_mut().for_each(|log| *log *= factor);
+        self.weights.settle().expect("weights that were valid stay so");
+        self.estimate.misfit += (self.ess_share() / before).ln();
+    }
+
+    /// Draws half as many ancestors, and gives each a pair (§3.4).
+    ///
+    /// The first particles of all the pairs line up before the second ones. Systematic resampling
+    /// then tends to keep both of a pair or neither, and the cloud stays balanced.
+    fn choose_pairs(&mut self) -> Result<(), pf_resample::Error> {
+        let (count, weights) = (self.sampler.particles, self.weights.values());
+        let half = count.div_ceil(2);
+        let particle = |place: usize| if place < half { 2 * place } else { 2 * (place - half) + 1 };
+        self.lined_up.clear();
+        self.lined_up.extend((0..count).map(|place| weights[particle(place)]));
+        self.resampler.resample(&self.lined_up, &mut self.stream, &mut self.ancestors[..half])?;
+        if count % 2 == 1 {
+            // The one that gets a single copy must be chosen at random, or the estimate is biased.
+            self.ancestors.swap((self.stream.uniform() * half as f64) as usize, half - 1);
+        }
+        for place in (0..count).rev() {
+            self.ancestors[place] = particle(self.ancestors[place / 2] as usize) as u32;
+        }
+        Ok(())
+    }
+
+    fn resample(&mut self, step: usize) -> Result<(), Error> {
+        let count = self.sampler.particles;
+        let drawn = if self.sampler.antithetic {
+            self.choose_pairs()
+        } else {
+            self.resampler.resample(self.weights.values(), &mut self.stream, &mut self.ancestors)
+        };
+        drawn.map_err(|_| Error::not_finite(&self.target.row(step)))?;
+        self.spare.gather(&self.cloud, &self.ancestors);
+        std::mem::swap(&mut self.cloud, &mut self.spare);
+        self.estimate.misfit -= self.ess_share().ln();
+        self.estimate.run.resamplings += 1;
+        self.weights.reset(count);
+        Ok(())
+    }
+}
