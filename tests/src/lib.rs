@@ -6,7 +6,7 @@ use std::path::PathBuf;
 use pf_data::Request;
 use pf_infer::{Method, MethodOptions, Problem};
 use pf_models::builtin::{Options, by_name};
-use pf_models::{Family, Key, Series, simulate};
+use pf_models::{Family, Key, Prior, Series, simulate};
 use pf_num::Moments;
 
 /// A path from the top of the repository, or `None` for a restricted series that is not here.
@@ -26,11 +26,16 @@ pub fn table<T: serde::de::DeserializeOwned>(name: &str) -> Vec<T> {
 
 /// `mu=0,phi=0.9` as pairs.
 pub fn pairs(text: &str) -> Vec<(String, f64)> {
-    text.split(',')
+    text.split_terminator(',')
         .map(|pair| {
             pair.split_once('=').map(|(name, value)| (name.into(), value.parse().unwrap())).unwrap()
         })
         .collect()
+}
+
+/// Statements such as `phi~beta(2,3)`, with spaces between them.
+pub fn priors(text: &str) -> Vec<(String, Prior)> {
+    text.split_whitespace().map(|statement| Prior::parse(statement).unwrap()).collect()
 }
 
 /// A built-in model with a series.
@@ -86,9 +91,8 @@ impl Case {
         Some(Self { family: by_name(model, &shape).unwrap(), series })
     }
 
-    /// The case of a row of `loglik.csv` or `fits.csv`, if its model is built in and its file is here.
+    /// The case of a row of `loglik.csv` or `fits.csv`, if its file is here.
     pub fn of_row(row: &HashMap<String, String>) -> Option<Self> {
-        by_name(&row["model"], &Options::default()).ok()?;
         Self::read(
             &row["model"],
             &row["file"],

@@ -15,6 +15,19 @@ const CASES: &[(&str, usize, &str, &str)] = &[
     ("sv-in-mean", 1000, "mu=-1,phi=0.95,sigma=0.3,mean=0.1,beta=-0.3", ""),
     ("sv-leverage", 1000, "mu=-1,phi=0.95,sigma=0.3,rho=-0.6,mean=0.05", ""),
     ("sv-jumps", 1500, "mu=-1,phi=0.95,sigma=0.25,p_jump=0.04,sigma_jump=5", ""),
+    ("sv2", 4000, "c=0,phi1=0.995,sigma1=0.1,rho1=-0.3,phi2=0.8,sigma2=0.4,rho2=-0.5,nu=6", ""),
+    (
+        "sv2-t",
+        2000,
+        "c=0,phi1=0.99,sigma1=0.15,rho1=-0.3,phi2=0.7,sigma2=0.4,rho2=-0.5",
+        "nu=8,nu_state=8",
+    ),
+    (
+        "sv-bivariate",
+        3000,
+        "c1=0,phi1=0.98,sigma1=0.15,c2=0.5,phi2=0.95,sigma2=0.25,c3=1,phi3=0.98,sigma3=0.15",
+        "",
+    ),
     ("arch-noise", 2000, "beta0=0.2,beta1=0.7,sigma_obs=0.5", ""),
     ("garch", 2000, "beta0=0.05,beta1=0.12,beta2=0.82", ""),
     ("garch-noise", 3000, "beta0=0.02,beta1=0.35,beta2=0.62,sigma_obs=0.5", ""),
@@ -57,7 +70,7 @@ fn each_model_recovers_its_parameters_from_its_own_starting_values() {
         let family = by_name(model, &options).unwrap();
         let abilities = family.description().abilities;
         let mut fit_options = FitOptions::default();
-        fit_options.fixed = if fixed.is_empty() { Vec::new() } else { pairs(fixed) };
+        fit_options.fixed = pairs(fixed);
         let truth = family
             .description()
             .values(&[pairs(free), fit_options.fixed.clone()].concat())
@@ -69,7 +82,11 @@ fn each_model_recovers_its_parameters_from_its_own_starting_values() {
         }
         let series = simulate(&*family.at(&truth).unwrap(), template, Key::new(1)).unwrap().series;
         let case = Case { family, series };
-        let particles = if model == "bearings" { 8192 } else { 512 };
+        let particles = match model {
+            "bearings" => 8192,
+            "sv2" | "sv2-t" | "sv-bivariate" => 64,
+            _ => 512,
+        };
         let fit = case
             .problem()
             .with_method(MethodOptions::default().with_particles(particles))

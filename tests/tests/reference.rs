@@ -48,12 +48,19 @@ fn fits_match_the_reference_estimates_and_standard_errors() {
         let method =
             if case.methods().contains(&Method::Exact) { Method::Exact } else { Method::Smooth };
         let grid = (row["model"] == "sv" || row["model"] == "ar1-noise").then_some(Method::Grid);
-        for method in [method].into_iter().chain(grid) {
+        let eis = (method == Method::Smooth && case.methods().contains(&Method::Eis))
+            .then_some(Method::Eis);
+        for method in [method].into_iter().chain(grid).chain(eis) {
             let label = format!("{} on {} by {method}", row["model"], row["file"]);
-            let fit = case.by(method).fit(&FitOptions::default()).unwrap();
+            let problem = if method == Method::Eis { case.problem() } else { case.by(method) };
+            let fit = problem.fit(&FitOptions::default()).unwrap();
+            assert_eq!(fit.likelihood.estimator.method(), method, "{label}");
             assert!(fit.is_reliable(), "{label}: {:?}", fit.warnings);
-            let (distance, error_ratio) =
-                if method.is_exact() { (0.01, 0.02) } else { (0.25, 0.3) };
+            let (distance, error_ratio) = match method {
+                Method::Eis => (0.05, 0.1),
+                Method::Smooth => (0.25, 0.3),
+                _ => (0.01, 0.02),
+            };
             for ((found, (name, truth)), (_, error)) in
                 fit.estimates.iter().zip(pairs(&row["estimates"])).zip(pairs(&row["std_errors"]))
             {

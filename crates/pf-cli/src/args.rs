@@ -2,9 +2,15 @@
 
 use std::path::{Path, PathBuf};
 
+use crate::checkpoint::Settings;
 use crate::parse::{self, Range};
-use clap::{Args, Parser, Subcommand};
-use pf_infer::{Adaption, Covariance, Method, Optimizer, Problem, Sampling, Scheme};
+use clap::parser::ValueSource;
+use clap::{ArgMatches, Args, CommandFactory, Parser, Subcommand};
+use pf_infer::{
+    Adaption, Bandwidth, Covariance, JitterLaw, Learner, Method, Optimizer, Problem, Sampler,
+    Sampling, Scheme,
+};
+use pf_models::Prior;
 
 /// Likelihoods, estimates and hidden states for nonlinear and non-Gaussian state-space models.
 #[derive(Parser)]
@@ -35,7 +41,17 @@ pub enum Command {
     Fit(Fit),
     /// Estimate the state from the data up to each time
     #[command(after_help = "Example:\n  pf filter sv data/gbpusd.csv --prices --out states.csv")]
-    Filter(Analysis),
+    Filter(Filter),
+    /// Draw from the posterior of the parameters
+    #[command(
+        after_help = "Example:\n  pf sample sv data/gbpusd.csv --prices --prior 'sigma^2~inv-gamma(2.5,0.025)' --out draws.csv"
+    )]
+    Sample(Sample),
+    /// Follow the posterior of the parameters and the state, one observation at a time
+    #[command(
+        after_help = "Example:\n  pf learn sv data/gbpusd.csv --prices --checkpoint sv.checkpoint --out paths.csv"
+    )]
+    Learn(Learn),
 }
 
 impl Command {
@@ -46,7 +62,9 @@ impl Command {
             Self::Simulate(args) => (args.file.as_deref(), &args.values),
             Self::Loglik(Loglik { analysis, .. })
             | Self::Fit(Fit { analysis, .. })
-            | Self::Filter(analysis) => (Some(&*analysis.data.file), &analysis.values),
+            | Self::Filter(Filter { analysis, .. })
+            | Self::Sample(Sample { analysis, .. })
+            | Self::Learn(Learn { analysis, .. }) => (Some(&*analysis.data.file), &analysis.values),
         };
         file.into_iter().chain(values.from.as_deref()).collect()
     }
@@ -58,7 +76,7 @@ pub struct Common {
     /// Print JSON
     #[arg(long, global = true)]
     pub json: bool,
-    /// Write the result to this file: a table as CSV, anything else as JSON
+    /// Write the result to this file: a table or draws as CSV, anything else as JSON
     #[arg(long, global = true, value_name = "FILE")]
     pub out: Option<PathBuf>,
     /// Show no progress or notes; warnings still appear
@@ -113,6 +131,78 @@ pub struct Fit {
     pub errors: Covariance,
     #[command(flatten)]
     pub analysis: Analysis,
+}
+
+#[derive(Args)]
+pub struct Filter {
+    #[command(flatten)]
+    pub resumable: Resumable,
+    #[command(flatten)]
+    pub analysis: Analysis,
+}
+
+#[derive(Args)]
+pub struct Sample {
+    /// The sampler
+    #[arg(long, value_name = "S", default_value = "is2", value_parser = parse::one_of(Sampler::ALL, Sampler::name))]
+    pub sampler: Sampler,
+    /// The draws kept, over all chains [default: 4000; for pmmh, 5000 for each parameter]
+    #[arg(long, value_name = "D")]
+    pub draws: Option<usize>,
+    /// The number of chains [default: 4]
+    #[arg(long, value_name = "C")]
+    pub chains: Option<usize>,
+    #[command(flatten)]
+    pub priors: Priors,
+    #[command(flatten)]
+    pub resumable: Resumable,
+    #[command(flatten)]
+    pub analysis: Analysis,
+}
+
+#[derive(Args)]
+pub struct Learn {
+    /// The learner
+    #[arg(long, value_name = "L", default_value = "jitter", value_parser = parse::one_of(Learner::ALL, Learner::name))]
+    pub learner: Learner,
+    /// For jitter: the independent filters that are pooled [default: 4]
+    #[arg(long, value_name = "K")]
+    pub reps: Option<usize>,
+    /// For jitter: the law of its noise
+    #[arg(long, value_name = "LAW", default_value = "normal", value_parser = parse::one_of(JitterLaw::ALL, JitterLaw::name))]
+    pub jitter: JitterLaw,
+    /// For jitter: the rule for its size
+    #[arg(long, value_name = "RULE", default_value = "distribution", value_parser = parse::one_of(Bandwidth::ALL, Bandwidth::name))]
+    pub bandwidth: Bandwidth,
+    /// For jitter: do not shrink toward the mean
+    #[arg(long)]
+    pub no_shrinkage: bool,
+    /// For strata: their number [default: 512]
+    #[arg(long, value_name = "S")]
+    pub strata: Option<usize>,
+    /// For strata: drop dead ones without replacing them
+    #[arg(long)]
+    pub no_renewal: bool,
+    #[command(flatten)]
+    pub priors: Priors,
+    #[command(flatten)]
+    pub resumable: Resumable,
+    #[command(flatten)]
+    pub analysis: Analysis,
+}
+
+#[derive(Args)]
+pub struct Priors {
+    /// A prior in place of the model's own, such as 'phi~beta(20,1.5,-1,1)'; repeat it for each
+    #[arg(long, value_name = "K~LAW(...)", value_parser = Prior::parse, help_heading = "Parameters")]
+    pub prior: Vec<(String, Prior)>,
+}
+
+#[derive(Args)]
+pub struct Resumable {
+    /// Save progress to this file, and carry on from it if it exists
+    #[arg(long, value_name = "FILE", help_heading = "Output")]
+    pub checkpoint: Option<PathBuf>,
 }
 
 /// A model, a series, parameter values and a method.
@@ -177,7 +267,7 @@ pub struct Values {
     /// Hold parameters at these values
     #[arg(long, value_name = "K=V,...", value_delimiter = ',', value_parser = parse::assignment)]
     pub fix: Vec<(String, f64)>,
-    /// Take the parameters from a fit saved with --out
+    /// Take the parameters from a saved fit or posterior
     #[arg(long, value_name = "FILE")]
     pub from: Option<PathBuf>,
 }
@@ -236,4 +326,24 @@ pub struct MethodArgs {
     /// The seed of the random numbers
     #[arg(long, value_name = "S", default_value_t = Problem::DEFAULT_SEED)]
     pub seed: u64,
+}
+
+/// The command, and the options that bear on its result and are not at their defaults.
+pub fn settings(matches: &ArgMatches) -> Settings {
+    const WITHOUT_BEARING: [&str; 9] =
+        ["file", "from", "checkpoint", "out", "json", "quiet", "threads", "report", "end"];
+    let (cli, Some((name, given))) = (Cli::command(), matches.subcommand()) else {
+        return Settings::new();
+    };
+    let options = cli.find_subcommand(name).into_iter().flat_map(|command| command.get_arguments());
+    let setting = |option: &clap::Arg| {
+        let id = option.get_id().as_str();
+        let values: Vec<_> = given.get_raw(id)?.collect();
+        let is_default = given.value_source(id) == Some(ValueSource::DefaultValue)
+            || option.get_default_values() == values;
+        let label = option.get_long().map_or("the model".into(), |long| format!("--{long}"));
+        (!is_default && !WITHOUT_BEARING.contains(&id))
+            .then(|| (label, values.join(",".as_ref()).to_string_lossy().into()))
+    };
+    options.filter_map(setting).chain([("the command".into(), name.into())]).collect()
 }

@@ -5,6 +5,7 @@ use std::path::Path;
 
 const BAD_INPUT: u8 = 2;
 pub const UNTRUSTED: u8 = 3;
+pub const INTERRUPTED: u8 = 130;
 
 /// Whether a result that was printed can be relied on.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -47,6 +48,11 @@ impl From<pf_infer::Error> for Failure {
                 let example: Vec<String> = names.iter().map(|name| format!("{name}=...")).collect();
                 Self::usage(format!("{error}; add --param {}", example.join(",")))
             }
+            pf_infer::Error::Cancelled => Self {
+                message: "interrupted; run the same command again to go on from the checkpoint"
+                    .into(),
+                status: INTERRUPTED,
+            },
             _ if error.is_numerical() => Self::untrusted(error),
             _ => Self::usage(error),
         }

@@ -1,6 +1,7 @@
 //! The `pf` command. It parses, calls the library, and prints: no statistics live here.
 
 mod args;
+mod checkpoint;
 mod commands;
 mod failure;
 mod input;
@@ -31,8 +32,8 @@ fn main() -> ExitCode {
 fn run() -> Result<Trust, Failure> {
     let instructions = InstructionSet::from_environment().map_err(Failure::usage)?;
     let version = format!("{} ({instructions})", env!("CARGO_PKG_VERSION"));
-    let cli = Cli::from_arg_matches(&Cli::command().version(&*version.leak()).get_matches())
-        .unwrap_or_else(|error| error.exit());
+    let matches = Cli::command().version(&*version.leak()).get_matches();
+    let cli = Cli::from_arg_matches(&matches).unwrap_or_else(|error| error.exit());
     if let Some(threads) = cli.common.threads {
         let pool = rayon::ThreadPoolBuilder::new().num_threads(threads.into()).build_global();
         pool.map_err(|error| {
@@ -40,12 +41,14 @@ fn run() -> Result<Trust, Failure> {
         })?;
     }
 
-    let console = Console::new(&cli.common, &cli.command.inputs())?;
+    let console = Console::new(&cli.common, &cli.command.inputs(), args::settings(&matches))?;
     match &cli.command {
         Command::Models(args) => commands::models::run(args, &console),
         Command::Simulate(args) => commands::simulate::run(args, &console),
         Command::Loglik(args) => commands::loglik::run(args, &console),
         Command::Fit(args) => commands::fit::run(args, &console),
         Command::Filter(args) => commands::filter::run(args, &console),
+        Command::Sample(args) => commands::sample::run(args, &console),
+        Command::Learn(args) => commands::learn::run(args, &console),
     }
 }

@@ -1,4 +1,4 @@
-//! Fits saved as JSON. `docs/command.md` defines the format.
+//! Saved fits and posteriors. `docs/command.md` defines the formats.
 
 use std::collections::BTreeMap;
 use std::path::Path;
@@ -8,6 +8,9 @@ use serde::Deserialize;
 
 pub const FIT_FORMAT: &str = "pfkit-fit";
 pub const FIT_VERSION: u32 = 1;
+pub const POSTERIOR_FORMAT: &str = "pfkit-posterior";
+pub const POSTERIOR_VERSION: u32 = 1;
+pub const DRAWS_VERSION: f64 = 1.0;
 
 #[derive(Deserialize)]
 struct Header {
@@ -15,44 +18,96 @@ struct Header {
     version: u32,
 }
 
+/// What a fit and a posterior's summary have in common.
 #[derive(Deserialize)]
-pub struct SavedFit {
-    pub model: String,
-    pub converged: bool,
-    params: BTreeMap<String, SavedEstimate>,
+struct Summary {
+    model: String,
+    #[serde(alias = "converged")]
+    reliable: bool,
+    params: BTreeMap<String, Estimate>,
 }
 
 #[derive(Deserialize)]
-struct SavedEstimate {
+struct Estimate {
+    #[serde(alias = "mean")]
     estimate: f64,
 }
 
-impl SavedFit {
+/// Parameter values from a file: one set, or weighted draws.
+pub struct Saved {
+    /// A file of draws does not name its model.
+    pub model: Option<String>,
+    pub reliable: bool,
+    pub names: Vec<String>,
+    /// Each draw's weight and values.
+    pub draws: Vec<(f64, Vec<f64>)>,
+}
+
+impl Saved {
     pub fn read(path: &Path) -> Result<Self, Failure> {
         let bytes = crate::input::read(path)?;
-        let not_a_fit = |cause: &dyn std::fmt::Display| {
-            Failure::in_file(
-                path,
-                format!("is not a saved fit ({cause}); make one with `pf fit ... --out FILE`"),
-            )
-        };
-        match serde_json::from_slice(&bytes).map_err(|error| not_a_fit(&error))? {
-            Header { format, .. } if format != FIT_FORMAT => {
-                Err(not_a_fit(&format!("its format is {format:?}")))
-            }
-            Header { version: FIT_VERSION, .. } => {
-                serde_json::from_slice(&bytes).map_err(|error| not_a_fit(&error))
-            }
-            Header { version, .. } => Err(Failure::in_file(
-                path,
-                format!(
-                    "has format version {version}, which this pf does not know; use a newer pf"
-                ),
-            )),
-        }
+        let saved =
+            if bytes.starts_with(b"chain,weight,") { from_csv(&bytes) } else { from_json(&bytes) };
+        saved.map_err(|problem| Failure::in_file(path, problem))
     }
 
-    pub fn values(&self) -> impl Iterator<Item = (String, f64)> {
-        self.params.iter().map(|(name, saved)| (name.clone(), saved.estimate))
+    /// The weighted mean of each parameter.
+    pub fn means(&self) -> Vec<(String, f64)> {
+        let weights: Vec<f64> = self.draws.iter().map(|draw| draw.0).collect();
+        let mean = |position: usize| {
+            pf_num::Moments::weighted(
+                &self.draws.iter().map(|draw| draw.1[position]).collect::<Vec<_>>(),
+                &weights,
+            )
+            .mean
+        };
+        self.names.iter().cloned().zip((0..).map(mean)).collect()
     }
+}
+
+fn not_saved(cause: impl std::fmt::Display) -> String {
+    format!(
+        "is not a saved fit or posterior ({cause}); make one with `pf fit` or `pf sample` and --out FILE"
+    )
+}
+
+fn too_new(version: impl std::fmt::Display) -> String {
+    format!("has format version {version}, which this pf does not know; use a newer pf")
+}
+
+fn from_json(bytes: &[u8]) -> Result<Saved, String> {
+    let Header { format, version } = serde_json::from_slice(bytes).map_err(not_saved)?;
+    match (&*format, version) {
+        (FIT_FORMAT, FIT_VERSION) | (POSTERIOR_FORMAT, POSTERIOR_VERSION) => {}
+        (FIT_FORMAT | POSTERIOR_FORMAT, _) => return Err(too_new(version)),
+        _ => return Err(not_saved(format!("its format is {format:?}"))),
+    }
+    let Summary { model, reliable, params } = serde_json::from_slice(bytes).map_err(not_saved)?;
+    let (names, values) = params.into_iter().map(|(name, saved)| (name, saved.estimate)).unzip();
+    Ok(Saved { model: Some(model), reliable, names, draws: vec![(1.0, values)] })
+}
+
+fn from_csv(bytes: &[u8]) -> Result<Saved, String> {
+    let mut reader = csv::Reader::from_reader(bytes);
+    let header: Vec<String> =
+        reader.headers().map_err(not_saved)?.iter().map(String::from).collect();
+    let names = match &header[..] {
+        [_, _, names @ .., _, version] if version == "format_version" => names.to_vec(),
+        _ => return Err(not_saved("its last column is not format_version")),
+    };
+    let mut draws = Vec::new();
+    for (row, cells) in reader.deserialize::<Vec<f64>>().enumerate() {
+        let cells = cells.map_err(not_saved)?;
+        let (weight, version) = (cells[1], cells[cells.len() - 1]);
+        if version != DRAWS_VERSION {
+            return Err(too_new(version));
+        } else if !(0.0..=1.0).contains(&weight) {
+            return Err(not_saved(format!("line {} has the weight {weight}", row + 2)));
+        }
+        draws.extend((weight > 0.0).then(|| (weight, cells[2..][..names.len()].to_vec())));
+    }
+    if draws.is_empty() {
+        return Err(not_saved("it has no draws"));
+    }
+    Ok(Saved { model: None, reliable: true, names, draws })
 }

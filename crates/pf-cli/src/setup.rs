@@ -2,11 +2,12 @@
 
 use std::path::Path;
 
-use crate::args::{Analysis, MethodArgs, Model, Values};
+use crate::args::{Analysis, MethodArgs, Model, Resumable, Values};
+use crate::checkpoint::Checkpoint;
 use crate::failure::Failure;
 use crate::input;
-use crate::output::Console;
-use crate::saved::SavedFit;
+use crate::output::{Console, stop_gently_on_interrupt};
+use crate::saved::Saved;
 use pf_data::{Dataset, Request};
 use pf_infer::{MethodOptions, Problem};
 use pf_models::builtin::{Options, by_name};
@@ -70,18 +71,18 @@ impl Values {
             }
         }
         let Some(path) = &self.from else { return Ok(self.param.clone()) };
-        let saved = SavedFit::read(path)?;
-        if saved.model != model {
-            let theirs = saved.model.escape_debug();
-            return Err(Failure::in_file(
-                path,
-                format!("is a fit of `{theirs}`, not of `{model}`; give the values with --param"),
-            ));
+        let saved = Saved::read(path)?;
+        if let Some(theirs) = saved.model.as_ref().filter(|theirs| *theirs != model) {
+            let problem = format!(
+                "is a fit of `{}`, not of `{model}`; give the values with --param",
+                theirs.escape_debug()
+            );
+            return Err(Failure::in_file(path, problem));
         }
-        if !saved.converged {
+        if !saved.reliable {
             console.warn(format!("the fit in {} did not converge", input::name(path)));
         }
-        Ok(saved.values().chain(self.param.iter().cloned()).collect())
+        Ok([saved.means(), self.param.clone()].concat())
     }
 }
 
@@ -109,6 +110,7 @@ pub struct Loaded {
     /// From `--from` and `--param`.
     pub given: Vec<(String, f64)>,
     pub fixed: Vec<(String, f64)>,
+    pub checkpoint: Option<Checkpoint>,
 }
 
 impl Loaded {
@@ -129,6 +131,54 @@ pub fn read_data(path: &Path, request: &Request, console: &Console) -> Result<Da
 impl Analysis {
     /// If the values are only `partial`, the data may have more categories than they have cuts.
     pub fn load(&self, partial: bool, console: &Console) -> Result<Loaded, Failure> {
+        self.load_less(partial, &[], console)
+    }
+
+    /// The same, with the checkpoint if one is asked for. If the data `may_grow`, it sets their means.
+    pub fn load_resumable(
+        &self,
+        partial: bool,
+        resumable: &Resumable,
+        may_grow: bool,
+        console: &Console,
+    ) -> Result<Loaded, Failure> {
+        let Some(path) = &resumable.checkpoint else { return self.load(partial, console) };
+        let mut checkpoint =
+            Checkpoint::open(path, &console.files.iter().map(AsRef::as_ref).collect::<Vec<_>>())?;
+        let loaded = self.load_less(partial, &checkpoint.header.means, console)?;
+
+        let mut settings = console.settings.clone();
+        let names: Vec<&str> = loaded
+            .family
+            .description()
+            .parameters
+            .iter()
+            .map(|parameter| &*parameter.name)
+            .collect();
+        settings.insert("the list of parameters".into(), names.join(","));
+        if self.values.from.is_some() {
+            let values: Vec<String> =
+                loaded.given.iter().map(|(name, value)| format!("{name}={value}")).collect();
+            settings.insert("--from".into(), values.join(","));
+        }
+        checkpoint.claim(settings, &loaded.data.series, may_grow)?;
+        checkpoint.header.means.clone_from(&loaded.data.means);
+        if let Some(rows) = checkpoint.resumes_at() {
+            let place = if may_grow { format!(", after row {rows}") } else { String::new() };
+            console.note(format!("resuming from {}{place}", input::name(path)));
+        }
+        if let Err(error) = stop_gently_on_interrupt() {
+            console.warn(format!("Ctrl-C will not save the checkpoint: {error}"));
+        }
+        Ok(Loaded { checkpoint: Some(checkpoint), ..loaded })
+    }
+
+    fn load_less(
+        &self,
+        partial: bool,
+        means: &[f64],
+        console: &Console,
+    ) -> Result<Loaded, Failure> {
         let (given, fixed) =
             (self.values.given(&self.model.name, console)?, self.values.fix.clone());
         let cuts = top_cut(&given).max(top_cut(&fixed));
@@ -136,6 +186,7 @@ impl Analysis {
         let mut request = self.model.request(family.description());
         (request.columns, request.prices, request.demean) =
             (self.data.column.clone(), self.data.prices, self.data.demean);
+        request.means = means.to_vec();
         let data = read_data(&self.data.file, &request, console)?;
         if partial || cuts.is_none() {
             let highest =
@@ -152,7 +203,7 @@ impl Analysis {
             console
                 .warn("the values look like prices, and this model is for returns; add --prices");
         }
-        Ok(Loaded { family, data, given, fixed })
+        Ok(Loaded { family, data, given, fixed, checkpoint: None })
     }
 
     pub fn problem<'a>(
@@ -160,7 +211,10 @@ impl Analysis {
         loaded: &'a Loaded,
         console: &'a Console,
     ) -> Result<Problem<'a>, Failure> {
-        let problem = Problem::new(&*loaded.family, &loaded.data.series)?;
+        let mut problem = Problem::new(&*loaded.family, &loaded.data.series)?;
+        if let Some(checkpoint) = &loaded.checkpoint {
+            problem = problem.with_store(checkpoint);
+        }
         Ok(problem
             .with_method(self.method.options())
             .with_seed(self.method.seed)

@@ -20,6 +20,8 @@ pub struct Request {
     pub prices: bool,
     /// Subtract each column's mean, after that.
     pub demean: bool,
+    /// The means to subtract, where they must stay those of an earlier reading.
+    pub means: Vec<f64>,
     /// The columns of regressors.
     pub regressors: Vec<String>,
     /// The number of trials behind every count, or the column that holds each one's.
@@ -36,6 +38,7 @@ impl Default for Request {
             unobserved: false,
             prices: false,
             demean: false,
+            means: Vec::new(),
             regressors: Vec::new(),
             trials: None,
             time: None,
@@ -53,6 +56,8 @@ pub struct Dataset {
     pub dates: Option<Vec<String>>,
     /// Each row's line in the file, counted from 1.
     pub lines: Vec<usize>,
+    /// What was subtracted from each column, if the means were.
+    pub means: Vec<f64>,
     /// One line on how the file was read.
     pub summary: String,
     /// Doubts about the reading.
@@ -112,9 +117,9 @@ pub fn read(bytes: &[u8], request: &Request) -> Result<Dataset, Error> {
         (timed_rows, values) = returns(&table, &rows, &values)?;
         rows = timed_rows[1..].to_vec();
     }
-    if request.demean {
-        values.iter_mut().for_each(|column| demean(column));
-    }
+    let demeaned = values.iter_mut().enumerate().filter(|_| request.demean);
+    let means =
+        demeaned.map(|(place, column)| demean(column, request.means.get(place).copied())).collect();
 
     let lines: Vec<usize> = rows.iter().map(|row| table.lines[*row]).collect();
     let trials =
@@ -129,7 +134,7 @@ pub fn read(bytes: &[u8], request: &Request) -> Result<Dataset, Error> {
     let names: Vec<String> = observed.iter().map(|column| quoted(&table.names[*column])).collect();
     let summary = summary(&names, &series, dates.as_deref(), request, order);
     let warnings = date_warnings(dates.as_deref(), &lines, order);
-    Ok(Dataset { series, dates, lines, summary, warnings })
+    Ok(Dataset { series, dates, lines, means, summary, warnings })
 }
 
 /// With one more time than there are rows, the first is when the first return began.
@@ -180,10 +185,11 @@ fn returns(
     Ok((priced.iter().map(|place| rows[*place]).collect(), returns))
 }
 
-fn demean(values: &mut [f64]) {
+fn demean(values: &mut [f64], mean: Option<f64>) -> f64 {
     let present = || values.iter().filter(|value| !value.is_nan());
-    let mean = present().sum::<f64>() / present().count() as f64;
+    let mean = mean.unwrap_or_else(|| present().sum::<f64>() / present().count().max(1) as f64);
     values.iter_mut().for_each(|value| *value -= mean);
+    mean
 }
 
 fn summary(

@@ -33,7 +33,28 @@ pub struct Tilted<R, const D: usize> {
     pub shrinkage: R,
 }
 
+impl<R: Real, const D: usize> Tilted<R, D> {
+    /// Where log χ and log k are small enough that their difference, the weight, keeps its digits.
+    /// Elsewhere the transition must be left as it is, which is always valid.
+    #[inline(always)]
+    pub fn is_sound(&self) -> R::Mask {
+        (self.peak.abs() + inner(&self.shocks.mean, &self.shocks.mean)).below(1e12)
+            & self.shrinkage.above(0.0)
+    }
+}
+
 impl<R: Real, const D: usize> Normal<R, D> {
+    #[inline(always)]
+    pub fn or_else(mut self, keep: R::Mask, other: &Self) -> Self {
+        for i in 0..D {
+            self.mean[i] = R::select(keep, self.mean[i], other.mean[i]);
+            for j in 0..D {
+                self.loadings[i][j] = R::select(keep, self.loadings[i][j], other.loadings[i][j]);
+            }
+        }
+        self
+    }
+
     #[inline(always)]
     pub fn at(&self, normals: &Vector<R, D>) -> Vector<R, D> {
         plus(self.mean, 1.0, &apply(&self.loadings, normals))

@@ -65,12 +65,12 @@ impl Mixing {
 #[cfg(test)]
 mod tests {
     use super::*;
-    use pf_num::{BLOCK, dispatch};
+    use pf_num::{BLOCK, Real, dispatch};
 
     /// The weighted mean of a function of λ, by the trapezoid rule over the normal.
     fn integral(mixing: &Mixing, function: impl Fn(f64) -> f64) -> f64 {
         let term = |point: i32| {
-            let (normal, mut lanes) = (0.01 * f64::from(point), [[0.0; BLOCK]; 2]);
+            let (normal, mut lanes) = (0.01 * f64::from(point), [[0.0_f64; BLOCK]; 2]);
             dispatch!(simd => {
                 let (log_variance, log_weight) = mixing.draw(simd.constant(normal));
                 log_variance.store(&mut lanes[0]);

@@ -112,7 +112,11 @@ impl<const D: usize> Mover<D> for SharedTilt<'_, D> {
         // The kernel may have been fitted to a narrower transition.
         let equation = self.reader.read(step)?;
         self.kernel = equation.confine(*kernel);
-        let passage = equation.tilt(&self.kernel, self.next_centre);
+        let mut passage = equation.tilt(&self.kernel, self.next_centre);
+        if !passage.tilted.is_sound() {
+            self.kernel = Kernel::flat([0.0; D]);
+            passage = equation.tilt(&self.kernel, self.next_centre);
+        }
         (self.centre, self.law, self.gain) = (passage.centre, passage.tilted.law, passage.gain);
         self.next_centre = self.law.mean;
         let (chi, states, stride) =
@@ -155,7 +159,7 @@ pub struct OwnTilt<'a, const D: usize> {
     pub log_variances: Columns,
     kernel: Kernel<f64, D>,
     plain: Columns,
-    /// The tilted laws, and in the last column, log χ.
+    /// The tilted laws; then log χ; then 1, or 0 where the law was left as it is.
     tilted: Columns,
     spare: Columns,
 }
@@ -211,7 +215,7 @@ impl<'a, const D: usize> OwnTilt<'a, D> {
     ) -> Result<(), Error> {
         self.kernel = kernel.projected([0.0; D]);
         self.target.transition(&self.target.row(step), cloud, &mut self.plain)?;
-        self.tilted.reshape(D * (D + 1) + 1, cloud.rows());
+        self.tilted.reshape(D * (D + 1) + 2, cloud.rows());
         let (stride, tilted) = (cloud.stride(), self.tilted.flat_mut());
         dispatch!(simd => {
             for shock in 0..self.log_variances.count() {
@@ -225,14 +229,22 @@ impl<'a, const D: usize> OwnTilt<'a, D> {
             }
             let kernel = self.kernel.splat(simd);
             for at in (0..stride).step_by(simd.width()) {
-                let tilt = kernel.tilt(&load_law(simd, &self.plain, at));
-                let log_chi = tilt.peak + tilt.shrinkage.ln();
-                store_law(&tilt.law, tilted, stride, at);
-                log_chi.store(&mut tilted[D * (D + 1) * stride + at..]);
+                let (plain, zero) = (load_law(simd, &self.plain, at), simd.constant(0.0));
+                let tilt = kernel.tilt(&plain);
+                let is_sound = tilt.is_sound();
+                let log_chi = Real::select(is_sound, tilt.peak + tilt.shrinkage.ln(), zero);
+                store_law(&tilt.law.or_else(is_sound, &plain), tilted, stride, at);
+                store(&[log_chi, Real::select(is_sound, zero + 1.0, zero)], &mut tilted[D * (D + 1) * stride..], stride, at);
                 (simd.load(&logs[at..]) + log_chi).store(&mut logs[at..]);
             }
         });
         Ok(())
+    }
+
+    #[inline(always)]
+    fn log_kernel<S: Simd>(&self, kernel: &Kernel<S, D>, x: &Vector<S, D>, at: usize) -> S {
+        let is_tilted = x[0].load(&self.tilted.padded(D * (D + 1) + 1)[at..]).above(0.5);
+        S::select(is_tilted, kernel.log_at(x), x[0].constant(0.0))
     }
 
     /// Draws from the defensive mixture of §2.2, whose kernel is π k + (1 − π) χ.
@@ -250,7 +262,7 @@ impl<'a, const D: usize> OwnTilt<'a, D> {
             }
             store(&x, states, stride, at);
             let log_chi = simd.load(&self.tilted.padded(D * (D + 1))[at..]);
-            let log_kernel = ln_add_exp(self.kernel.splat(simd).log_at(&x) + log_usual, log_chi + log_blind);
+            let log_kernel = ln_add_exp(self.log_kernel(&self.kernel.splat(simd), &x, at) + log_usual, log_chi + log_blind);
             (simd.load(&logs[at..]) - log_kernel).store(&mut logs[at..]);
         });
     }
@@ -287,7 +299,7 @@ impl<const D: usize> Mover<D> for OwnTilt<'_, D> {
             for at in (0..stride).step_by(simd.width()) {
                 let x = load_law(simd, &self.tilted, at).at(&load(simd, normals, stride, at));
                 store(&x, states, stride, at);
-                (simd.load(&logs[at..]) - kernel.log_at(&x)).store(&mut logs[at..]);
+                (simd.load(&logs[at..]) - self.log_kernel(&kernel, &x, at)).store(&mut logs[at..]);
             }
         });
     }

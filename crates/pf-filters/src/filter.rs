@@ -2,8 +2,9 @@
 
 use std::ops::ControlFlow;
 
-use crate::{Error, Moments};
+use crate::{Atoms, Error, Moments};
 use pf_models::{Description, Row, Series};
+use pf_num::{Tape, persist_fields};
 
 /// The law of the state given the rows so far.
 pub trait Filter {
@@ -19,6 +20,22 @@ pub trait Filter {
 
     /// Quantiles of one element of the state. While it is diffuse they are NaN.
     fn quantiles(&self, state: usize, probabilities: &[f64]) -> Vec<f64>;
+
+    /// The law of the state as weighted points, unless it is normal or has not started.
+    fn atoms(&self) -> Option<Atoms> {
+        None
+    }
+
+    /// The law of the `next` row's observation, if it is one normal number.
+    fn normal_prediction(&self, _next: &Row) -> Result<Option<Moments>, Error> {
+        Ok(None)
+    }
+
+    /// Records all that the filter has learnt, or gives it to a fresh filter with the same settings,
+    /// which then goes on to the same bits. Returns false if the filter cannot.
+    fn persist(&mut self, _tape: &mut Tape) -> bool {
+        false
+    }
 }
 
 pub(crate) const DIFFUSE: Moments = Moments { mean: f64::NAN, variance: f64::INFINITY };
@@ -60,6 +77,30 @@ pub struct Run {
     pub worst_collapse: Option<(usize, f64)>,
 }
 
+persist_fields!(Run: loglik, impossible, resamplings, collapses, worst_collapse);
+
+impl Run {
+    /// Takes in one step. Returns whether the filter can go on.
+    pub fn add(&mut self, row: &Row, record: &Record) -> Result<bool, Error> {
+        if record.loglik.is_nan() || record.loglik == f64::INFINITY {
+            return Err(Error::not_finite(row));
+        }
+        self.loglik += record.loglik;
+        if record.loglik == f64::NEG_INFINITY {
+            self.impossible = Some(row.index());
+            return Ok(false);
+        }
+        self.resamplings += usize::from(record.resampled);
+        if let Some(ess) = record.ess.filter(|_| record.collapsed) {
+            self.collapses += 1;
+            if self.worst_collapse.is_none_or(|(_, least)| ess < least) {
+                self.worst_collapse = Some((row.index(), ess));
+            }
+        }
+        Ok(true)
+    }
+}
+
 /// Runs a fresh filter over a series.
 pub fn run(filter: &mut dyn Filter, series: &Series) -> Result<Run, Error> {
     run_with(filter, series, |_, _, _| ControlFlow::Continue(()))
@@ -75,22 +116,7 @@ pub fn run_with(
     let mut run = Run::default();
     for row in series.rows() {
         let record = filter.step(&row)?;
-        if record.loglik.is_nan() || record.loglik == f64::INFINITY {
-            return Err(Error::not_finite(&row));
-        }
-        run.loglik += record.loglik;
-        if record.loglik == f64::NEG_INFINITY {
-            run.impossible = Some(row.index());
-            break;
-        }
-        run.resamplings += usize::from(record.resampled);
-        if let Some(ess) = record.ess.filter(|_| record.collapsed) {
-            run.collapses += 1;
-            if run.worst_collapse.is_none_or(|(_, least)| ess < least) {
-                run.worst_collapse = Some((row.index(), ess));
-            }
-        }
-        if watch(filter, &row, &record).is_break() {
+        if !run.add(&row, &record)? || watch(filter, &row, &record).is_break() {
             break;
         }
     }
@@ -103,6 +129,8 @@ pub fn run_with(
 pub(crate) struct Onset {
     start: Option<usize>,
 }
+
+persist_fields!(Onset: start);
 
 impl Onset {
     /// The row as the model should see it, or `None` while the state waits to start.

@@ -2,10 +2,10 @@
 
 use crate::error::require;
 use crate::filter::{DIFFUSE, Onset, check_no_gap, is_weighed};
-use crate::{Error, Filter, Moments, Record};
+use crate::{Atoms, Error, Filter, Moments, Record};
 use pf_models::{CloudModel, Columns, Description, Row, Transition};
 use pf_num::special::ln_add_exp;
-use pf_num::{Weights, weighted_quantiles};
+use pf_num::{Persist, Tape, Weights, weighted_quantiles};
 
 /// The exact filter for a [`Transition::Finite`]: it follows every branch, and merges those that
 /// meet. For GARCH that is the usual recursion, and for a Markov chain it is Hamilton's filter.
@@ -106,5 +106,18 @@ impl Filter for FiniteFilter<'_> {
     fn quantiles(&self, state: usize, probabilities: &[f64]) -> Vec<f64> {
         let values = if self.onset.started() { &self.cloud[state] } else { &[] };
         weighted_quantiles(values, self.weights.values(), probabilities)
+    }
+
+    fn atoms(&self) -> Option<Atoms> {
+        self.onset
+            .started()
+            .then(|| Atoms { states: self.cloud.clone(), weights: self.weights.values().to_vec() })
+    }
+
+    fn persist(&mut self, tape: &mut Tape) -> bool {
+        let parts: [&mut dyn Persist; 4] =
+            [&mut self.onset, &mut self.states, &mut self.cloud, &mut self.weights];
+        parts.into_iter().for_each(|part| part.persist(tape));
+        true
     }
 }

@@ -2,8 +2,9 @@
 
 use crate::error::require;
 use crate::filter::Onset;
-use crate::{Error, Filter, Moments, ParticleFilter, Proposal, Record, Settings};
+use crate::{Atoms, Error, Filter, Moments, ParticleFilter, Proposal, Record, Settings};
 use pf_models::{CloudModel, Description, Key, Row};
+use pf_num::{Persist, Tape};
 
 /// Reaches each row from the particles of `lag` rows before, with all the observations between.
 /// An outlier can then pull on several transitions, and not only the last.
@@ -13,6 +14,7 @@ use pf_models::{CloudModel, Description, Key, Row};
 pub struct FixedLag<'a> {
     /// Each cloud's filter, and the log-likelihood up to its latest row.
     chains: Vec<(ParticleFilter<'a>, f64)>,
+    description: &'a Description,
     onset: Onset,
     steps: usize,
 }
@@ -50,6 +52,7 @@ impl<'a> FixedLag<'a> {
         };
         Ok(Self {
             chains: (0..lag).map(chain).collect::<Result<_, Error>>()?,
+            description: model.description(),
             onset: Onset::default(),
             steps: 0,
         })
@@ -62,12 +65,12 @@ impl<'a> FixedLag<'a> {
 
 impl Filter for FixedLag<'_> {
     fn description(&self) -> &Description {
-        self.latest().0.description()
+        self.description
     }
 
     fn step(&mut self, row: &Row) -> Result<Record, Error> {
         let (lag, before) = (self.chains.len(), self.latest().1);
-        let description = self.chains[0].0.description();
+        let description = self.description;
         if self.onset.place(description, row).is_none() {
             return Ok(Record::default());
         }
@@ -88,5 +91,18 @@ impl Filter for FixedLag<'_> {
 
     fn quantiles(&self, state: usize, probabilities: &[f64]) -> Vec<f64> {
         self.latest().0.quantiles(state, probabilities)
+    }
+
+    fn atoms(&self) -> Option<Atoms> {
+        self.latest().0.atoms()
+    }
+
+    fn persist(&mut self, tape: &mut Tape) -> bool {
+        self.onset.persist(tape);
+        self.steps.persist(tape);
+        self.chains.iter_mut().all(|(filter, loglik)| {
+            loglik.persist(tape);
+            filter.persist(tape)
+        })
     }
 }

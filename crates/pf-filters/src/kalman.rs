@@ -2,9 +2,10 @@
 
 use crate::error::require;
 use crate::filter::{DIFFUSE, Onset, check_no_gap, is_weighed};
-use crate::{Error, Filter, Moments, Record};
+use crate::{Error, Filter, Marginal, Moments, Record};
 use pf_kalman::{DMatrix, DVector, Equation, State};
-use pf_models::{CloudModel, Description, Row, special::normal_quantile};
+use pf_models::{CloudModel, Description, Row};
+use pf_num::{Persist, Tape};
 
 /// The exact filter for a linear Gaussian model.
 pub struct KalmanFilter<'a> {
@@ -56,14 +57,40 @@ impl Filter for KalmanFilter<'_> {
     }
 
     fn moments(&self, state: usize) -> Moments {
-        let law = self.filter.state();
-        let moments =
-            Moments { mean: law.mean()[state], variance: law.variance()[(state, state)].max(0.0) };
-        if self.onset.started() { moments } else { DIFFUSE }
+        if self.onset.started() { self.filter.state().summary(state, &[]).0 } else { DIFFUSE }
     }
 
     fn quantiles(&self, state: usize, probabilities: &[f64]) -> Vec<f64> {
-        let moments = self.moments(state);
-        probabilities.iter().map(|p| moments.mean + moments.sd() * normal_quantile(*p)).collect()
+        if self.onset.started() {
+            self.filter.state().summary(state, probabilities).1
+        } else {
+            vec![f64::NAN; probabilities.len()]
+        }
+    }
+
+    fn normal_prediction(&self, next: &Row) -> Result<Option<Moments>, Error> {
+        let (mut transition, mut observation, law) =
+            (self.transition.clone(), self.observation.clone(), self.filter.state());
+        self.model.linear_equations(next, &mut transition, &mut observation)?;
+        let mean = transition.intercept + &transition.matrix * law.mean();
+        let variance = transition.variance
+            + &transition.matrix * law.variance() * transition.matrix.transpose();
+        let (mean, variance) = (
+            observation.intercept + &observation.matrix * mean,
+            observation.variance + &observation.matrix * variance * observation.matrix.transpose(),
+        );
+        Ok((mean.len() == 1).then(|| Moments { mean: mean[0], variance: variance[0] }))
+    }
+
+    fn persist(&mut self, tape: &mut Tape) -> bool {
+        let (mut mean, mut variance) =
+            (self.filter.state().mean().clone(), self.filter.state().variance().clone());
+        self.onset.persist(tape);
+        mean.as_mut_slice().persist(tape);
+        variance.as_mut_slice().persist(tape);
+        !tape.is_playing()
+            || State::new(mean, variance)
+                .map(|state| self.filter = pf_kalman::Filter::new(state))
+                .is_ok()
     }
 }

@@ -21,9 +21,13 @@ mod filter;
 mod finite;
 mod fixed_lag;
 mod grid;
+mod jittered;
 mod kalman;
+mod marginal;
 mod particle;
+mod prediction;
 mod proposals;
+pub mod smoothing;
 mod strata;
 
 pub use error::Error;
@@ -31,11 +35,14 @@ pub use filter::{Filter, Record, Run, first_gap, run, run_with};
 pub use finite::FiniteFilter;
 pub use fixed_lag::FixedLag;
 pub use grid::GridFilter;
+pub use jittered::JitteredFilter;
 pub use kalman::KalmanFilter;
+pub use marginal::{Atoms, Marginal};
 pub use particle::{ParticleFilter, Sampling, Selection, Settings};
 pub use pf_num::Moments;
-pub use pf_resample::Scheme;
+pub use pf_resample::{Bandwidth, Jitter, JitterLaw, Scheme};
 pub use pf_rng::Spread;
+pub use prediction::transform;
 pub use proposals::{
     Auxiliary, Bootstrap, FullyAdapted, GlobalTaylor, Proposal, SimulatedDensity, Stage, Taylor,
 };

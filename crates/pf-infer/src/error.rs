@@ -41,6 +41,9 @@ pub enum Error {
         "the likelihood is 0 or cannot be computed at the starting values; give others, and check the data for extreme values"
     )]
     NoStart,
+    /// The posterior has no interior mode, for this reason.
+    #[error("{0}")]
+    NoMode(crate::Warning),
     /// The progress callback asked to stop.
     #[error("cancelled")]
     Cancelled,
@@ -68,6 +71,7 @@ impl Error {
                 | Self::Filter(pf_filters::Error::Unresolved { .. })
                 | Self::Impossible { .. }
                 | Self::NoStart
+                | Self::NoMode(_)
         )
     }
 }

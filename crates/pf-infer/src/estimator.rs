@@ -5,7 +5,7 @@ use crate::importance::{Importance, Source};
 use crate::options::check_combination;
 use crate::{Error, Method, MethodOptions, Sampling, Warning};
 use pf_eis::Sampler;
-use pf_filters::{Filter, FixedLag, Selection, Settings, Spread};
+use pf_filters::{Filter, FixedLag, Proposal, Selection, Settings, Spread};
 use pf_models::{CloudModel, Description, Key, Series};
 
 /// What the likelihood is wanted for, which decides the best method.
@@ -143,6 +143,17 @@ impl Estimator {
         key: Key,
     ) -> Result<Box<dyn Filter + 'a>, Error> {
         Ok(self.engine.filter(model, &self.settings, self.lag, self.defence, key)?)
+    }
+
+    /// The proposal of a particle filter.
+    pub(crate) fn proposal(&self, key: Key) -> Result<Box<dyn Proposal>, Error> {
+        let problem = || {
+            Error::Request(format!(
+                "the method `{}` is not a particle filter; leave it out",
+                self.method
+            ))
+        };
+        self.engine.proposal(self.defence, key)?.ok_or_else(problem)
     }
 
     pub(crate) fn settings(&self) -> &Settings {

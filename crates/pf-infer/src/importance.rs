@@ -268,7 +268,7 @@ impl Problem<'_> {
     }
 
     fn collapses(&self, filter: &Estimator, values: &[f64]) -> Result<bool, Error> {
-        match self.estimate(filter, values, self.key.named("pilot"), false, &self.silent_meter()) {
+        match self.estimate(filter, values, self.key.named("pilot"), false, &self.step_meter(1)) {
             Ok(estimate) => Ok(estimate.run.collapses > 0 || estimate.run.impossible.is_some()),
             Err(error) if error.is_numerical() => Ok(true),
             Err(error) => Err(error),

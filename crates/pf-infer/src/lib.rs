@@ -16,31 +16,40 @@
 //!
 //! Work runs on the current rayon pool. The seed alone fixes each result.
 
+mod convergence;
 mod engine;
 mod error;
 mod estimator;
 mod fit;
 mod importance;
+mod learn;
 mod likelihood;
 mod method;
+pub mod mitisem;
 mod options;
+mod posterior;
 mod problem;
 mod progress;
 mod states;
+mod store;
 mod tasks;
 mod warning;
 
+pub use convergence::Convergence;
 pub use error::Error;
 pub use estimator::{Estimator, Job};
 pub use fit::{
     Conditions, Covariance, Estimate, Fit, FitOptions, MomentFit, Optimizer, Standing, Termination,
 };
 pub use importance::Doubt;
+pub use learn::{LearnOptions, Learned, Learner};
 pub use likelihood::{Likelihood, WeightReport};
 pub use method::{Adaption, Method};
 pub use options::MethodOptions;
-pub use pf_filters::{Sampling, Scheme};
+pub use pf_filters::{Bandwidth, Jitter, JitterLaw, Sampling, Scheme};
+pub use posterior::{Draw, Marginal, Posterior, SampleOptions, Sampler};
 pub use problem::Problem;
 pub use progress::Progress;
 pub use states::{Filtered, QUANTILES, StatePath};
+pub use store::Store;
 pub use warning::Warning;

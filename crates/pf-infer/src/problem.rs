@@ -3,9 +3,9 @@
 use std::ops::ControlFlow;
 
 use crate::progress::{Meter, Watcher};
-use crate::{Error, Estimator, Job, MethodOptions, Progress};
+use crate::{Error, Estimator, Job, MethodOptions, Progress, Store};
 use pf_eis::Estimate;
-use pf_filters::{Filter, Record, Run, run_with};
+use pf_filters::run_with;
 use pf_models::{Description, Family, Key, Series, verify};
 
 /// A model with a series that it can take, the choice of method, and the seed.
@@ -16,6 +16,7 @@ pub struct Problem<'a> {
     pub(crate) options: MethodOptions,
     pub(crate) key: Key,
     pub(crate) watcher: Watcher<'a>,
+    pub(crate) store: Option<&'a dyn Store>,
 }
 
 impl<'a> Problem<'a> {
@@ -26,7 +27,14 @@ impl<'a> Problem<'a> {
     pub fn new(family: &'a dyn Family, series: &'a Series) -> Result<Self, Error> {
         family.check_series(series)?;
         let (options, key) = (MethodOptions::default(), Key::new(Self::DEFAULT_SEED));
-        Ok(Self { family, series, options, key, watcher: &|_| ControlFlow::Continue(()) })
+        Ok(Self {
+            family,
+            series,
+            options,
+            key,
+            store: None,
+            watcher: &|_| ControlFlow::Continue(()),
+        })
     }
 
     /// Sets the method, or some of its settings.
@@ -45,6 +53,13 @@ impl<'a> Problem<'a> {
     #[must_use]
     pub fn with_progress(self, watcher: &'a (dyn Fn(Progress) -> ControlFlow<()> + Sync)) -> Self {
         Self { watcher, ..self }
+    }
+
+    /// Saves the progress of [`filter`](Self::filter), [`learn`](Self::learn) or
+    /// [`sample`](Self::sample) to `store`, and goes on from what is there.
+    #[must_use]
+    pub fn with_store(self, store: &'a dyn Store) -> Self {
+        Self { store: Some(store), ..self }
     }
 
     /// The method and the settings that a job would try first, or why the options do not allow it.
@@ -67,29 +82,6 @@ impl<'a> Problem<'a> {
         Meter::new(self.watcher, "steps", Some(runs * self.series.len()))
     }
 
-    pub(crate) fn silent_meter(&self) -> Meter<'a> {
-        Meter::silent(self.watcher)
-    }
-
-    /// One run of a filter over the series, which counts its steps on `meter` and shows each to `watch`.
-    pub(crate) fn run(
-        &self,
-        estimator: &Estimator,
-        values: &[f64],
-        key: Key,
-        meter: &Meter,
-        mut watch: impl FnMut(&dyn Filter, &Record),
-    ) -> Result<Run, Error> {
-        let model = self.family.at(values)?;
-        let mut tally = meter.tally(estimator.particles().unwrap_or(1000));
-        let run =
-            run_with(&mut *estimator.filter(&*model, key)?, self.series, |filter, _, record| {
-                watch(filter, record);
-                tally.count()
-            })?;
-        tally.finish().map(|()| run)
-    }
-
     /// One estimate of the likelihood by any method, with each row's term if that is asked for.
     pub(crate) fn estimate(
         &self,
@@ -102,12 +94,15 @@ impl<'a> Problem<'a> {
         if let Some(importance) = estimator.importance() {
             return importance.run(&*self.family.at(values)?, self.series, key, terms, meter);
         }
-        let mut estimate = Estimate::default();
+        let (model, mut estimate) = (self.family.at(values)?, Estimate::default());
+        let mut tally = meter.tally(estimator.particles().unwrap_or(1000));
         estimate.least_ess = f64::NAN;
-        estimate.run = self.run(estimator, values, key, meter, |_, record| {
-            estimate.least_ess = estimate.least_ess.min(record.ess.unwrap_or(f64::NAN));
-            estimate.terms.extend(terms.then_some(record.loglik));
-        })?;
-        Ok(estimate)
+        estimate.run =
+            run_with(&mut *estimator.filter(&*model, key)?, self.series, |_, _, record| {
+                estimate.least_ess = estimate.least_ess.min(record.ess.unwrap_or(f64::NAN));
+                estimate.terms.extend(terms.then_some(record.loglik));
+                tally.count()
+            })?;
+        tally.finish().map(|()| estimate)
     }
 }

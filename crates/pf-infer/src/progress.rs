@@ -28,22 +28,25 @@ pub(crate) struct Meter<'a> {
 }
 
 impl<'a> Meter<'a> {
-    /// One that hears a cancellation, and shows nothing.
-    pub fn silent(watcher: Watcher<'a>) -> Self {
-        Self::new(watcher, "", None)
-    }
-
     pub fn new(watcher: Watcher<'a>, unit: &'static str, total: Option<usize>) -> Self {
         Self { watcher, unit, total: total.map(|total| total as u64), done: AtomicU64::new(0) }
     }
 
     pub fn add(&self, count: usize) -> Result<(), Error> {
         let done = self.done.fetch_add(count as u64, Ordering::Relaxed) + count as u64;
-        let (unit, done) = if self.unit.is_empty() { ("steps", 0) } else { (self.unit, done) };
-        match (self.watcher)(Progress { unit, done, total: self.total }) {
+        match (self.watcher)(Progress { unit: self.unit, done, total: self.total }) {
             ControlFlow::Continue(()) => Ok(()),
             ControlFlow::Break(()) => Err(Error::Cancelled),
         }
+    }
+
+    /// Lends a meter that hears a cancellation in mid-run, and leaves this one's count alone.
+    pub fn heeding_cancellation<T>(&self, work: impl FnOnce(&Meter) -> T) -> T {
+        let ask = |_: Progress| match self.add(0) {
+            Ok(()) => ControlFlow::Continue(()),
+            Err(_) => ControlFlow::Break(()),
+        };
+        work(&Meter::new(&ask, "steps", None))
     }
 
     /// Counts the steps of a run with this many particles, and reports only now and then.

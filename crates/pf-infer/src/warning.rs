@@ -38,6 +38,20 @@ pub enum Warning {
     Rough { sd: f64 },
     /// An estimate's Monte Carlo error is this share of its standard error.
     Noisy { name: String, share: f64 },
+    /// The posterior lies far in the tail of this default prior.
+    InformativePrior { name: String, statement: String },
+    /// The chains disagree.
+    Unmixed { name: String, rhat: f64 },
+    /// The draws are worth only this many independent ones.
+    FewEffectiveDraws { name: String, ess: f64 },
+    /// The weights of IS² have a Pareto tail of this shape.
+    HeavyWeights { k: f64 },
+    /// The log-likelihood's estimate has this large variance.
+    NoisyLikelihood { variance: f64 },
+    /// The likelihood could not be computed at this many points, and counted as 0 there.
+    FailedLikelihoods { count: usize },
+    /// The Monte Carlo error of a learnt mean is this share of its posterior deviation.
+    NoisyLearning { name: String, share: f64 },
 }
 
 impl Warning {
@@ -131,6 +145,34 @@ impl fmt::Display for Warning {
                 f,
                 "this method's log-likelihood is rough: it jumps by about {sd:.2} between nearby parameter values. \
                  The estimates are the peak of a quadratic fitted through the noise; see their Monte Carlo errors"
+            ),
+            Self::InformativePrior { name, statement } => write!(
+                f,
+                "on the scale of these data the default prior {statement} is informative: it pulls {name} toward it. Give a prior that suits the data's units, or rescale them"
+            ),
+            Self::Unmixed { name, rhat } => write!(
+                f,
+                "the chains disagree on {name} (R-hat {rhat:.3}, and it should be under 1.01); use more draws, or the sampler is2"
+            ),
+            Self::FewEffectiveDraws { name, ess } => write!(
+                f,
+                "the draws of {name} are worth only {ess:.0} independent ones; use more draws"
+            ),
+            Self::HeavyWeights { k } => write!(
+                f,
+                "the importance weights are heavy-tailed (Pareto k {k:.2}, and it should be under 0.7), so the Monte Carlo errors may be too small; use more draws or more particles, or check with the sampler pmmh"
+            ),
+            Self::NoisyLikelihood { variance } => write!(
+                f,
+                "the log-likelihood's estimate has a variance of {variance:.1}, and about 1 or less is best; use more particles"
+            ),
+            Self::FailedLikelihoods { count } => write!(
+                f,
+                "the likelihood could not be computed at {count} points, and counts as 0 there; use priors that keep away from extreme values"
+            ),
+            Self::NoisyLearning { name, share } => write!(
+                f,
+                "the Monte Carlo error of the last mean of {name} is {share:.2} of its posterior deviation; use more particles or strata, or tighter priors"
             ),
             Self::Noisy { name, share } => write!(
                 f,

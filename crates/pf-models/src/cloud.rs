@@ -79,6 +79,17 @@ pub trait CloudModel: Send + Sync {
         Err(Error::NotStated("how to draw an observation"))
     }
 
+    /// Sets two columns: the probability, given each particle, of less than the row's observation,
+    /// and of no more than it.
+    fn distribution(&self, _row: &Row, _cloud: &Columns, _out: &mut Columns) -> Result<(), Error> {
+        Err(Error::NotStated("the distribution function of an observation"))
+    }
+
+    /// Sets a column for each quantity that the description [derives](Description::derive).
+    fn derived(&self, _row: &Row, _cloud: &Columns, _out: &mut Columns) -> Result<(), Error> {
+        Err(Error::NotStated("quantities derived from the state"))
+    }
+
     /// The Gaussian law of the state at this row, given each `last` state. The first columns of
     /// `out` are its mean. Then, for each normal in turn, come the state's loadings on it.
     /// For a [`StudentT`](crate::Transition::StudentT) transition, they are those on each shock.

@@ -31,8 +31,24 @@ pub struct Description {
     pub continuous_time: bool,
     /// Its fully adapted draw jumps as the parameters move, so the smooth filter cannot use it.
     pub adaption_jumps: bool,
+    /// The names of quantities that follow from the state and are reported with it, such as a volatility.
+    pub derived: Vec<String>,
+    /// The models that are special cases of it.
+    pub nests: Vec<(String, Nesting)>,
     /// What the methods may ask of it. [`family`](crate::family) fills this in from the model.
     pub abilities: Abilities,
+}
+
+/// Where a smaller model lies within a larger one, which decides the law of their likelihood ratio.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[non_exhaustive]
+pub enum Nesting {
+    /// Inside its domain.
+    Interior,
+    /// Where one parameter is on its boundary.
+    Boundary,
+    /// Where some of its parameters have no effect, so that the ratio has no standard law.
+    Unidentified,
 }
 
 /// One parameter.
@@ -104,6 +120,8 @@ pub struct Abilities {
     pub adapted: bool,
     /// The number of normals in the draw of an observation, if it can draw one.
     pub observation_noise: Option<usize>,
+    /// It gives the distribution function of an observation, which has one column.
+    pub distribution: bool,
     /// Observations take separate values, as counts do.
     pub discrete: bool,
     /// Each observation comes with a number of trials.
@@ -120,6 +138,7 @@ impl Default for Abilities {
             linear_gaussian: false,
             adapted: false,
             observation_noise: None,
+            distribution: false,
             discrete: false,
             trials: false,
         }
@@ -142,6 +161,8 @@ impl Description {
             zero_is_singular: false,
             continuous_time: false,
             adaption_jumps: false,
+            derived: Vec::new(),
+            nests: Vec::new(),
             abilities: Abilities::default(),
         }
     }
@@ -184,6 +205,20 @@ impl Description {
     #[must_use]
     pub fn unreported_state(mut self, name: &str, domain: Domain, role: Role) -> Self {
         self.states.push(Variable { name: name.into(), domain, role, reported: false });
+        self
+    }
+
+    /// Names the next [derived](crate::Model::derived) quantity.
+    #[must_use]
+    pub fn derive(mut self, name: &str) -> Self {
+        self.derived.push(name.into());
+        self
+    }
+
+    /// Names a model that is a special case of this one.
+    #[must_use]
+    pub fn nesting(mut self, name: &str, nesting: Nesting) -> Self {
+        self.nests.push((name.into(), nesting));
         self
     }
 

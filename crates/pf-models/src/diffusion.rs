@@ -253,7 +253,7 @@ impl<D: Diffusion<PARAMS>, const PARAMS: usize> Model<3, 1> for Volatility<D, PA
         self.0
             .describe()
             .equation(&format!("y ~ N(mean gap + beta I + rho S, (1 - rho^2) I), where I sums v dt and S sums sqrt(v) dW over the gap, and v = {variance}"))
-            .unreported_state("integrated_variance", Domain::NON_NEGATIVE, Role::Transient)
+            .derive("volatility").unreported_state("integrated_variance", Domain::NON_NEGATIVE, Role::Transient)
             .unreported_state("integrated_shock", Domain::REAL, Role::Transient)
             .parameter("mean", Domain::REAL, LEVEL_PRIOR)
             .parameter("beta", Domain::REAL, LEVEL_PRIOR)
@@ -327,5 +327,17 @@ impl<D: Diffusion<PARAMS>, const PARAMS: usize> Model<3, 1> for Volatility<D, PA
             mean * step.gap() + step.effect + beta * integral + rho * shock,
             (1.0 - rho * rho) * integral,
         )
+    }
+
+    /// The volatility of the return that ends at the row.
+    #[inline(always)]
+    fn derived<R: Real>(
+        &self,
+        _: &Self::Params<R>,
+        _: &Step<R>,
+        [_, integral, _]: [R; 3],
+        _: usize,
+    ) -> R {
+        integral.sqrt()
     }
 }

@@ -5,7 +5,7 @@
 #[non_exhaustive]
 pub enum Error {
     /// No built-in model has this name.
-    #[error("there is no model `{name}`; the models are {}", known.join(", "))]
+    #[error("there is no model `{name}`{}; the models are {}", crate::did_you_mean(name, known), known.join(", "))]
     UnknownModel {
         /// The name asked for.
         name: String,
@@ -13,7 +13,7 @@ pub enum Error {
         known: Vec<String>,
     },
     /// The model has no parameter of this name.
-    #[error("`{model}` has no parameter `{name}`; its parameters are {}", known.join(", "))]
+    #[error("`{model}` has no parameter `{name}`{}; its parameters are {}", crate::did_you_mean(name, known), known.join(", "))]
     UnknownParameter {
         /// The model.
         model: String,
@@ -33,6 +33,9 @@ pub enum Error {
     /// Parameter values lie outside their domain. The text says which, and what must hold.
     #[error("{0}")]
     OutsideDomain(String),
+    /// A prior is not valid, or does not suit its parameter. The text says why.
+    #[error("{0}")]
+    BadPrior(String),
     /// The model was given an option, or data of a shape, that it cannot take.
     #[error("{0}")]
     Mismatch(String),

@@ -136,6 +136,19 @@ pub trait Model<const STATES: usize = 1, const NOISE: usize = 1>: Send + Sync + 
         None
     }
 
+    /// The quantity at position `which` among those that the description [derives](Description::derive).
+    /// Unless it is defined, it is the standard deviation of that column of the observation.
+    #[inline(always)]
+    fn derived<R: Real>(
+        &self,
+        params: &Self::Params<R>,
+        step: &Step<R>,
+        state: [R; STATES],
+        which: usize,
+    ) -> R {
+        self.observation(params, step, state).sd(which).unwrap_or(state[0].constant(f64::NAN))
+    }
+
     /// Says what is wrong with a row that this model cannot take, though its law can. The row may be missing.
     fn check_row(&self, _row: &Row) -> Result<(), String> {
         Ok(())

@@ -110,6 +110,22 @@ impl Series {
         Ok(self)
     }
 
+    /// The same series with this many missing rows after it. They repeat the last row's regressors,
+    /// trials and time gap.
+    #[must_use]
+    pub fn extended(mut self, rows: usize) -> Self {
+        let gap = self.len().checked_sub(1).map_or(1.0, |last| self.row(last).gap());
+        let last_regressors =
+            self.regressors.len().saturating_sub(self.regressor_count)..self.regressors.len();
+        for _ in 0..rows {
+            self.values.extend(std::iter::repeat_n(f64::NAN, self.columns));
+            self.regressors.extend_from_within(last_regressors.clone());
+            self.times.extend(self.times.last().map(|time| time + gap));
+            self.trials.extend(self.trials.last().copied());
+        }
+        self
+    }
+
     /// The number of rows, missing ones included.
     pub fn len(&self) -> usize {
         self.values.len().checked_div(self.columns).unwrap_or(0)

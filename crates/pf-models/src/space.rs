@@ -83,7 +83,7 @@ impl<'a> Space<'a> {
         range.low().is_finite() || range.high().is_finite()
     }
 
-    fn walk(&self, mut choose: impl FnMut(usize, Domain) -> f64) -> Vec<f64> {
+    pub(crate) fn walk(&self, mut choose: impl FnMut(usize, Domain) -> f64) -> Vec<f64> {
         let mut known = self.fixed.clone();
         for (coordinate, &position) in self.free.iter().enumerate() {
             known[position] = Some(choose(coordinate, self.room(position, &known)));

@@ -30,6 +30,7 @@ mod simd;
 pub mod special;
 mod summary;
 mod tail;
+mod tape;
 mod weights;
 
 pub use columns::{BLOCK, Columns};
@@ -39,6 +40,7 @@ pub use real::{Mask, Real};
 pub use simd::{InstructionSet, Simd, UnknownInstructionSet};
 pub use summary::{LogMean, Moments, weighted_quantiles};
 pub use tail::pareto_shape;
+pub use tape::{Persist, Tape};
 pub use weights::{InvalidWeight, Weights, dot};
 
 #[doc(hidden)]

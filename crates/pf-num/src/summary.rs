@@ -40,13 +40,37 @@ impl Moments {
 ///
 /// The results are NaN if no weight is positive.
 pub fn weighted_quantiles(values: &[f64], weights: &[f64], probabilities: &[f64]) -> Vec<f64> {
-    let mut pairs: Vec<(f64, f64)> =
-        values.iter().zip(weights).filter(|(_, w)| **w > 0.0).map(|(x, w)| (*x, *w)).collect();
-    let total: f64 = pairs.iter().map(|pair| pair.1).sum();
-    probabilities
-        .iter()
-        .map(|probability| select_by_weight(&mut pairs, probability * total))
-        .collect()
+    const BINS: usize = 1024;
+    let pairs = || values.iter().zip(weights).filter(|(_, w)| **w > 0.0).map(|(x, w)| (*x, *w));
+    // A histogram finds each quantile's bin, and only that bin's values are then put in order.
+    let finite =
+        pairs().step_by(1 + values.len() / 64).map(|pair| pair.0).filter(|x| x.is_finite());
+    let (low, high) = finite.fold((f64::MAX, f64::MIN), |(low, high), x| (low.min(x), high.max(x)));
+    let scale = if high > low { (BINS as f64 / (high - low)).min(f64::MAX) } else { 0.0 };
+    let bin = |x: f64| (((x - low) * scale) as u32).min(BINS as u32 - 1) as usize;
+    let mut masses = [0.0; BINS];
+    pairs().for_each(|(x, weight)| masses[bin(x)] += weight);
+
+    let total: f64 = masses.iter().sum();
+    let last = masses.iter().rposition(|mass| *mass > 0.0).unwrap_or(0);
+    let locate = |probability: &f64| {
+        let (mut place, mut target) = (0, probability * total);
+        while place < last && (masses[place] < target || masses[place] == 0.0) {
+            (place, target) = (place + 1, target - masses[place]);
+        }
+        (place, target)
+    };
+    let places: Vec<(usize, f64)> = probabilities.iter().map(locate).collect();
+    let mut wanted = [false; BINS];
+    places.iter().for_each(|(place, _)| wanted[*place] = true);
+    let near: Vec<(f64, f64)> = pairs().filter(|pair| wanted[bin(pair.0)]).collect();
+    let select = |(place, target): (usize, f64)| {
+        select_by_weight(
+            &mut near.iter().copied().filter(|pair| bin(pair.0) == place).collect::<Vec<_>>(),
+            target,
+        )
+    };
+    places.into_iter().map(select).collect()
 }
 
 /// Halves the candidates around their median until one is left, in linear time.

@@ -22,6 +22,8 @@ pub struct Weights {
     sum_of_squares: f64,
 }
 
+crate::persist_fields!(Weights: logs, values, sum, sum_of_squares);
+
 impl Weights {
     /// `count` equal weights.
     pub fn equal(count: usize) -> Self {

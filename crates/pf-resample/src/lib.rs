@@ -16,6 +16,7 @@
 
 mod ancestors;
 mod error;
+mod jitter;
 mod presmooth;
 mod scheme;
 mod smooth;
@@ -23,6 +24,7 @@ mod sort;
 
 pub use ancestors::{invert, systematic};
 pub use error::Error;
+pub use jitter::{Bandwidth, Jitter, JitterLaw};
 pub use pf_rng::{Key, Stream};
 pub use presmooth::Presmoother;
 pub use scheme::{Resampler, Scheme};

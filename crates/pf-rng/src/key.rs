@@ -28,6 +28,11 @@ impl Key {
         Self(split_mix(self.0 ^ split_mix(number, 2), 3))
     }
 
+    /// A number that tells this key from others.
+    pub fn word(self) -> u64 {
+        self.0
+    }
+
     /// The stream of this name, from its beginning.
     pub fn stream(self) -> Stream {
         Stream::from_lane_seeds(std::array::from_fn(|lane| split_mix(self.0, lane as u64 + 4)))

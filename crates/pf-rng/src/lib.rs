@@ -13,10 +13,12 @@
 //! assert_eq!(first, again);
 //! ```
 
+mod halton;
 mod key;
 mod noise;
 mod stream;
 
+pub use halton::Halton;
 pub use key::Key;
 pub use noise::{Noise, Normals, Spread, Zeros};
 pub use stream::Stream;

@@ -55,6 +55,8 @@ pub struct Normals {
     columns: Columns,
 }
 
+pf_num::persist_fields!(Normals: stream, lattice_allowed);
+
 impl Normals {
     /// Draws from `stream`.
     pub fn new(stream: Stream, spread: Spread) -> Self {

@@ -3,7 +3,7 @@
 use std::convert::Infallible;
 
 use crate::key::split_mix;
-use pf_num::{BLOCK, Real, Simd, dispatch, sin_cos_turns};
+use pf_num::{BLOCK, Persist, Real, Simd, Tape, dispatch, sin_cos_turns};
 
 /// A source of random numbers, made by [`Key::stream`](crate::Key::stream).
 ///
@@ -19,6 +19,15 @@ pub struct Stream {
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 #[repr(align(64))]
 struct Generators([[u64; BLOCK]; 4]);
+
+impl Persist for Stream {
+    fn persist(&mut self, tape: &mut Tape) {
+        self.lanes.0.persist(tape);
+        self.spare.persist(tape);
+        self.spare_used.persist(tape);
+        self.spare_used = self.spare_used.min(BLOCK);
+    }
+}
 
 impl Generators {
     #[inline(always)]

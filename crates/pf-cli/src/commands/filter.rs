@@ -1,19 +1,33 @@
 //! `pf filter`.
 
 use super::{fields, method_phrase, named_values};
-use crate::args::Analysis;
+use crate::args::Filter;
 use crate::failure::{Failure, Trust};
 use crate::output::{Console, Table, rounded};
 use crate::setup::Loaded;
 use pf_infer::{FitOptions, MethodOptions, Problem};
 use serde_json::json;
 
-pub fn run(args: &Analysis, console: &Console) -> Result<Trust, Failure> {
-    let loaded = args.load(args.values.param.is_empty() && args.values.from.is_none(), console)?;
-    let problem = args.problem(&loaded, console)?;
-    problem.estimator(pf_infer::Job::Filter)?;
-    let (values, trust) = given_or_fitted(&loaded, &problem, console)?;
-    let filtered = problem.filter(&values)?;
+pub fn run(command: &Filter, console: &Console) -> Result<Trust, Failure> {
+    let args = &command.analysis;
+    let is_partial = args.values.param.is_empty() && args.values.from.is_none();
+    let mut loaded = args.load_resumable(is_partial, &command.resumable, true, console)?;
+    args.problem(&loaded, console)?.estimator(pf_infer::Job::Filter)?;
+    let (values, trust) =
+        match loaded.checkpoint.as_ref().and_then(|saved| saved.header.fitted.clone()) {
+            Some((values, is_reliable)) => {
+                console.note("the parameters are those fitted when the checkpoint was first made");
+                if !is_reliable {
+                    console.warn("the fit that gave the parameters cannot be trusted");
+                }
+                (values, Trust::unless(!is_reliable))
+            }
+            None => given_or_fitted(&loaded, &args.problem(&loaded, console)?, console)?,
+        };
+    if let Some(checkpoint) = loaded.checkpoint.as_mut().filter(|_| is_partial) {
+        checkpoint.header.fitted = Some((values.clone(), trust == Trust::Sound));
+    }
+    let filtered = args.problem(&loaded, console)?.filter(&values)?;
     console.note(format!("method: {}", method_phrase(&filtered.estimator)));
     filtered.warnings.iter().for_each(|warning| console.warn(warning));
     if filtered.estimator.method().is_exact() {

@@ -2,14 +2,16 @@
 
 pub mod filter;
 pub mod fit;
+pub mod learn;
 pub mod loglik;
 pub mod models;
+pub mod sample;
 pub mod simulate;
 
 use crate::args::Analysis;
 use crate::setup::Loaded;
 use pf_infer::Estimator;
-use pf_models::Description;
+use pf_models::{Description, Prior};
 use serde_json::{Value, json};
 
 /// The JSON fields that say what was run, followed by the command's own.
@@ -39,4 +41,15 @@ fn method_phrase(estimator: &Estimator) -> String {
     let particles =
         estimator.particles().map_or(String::new(), |particles| format!(", {particles} particles"));
     format!("{}{particles}", estimator.method())
+}
+
+/// The statement of each prior, by its parameter. A fixed parameter has none.
+fn priors_json<'a>(priors: impl Iterator<Item = (&'a String, Option<Prior>)>) -> Value {
+    priors.filter_map(|(name, prior)| Some((name, prior?.statement(name)))).collect()
+}
+
+fn priors_text<'a>(priors: impl Iterator<Item = (&'a String, Option<Prior>)>) -> String {
+    let statements: Vec<String> =
+        priors.filter_map(|(name, prior)| Some(prior?.statement(name))).collect();
+    format!("priors: {}", if statements.is_empty() { "none".into() } else { statements.join(" ") })
 }

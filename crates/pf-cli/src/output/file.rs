@@ -11,25 +11,38 @@ pub struct Destination {
     path: PathBuf,
 }
 
+/// The path with its links followed, though the file itself may not exist yet.
+fn resolved(path: &Path) -> PathBuf {
+    let in_folder = || {
+        Some(std::path::absolute(path).ok()?.parent()?.canonicalize().ok()?.join(path.file_name()?))
+    };
+    path.canonicalize().ok().or_else(in_folder).unwrap_or_else(|| path.into())
+}
+
+/// A shell may have opened the input, as in `pf ... - < FILE`.
+fn opened(input: &Path) -> &Path {
+    if input == Path::new("-") { Path::new("/dev/stdin") } else { input }
+}
+
 impl Destination {
-    pub fn new(path: &Path, inputs: &[&Path]) -> Result<Self, Failure> {
-        let destination = Self { path: path.canonicalize().unwrap_or_else(|_| path.into()) };
-        // A shell may have opened the input, as in `pf ... - < FILE`.
-        let resolved = |input: &&Path| {
-            if *input == Path::new("-") { Path::new("/dev/stdin") } else { input }
-                .canonicalize()
-                .ok()
-        };
+    /// `option` is the one that named the path.
+    pub fn new(option: &str, path: &Path, inputs: &[&Path]) -> Result<Self, Failure> {
+        let destination = Self { path: resolved(path) };
         if !destination.is_device()
-            && inputs.iter().filter_map(resolved).any(|input| input == destination.path)
+            && inputs.iter().any(|input| resolved(opened(input)) == destination.path)
         {
             return Err(Failure::in_file(
                 path,
-                "is an input, and --out would replace it; choose another name",
+                format!(
+                    "is an input or another output, and {option} would replace it; choose another name"
+                ),
             ));
         }
         if path.is_dir() {
-            return Err(Failure::in_file(path, "is a folder; give --out the name of a file"));
+            return Err(Failure::in_file(
+                path,
+                format!("is a folder; give {option} the name of a file"),
+            ));
         }
         if !destination.is_device() {
             destination.draft().map_err(|error| destination.failure(&error))?;

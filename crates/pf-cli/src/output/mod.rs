@@ -6,6 +6,8 @@ mod progress;
 mod table;
 mod text;
 
+pub use file::Destination;
+pub use progress::stop_gently_on_interrupt;
 pub use table::Table;
 pub use text::{aligned, rounded, with_error};
 
@@ -13,11 +15,11 @@ use std::cell::RefCell;
 use std::fmt::Display;
 use std::io::{ErrorKind, IsTerminal, Write};
 use std::ops::ControlFlow;
-use std::path::Path;
+use std::path::{Path, PathBuf};
 
 use crate::args::Common;
+use crate::checkpoint::Settings;
 use crate::failure::Failure;
-use file::Destination;
 use indicatif::ProgressBar;
 use pf_infer::Progress;
 use serde_json::Value;
@@ -26,6 +28,10 @@ type Watcher = dyn Fn(Progress) -> ControlFlow<()> + Sync;
 
 /// Sends results to standard output or a file, and the rest to standard error.
 pub struct Console {
+    /// What the command was asked, as a checkpoint records it.
+    pub settings: Settings,
+    /// The files that it reads and writes.
+    pub files: Vec<PathBuf>,
     json: bool,
     quiet: bool,
     destination: Option<Destination>,
@@ -55,11 +61,16 @@ fn write_json(out: &mut dyn Write, value: &Value, pretty: bool) -> std::io::Resu
 
 impl Console {
     /// Checks the place for `--out` now, so that no work is lost to it later.
-    pub fn new(common: &Common, inputs: &[&Path]) -> Result<Self, Failure> {
-        let destination =
-            common.out.as_deref().map(|path| Destination::new(path, inputs)).transpose()?;
+    pub fn new(common: &Common, inputs: &[&Path], settings: Settings) -> Result<Self, Failure> {
+        let destination = common
+            .out
+            .as_deref()
+            .map(|path| Destination::new("--out", path, inputs))
+            .transpose()?;
         let (bar, watcher) = progress::bar(common.quiet);
         Ok(Self {
+            settings,
+            files: inputs.iter().map(PathBuf::from).chain(common.out.clone()).collect(),
             json: common.json,
             quiet: common.quiet,
             destination,
@@ -101,13 +112,30 @@ impl Console {
 
     /// Prints a result as text or JSON, and saves the JSON to `--out`.
     pub fn result(&self, fields: Value, text: &str) -> Result<(), Failure> {
+        self.print_and_save(fields, text, |out, value| write_json(out, value, true))
+    }
+
+    /// Prints a result as text or JSON, and saves the table behind it to `--out`.
+    pub fn result_with_table(
+        &self,
+        fields: Value,
+        text: &str,
+        table: &Table,
+    ) -> Result<(), Failure> {
+        self.print_and_save(fields, text, |out, _| table.write_csv(out))
+    }
+
+    fn print_and_save(
+        &self,
+        fields: Value,
+        text: &str,
+        save: impl FnOnce(&mut dyn Write, &Value) -> std::io::Result<()>,
+    ) -> Result<(), Failure> {
         let value = self.finish(fields);
         to_stdout(
             |out| if self.json { write_json(out, &value, true) } else { writeln!(out, "{text}") },
         )?;
-        self.destination
-            .as_ref()
-            .map_or(Ok(()), |file| file.write(|out| write_json(out, &value, true)))
+        self.destination.as_ref().map_or(Ok(()), |file| file.write(|out| save(out, &value)))
     }
 
     /// Writes a table as CSV or JSON, or shows it briefly on a terminal.

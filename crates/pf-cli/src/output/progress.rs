@@ -1,6 +1,7 @@
-//! The progress bar.
+//! The progress bar, and stopping when asked to.
 
 use std::ops::ControlFlow;
+use std::sync::atomic::{AtomicBool, Ordering};
 use std::time::Duration;
 
 use super::Watcher;
@@ -9,6 +10,17 @@ use pf_infer::Progress;
 
 /// Work that ends sooner shows no bar.
 const PATIENCE: Duration = Duration::from_millis(400);
+
+static INTERRUPTED: AtomicBool = AtomicBool::new(false);
+
+/// Makes Ctrl-C cancel the work, so that it can save. A second one ends the process at once.
+pub fn stop_gently_on_interrupt() -> Result<(), ctrlc::Error> {
+    ctrlc::set_handler(|| {
+        if INTERRUPTED.swap(true, Ordering::Relaxed) {
+            std::process::exit(crate::failure::INTERRUPTED.into());
+        }
+    })
+}
 
 /// A bar that draws only on a terminal, and the callback that moves it.
 pub fn bar(quiet: bool) -> (ProgressBar, Box<Watcher>) {
@@ -34,7 +46,11 @@ pub fn bar(quiet: bool) -> (ProgressBar, Box<Watcher>) {
             }
             shown.set_position(progress.done);
         }
-        ControlFlow::Continue(())
+        if INTERRUPTED.load(Ordering::Relaxed) {
+            ControlFlow::Break(())
+        } else {
+            ControlFlow::Continue(())
+        }
     };
     (bar, Box::new(watcher))
 }

@@ -3,6 +3,7 @@
 mod answers;
 mod refusals;
 mod repeatability;
+mod resuming;
 
 use std::io::Write;
 use std::process::{Command, Stdio};

@@ -7,7 +7,17 @@ use crate::kernel::Kernel;
 use crate::mixing::ScaleKernel;
 use crate::{Error, ImportanceDensity, Stop};
 
-const MOST_ITERATIONS: usize = 150;
+/// Where the iterations begin.
+#[derive(Clone, Copy, PartialEq, Eq)]
+pub enum Start {
+    /// From nothing. The first step is damped.
+    Cold,
+    /// From a rougher fit.
+    Rough,
+    /// From a fit at other parameter values, which is worth only a few iterations.
+    Warm,
+}
+
 /// The shares of the old kernel that a step may keep: 1 − ζ, in the terms of §2.2.
 const HOLDS: [f64; 9] = [0.0, 0.03, 0.2, 0.5, 0.75, 0.9, 0.97, 0.995, 0.9995];
 
@@ -65,11 +75,11 @@ impl<const D: usize> Ascent<D> {
     }
 }
 
-/// Iterates until a step gains less than the tolerance. From a `cold` start the first is damped.
+/// Iterates until a step gains less than the tolerance.
 pub fn ascend<T: Design<D>, const D: usize>(
     design: &mut T,
     mut kernels: Vec<Kernel<f64, D>>,
-    cold: bool,
+    start: Start,
 ) -> Result<Ascent<D>, Error> {
     let (mut survey, mut trial_survey, mut trial) =
         (Default::default(), Default::default(), Vec::new());
@@ -77,8 +87,9 @@ pub fn ascend<T: Design<D>, const D: usize>(
     if !bound.is_finite() {
         return Ok(Ascent::failed(kernels.len(), 0));
     }
-    let (mut rung, mut rejected) = (usize::from(cold), false);
-    for iterations in 1..=MOST_ITERATIONS {
+    let (mut rung, mut rejected) = (usize::from(start == Start::Cold), false);
+    let most = if start == Start::Warm { 12 } else { 150 };
+    for iterations in 1..=most {
         let hold = HOLDS[rung];
         trial.clone_from(&kernels);
         design.improve(&survey, hold, &mut trial)?;
@@ -105,12 +116,7 @@ pub fn ascend<T: Design<D>, const D: usize>(
             return Ok(Ascent { kernels, hold: 0.5, iterations, stop: Stop::Stalled });
         }
     }
-    Ok(Ascent {
-        kernels,
-        hold: HOLDS[rung],
-        iterations: MOST_ITERATIONS,
-        stop: Stop::OutOfIterations,
-    })
+    Ok(Ascent { kernels, hold: HOLDS[rung], iterations: most, stop: Stop::OutOfIterations })
 }
 
 /// Makes a fixed number of steps.

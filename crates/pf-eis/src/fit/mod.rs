@@ -8,7 +8,7 @@ mod simulation;
 use crate::kernel::Kernel;
 use crate::target::Target;
 use crate::{Error, ImportanceDensity, Stop};
-use ascent::{Ascent, ascend, repeat};
+use ascent::{Ascent, Start, ascend, repeat};
 use pf_models::{CloudModel, Key, Series};
 use quadrature::Quadrature;
 use simulation::Simulation;
@@ -17,7 +17,7 @@ use simulation::Simulation;
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 #[non_exhaustive]
 pub enum Iterations {
-    /// As many as the convergence rule asks for.
+    /// As many as the convergence rule asks for, up to a dozen.
     UntilConverged,
     /// Just so many, with no step rejected, so that the density is smooth in the parameters.
     Frozen(usize),
@@ -64,9 +64,7 @@ impl Fitter {
         start.check_suits(&target)?;
         let density = with_states!(target.states, D => self.refit_sized::<D>(start, iterations, target, key))?;
         match (iterations, density.stop) {
-            (Iterations::UntilConverged, Stop::Failed | Stop::OutOfIterations) => {
-                self.fit(model, series, key)
-            }
+            (Iterations::UntilConverged, Stop::Failed) => self.fit(model, series, key),
             _ => Ok(density),
         }
     }
@@ -82,12 +80,12 @@ impl Fitter {
     ) -> Result<ImportanceDensity, Error> {
         let mut quadrature = Quadrature::<D>::new(target)?;
         let start = quadrature.narrow_start();
-        let rough = ascend(&mut quadrature, start, true)?;
+        let rough = ascend(&mut quadrature, start, Start::Cold)?;
         if !self.simulates(&target) {
             return Ok(rough.into_density(Vec::new()));
         }
         let mut simulation = Simulation::new(target, self, key)?;
-        let mut ascent = ascend(&mut simulation, rough.kernels, false)?;
+        let mut ascent = ascend(&mut simulation, rough.kernels, Start::Rough)?;
         ascent.iterations += rough.iterations;
         Ok(simulation.finish(ascent))
     }
@@ -118,7 +116,7 @@ fn iterate<const D: usize>(
     hold: f64,
 ) -> Result<Ascent<D>, Error> {
     match iterations {
-        Iterations::UntilConverged => ascend(design, kernels, false),
+        Iterations::UntilConverged => ascend(design, kernels, Start::Warm),
         Iterations::Frozen(count) => repeat(design, kernels, count, hold),
     }
 }

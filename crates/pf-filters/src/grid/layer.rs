@@ -19,7 +19,7 @@ const MOST_ROUNDS: usize = 200;
 
 /// A density that is known everywhere, as `predictive` times the observation's density, and is
 /// tabulated wherever it is within `depth` of its peak, in logs.
-#[derive(Clone, Debug)]
+#[derive(Clone, Debug, Default)]
 pub struct Layer {
     predictive: Mixture,
     depth: f64,
@@ -28,12 +28,14 @@ pub struct Layer {
     pub panels: Vec<Panel>,
 }
 
-fn nodes_of<'a>(panels: impl Iterator<Item = &'a Panel>) -> Columns {
+pf_num::persist_fields!(Layer: predictive, depth, log_total, panels);
+
+pub fn nodes_of<'a>(panels: impl Iterator<Item = &'a Panel>) -> Columns {
     Columns::from_slices(&[&panels.flat_map(Panel::nodes).collect::<Vec<_>>()])
 }
 
 /// The mean and the standard deviation of the state at `row`, after each of the `last` states.
-fn transitions(
+pub fn transitions(
     model: &dyn CloudModel,
     row: &Row,
     last: &Columns,

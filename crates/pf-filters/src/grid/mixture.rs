@@ -9,13 +9,15 @@ use std::f64::consts::FRAC_1_SQRT_2;
 const NEGLIGIBLE: f64 = 37.0;
 
 /// One normal, whose weighted log-density is `height` − (`sharpness` × distance)².
-#[derive(Clone, Copy, Debug)]
+#[derive(Clone, Copy, Debug, Default)]
 pub struct Component {
     mean: f64,
     sharpness: f64,
     height: f64,
     doubt: f64,
 }
+
+pf_num::persist_fields!(Component: mean, sharpness, height, doubt);
 
 impl Component {
     pub fn new(log_weight: f64, mean: f64, sd: f64, doubt: f64) -> Self {
@@ -39,13 +41,15 @@ impl Component {
 }
 
 /// The components from one panel, with bounds that let a distant target skip them all.
-#[derive(Clone, Debug)]
+#[derive(Clone, Debug, Default)]
 struct Group {
     components: Vec<Component>,
     means: (f64, f64),
     least_sharpness: f64,
     greatest_height: f64,
 }
+
+pf_num::persist_fields!(Group: components, means, least_sharpness, greatest_height);
 
 impl Group {
     fn bound(&self, target: &Panel) -> f64 {
@@ -58,6 +62,8 @@ impl Group {
 pub struct Mixture {
     groups: Vec<Group>,
 }
+
+pf_num::persist_fields!(Mixture: groups);
 
 pub fn extremes(values: impl Iterator<Item = f64>) -> (f64, f64) {
     values.fold((f64::INFINITY, f64::NEG_INFINITY), |(least, greatest), x| {

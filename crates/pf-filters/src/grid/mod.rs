@@ -3,12 +3,17 @@
 mod layer;
 mod mixture;
 mod panel;
+mod smoother;
+
+pub use smoother::smooth_grid;
 
 use crate::error::require;
 use crate::filter::{DIFFUSE, Onset, check_no_gap, is_weighed};
-use crate::{Bootstrap, Error, Filter, Moments, Proposal, Record};
+use crate::{Atoms, Bootstrap, Error, Filter, Marginal, Moments, Proposal, Record};
 use layer::{Layer, first_predictive};
+use panel::{Panel, Tabulated};
 use pf_models::{CloudModel, Description, Row};
+use pf_num::{Persist, Tape};
 
 /// How far below its peak, in logs, the density is tabulated at first.
 const FIRST_DEPTH: f64 = 36.0;
@@ -27,6 +32,8 @@ pub struct GridFilter<'a> {
     depth: f64,
     onset: Onset,
     layer: Option<Layer>,
+    /// For the smoother: the earlier layers, as split to suit the transition from each.
+    history: Option<Vec<Vec<Panel>>>,
 }
 
 impl<'a> GridFilter<'a> {
@@ -41,7 +48,7 @@ impl<'a> GridFilter<'a> {
     /// A filter that has seen nothing yet.
     pub fn new(model: &'a dyn CloudModel) -> Result<Self, Error> {
         Self::applies(model.description())?;
-        Ok(Self { model, depth: FIRST_DEPTH, onset: Onset::default(), layer: None })
+        Ok(Self { model, depth: FIRST_DEPTH, onset: Onset::default(), layer: None, history: None })
     }
 
     /// Moves to `row` at the current depth, and returns its log-likelihood.
@@ -52,7 +59,9 @@ impl<'a> GridFilter<'a> {
         let last_row = row.earlier(1).and_then(|last| self.onset.place(description, &last));
         let (predictive, panels) = match (&mut self.layer, last_row) {
             (Some(last), Some(last_row)) => {
-                (last.predict(self.model, &last_row, &row)?, last.panels.len())
+                let predictive = last.predict(self.model, &last_row, &row)?;
+                self.history.iter_mut().for_each(|history| history.push(last.panels.clone()));
+                (predictive, last.panels.len())
             }
             _ => (first_predictive(self.model, &row)?, 0),
         };
@@ -82,6 +91,7 @@ impl Filter for GridFilter<'_> {
         let mut loglik = self.advance(row)?;
         while self.is_doubtful() {
             (self.depth, self.onset, self.layer) = (4.0 * self.depth, Onset::default(), None);
+            self.history.iter_mut().for_each(Vec::clear);
             if self.depth > GREATEST_DEPTH {
                 return Err(Error::Unresolved { index: row.index() });
             }
@@ -93,24 +103,20 @@ impl Filter for GridFilter<'_> {
     }
 
     fn moments(&self, _: usize) -> Moments {
-        let Some(layer) = &self.layer else { return DIFFUSE };
-        let nodes: Vec<f64> = layer.panels.iter().flat_map(|panel| panel.nodes()).collect();
-        let masses: Vec<f64> = layer.panels.iter().flat_map(|panel| panel.masses(0.0)).collect();
-        Moments::weighted(&nodes, &masses)
+        self.layer.as_ref().map_or(DIFFUSE, |layer| Tabulated(&layer.panels).moments())
     }
 
     fn quantiles(&self, _: usize, probabilities: &[f64]) -> Vec<f64> {
-        let panels = self.layer.as_ref().map_or(&[][..], |layer| &layer.panels);
-        let quantile = |mut remaining: f64| {
-            for panel in panels {
-                let mass: f64 = panel.masses(0.0).iter().sum();
-                if mass >= remaining {
-                    return panel.point_above_mass(remaining);
-                }
-                remaining -= mass;
-            }
-            panels.last().map_or(f64::NAN, |panel| panel.high)
-        };
-        probabilities.iter().copied().map(quantile).collect()
+        Tabulated(self.layer.as_ref().map_or(&[], |layer| &layer.panels)).quantiles(probabilities)
+    }
+
+    fn atoms(&self) -> Option<Atoms> {
+        Tabulated(&self.layer.as_ref()?.panels).atoms()
+    }
+
+    fn persist(&mut self, tape: &mut Tape) -> bool {
+        let parts: [&mut dyn Persist; 3] = [&mut self.depth, &mut self.onset, &mut self.layer];
+        parts.into_iter().for_each(|part| part.persist(tape));
+        true
     }
 }

@@ -2,6 +2,7 @@
 
 use std::sync::LazyLock;
 
+use crate::{Atoms, Marginal, Moments};
 use pf_num::BLOCK;
 
 pub const NODES: usize = BLOCK;
@@ -39,7 +40,7 @@ static RULE: LazyLock<Rule> = LazyLock::new(|| {
     Rule { nodes, weights, to_coefficients: std::array::from_fn(row) }
 });
 
-#[derive(Clone, Debug)]
+#[derive(Clone, Debug, Default)]
 pub struct Panel {
     pub low: f64,
     pub high: f64,
@@ -49,6 +50,8 @@ pub struct Panel {
     pub doubts: [f64; NODES],
     pub evaluated: bool,
 }
+
+pf_num::persist_fields!(Panel: low, high, logs, doubts, evaluated);
 
 impl Panel {
     pub fn new(low: f64, high: f64) -> Self {
@@ -122,5 +125,44 @@ impl Panel {
             *(if reached < mass { &mut below } else { &mut above }) = middle;
         }
         self.low + 0.5 * (below + 1.0) * self.width()
+    }
+}
+
+/// A density on panels, whose integral is 1.
+pub struct Tabulated<'a>(pub &'a [Panel]);
+
+impl Tabulated<'_> {
+    pub fn moments(&self) -> Moments {
+        let atoms = self.nodes();
+        Moments::weighted(&atoms.states[0], &atoms.weights)
+    }
+
+    pub fn quantiles(&self, probabilities: &[f64]) -> Vec<f64> {
+        let masses: Vec<f64> = self.0.iter().map(|panel| panel.masses(0.0).iter().sum()).collect();
+        let quantile = |mut remaining: f64| {
+            for (panel, mass) in self.0.iter().zip(&masses) {
+                if *mass >= remaining {
+                    return panel.point_above_mass(remaining);
+                }
+                remaining -= mass;
+            }
+            self.0.last().map_or(f64::NAN, |panel| panel.high)
+        };
+        probabilities.iter().copied().map(quantile).collect()
+    }
+
+    fn nodes(&self) -> Atoms {
+        let weights = self.0.iter().flat_map(|panel| panel.masses(0.0)).collect();
+        Atoms { states: super::layer::nodes_of(self.0.iter()), weights }
+    }
+}
+
+impl Marginal for Tabulated<'_> {
+    fn summary(&self, _: usize, probabilities: &[f64]) -> (Moments, Vec<f64>) {
+        (self.moments(), self.quantiles(probabilities))
+    }
+
+    fn atoms(&self) -> Option<Atoms> {
+        Some(self.nodes())
     }
 }

@@ -6,16 +6,36 @@ mod settings;
 
 pub use settings::{Sampling, Selection, Settings};
 
+use std::ops::Deref;
+use std::sync::Arc;
+
 use crate::filter::{DIFFUSE, Onset, check_no_gap, is_weighed};
-use crate::{Bootstrap, Error, Filter, Moments, Proposal, Record, Scheme, Stage};
+use crate::{Atoms, Bootstrap, Error, Filter, Moments, Proposal, Record, Scheme, Stage};
 use pf_models::{CloudModel, Columns, Description, Key, Row};
-use pf_num::{Weights, weighted_quantiles};
+use pf_num::{Persist, Tape, Weights, weighted_quantiles};
 use pf_rng::Normals;
 use selector::{Selector, Texture};
 
+/// A model that the filter borrows, or keeps.
+#[derive(Clone)]
+enum Held<'a> {
+    Borrowed(&'a dyn CloudModel),
+    Kept(Arc<dyn CloudModel + 'a>),
+}
+
+impl<'a> Deref for Held<'a> {
+    type Target = dyn CloudModel + 'a;
+    fn deref(&self) -> &Self::Target {
+        match self {
+            Self::Borrowed(model) => *model,
+            Self::Kept(model) => &**model,
+        }
+    }
+}
+
 /// A particle filter. Its [`Proposal`] and its [`Settings`] say which.
 pub struct ParticleFilter<'a> {
-    model: &'a dyn CloudModel,
+    model: Held<'a>,
     proposal: Box<dyn Proposal + 'a>,
     settings: Settings,
     onset: Onset,
@@ -28,6 +48,8 @@ pub struct ParticleFilter<'a> {
     notes: Columns,
     noise: Normals,
     selector: Selector,
+    /// Each particle's place before the current step, while that is being followed.
+    parents: Option<Vec<u32>>,
 }
 
 impl<'a> ParticleFilter<'a> {
@@ -47,11 +69,30 @@ impl<'a> ParticleFilter<'a> {
         settings: &Settings,
         key: Key,
     ) -> Result<Self, Error> {
+        Self::holding(Held::Borrowed(model), proposal, settings, key)
+    }
+
+    /// Like [`new`](Self::new), and keeps the model.
+    pub fn owning(
+        model: Box<dyn CloudModel + 'a>,
+        proposal: Box<dyn Proposal + 'a>,
+        settings: &Settings,
+        key: Key,
+    ) -> Result<Self, Error> {
+        Self::holding(Held::Kept(model.into()), proposal, settings, key)
+    }
+
+    fn holding(
+        model: Held<'a>,
+        proposal: Box<dyn Proposal + 'a>,
+        settings: &Settings,
+        key: Key,
+    ) -> Result<Self, Error> {
         let description = model.description();
         settings.check()?;
         settings.selection.applies(&*proposal, description)?;
         Ok(Self {
-            model,
+            model: model.clone(),
             proposal_texture: if proposal.weight_follows_state(description) {
                 Texture::Smooth
             } else {
@@ -65,6 +106,7 @@ impl<'a> ParticleFilter<'a> {
             weights: Weights::equal(settings.proposals),
             texture: Texture::Even,
             notes: Columns::default(),
+            parents: None,
             noise: Normals::new(key.named("noise").stream(), settings.spread),
             selector: Selector::new(
                 settings.selection,
@@ -116,18 +158,34 @@ impl<'a> ParticleFilter<'a> {
         Ok(Some((row, cloud)))
     }
 
-    pub(crate) fn model(&self) -> &'a dyn CloudModel {
-        self.model
+    pub(crate) fn model(&self) -> &dyn CloudModel {
+        &*self.model
     }
 
-    pub(crate) fn has_started(&self) -> bool {
+    /// Whether the state has started, so that the particles mean something.
+    pub fn has_started(&self) -> bool {
         self.started
+    }
+
+    /// A step, and the place of each new particle's parent among the old particles.
+    pub(crate) fn step_with_parents(&mut self, row: &Row) -> Result<(Record, Vec<u32>), Error> {
+        let copies =
+            self.settings.selection != Selection::Smooth && self.settings.sampling == Sampling::Sir;
+        crate::error::require(
+            copies,
+            "smoothing needs a filter that weighs and copies its particles; leave out the method and the sampling",
+        )?;
+        self.parents = Some((0..self.cloud.rows() as u32).collect());
+        let record = self.step(row);
+        let parents = self.parents.take().unwrap_or_default();
+        Ok((record?, parents))
     }
 
     /// One step over a run of placed rows. The likelihood is the product of the two stages' mean
     /// weights (Pitt 2002, Theorem 1).
     pub(crate) fn step_over(&mut self, rows: &[Row]) -> Result<Record, Error> {
-        let (stage, description) = (Stage { model: self.model, rows }, self.model.description());
+        let model = self.model.clone();
+        let (stage, description) = (Stage { model: &*model, rows }, model.description());
         let weighed = rows.iter().any(|row| is_weighed(description, row));
         let Settings { particles, proposals, sampling, .. } = self.settings;
         let (mut loglik, mut margin) = (0.0, 1.0);
@@ -234,6 +292,14 @@ impl<'a> ParticleFilter<'a> {
     fn resample(&mut self, count: usize, row: &Row) -> Result<bool, Error> {
         let copied =
             self.selector.select(&mut self.cloud, self.weights.values(), self.texture, count);
+        if let Some(parents) = &mut self.parents {
+            *parents = self
+                .selector
+                .ancestors
+                .iter()
+                .map(|ancestor| parents[*ancestor as usize])
+                .collect();
+        }
         self.make_even();
         copied.map_err(|_| Error::not_finite(row))
     }
@@ -274,5 +340,24 @@ impl Filter for ParticleFilter<'_> {
     fn quantiles(&self, state: usize, probabilities: &[f64]) -> Vec<f64> {
         let values = if self.started { &self.cloud[state] } else { &[] };
         weighted_quantiles(values, self.weights(), probabilities)
+    }
+
+    fn atoms(&self) -> Option<Atoms> {
+        self.started.then(|| Atoms { states: self.cloud.clone(), weights: self.weights().to_vec() })
+    }
+
+    fn persist(&mut self, tape: &mut Tape) -> bool {
+        let parts: [&mut dyn Persist; 7] = [
+            &mut self.onset,
+            &mut self.started,
+            &mut self.cloud,
+            &mut self.weights,
+            &mut self.texture,
+            &mut self.noise,
+            &mut self.selector.stream,
+        ];
+        parts.into_iter().for_each(|part| part.persist(tape));
+        self.proposal.persist(tape);
+        true
     }
 }

@@ -2,6 +2,7 @@
 
 use super::Selection;
 use pf_models::{Columns, Description};
+use pf_num::{Persist, Tape};
 use pf_resample::{Error, Presmoother, Resampler, SmoothResampler, Sorter};
 use pf_rng::Stream;
 
@@ -16,6 +17,14 @@ pub(super) enum Texture {
     Rough,
 }
 
+impl Persist for Texture {
+    fn persist(&mut self, tape: &mut Tape) {
+        let mut rank = *self as usize;
+        rank.persist(tape);
+        *self = [Self::Even, Self::Smooth, Self::Rough][rank.min(2)];
+    }
+}
+
 /// Turns a weighted cloud into an equally weighted one.
 pub(super) struct Selector {
     selection: Selection,
@@ -28,7 +37,7 @@ pub(super) struct Selector {
     sorter: Sorter,
     order: Vec<u32>,
     sorted_weights: Vec<f64>,
-    ancestors: Vec<u32>,
+    pub ancestors: Vec<u32>,
     spare: Columns,
 }
 

@@ -16,7 +16,7 @@ pub use taylor::{GlobalTaylor, Taylor};
 use crate::Error;
 use pf_models::{CloudModel, Columns, Description, Noise, Row};
 use pf_num::special::ln_add_exp;
-use pf_num::{Real, Simd, Weights, dispatch};
+use pf_num::{Real, Simd, Tape, Weights, dispatch};
 
 /// What a proposal is asked to move across.
 #[derive(Clone, Copy)]
@@ -36,7 +36,7 @@ impl<'a> Stage<'a> {
 }
 
 /// The two stages of an auxiliary particle filter (Pitt 2002, §2).
-pub trait Proposal {
+pub trait Proposal: Send + Sync {
     /// Says why the proposal does not apply to a model, if it does not.
     fn applies(&self, description: &Description) -> Result<(), Error>;
 
@@ -88,6 +88,9 @@ pub trait Proposal {
     fn is_unbiased(&self) -> bool {
         true
     }
+
+    /// Records or restores whatever it carries from step to step, such as a stream of its own.
+    fn persist(&mut self, _tape: &mut Tape) {}
 
     /// An upper bound on log ω that rejection sampling may use.
     fn log_weight_bound(&self) -> Option<f64> {

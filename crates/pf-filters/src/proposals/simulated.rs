@@ -5,7 +5,7 @@ use crate::Error;
 use crate::error::require;
 use pf_models::{Columns, Description, Key, Noise};
 use pf_num::special::{LN_SQRT_2PI, ln_add_exp};
-use pf_num::{Real, Simd, dispatch};
+use pf_num::{Persist, Real, Simd, Tape, dispatch};
 use pf_rng::{Normals, Spread};
 
 /// The bootstrap proposal, weighed by a kernel estimate of the observation's density.
@@ -149,6 +149,10 @@ impl Proposal for SimulatedDensity {
 
     fn is_continuous(&self, _: &Description) -> bool {
         true
+    }
+
+    fn persist(&mut self, tape: &mut Tape) {
+        self.normals.persist(tape);
     }
 
     fn is_unbiased(&self) -> bool {

@@ -24,27 +24,7 @@ pub fn approach(
 ) -> Result<Vec<Point>, Error> {
     let (problem, wanted) = (surface.problem, surface.estimator.clone());
     let Some(importance) = wanted.importance() else { return Ok(guesses.to_vec()) };
-    let mut light = wanted.clone().with_method(Method::Peis);
-    light.set_particles(FEW_PARTICLES);
-    surface.set_estimator(light.clone());
-    let mut point = surface.ranked(guesses)?.first().map_or(&guesses[0], |best| *best).clone();
-
-    let every: Vec<usize> = (0..point.len()).collect();
-    let mut scales = vec![0.1; point.len()];
-    for _ in 0..MOST_ROUNDS {
-        let pilot = problem.quick_pilot(importance, &surface.space.values(point.as_slice()))?;
-        surface.set_estimator(anchored(light.clone(), &pilot, 3, true));
-        surface.grain.level = 0.25;
-        let before = surface.height(&point, surface.key)?;
-        let ascent =
-            climb(surface, &Frame::survey(surface, &point, &every, &mut scales)?, Optimizer::Bfgs)?;
-        point = ascent.point;
-        let is_near = ascent.finished && ascent.height - before < SMALL_GAIN;
-        if is_near || !before.is_finite() || surface.is_on_spike(&point, ties)? {
-            break;
-        }
-    }
-
+    let (point, _) = draw_near(surface, guesses, ties)?;
     let values = surface.space.values(point.as_slice());
     let pilot = problem.pilot(importance, &values)?;
     let continuous = wanted.method() == Method::Peis && !problem.options.sets_resampling();
@@ -55,6 +35,45 @@ pub fn approach(
     let others = if estimator.importance().is_some() { &[] } else { guesses };
     surface.set_estimator(anchored(estimator, &pilot, 2, continuous));
     Ok([&[point], others].concat())
+}
+
+/// A point near the maximum, and each coordinate's scale there. EIS is left with few particles.
+pub fn draw_near(
+    surface: &mut Surface,
+    guesses: &[Point],
+    ties: Option<&Ties>,
+) -> Result<(Point, Vec<f64>), Error> {
+    let mut light = surface.estimator.clone().with_method(Method::Peis);
+    if light.importance().is_some() {
+        light.set_particles(FEW_PARTICLES);
+    }
+    surface.set_estimator(light.clone());
+    let mut point = surface.ranked(guesses)?.first().map_or(&guesses[0], |best| *best).clone();
+
+    let every: Vec<usize> = (0..point.len()).collect();
+    let mut scales: Vec<f64> = every
+        .iter()
+        .map(|c| surface.belief.as_ref().map_or(0.1, |belief| belief.scales[*c].min(0.1)))
+        .collect();
+    for _ in 0..MOST_ROUNDS {
+        if let Some(importance) = light.importance() {
+            let pilot =
+                surface.problem.quick_pilot(importance, &surface.space.values(point.as_slice()))?;
+            surface.set_estimator(anchored(light.clone(), &pilot, 3, true));
+        }
+        surface.grain.level = surface.grain.level.max(0.25);
+        let optimizer =
+            if surface.estimator.is_continuous() { Optimizer::Bfgs } else { Optimizer::NelderMead };
+        let before = surface.height(&point, surface.key)?;
+        let ascent =
+            climb(surface, &Frame::survey(surface, &point, &every, &mut scales)?, optimizer)?;
+        point = ascent.point;
+        let is_near = ascent.finished && ascent.height - before < SMALL_GAIN;
+        if is_near || !before.is_finite() || surface.is_on_spike(&point, ties)? {
+            break;
+        }
+    }
+    Ok((point, scales))
 }
 
 fn anchored(

@@ -36,7 +36,7 @@ impl Frame {
                 if row == coordinates[axis] { scales[row] } else { 0.0 }
             })
         };
-        let mut scores = DMatrix::zeros(surface.problem.series.len(), size);
+        let mut scores = DMatrix::zeros(surface.rows(), size);
         let mut unsettled = active.to_vec();
         for _ in 0..ATTEMPTS {
             let differences = surface.differences(

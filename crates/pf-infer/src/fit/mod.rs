@@ -5,6 +5,7 @@ mod boundary;
 mod climb;
 mod errors;
 mod frame;
+mod mode;
 mod moments;
 mod quadratic;
 mod search;
@@ -12,7 +13,9 @@ mod surface;
 mod ties;
 mod types;
 
+pub(crate) use mode::Mode;
 pub use moments::{Conditions, MomentFit};
+pub(crate) use ties::Ties;
 pub use types::{Covariance, Estimate, Fit, FitOptions, Optimizer, Standing, Termination};
 
 use crate::{Error, Job, Problem, Warning};
@@ -20,7 +23,6 @@ use boundary::Plateau;
 use pf_models::Space;
 use search::{Summit, search};
 use surface::{Point, Surface};
-use ties::Ties;
 
 const FRESH_REPLICATES: usize = 16;
 /// The share of a standard error above which a Monte Carlo error draws a warning.
@@ -44,7 +46,7 @@ impl Problem<'_> {
             estimates.iter().map(|estimate| estimate.value).collect::<Vec<_>>(),
             self.key.named("maximum"),
         );
-        let likelihood = surface.heeding_cancellation(|meter| {
+        let likelihood = surface.evaluations.heeding_cancellation(|meter| {
             self.replicate(
                 &surface.estimator.for_one_point(&self.options),
                 &values,

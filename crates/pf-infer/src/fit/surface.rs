@@ -2,10 +2,10 @@
 
 use super::ties::Ties;
 use crate::progress::Meter;
-use crate::{Error, Estimator, Job, MethodOptions, Problem, Progress, tasks};
+use crate::{Error, Estimator, Job, MethodOptions, Problem, tasks};
 use nalgebra::{DMatrix, DVector};
 use pf_eis::Estimate;
-use pf_models::{Key, Space};
+use pf_models::{JointPrior, Key, Space};
 
 pub type Point = DVector<f64>;
 
@@ -75,11 +75,19 @@ impl Grain {
     }
 }
 
+/// A prior, which turns the surface into a log-posterior.
+pub struct Belief<'a> {
+    pub prior: &'a JointPrior,
+    /// Its width in each coordinate.
+    pub scales: Point,
+}
+
 pub struct Surface<'a> {
     pub problem: &'a Problem<'a>,
     pub space: Space<'a>,
     pub estimator: Estimator,
     pub grain: Grain,
+    pub belief: Option<Belief<'a>>,
     /// The random numbers of the search.
     pub key: Key,
     pub evaluations: Meter<'a>,
@@ -93,9 +101,15 @@ impl<'a> Surface<'a> {
             space,
             estimator,
             grain,
+            belief: None,
             key,
             evaluations: Meter::new(problem.watcher, "likelihoods", None),
         }
+    }
+
+    /// The number of terms with [`Detail::Rows`].
+    pub fn rows(&self) -> usize {
+        self.problem.series.len() + self.belief.as_ref().map_or(0, |belief| belief.scales.len())
     }
 
     pub fn set_estimator(&mut self, estimator: Estimator) {
@@ -133,10 +147,16 @@ impl<'a> Surface<'a> {
             return Ok(None);
         }
         let values = self.space.values(point.as_slice());
-        match self.heeding_cancellation(|meter| {
+        match self.evaluations.heeding_cancellation(|meter| {
             self.problem.estimate(&self.estimator, &values, key, terms, meter)
         }) {
-            Ok(estimate) => Ok(estimate.run.impossible.is_none().then_some(estimate)),
+            Ok(mut estimate) => {
+                estimate.run.loglik += self
+                    .belief
+                    .as_ref()
+                    .map_or(0.0, |belief| belief.prior.log_density(&self.space, point.as_slice()));
+                Ok(estimate.run.loglik.is_finite().then_some(estimate))
+            }
             Err(error) if error.is_numerical() => Ok(None),
             Err(error) => Err(error),
         }
@@ -150,7 +170,13 @@ impl<'a> Surface<'a> {
         detail: Detail,
     ) -> Result<Option<DVector<f64>>, Error> {
         Ok(self.estimate(point, key, detail == Detail::Rows)?.map(|estimate| match detail {
-            Detail::Rows => estimate.terms.into(),
+            // A further row for each coordinate lends the scores' outer product the prior's precision.
+            Detail::Rows => {
+                let by_prior = self.belief.iter().flat_map(|belief| {
+                    point.iter().zip(&belief.scales).map(|(free, scale)| free / scale)
+                });
+                estimate.terms.into_iter().chain(by_prior).collect::<Vec<_>>().into()
+            }
             Detail::Total => vec![estimate.run.loglik].into(),
         }))
     }
@@ -158,7 +184,9 @@ impl<'a> Surface<'a> {
     /// Whether the point is on the spike that tied observations give the likelihood.
     pub fn is_on_spike(&self, point: &Point, ties: Option<&Ties>) -> Result<bool, Error> {
         let Some(ties) = ties else { return Ok(false) };
-        Ok(self.terms(point, self.key, Detail::Rows)?.is_some_and(|terms| ties.dominate(&terms)))
+        Ok(self
+            .terms(point, self.key, Detail::Rows)?
+            .is_some_and(|terms| ties.dominate(terms.as_slice())))
     }
 
     /// The points at which the likelihood is not 0, likeliest first.
@@ -168,15 +196,6 @@ impl<'a> Surface<'a> {
         ranked.retain(|(height, _)| height.is_finite());
         ranked.sort_by(|a, b| b.0.total_cmp(&a.0));
         Ok(ranked.into_iter().map(|(_, point)| point).collect())
-    }
-
-    /// Lends a meter that hears a cancellation in mid-run, and leaves the count of likelihoods alone.
-    pub fn heeding_cancellation<T>(&self, work: impl FnOnce(&Meter) -> T) -> T {
-        let ask = |_: Progress| match self.evaluations.add(0) {
-            Ok(()) => std::ops::ControlFlow::Continue(()),
-            Err(_) => std::ops::ControlFlow::Break(()),
-        };
-        work(&Meter::new(&ask, "steps", None))
     }
 
     /// The log-likelihood, or −∞.

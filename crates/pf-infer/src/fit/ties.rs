@@ -1,7 +1,6 @@
 //! Returns that are exactly 0, which let a volatility model's likelihood grow without bound.
 
 use crate::Warning;
-use nalgebra::DVector;
 use pf_models::{Description, Series};
 
 /// The observations that are exactly 0, or that share the value to which demeaning moved 0.
@@ -44,7 +43,7 @@ impl Ties {
 
     /// Whether the model puts more than all its probability within one tick of the tied value: it
     /// has then stopped describing the data, and is climbing the spike.
-    pub fn dominate(&self, terms: &DVector<f64>) -> bool {
+    pub fn dominate(&self, terms: &[f64]) -> bool {
         self.rows.iter().map(|row| terms[*row]).sum::<f64>() / self.rows.len() as f64
             + self.tick.ln()
             > 1.0

@@ -261,6 +261,38 @@ impl<M: Model<D, N>, S: Simd, const D: usize, const N: usize> CloudModel for Bou
         Ok(())
     }
 
+    fn distribution(&self, row: &Row, cloud: &Columns, out: &mut Columns) -> Result<(), Error> {
+        if const { !M::Observation::<S>::DISTRIBUTION } {
+            return Err(Error::NotStated("the distribution function of an observation"));
+        }
+        out.reshape(2, cloud.rows());
+        let (model, simd, stride, states) =
+            (&self.adapter.model, self.simd, cloud.stride(), cloud.flat());
+        each_block!(self, cloud, row, |at, params, step| {
+            let law = model.observation(params, step, load(simd, states, stride, at, D));
+            store(
+                law.distribution(step).unwrap_or([simd.constant(f64::NAN); 2]),
+                out.flat_mut(),
+                stride,
+                at,
+            );
+        });
+        Ok(())
+    }
+
+    fn derived(&self, row: &Row, cloud: &Columns, out: &mut Columns) -> Result<(), Error> {
+        out.reshape(self.adapter.description.derived.len(), cloud.rows());
+        let (model, simd, stride, states) =
+            (&self.adapter.model, self.simd, cloud.stride(), cloud.flat());
+        each_block!(self, cloud, row, |at, params, step| {
+            for which in 0..out.count() {
+                let value = model.derived(params, step, load(simd, states, stride, at, D), which);
+                value.store(&mut out.padded_mut(which)[at..]);
+            }
+        });
+        Ok(())
+    }
+
     fn gaussian_transition(
         &self,
         row: &Row,

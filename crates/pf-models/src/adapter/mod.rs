@@ -38,6 +38,7 @@ where
         linear_gaussian: M::LINEAR_OBSERVATION && M::TRANSITION == Transition::Linear,
         adapted: M::ADAPTED_NOISE.is_some(),
         observation_noise: M::Observation::<f64>::DRAW_NOISE,
+        distribution: M::Observation::<f64>::DISTRIBUTION,
         discrete: M::Observation::<f64>::DISCRETE,
         trials: M::Observation::<f64>::TRIALS,
     };

@@ -49,6 +49,8 @@ impl Model<4, 3> for FactorGarch {
             )
             .parameter("gamma", Domain::REAL, LEVEL_PRIOR)
             .state("f", Domain::REAL, Role::Continuous)
+            .derive("volatility1")
+            .derive("volatility2")
             .needs_observations()
             .zero_is_singular();
         let add = |description: Description, prefix| {
@@ -140,5 +142,10 @@ impl Model<4, 3> for FactorGarch {
             }
         }
         Adapted { log_predictive, state: [law.at(noise), factor, own[0], own[1]] }
+    }
+
+    #[inline(always)]
+    fn derived<R: Real>(&self, p: &Params<R>, _: &Step<R>, state: [R; 4], column: usize) -> R {
+        (p.loadings[column].square() * state[1] + state[2 + column]).sqrt()
     }
 }

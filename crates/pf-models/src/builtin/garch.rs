@@ -62,6 +62,7 @@ impl Model for Garch {
             .equation("x' = beta0 + beta1 y^2 + beta2 x, from beta0 / (1 - beta1 - beta2)")
             .equation("y = sqrt(x) eps")
             .state("x", Domain::POSITIVE, Role::Continuous)
+            .derive("volatility")
             .needs_observations()
             .zero_is_singular();
         with_recursion(description, "")

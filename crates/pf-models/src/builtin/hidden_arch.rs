@@ -6,7 +6,7 @@ use super::linear::seen_with_noise;
 use super::sample::Sample;
 use crate::law::Normal;
 use crate::{
-    Adapted, Description, Domain, Gaussian, Model, Prior, Real, Role, Scale, Series, Step,
+    Adapted, Description, Domain, Gaussian, Model, Nesting, Prior, Real, Role, Scale, Series, Step,
     Transition,
 };
 
@@ -121,7 +121,7 @@ impl Model<2, 1> for GarchNoise {
             .summary("GARCH(1,1) seen with noise")
             .equation("x' ~ N(0, h), and h' = beta0 + beta1 x'^2 + beta2 h; the first x has variance beta0 / (1 - beta1 - beta2)")
             .state("x", Domain::REAL, Role::Transient)
-            .state("h", Domain::POSITIVE, Role::Continuous)
+            .state("h", Domain::POSITIVE, Role::Continuous).derive("next_volatility").nesting("garch", Nesting::Boundary).nesting("arch-noise", Nesting::Boundary)
             .zero_is_singular();
         seen_with_noise(with_recursion(garch, ""))
     }
@@ -182,5 +182,16 @@ impl Model<2, 1> for GarchNoise {
         let Adapted { log_predictive, state: [x] } =
             centred(h).seen_with_noise(step.y() - step.effect, scale.sd(), noise);
         Adapted { log_predictive, state: [x, recursion.next(h, x)] }
+    }
+
+    #[inline(always)]
+    fn derived<R: Real>(
+        &self,
+        (_, noise): &Self::Params<R>,
+        _: &Step<R>,
+        [_, h]: [R; 2],
+        _: usize,
+    ) -> R {
+        (h + noise.sd().square()).sqrt()
     }
 }

@@ -6,7 +6,7 @@ use super::sample::Sample;
 use super::sv_variants::RARE_EVENT_PRIOR;
 use crate::law::{Chance, Mixture, Normal};
 use crate::special::{ln_add_exp, ln_normal_cdf};
-use crate::{Adapted, Description, Domain, Model, Prior, Real, Scale, Series, Step};
+use crate::{Adapted, Description, Domain, Model, Nesting, Prior, Real, Scale, Series, Step};
 
 pub struct MixtureNoise;
 
@@ -22,7 +22,7 @@ impl Model for MixtureNoise {
             .equation("y = x + s eps, where s is sigma_outlier with probability p_outlier, and otherwise sigma_obs")
             .parameter("sigma_obs", Domain::POSITIVE, super::ar1::SCALE_PRIOR)
             .parameter("sigma_outlier", Domain::POSITIVE, Prior::half_normal(20.0))
-            .parameter("p_outlier", Domain::UNIT, RARE_EVENT_PRIOR)
+            .nesting("ar1-noise", Nesting::Unidentified).parameter("p_outlier", Domain::UNIT, RARE_EVENT_PRIOR)
             .adaption_jumps()
     }
 

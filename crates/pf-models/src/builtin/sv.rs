@@ -3,7 +3,7 @@
 use super::ar1::{AR1_EQUATION, Ar1, LEVEL_PRIOR, ar1_state, followed_by, guess_ar1};
 use super::sample::Sample;
 use crate::law::{Normal, StudentT, Tails};
-use crate::{Description, Domain, Model, Prior, Real, Series, Step};
+use crate::{Description, Domain, Model, Nesting, Prior, Real, Series, Step};
 
 pub const PERSISTENCE_PRIOR: Prior = Prior::beta(20.0, 1.5, -1.0, 1.0);
 pub const VOLATILITY_SHOCK_PRIOR: Prior = Prior::half_normal(1.0);
@@ -19,6 +19,7 @@ pub fn describe_sv(name: &str, summary: &str, observation: &str) -> Description 
         .parameter("mu", Domain::REAL, LEVEL_PRIOR)
         .parameter("phi", Domain::SIGNED_UNIT, PERSISTENCE_PRIOR)
         .parameter("sigma", Domain::POSITIVE, VOLATILITY_SHOCK_PRIOR)
+        .derive("volatility")
         .zero_is_singular()
 }
 
@@ -66,6 +67,7 @@ impl Model for SvT {
             "y = exp(x/2) eps, where eps is Student's t with nu degrees of freedom and variance 1";
         describe_sv("sv-t", "Stochastic volatility with heavy-tailed returns", observation)
             .parameter("nu", DEGREES_OF_FREEDOM, DEGREES_OF_FREEDOM_PRIOR)
+            .nesting("sv", Nesting::Boundary)
     }
 
     fn guesses(&self, series: &Series) -> Vec<Vec<f64>> {

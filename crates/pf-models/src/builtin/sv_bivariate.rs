@@ -4,6 +4,7 @@ use super::ar1::{Ar1, LEVEL_PRIOR};
 use super::sample::Sample;
 use super::sv::{PERSISTENCE_PRIOR, VOLATILITY_SHOCK_PRIOR};
 use crate::law::{Correlated, Normal};
+use crate::special::logistic;
 use crate::{Description, Domain, Model, Prior, Real, Series, Step, Transition};
 
 pub struct BivariateSv;
@@ -23,7 +24,7 @@ impl Model<3, 3> for BivariateSv {
             .summary("Two returns with changing variances and a changing correlation")
             .equation("xi' = phii xi + sigmai etai for i = 1, 2, 3, each from its stationary law")
             .equation("y1 and y2 are normal, with variances exp(c1 + x1) and exp(c2 + x2) and correlation tanh((c3 + x3)/2)")
-            .zero_is_singular();
+            .derive("volatility1").derive("volatility2").derive("correlation").zero_is_singular();
         for (state, level) in [(1, LEVEL_PRIOR), (2, LEVEL_PRIOR), (3, Prior::normal(0.0, 3.0))] {
             description = description
                 .parameter(&format!("c{state}"), Domain::REAL, level)
@@ -91,5 +92,11 @@ impl Model<3, 3> for BivariateSv {
             Normal::with_log_variance(step.effect, p.levels[1] + x[1]),
         ];
         Correlated { margins, link: p.levels[2] + x[2] }
+    }
+
+    #[inline(always)]
+    fn derived<R: Real>(&self, p: &Params<R>, _: &Step<R>, x: [R; 3], which: usize) -> R {
+        let log = p.levels[which] + x[which];
+        if which < 2 { (0.5 * log).exp() } else { 2.0 * logistic(log) - 1.0 }
     }
 }

@@ -7,7 +7,9 @@ use super::sv::{
 };
 use super::sv_variants::{CORRELATION_PRIOR, bounded};
 use crate::law::{Normal, StudentT, Tails};
-use crate::{Constraint, Description, Domain, Model, Prior, Real, Series, Step, Transition};
+use crate::{
+    Constraint, Description, Domain, Model, Nesting, Prior, Real, Series, Step, Transition,
+};
 
 /// With `HEAVY`, the factors' own shocks are Student's t too.
 pub struct TwoFactorSv<const HEAVY: bool>;
@@ -72,7 +74,13 @@ impl<const HEAVY: bool> Model<2, 4> for TwoFactorSv<HEAVY> {
         for name in &["nu", "nu_state"][..if HEAVY { 2 } else { 1 }] {
             description = description.parameter(name, DEGREES_OF_FREEDOM, DEGREES_OF_FREEDOM_PRIOR);
         }
+        if HEAVY {
+            description = description.nesting("sv2", Nesting::Boundary);
+        }
         description
+            .nesting("sv", Nesting::Unidentified)
+            .nesting("sv-t", Nesting::Unidentified)
+            .derive("volatility")
             .constraint(Constraint::Increasing(vec!["phi2".into(), "phi1".into()]))
             .needs_observations()
             .zero_is_singular()

@@ -4,7 +4,7 @@ use super::ar1::{Ar1, LEVEL_PRIOR, SCALE_PRIOR, ar1_state, followed_by};
 use super::sample::Sample;
 use super::sv::{describe_sv, guess_sv};
 use crate::law::{Chance, Mixture, Normal};
-use crate::{Description, Domain, Model, Prior, Real, Series, Step, Transition};
+use crate::{Description, Domain, Model, Nesting, Prior, Real, Series, Step, Transition};
 
 pub const CORRELATION_PRIOR: Prior = Prior::beta(2.0, 2.0, -1.0, 1.0);
 pub const RARE_EVENT_PRIOR: Prior = Prior::beta(1.0, 19.0, 0.0, 1.0);
@@ -24,6 +24,7 @@ impl Model for SvInMean {
         )
         .parameter("mean", Domain::REAL, LEVEL_PRIOR)
         .parameter("beta", Domain::REAL, LEVEL_PRIOR)
+        .nesting("sv", Nesting::Interior)
     }
 
     fn guesses(&self, series: &Series) -> Vec<Vec<f64>> {
@@ -66,6 +67,7 @@ impl Model for SvLeverage {
     fn describe(&self) -> Description {
         let observation = "y = mean + exp(x/2) eps, where eps has correlation rho with the eta that leads to the next state";
         describe_sv("sv-leverage", "Stochastic volatility that responds to returns", observation)
+            .nesting("sv", Nesting::Interior)
             .parameter("rho", Domain::SIGNED_UNIT, CORRELATION_PRIOR)
             .parameter("mean", Domain::REAL, LEVEL_PRIOR)
     }
@@ -134,6 +136,7 @@ impl Model for SvJumps {
         describe_sv("sv-jumps", "Stochastic volatility with jumps in returns", observation)
             .parameter("p_jump", Domain::UNIT, RARE_EVENT_PRIOR)
             .parameter("sigma_jump", Domain::POSITIVE, SCALE_PRIOR)
+            .nesting("sv", Nesting::Unidentified)
     }
 
     fn guesses(&self, series: &Series) -> Vec<Vec<f64>> {

@@ -1,8 +1,9 @@
 //! Laws for one real number.
 
 use super::Law;
-use crate::special::{LN_SQRT_2PI, ln_add_exp, ln_gamma_half_step, normal_quantile};
+use crate::special::{LN_SQRT_2PI, ln_add_exp, ln_gamma_half_step, normal_cdf, normal_quantile};
 use crate::{Real, Row, Scale};
+use statrs::function::beta::checked_beta_reg;
 
 /// The normal law.
 #[derive(Clone, Copy, Debug)]
@@ -63,6 +64,7 @@ impl<R: Real> Normal<R> {
 }
 
 impl<R: Real> Law<R> for Normal<R> {
+    const DISTRIBUTION: bool = true;
     const DRAW_NOISE: Option<usize> = Some(1);
 
     #[inline(always)]
@@ -73,6 +75,16 @@ impl<R: Real> Law<R> for Normal<R> {
     #[inline(always)]
     fn draw(&self, _: &Row, _: usize, [noise, ..]: [R; 3]) -> R {
         self.at(noise)
+    }
+
+    #[inline(always)]
+    fn distribution(&self, row: &Row) -> Option<[R; 2]> {
+        Some([normal_cdf(self.standardized(self.mean.constant(row.y()))); 2])
+    }
+
+    #[inline(always)]
+    fn sd(&self, _: usize) -> Option<R> {
+        Some(self.scale.sd)
     }
 }
 
@@ -130,6 +142,7 @@ impl<R: Real> StudentT<R> {
 }
 
 impl<R: Real> Law<R> for StudentT<R> {
+    const DISTRIBUTION: bool = true;
     const DRAW_NOISE: Option<usize> = Some(2);
 
     #[inline(always)]
@@ -141,6 +154,23 @@ impl<R: Real> Law<R> for StudentT<R> {
     #[inline(always)]
     fn draw(&self, _: &Row, _: usize, [first, second, _]: [R; 3]) -> R {
         self.moments.at(self.tails.at(first, second))
+    }
+
+    #[inline(always)]
+    fn distribution(&self, row: &Row) -> Option<[R; 2]> {
+        let t = self.moments.standardized(self.moments.mean.constant(row.y()));
+        let below = |t: f64, nu: f64| {
+            let tail = 0.5
+                * checked_beta_reg(0.5 * nu, 0.5, (nu - 2.0) / (nu - 2.0 + t * t))
+                    .unwrap_or(f64::NAN);
+            if t < 0.0 { tail } else { 1.0 - tail }
+        };
+        Some([t.zip_map(self.tails.nu.at_most(1e6), below); 2])
+    }
+
+    #[inline(always)]
+    fn sd(&self, _: usize) -> Option<R> {
+        self.moments.sd(0)
     }
 }
 
@@ -182,6 +212,7 @@ pub struct Mixture<R> {
 }
 
 impl<R: Real> Law<R> for Mixture<R> {
+    const DISTRIBUTION: bool = true;
     const DRAW_NOISE: Option<usize> = Some(2);
 
     #[inline(always)]
@@ -193,5 +224,19 @@ impl<R: Real> Law<R> for Mixture<R> {
     #[inline(always)]
     fn draw(&self, _: &Row, _: usize, [noise, choice, _]: [R; 3]) -> R {
         R::select(self.chance.happens(choice), self.rare.at(noise), self.usual.at(noise))
+    }
+
+    #[inline(always)]
+    fn distribution(&self, row: &Row) -> Option<[R; 2]> {
+        let ([usual, _], [rare, _]) = (self.usual.distribution(row)?, self.rare.distribution(row)?);
+        Some([usual + self.chance.log.exp() * (rare - usual); 2])
+    }
+
+    #[inline(always)]
+    fn sd(&self, _: usize) -> Option<R> {
+        let (chance, gap) = (self.chance.log.exp(), self.rare.mean - self.usual.mean);
+        let within =
+            chance * self.rare.scale.sd.square() + (1.0 - chance) * self.usual.scale.sd.square();
+        Some((within + chance * (1.0 - chance) * gap.square()).sqrt())
     }
 }

@@ -3,6 +3,8 @@
 use super::Law;
 use crate::special::{ln_gamma, logistic, softplus};
 use crate::{Real, Row, quantile};
+use statrs::function::beta::checked_beta_reg;
+use statrs::function::gamma::checked_gamma_ur;
 
 /// Refuses a value that is neither missing nor one of 0, 1, 2, ….
 pub(super) fn check_whole(what: &str, value: f64) -> Result<(), String> {
@@ -20,6 +22,7 @@ pub struct Poisson<R> {
 }
 
 impl<R: Real> Law<R> for Poisson<R> {
+    const DISTRIBUTION: bool = true;
     const DRAW_NOISE: Option<usize> = Some(1);
     const DISCRETE: bool = true;
 
@@ -40,6 +43,19 @@ impl<R: Real> Law<R> for Poisson<R> {
     fn check(row: &Row) -> Result<(), String> {
         check_whole("count", row.y())
     }
+
+    #[inline(always)]
+    fn distribution(&self, row: &Row) -> Option<[R; 2]> {
+        let at_most = |mean: f64, count: f64| {
+            checked_gamma_ur(count + 1.0, mean.clamp(f64::MIN_POSITIVE, f64::MAX))
+                .unwrap_or(f64::NAN)
+        };
+        let up_to = self.log_mean.exp().zip_map(self.log_mean.constant(row.y()), at_most);
+        Some([
+            (up_to - (self.log_density(row) + Self::log_constant(row)).exp()).at_least(0.0),
+            up_to,
+        ])
+    }
 }
 
 /// The binomial law, with the row's number of [trials](Row::trials).
@@ -50,6 +66,7 @@ pub struct Binomial<R> {
 }
 
 impl<R: Real> Law<R> for Binomial<R> {
+    const DISTRIBUTION: bool = true;
     const DRAW_NOISE: Option<usize> = Some(1);
     const DISCRETE: bool = true;
     const TRIALS: bool = true;
@@ -85,5 +102,21 @@ impl<R: Real> Law<R> for Binomial<R> {
             }
             _ => Ok(()),
         }
+    }
+
+    #[inline(always)]
+    fn distribution(&self, row: &Row) -> Option<[R; 2]> {
+        let at_most = |miss: f64, count: f64| {
+            if count < row.trials() {
+                checked_beta_reg(row.trials() - count, count + 1.0, miss).unwrap_or(f64::NAN)
+            } else {
+                1.0
+            }
+        };
+        let up_to = logistic(-self.log_odds).zip_map(self.log_odds.constant(row.y()), at_most);
+        Some([
+            (up_to - (self.log_density(row) + Self::log_constant(row)).exp()).at_least(0.0),
+            up_to,
+        ])
     }
 }

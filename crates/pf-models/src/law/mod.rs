@@ -25,6 +25,9 @@ pub trait Law<R: Real> {
     /// The number of normals, 3 at most, that [`draw`](Self::draw) uses, if the law defines it.
     const DRAW_NOISE: Option<usize> = None;
 
+    /// Whether the law defines its [`distribution`](Self::distribution).
+    const DISTRIBUTION: bool = false;
+
     /// Whether observations take separate values, as counts do.
     const DISCRETE: bool = false;
 
@@ -45,6 +48,17 @@ pub trait Law<R: Real> {
     #[inline(always)]
     fn draw(&self, _row: &Row, _column: usize, noise: [R; 3]) -> R {
         noise[0].constant(f64::NAN)
+    }
+
+    /// The probability of less than the row's observation, and of no more than it.
+    fn distribution(&self, _row: &Row) -> Option<[R; 2]> {
+        None
+    }
+
+    /// The standard deviation of one column.
+    #[inline(always)]
+    fn sd(&self, _column: usize) -> Option<R> {
+        None
     }
 
     /// Says what is wrong with a row that no law of this kind can give. The row may be missing.

@@ -1,5 +1,11 @@
 //! Prior laws for single parameters.
 
+mod distribution;
+mod joint;
+mod parse;
+
+pub use joint::JointPrior;
+
 use std::fmt;
 
 use pf_num::special::{LN_SQRT_2PI, ln_gamma};

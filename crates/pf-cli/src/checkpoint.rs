@@ -1,0 +1,179 @@
+//! Checkpoint files. `docs/checkpoints.md` defines the format.
+
+use std::collections::BTreeMap;
+use std::path::{Path, PathBuf};
+use std::sync::Mutex;
+use std::time::{Duration, Instant};
+
+use crate::failure::Failure;
+use crate::output::Destination;
+use pf_infer::Store;
+use pf_models::Series;
+use serde::{Deserialize, Serialize};
+use sha2::{Digest, Sha256};
+
+const FORMAT: &str = "pfkit-checkpoint";
+const VERSION: u32 = 1;
+const INTERVAL: Duration = Duration::from_secs(2);
+
+/// The command, and each option that bears on its result and is not at its default.
+pub type Settings = BTreeMap<String, String>;
+
+/// The file's first line.
+#[derive(Clone, Default, Serialize, Deserialize)]
+pub struct Header {
+    format: String,
+    version: u32,
+    settings: Settings,
+    /// The rows that the progress rests on, and their digest.
+    rows: usize,
+    data: String,
+    /// What `--demean` subtracted from each column.
+    pub means: Vec<f64>,
+    /// The parameters, if they were fitted first, and whether that fit was reliable.
+    pub fitted: Option<(Vec<f64>, bool)>,
+}
+
+/// A checkpoint that has been read and found whole, or that does not exist yet.
+pub struct Checkpoint {
+    path: PathBuf,
+    destination: Destination,
+    pub header: Header,
+    words: Option<Vec<u64>>,
+    series: Series,
+    due: Mutex<Instant>,
+}
+
+fn refusal(path: &Path, problem: impl std::fmt::Display) -> Failure {
+    Failure::in_file(
+        path,
+        format!("{problem}. It was left as it is; remove it, or give --checkpoint another name"),
+    )
+}
+
+fn parse(bytes: &[u8]) -> Result<(Header, Vec<u64>), String> {
+    #[derive(Deserialize)]
+    struct Label {
+        format: String,
+        version: u32,
+    }
+    let line = bytes.split_inclusive(|byte| *byte == b'\n').next().unwrap_or_default();
+    match serde_json::from_slice(line) {
+        Ok(Label { format, version: VERSION }) if format == FORMAT => {}
+        Ok(Label { format, version }) if format == FORMAT => {
+            return Err(format!("has format version {version}, which this pf does not know"));
+        }
+        _ => return Err("is not a checkpoint, or is damaged".into()),
+    }
+    let whole = bytes
+        .split_last_chunk::<32>()
+        .filter(|(body, digest)| Sha256::digest(body)[..] == digest[..]);
+    let contents = whole
+        .and_then(|(body, _)| Some((serde_json::from_slice(line).ok()?, body.get(line.len()..)?)));
+    let (header, words) = contents.ok_or("is damaged: its checksum does not match")?;
+    Ok((header, words.as_chunks().0.iter().map(|word| u64::from_le_bytes(*word)).collect()))
+}
+
+fn digest(series: &Series, rows: usize) -> String {
+    let mut hasher = Sha256::new();
+    for row in series.rows().take(rows) {
+        for number in row.values().iter().chain(row.regressors()).chain(&[row.trials(), row.gap()])
+        {
+            hasher.update(if number.is_nan() { u64::MAX } else { number.to_bits() }.to_le_bytes());
+        }
+    }
+    hasher.finalize().iter().map(|byte| format!("{byte:02x}")).collect()
+}
+
+impl Checkpoint {
+    /// `others` are the files that it must not replace.
+    pub fn open(path: &Path, others: &[&Path]) -> Result<Self, Failure> {
+        let destination = Destination::new("--checkpoint", path, others)?;
+        let bytes = if path.is_file() { crate::input::read(path)? } else { Vec::new() };
+        let (header, words) = match &bytes[..] {
+            [] => (Header { format: FORMAT.into(), version: VERSION, ..Header::default() }, None),
+            bytes => parse(bytes)
+                .map(|(header, words)| (header, Some(words)))
+                .map_err(|problem| refusal(path, problem))?,
+        };
+        Ok(Self {
+            path: path.into(),
+            destination,
+            header,
+            words,
+            series: Series::default(),
+            due: Mutex::new(Instant::now() + INTERVAL),
+        })
+    }
+
+    /// How many rows an earlier run had taken, if there was one.
+    pub fn resumes_at(&self) -> Option<usize> {
+        self.words.as_ref().map(|_| self.header.rows)
+    }
+
+    /// Ties it to this run, or refuses if it comes from another. `may_grow` allows new rows at the end.
+    pub fn claim(
+        &mut self,
+        settings: Settings,
+        series: &Series,
+        may_grow: bool,
+    ) -> Result<(), Failure> {
+        if let Some(rows) = self.resumes_at() {
+            let old = &self.header.settings;
+            if let Some(name) =
+                old.keys().chain(settings.keys()).find(|name| old.get(*name) != settings.get(*name))
+            {
+                let [then, now] = [old, &settings].map(|settings| {
+                    settings.get(name).map_or("not given".into(), |value| format!("{value:?}"))
+                });
+                return Err(refusal(
+                    &self.path,
+                    format!(
+                        "comes from other settings: {} was {then}, and is now {now}",
+                        name.escape_debug()
+                    ),
+                ));
+            }
+            if rows > series.len()
+                || rows < series.len() && !may_grow
+                || digest(series, rows) != self.header.data
+            {
+                return Err(refusal(&self.path, format!("comes from other data, of {rows} rows")));
+            }
+        }
+        (self.header.settings, self.series) = (settings, series.clone());
+        Ok(())
+    }
+}
+
+impl Store for Checkpoint {
+    fn saved(&self) -> Option<&[u64]> {
+        self.words.as_deref()
+    }
+
+    fn is_due(&self) -> bool {
+        let Ok(mut due) = self.due.try_lock() else { return false };
+        let is_due = Instant::now() >= *due;
+        if is_due {
+            *due = Instant::now() + INTERVAL;
+        }
+        is_due
+    }
+
+    fn save(&self, rows: usize, words: &[u64]) -> Result<(), String> {
+        let (clock, header) = (
+            Instant::now(),
+            Header { rows, data: digest(&self.series, rows), ..self.header.clone() },
+        );
+        let mut bytes = serde_json::to_vec(&header).map_err(|error| error.to_string())?;
+        bytes.push(b'\n');
+        bytes.extend(words.iter().flat_map(|word| word.to_le_bytes()));
+        bytes.extend(Sha256::digest(&bytes));
+        self.destination.write(|out| out.write_all(&bytes)).map_err(|failure| failure.message)?;
+        // A large state is saved less often, so that saving takes at most a tenth of the time.
+        if let Ok(mut due) = self.due.lock() {
+            *due = Instant::now() + INTERVAL.max(10 * clock.elapsed());
+        }
+        Ok(())
+    }
+}

@@ -1,0 +1,153 @@
+//! Posteriors, their saved forms, and checkpoints.
+
+use std::path::Path;
+
+use super::{command, number, pf};
+
+const SAMPLE: &str = "sample sv data/gbpusd.csv --prices --draws 3000 --json";
+
+fn first_lines(count: usize) -> String {
+    include_str!("../../../../data/gbpusd.csv")
+        .lines()
+        .take(count)
+        .map(|line| format!("{line}\n"))
+        .collect()
+}
+
+#[test]
+fn a_posterior_is_saved_as_draws_and_as_a_summary_and_both_open() {
+    let folder = tempfile::tempdir().unwrap();
+    let (draws, summary) = (folder.path().join("draws.csv"), folder.path().join("summary.json"));
+    let nile = "local-level data/nile.csv --prior sigma~half-normal(100) --fix sigma_obs=123";
+    let outcome =
+        pf(&format!("sample {nile} --sampler pmmh --draws 4001 --json --out {}", draws.display()));
+    std::fs::write(&summary, &outcome.stdout).unwrap();
+    let (text, posterior) = (std::fs::read_to_string(&draws).unwrap(), outcome.json());
+    assert!(
+        text.starts_with("chain,weight,sigma,sigma_obs,loglik,format_version\n1,")
+            && text.lines().count() == 4002
+    );
+    assert!(
+        number(&posterior["params"]["sigma"]["rhat"]) < 1.05
+            && posterior["priors"]["sigma"] == "sigma~half-normal(100)"
+    );
+    for saved in [&draws, &summary] {
+        let found =
+            pf(&format!("loglik local-level data/nile.csv --json --from {}", saved.display()))
+                .json();
+        assert!(
+            (number(&found["params"]["sigma"]) - number(&posterior["params"]["sigma"]["mean"]))
+                .abs()
+                < 1e-9
+        );
+    }
+}
+
+#[test]
+fn the_first_versions_of_the_stored_formats_open() {
+    for fixture in ["draws-1.csv", "posterior-1.json"] {
+        let found = pf(&format!(
+            "loglik local-level data/nile.csv --json --from crates/pf-cli/tests/fixtures/{fixture}"
+        ))
+        .json();
+        assert!((20.0..80.0).contains(&number(&found["params"]["sigma"])), "{fixture}");
+    }
+    let folder = tempfile::tempdir().unwrap();
+    let copy = folder.path().join("saved");
+    std::fs::write(&copy, include_bytes!("../fixtures/checkpoint-1")).unwrap();
+    let words = "filter local-level data/nile.csv --param sigma=38,sigma_obs=123";
+    let resumed = pf(&format!("{words} --checkpoint {}", copy.display()));
+    assert!(
+        resumed.stderr.contains("after row 20") && resumed.stdout == pf(words).stdout,
+        "{}",
+        resumed.stderr
+    );
+}
+
+#[test]
+fn a_daily_update_keeps_the_mean_and_the_fit_of_the_first_run() {
+    let folder = tempfile::tempdir().unwrap();
+    let data = folder.path().join("data.csv");
+    let words = format!(
+        "filter sv {} --prices --demean --particles 500 --json --checkpoint {}/saved",
+        data.display(),
+        folder.path().display()
+    );
+    let [first, second] = [400, 403].map(|lines| {
+        std::fs::write(&data, first_lines(lines)).unwrap();
+        pf(&words)
+    });
+    assert!(second.stderr.contains("after row 398"), "{}", second.stderr);
+    let (first, second) = (first.json(), second.json());
+    assert_eq!(first["params"], second["params"]);
+    assert_eq!(
+        first["columns"]["x_mean"].as_array().unwrap()[..],
+        second["columns"]["x_mean"].as_array().unwrap()[..398]
+    );
+    assert_eq!(second["columns"]["t"][400], 401);
+}
+
+#[test]
+fn a_checkpoint_that_is_damaged_or_from_another_run_is_refused_and_left_alone() {
+    let folder = tempfile::tempdir().unwrap();
+    let (data, saved) = (folder.path().join("data.csv"), folder.path().join("saved"));
+    let words = format!(
+        "learn sv {} --prices --particles 100 --checkpoint {}",
+        data.display(),
+        saved.display()
+    );
+    std::fs::write(&data, first_lines(30)).unwrap();
+    assert_eq!(pf(&words).status, 0);
+    let good = std::fs::read(&saved).unwrap();
+    let refused = |words: &str, bytes: &[u8], reason: &str| {
+        std::fs::write(&saved, bytes).unwrap();
+        let outcome = pf(words);
+        assert!(
+            outcome.status == 2 && outcome.stderr.contains(reason),
+            "{words}: {}",
+            outcome.stderr
+        );
+        assert_eq!(std::fs::read(&saved).unwrap(), bytes);
+    };
+    let mut flipped = good.clone();
+    flipped[good.len() / 2] ^= 1;
+    refused(&words, &flipped, "damaged");
+    refused(&words, &good[..good.len() - 8], "damaged");
+    refused(&words, b"my notes\n", "not a checkpoint");
+    refused(&words, b"{\"format\":\"pfkit-checkpoint\",\"version\":2}\n", "version 2");
+    refused(&format!("{words} --seed 2"), &good, "--seed was not given, and is now \"2\"");
+    refused(&words.replace("learn", "sample"), &good, "the command");
+    refused(&format!("{words} --out {}", saved.display()), &good, "would replace it");
+    for other in [first_lines(29), first_lines(31).replacen("2.2", "2.3", 1)] {
+        std::fs::write(&data, other).unwrap();
+        refused(&words, &good, "other data");
+    }
+}
+
+/// Starts a run on one thread, and sends it a signal once `is_ready`. Returns its exit status.
+#[cfg(unix)]
+fn interrupted(words: &str, signal: &str, is_ready: impl Fn() -> bool) -> Option<i32> {
+    use std::io::{BufRead, BufReader};
+    let mut child = command(&format!("{words} --threads 1")).spawn().unwrap();
+    let mut notes = BufReader::new(child.stderr.take().unwrap()).lines();
+    notes.next();
+    while !is_ready() && child.try_wait().unwrap().is_none() {
+        std::thread::sleep(std::time::Duration::from_millis(20));
+    }
+    std::process::Command::new("kill").args([signal, &child.id().to_string()]).status().unwrap();
+    child.wait_with_output().unwrap().status.code()
+}
+
+#[cfg(unix)]
+#[test]
+fn a_run_that_is_killed_or_interrupted_resumes_to_the_same_bits() {
+    let folder = tempfile::tempdir().unwrap();
+    let saved = folder.path().join("saved");
+    let words = format!("{SAMPLE} --checkpoint {}", saved.display());
+    let size = || Path::new(&saved).metadata().map_or(0, |metadata| metadata.len());
+    // On a machine so fast that a run ends first, the status is 0.
+    assert!(matches!(interrupted(&words, "-KILL", || size() > 0), None | Some(0)));
+    let before = size();
+    assert!(matches!(interrupted(&words, "-INT", || size() > before), Some(130 | 0)));
+    assert_eq!(pf(&words).stdout, pf(SAMPLE).stdout);
+}

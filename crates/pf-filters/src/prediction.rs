@@ -1,0 +1,143 @@
+//! One step ahead of a filter: the probability integral transform, and the start of a forecast.
+
+use crate::filter::{Onset, is_weighed};
+use crate::{Atoms, Error, Filter};
+use pf_models::special::{normal_cdf, normal_quantile};
+use pf_models::{CloudModel, Columns, Key, Noise, Row};
+use pf_rng::{Normals, Spread};
+
+/// With this many atoms or fewer, each is followed along evenly spaced shocks and not one random one.
+const FEW_ATOMS: usize = 1500;
+/// The fewest draws behind a transform that has no formula.
+const DRAWS: usize = 8192;
+
+/// Noise whose very first column is set beforehand.
+struct Guided {
+    first: Option<Vec<f64>>,
+    normals: Normals,
+    columns: Columns,
+}
+
+impl Noise for Guided {
+    fn draw(&mut self, count: usize, particles: usize) -> &Columns {
+        self.columns.copy_from(self.normals.draw(count, particles));
+        if let Some(first) = self.first.take_if(|_| count > 0) {
+            self.columns[0].copy_from_slice(&first);
+        }
+        &self.columns
+    }
+}
+
+impl Atoms {
+    /// `count` equally weighted states, by systematic resampling.
+    pub fn resampled(&self, count: usize, key: Key) -> Result<Columns, Error> {
+        let (mut ancestors, mut states) = (vec![0; count], Columns::default());
+        pf_resample::systematic(&self.weights, key.stream().uniform(), &mut ancestors)
+            .map_err(|error| Error::Setting(error.to_string()))?;
+        states.gather(&self.states, &ancestors);
+        Ok(states)
+    }
+
+    /// `copies` of each atom that has weight, with their first shocks. Smooth functions are best
+    /// summed by the trapezoid rule; others get shocks of equal probability.
+    fn fanned(&self, copies: usize, is_smooth: bool, mut offset: f64) -> (Self, Vec<f64>) {
+        const REACH: f64 = 6.0;
+        let total: f64 = self.weights.iter().sum();
+        let (mut rows, mut weights, mut shocks) = (Vec::new(), Vec::new(), Vec::new());
+        for (atom, weight) in
+            self.weights.iter().enumerate().filter(|(_, weight)| **weight > 1e-13 * total)
+        {
+            offset = (offset + 0.618_033_988_749_895).fract();
+            for copy in 0..copies {
+                let place = (copy as f64 + offset) / copies as f64;
+                let shock = if is_smooth {
+                    REACH * (2.0 * place - 1.0)
+                } else {
+                    normal_quantile(place.max(1e-300))
+                };
+                rows.push(atom as u32);
+                weights.push(if is_smooth {
+                    weight * (-0.5 * shock * shock).exp()
+                } else {
+                    *weight
+                });
+                shocks.push(shock);
+            }
+        }
+        let mut states = Columns::default();
+        states.gather(&self.states, &rows);
+        (Self { states, weights }, shocks)
+    }
+}
+
+/// The probability integral transform of each value of the `next` row, given the rows before it,
+/// which `filter` has taken (Pitt and Shephard 1997, §2.2). It is NaN for a value that is missing or given.
+///
+/// If the model is right, the transforms are independent uniforms. To that end, a value that has a
+/// probability of its own is placed at random within it.
+pub fn transform(
+    model: &dyn CloudModel,
+    filter: &dyn Filter,
+    next: &Row,
+    key: Key,
+) -> Result<Vec<f64>, Error> {
+    let description = model.description();
+    // A state that waits for its first observation has no finite variance yet.
+    let has_started = next.index() > 0
+        && (0..description.states.len()).all(|state| filter.moments(state).variance.is_finite());
+    let row = if has_started { Some(*next) } else { Onset::default().place(description, next) };
+    let Some(row) = row.filter(|row| is_weighed(description, row)) else {
+        return Ok(vec![f64::NAN; next.values().len()]);
+    };
+    if let Some(law) = filter.normal_prediction(&row)? {
+        return Ok(vec![normal_cdf((row.y() - law.mean) / law.sd())]);
+    }
+
+    let unborn = || Atoms { states: Columns::new(description.states.len(), 1), weights: vec![1.0] };
+    let atoms = if row.is_first() { Some(unborn()) } else { filter.atoms() };
+    let mut atoms =
+        atoms.ok_or(Error::NotApplicable("this filter gives no law for the next observation"))?;
+    let (abilities, mut stream) = (description.abilities, key.named("transform").stream());
+    let mut noise = Guided {
+        first: None,
+        normals: Normals::new(key.stream(), Spread::Independent),
+        columns: Columns::default(),
+    };
+    if atoms.weights.len() <= FEW_ATOMS {
+        let is_smooth = abilities.distribution
+            && abilities.transition.is_gaussian()
+            && description.states.len() == 1;
+        let copies = if is_smooth {
+            (2048 / atoms.weights.len()).max(24)
+        } else {
+            DRAWS.div_ceil(atoms.weights.len())
+        };
+        let shocks;
+        (atoms, shocks) = atoms.fanned(copies, is_smooth, stream.uniform());
+        noise.first = Some(shocks);
+    }
+    model.advance(&row, &mut atoms.states, &mut noise)?;
+
+    let (total, mut out): (f64, _) = (atoms.weights.iter().sum(), Columns::default());
+    let mean = |values: &mut dyn Iterator<Item = f64>| {
+        values.zip(&atoms.weights).filter(|(_, w)| **w > 0.0).map(|(x, w)| x * w).sum::<f64>()
+            / total
+    };
+    let transforms: Vec<f64> = if abilities.distribution {
+        model.distribution(&row, &atoms.states, &mut out)?;
+        let [below, up_to] = [0, 1].map(|end| mean(&mut out[end].iter().copied()));
+        vec![below + stream.uniform() * (up_to - below)]
+    } else {
+        // The observation takes its place among the draws as one more of them.
+        model.draw_observations(&row, &atoms.states, &mut noise, &mut out)?;
+        let own = atoms.weights.iter().map(|weight| (weight / total).powi(2)).sum::<f64>();
+        let rank = |(column, y): (usize, &f64)| {
+            let [below, tied] = [f64::lt, f64::eq]
+                .map(|test| mean(&mut out[column].iter().map(|draw| f64::from(test(draw, y)))));
+            if y.is_nan() { *y } else { (below + stream.uniform() * (tied + own)) / (1.0 + own) }
+        };
+        row.values().iter().enumerate().map(rank).collect()
+    };
+    let is_lost = transforms.iter().zip(row.values()).any(|(u, y)| u.is_nan() && !y.is_nan());
+    if is_lost { Err(Error::not_finite(&row)) } else { Ok(transforms) }
+}

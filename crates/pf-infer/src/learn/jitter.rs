@@ -1,0 +1,92 @@
+//! Several independent jittered filters, whose spread shows the Monte Carlo error.
+
+use super::check_count;
+use crate::states::{Paths, Summary};
+use crate::store::Tracker;
+use crate::{Error, Estimator, LearnOptions, Problem, tasks};
+use pf_filters::{Filter, JitteredFilter, Record};
+use pf_models::{JointPrior, Row};
+use pf_num::{LogMean, Moments, Persist, Tape};
+
+struct Replicates<'a> {
+    filters: Vec<JitteredFilter<'a>>,
+    /// The numbers that the filters give the variables of `paths`.
+    variables: Vec<usize>,
+    paths: Paths,
+}
+
+pub fn learn(
+    problem: &Problem,
+    prior: &JointPrior,
+    estimator: &Estimator,
+    options: &LearnOptions,
+) -> Result<(Paths, Vec<f64>), Error> {
+    let (description, count) = (problem.description(), options.replicates.unwrap_or(4));
+    check_count("replicates", count, estimator)?;
+    let parameters =
+        description.states.len()..description.states.len() + description.parameters.len();
+    let filter = |replicate: usize| {
+        let key = problem.key.named("jitter").numbered(replicate as u64);
+        Ok::<_, Error>(JitteredFilter::new(
+            problem.family,
+            prior,
+            estimator.proposal(key)?,
+            estimator.settings(),
+            options.jitter,
+            key,
+        )?)
+    };
+    let fresh = || {
+        let variables = description.reported().chain(parameters.clone()).collect();
+        Ok(Replicates {
+            filters: tasks::map(count, filter)?,
+            variables,
+            paths: Paths::with_parameters(description),
+        })
+    };
+    let Replicates { filters, paths, .. } =
+        problem.track(8 * count * estimator.settings().particles, fresh)?;
+    let error = |variable: usize| {
+        let means: Vec<f64> = filters.iter().map(|filter| filter.moments(variable).mean).collect();
+        Moments::of_sample(&means).sd() / (count as f64).sqrt()
+    };
+    Ok((paths, parameters.map(error).collect()))
+}
+
+impl Tracker for Replicates<'_> {
+    fn take(&mut self, row: &Row) -> Result<(), Error> {
+        let steps = tasks::map_mut(&mut self.filters, |filter| {
+            let record = filter.step(row)?;
+            Ok::<_, Error>((
+                record,
+                self.variables
+                    .iter()
+                    .map(|variable| Summary::of(filter, *variable))
+                    .collect::<Vec<_>>(),
+            ))
+        })?;
+        let logs: Vec<f64> = steps.iter().map(|(record, _)| record.loglik).collect();
+        // The weakest filter's record shows any collapse.
+        let weakest = steps
+            .iter()
+            .map(|(record, _)| *record)
+            .min_by(|a, b| a.ess.unwrap_or(0.0).total_cmp(&b.ess.unwrap_or(0.0)));
+        let mut record: Record = weakest.unwrap_or_default();
+        record.loglik = if logs.iter().all(|log| log.is_finite()) {
+            LogMean::of(&logs).value
+        } else {
+            f64::NEG_INFINITY
+        };
+        let pooled = |variable: usize| {
+            Summary::pooled(
+                &steps.iter().map(|(_, summaries)| summaries[variable]).collect::<Vec<_>>(),
+            )
+        };
+        self.paths.push(row, &record, (0..self.variables.len()).map(pooled))
+    }
+
+    fn persist(&mut self, tape: &mut Tape) -> bool {
+        self.paths.persist(tape);
+        self.filters.iter_mut().all(|filter| filter.persist(tape))
+    }
+}

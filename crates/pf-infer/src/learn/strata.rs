@@ -1,0 +1,260 @@
+//! Parameter strata: a filter for each of many parameter values, all with the same random numbers.
+//!
+//! A stratum's weight is its prior times its likelihood so far, over the density that it was drawn
+//! from. As data arrive the weight gathers on a few. The strata are then replaced by draws from a
+//! Student's t law fitted to them, and the new filters catch up from the first row.
+
+use super::check_count;
+use crate::mitisem::{StudentMixture, effective_size, normalized, tempered};
+use crate::posterior::bootstrap;
+use crate::states::{Paths, Summary};
+use crate::store::Tracker;
+use crate::{Error, Estimator, LearnOptions, Problem, tasks};
+use nalgebra::DMatrix;
+use pf_filters::{Filter, ParticleFilter, Record};
+use pf_models::{JointPrior, Row, Space};
+use pf_num::{LogMean, Moments, Persist, Tape};
+use pf_rng::Halton;
+
+/// A stratum this far below the likeliest, in logs, is dead (§4.2.2).
+const DEPTH: f64 = 100.0;
+/// The strata are replaced when their effective number falls under this share of them.
+const THIN: f64 = 0.2;
+/// About how many particles, over all the strata, the state's summary is taken from.
+const POOLED: usize = 16_384;
+
+struct Stratum<'a> {
+    point: Vec<f64>,
+    log_weight: f64,
+    /// `None` once it is dead.
+    filter: Option<ParticleFilter<'a>>,
+}
+
+impl Stratum<'_> {
+    /// Values at which the model fails are as dead as those that it rules out.
+    fn take(&mut self, row: &Row) -> Result<(), Error> {
+        let Some(filter) = &mut self.filter else { return Ok(()) };
+        match filter.step(row).map_err(Error::from) {
+            Ok(record) if record.loglik.is_finite() => self.log_weight += record.loglik,
+            Err(error) if !error.is_numerical() => return Err(error),
+            _ => self.die(),
+        }
+        Ok(())
+    }
+
+    fn die(&mut self) {
+        (self.log_weight, self.filter) = (f64::NEG_INFINITY, None);
+    }
+}
+
+struct Population<'a> {
+    problem: &'a Problem<'a>,
+    prior: &'a JointPrior,
+    space: Space<'a>,
+    estimator: &'a Estimator,
+    strata: Vec<Stratum<'a>>,
+    /// The first row at which they may be replaced.
+    next_renewal: usize,
+    paths: Paths,
+}
+
+pub fn learn(
+    problem: &Problem,
+    prior: &JointPrior,
+    estimator: &Estimator,
+    options: &LearnOptions,
+) -> Result<(Paths, Vec<f64>), Error> {
+    let count = options.strata.unwrap_or(512);
+    check_count("strata", count, estimator)?;
+    let fresh = || {
+        let (space, paths) = (prior.space(), Paths::with_parameters(problem.description()));
+        let halton = Halton::new(space.free().len(), problem.key.named("strata"));
+        let next_renewal =
+            if options.no_renewal || space.free().is_empty() { usize::MAX } else { 0 };
+        let mut population = Population {
+            problem,
+            prior,
+            space,
+            estimator,
+            strata: Vec::new(),
+            next_renewal,
+            paths,
+        };
+        population.strata = tasks::map(count, |number| {
+            let (point, log_weight) = prior.draw(&population.space, &halton.point(number));
+            population.stratum(point, log_weight)
+        })?;
+        Ok(population)
+    };
+    let population = problem.track(count * estimator.settings().proposals, fresh)?;
+    let (_, errors) = bootstrap(
+        &normalized(&population.logs(), 1.0),
+        &population.values(),
+        problem.key.named("bootstrap"),
+    );
+    Ok((population.paths, errors))
+}
+
+impl<'a> Population<'a> {
+    fn stratum(&self, point: Vec<f64>, log_weight: f64) -> Result<Stratum<'a>, Error> {
+        let (key, values) = (self.problem.key.named("common"), self.space.values(&point));
+        let Some(model) = self.problem.family.at(&values).ok().filter(|_| log_weight.is_finite())
+        else {
+            return Ok(Stratum { point, log_weight: f64::NEG_INFINITY, filter: None });
+        };
+        let filter = ParticleFilter::owning(
+            model,
+            self.estimator.proposal(key)?,
+            self.estimator.settings(),
+            key,
+        )?;
+        Ok(Stratum { point, log_weight, filter: Some(filter) })
+    }
+
+    fn logs(&self) -> Vec<f64> {
+        self.strata.iter().map(|stratum| stratum.log_weight).collect()
+    }
+
+    /// A column for each parameter.
+    fn values(&self) -> Vec<Vec<f64>> {
+        let rows: Vec<Vec<f64>> =
+            self.strata.iter().map(|stratum| self.space.values(&stratum.point)).collect();
+        (0..rows[0].len())
+            .map(|position| rows.iter().map(|values| values[position]).collect())
+            .collect()
+    }
+
+    fn ess(&self) -> f64 {
+        effective_size(&normalized(&self.logs(), 1.0))
+    }
+
+    /// A law that covers the weighted strata, with room for where the next rows may take them.
+    fn proposal(&self) -> Result<StudentMixture, Error> {
+        let size = self.space.free().len();
+        let (weights, _) =
+            tempered(&self.logs(), (5.0 * size as f64 + 10.0).min(0.1 * self.strata.len() as f64));
+        let points = DMatrix::from_fn(size, weights.len(), |coordinate, stratum| {
+            self.strata[stratum].point[coordinate]
+        });
+        let moments: Vec<Moments> = points
+            .row_iter()
+            .map(|row| Moments::weighted(row.transpose().as_slice(), &weights))
+            .collect();
+        let covariance = DMatrix::from_fn(size, size, |i, j| {
+            let product = |stratum: usize| {
+                weights[stratum]
+                    * (points[(i, stratum)] - moments[i].mean)
+                    * (points[(j, stratum)] - moments[j].mean)
+            };
+            (0..weights.len()).map(product).sum::<f64>() * if i == j { 1.05 } else { 1.0 }
+        });
+        StudentMixture::single(
+            &moments.iter().map(|moments| moments.mean).collect::<Vec<_>>(),
+            covariance.as_slice(),
+            5.0,
+        )
+    }
+
+    /// Replaces the strata until enough of them count, or that stops helping.
+    fn renew(&mut self, row: &Row) -> Result<(), Error> {
+        for attempt in 0..6 {
+            let (Ok(law), before) = (self.proposal(), self.ess()) else { break };
+            let halton = Halton::new(
+                law.dimensions() + 2,
+                self.problem.key.named("renewal").numbered(row.index() as u64).numbered(attempt),
+            );
+            let newcomers = tasks::map(self.strata.len(), |number| {
+                let point = law.draw(&halton.point(number), false);
+                let log_weight =
+                    self.prior.log_density(&self.space, &point) - law.log_density(&point);
+                let mut stratum = self.stratum(point, log_weight)?;
+                row.series().rows().take(row.index() + 1).try_for_each(|row| stratum.take(&row))?;
+                Ok::<_, Error>(stratum)
+            })?;
+            if newcomers.iter().any(|stratum| stratum.filter.is_some()) {
+                self.strata = newcomers;
+            }
+            if self.ess() > 2.0 * THIN * self.strata.len() as f64
+                || self.ess() < 1.5 * before && before > 10.0
+            {
+                break;
+            }
+        }
+        // Spacing them out keeps the whole cost in proportion to the length of the series.
+        self.next_renewal = row.index() + 1 + row.index() / 4;
+        Ok(())
+    }
+
+    fn state(&self, state: usize, weights: &[f64]) -> Summary {
+        let (mut values, mut shares) = (Vec::new(), Vec::new());
+        for (stratum, weight) in
+            self.strata.iter().zip(weights).filter(|(_, weight)| **weight > 1e-7)
+        {
+            let Some(filter) = stratum.filter.as_ref().filter(|filter| filter.has_started()) else {
+                continue;
+            };
+            let stride = ((filter.weights().len() as f64 / (weight * POOLED as f64)) as usize)
+                .clamp(1, filter.weights().len());
+            let taken = || {
+                filter.cloud()[state]
+                    .iter()
+                    .zip(filter.weights())
+                    .skip(values_offset(stratum, stride))
+                    .step_by(stride)
+            };
+            let total: f64 = taken().map(|(_, own)| own).sum();
+            for (value, own) in taken().filter(|_| total > 0.0) {
+                values.push(*value);
+                shares.push(weight * own / total);
+            }
+        }
+        Summary::weighted(&values, &shares)
+    }
+}
+
+/// Sorted particles must not all be thinned from the same place.
+fn values_offset(stratum: &Stratum, stride: usize) -> usize {
+    (stratum.log_weight.to_bits() % stride as u64) as usize
+}
+
+impl Tracker for Population<'_> {
+    fn take(&mut self, row: &Row) -> Result<(), Error> {
+        let before = LogMean::of(&self.logs()).value;
+        tasks::map_mut(&mut self.strata, |stratum| stratum.take(row))?;
+        let (logs, mut record) = (self.logs(), Record::default());
+        record.loglik = LogMean::of(&logs).value - before;
+        if !record.loglik.is_finite() {
+            return Err(Error::Impossible { index: row.index() });
+        }
+        let floor = logs.iter().copied().fold(f64::NEG_INFINITY, f64::max) - DEPTH;
+        self.strata.iter_mut().filter(|stratum| stratum.log_weight < floor).for_each(Stratum::die);
+        if row.index() >= self.next_renewal && self.ess() < THIN * logs.len() as f64 {
+            self.renew(row)?;
+        }
+
+        let weights = normalized(&self.logs(), 1.0);
+        (record.ess, record.collapsed) =
+            (Some(self.ess()), 9.0 * self.ess().powi(2) < logs.len() as f64);
+        let states = self.problem.description().reported().map(|state| self.state(state, &weights));
+        let summaries: Vec<Summary> = states
+            .chain(self.values().iter().map(|values| Summary::weighted(values, &weights)))
+            .collect();
+        self.paths.push(row, &record, summaries)
+    }
+
+    fn persist(&mut self, tape: &mut Tape) -> bool {
+        self.paths.persist(tape);
+        self.next_renewal.persist(tape);
+        (0..self.strata.len()).all(|number| {
+            let mut head = (self.strata[number].point.clone(), self.strata[number].log_weight);
+            head.persist(tape);
+            if tape.is_playing() {
+                let rebuilt =
+                    (head.0.len() == self.space.free().len()).then(|| self.stratum(head.0, head.1));
+                let Some(Ok(stratum)) = rebuilt else { return false };
+                self.strata[number] = stratum;
+            }
+            self.strata[number].filter.as_mut().is_none_or(|filter| filter.persist(tape))
+        })
+    }
+}

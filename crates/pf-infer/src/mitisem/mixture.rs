@@ -1,0 +1,230 @@
+//! Mixtures of multivariate Student's t laws, and their fit by weighted EM.
+
+use crate::Error;
+use nalgebra::{DMatrix, DVector};
+use pf_num::special::{ln_gamma, normal_quantile};
+use statrs::distribution::{ChiSquared, ContinuousCDF};
+
+/// The degrees of freedom that EM chooses from. Even the most keep a proposal's tails heavy.
+const FREEDOMS: [f64; 5] = [2.0, 3.0, 4.5, 7.0, 12.0];
+const EM_STEPS: usize = 30;
+
+#[derive(Clone, Debug)]
+struct Component {
+    share: f64,
+    location: DVector<f64>,
+    /// The Cholesky factor of the scale matrix, and its inverse.
+    root: DMatrix<f64>,
+    whitener: DMatrix<f64>,
+    freedom: f64,
+}
+
+impl Component {
+    fn new(share: f64, location: DVector<f64>, scale: DMatrix<f64>, freedom: f64) -> Option<Self> {
+        let root = scale.cholesky()?.unpack();
+        let whitener =
+            root.solve_lower_triangular(&DMatrix::identity(root.nrows(), root.nrows()))?;
+        let is_finite =
+            whitener.iter().chain(&root).chain(&location).all(|entry| entry.is_finite());
+        is_finite.then_some(Self { share, location, root, whitener, freedom })
+    }
+
+    /// The squared Mahalanobis distance of each column.
+    fn distances(&self, points: &DMatrix<f64>) -> Vec<f64> {
+        (&self.whitener * centred(points, &self.location))
+            .column_iter()
+            .map(|z| z.norm_squared())
+            .collect()
+    }
+
+    /// The log of the share times the density, as a function of the distance.
+    fn log_density(&self, freedom: f64) -> impl Fn(f64) -> f64 + use<> {
+        let size = self.location.len() as f64;
+        let constant = self.share.ln() + ln_gamma(0.5 * (freedom + size))
+            - ln_gamma(0.5 * freedom)
+            - 0.5 * size * (freedom * std::f64::consts::PI).ln()
+            - self.root.diagonal().map(f64::ln).sum();
+        move |distance| constant - 0.5 * (freedom + size) * (distance / freedom).ln_1p()
+    }
+
+    /// The M step, from each point's weight in this component and its distance.
+    fn updated(&self, points: &DMatrix<f64>, weights: &[f64], distances: &[f64]) -> Option<Self> {
+        let (size, share) = (self.location.len() as f64, weights.iter().sum::<f64>());
+        let fitness = |freedom: f64| {
+            let log_density = self.log_density(freedom);
+            weights
+                .iter()
+                .zip(distances)
+                .map(|(weight, distance)| weight * log_density(*distance))
+                .sum::<f64>()
+        };
+        let (freedom, _) = FREEDOMS
+            .map(|freedom| (freedom, fitness(freedom)))
+            .into_iter()
+            .max_by(|a, b| a.1.total_cmp(&b.1))?;
+        let pulls = weights
+            .iter()
+            .zip(distances)
+            .map(|(weight, distance)| weight * (freedom + size) / (freedom + distance));
+        let (location, scatter) = scatter(points, &pulls.collect::<Vec<_>>());
+
+        // A few draws' worth of the old scale keeps a component from closing on its heaviest points.
+        let (draws, old) = (effective_size(weights), &self.root * self.root.transpose());
+        let scale = (scatter * (draws / share) + old * (size + 1.0)) / (draws + size + 1.0);
+        Self::new(share, location, scale, freedom)
+    }
+}
+
+fn centred(points: &DMatrix<f64>, location: &DVector<f64>) -> DMatrix<f64> {
+    DMatrix::from_fn(points.nrows(), points.ncols(), |row, column| {
+        points[(row, column)] - location[row]
+    })
+}
+
+/// The weighted mean of the columns, and the weighted sum of their squared deviations.
+fn scatter(points: &DMatrix<f64>, weights: &[f64]) -> (DVector<f64>, DMatrix<f64>) {
+    let mean = points * DVector::from_column_slice(weights) / weights.iter().sum::<f64>();
+    let mut deviations = centred(points, &mean);
+    deviations
+        .column_iter_mut()
+        .zip(weights)
+        .for_each(|(mut column, weight)| column *= weight.sqrt());
+    let mut sum = DMatrix::zeros(mean.len(), mean.len());
+    deviations.column_iter().for_each(|column| sum.ger(1.0, &column, &column, 1.0));
+    (mean, sum)
+}
+
+/// (Σw)² / Σw².
+pub(crate) fn effective_size(weights: &[f64]) -> f64 {
+    weights.iter().sum::<f64>().powi(2) / weights.iter().map(|weight| weight * weight).sum::<f64>()
+}
+
+/// A mixture of multivariate Student's t laws.
+#[derive(Clone, Debug)]
+pub struct StudentMixture {
+    components: Vec<Component>,
+}
+
+impl StudentMixture {
+    /// One component. `scale` is its scale matrix, row after row.
+    pub fn single(location: &[f64], scale: &[f64], degrees_of_freedom: f64) -> Result<Self, Error> {
+        let size = location.len();
+        let is_shaped =
+            size > 0 && scale.len() == size * size && (1.0..1e6).contains(&degrees_of_freedom);
+        let component = is_shaped.then(|| {
+            Component::new(
+                1.0,
+                DVector::from_column_slice(location),
+                DMatrix::from_row_slice(size, size, scale),
+                degrees_of_freedom,
+            )
+        });
+        let problem = "a Student's t law needs a finite location, a positive definite scale matrix of the same size, and from 1 to a million degrees of freedom";
+        Ok(Self {
+            components: vec![component.flatten().ok_or_else(|| Error::Request(problem.into()))?],
+        })
+    }
+
+    /// The number of coordinates.
+    pub fn dimensions(&self) -> usize {
+        self.components[0].location.len()
+    }
+
+    /// The number of components.
+    pub fn components(&self) -> usize {
+        self.components.len()
+    }
+
+    /// The log-density at a point.
+    pub fn log_density(&self, point: &[f64]) -> f64 {
+        self.log_densities(&DMatrix::from_column_slice(point.len(), 1, point))[0]
+    }
+
+    /// The draw at these uniforms, of which it takes two more than it has dimensions. The `mirrored`
+    /// draw is its antithetic twin.
+    pub fn draw(&self, uniforms: &[f64], mirrored: bool) -> Vec<f64> {
+        let mut rest = uniforms[0];
+        let chosen = self.components.iter().find(|component| {
+            rest -= component.share;
+            rest < 0.0
+        });
+        let Component { location, root, freedom, .. } = chosen.unwrap_or(&self.components[0]);
+        let chi_squared = ChiSquared::new(*freedom).expect("the degrees of freedom are valid");
+        let stretch = (freedom / chi_squared.inverse_cdf(uniforms[1]).max(1e-30)).sqrt();
+        let normals = DVector::from_fn(location.len(), |row, _| normal_quantile(uniforms[2 + row]));
+        (location + root * normals * if mirrored { -stretch } else { stretch }).data.into()
+    }
+
+    pub(crate) fn log_densities(&self, points: &DMatrix<f64>) -> Vec<f64> {
+        let parts: Vec<Vec<f64>> = self
+            .components
+            .iter()
+            .map(|c| c.distances(points).into_iter().map(c.log_density(c.freedom)).collect())
+            .collect();
+        let total = |point: usize| {
+            let peak = parts.iter().map(|part| part[point]).fold(f64::MIN, f64::max);
+            peak + parts.iter().map(|part| (part[point] - peak).exp()).sum::<f64>().ln()
+        };
+        (0..points.ncols()).map(total).collect()
+    }
+
+    /// Fits it to the columns of `points`, whose weights sum to 1. A component that loses its share is dropped.
+    pub(crate) fn refined(mut self, points: &DMatrix<f64>, weights: &[f64]) -> Self {
+        const LEAST_SHARE: f64 = 0.003;
+        let mut last_fitness = f64::NEG_INFINITY;
+        for _ in 0..EM_STEPS {
+            let totals = self.log_densities(points);
+            let fitness: f64 =
+                totals.iter().zip(weights).map(|(total, weight)| total * weight).sum();
+            if (fitness - std::mem::replace(&mut last_fitness, fitness)).abs() < 5e-4 {
+                break;
+            }
+            let update = |component: &Component| {
+                let (distances, log_density) =
+                    (component.distances(points), component.log_density(component.freedom));
+                let own = |point: usize| {
+                    weights[point] * (log_density(distances[point]) - totals[point]).exp()
+                };
+                component.updated(
+                    points,
+                    &(0..points.ncols()).map(own).collect::<Vec<_>>(),
+                    &distances,
+                )
+            };
+            let mut components: Vec<Component> = self
+                .components
+                .iter()
+                .filter_map(update)
+                .filter(|c| c.share > LEAST_SHARE)
+                .collect();
+            if components.is_empty() {
+                break;
+            }
+            let total: f64 = components.iter().map(|component| component.share).sum();
+            components.iter_mut().for_each(|component| component.share /= total);
+            self.components = components;
+        }
+        self
+    }
+
+    /// With this share of its mass given to the components of another.
+    pub(crate) fn mixed(mut self, other: &Self, share: f64) -> Self {
+        self.components.iter_mut().for_each(|component| component.share *= 1.0 - share);
+        self.components.extend(
+            other
+                .components
+                .iter()
+                .map(|own| Component { share: own.share * share, ..own.clone() }),
+        );
+        self
+    }
+
+    /// With a tenth of its mass moved to a new component, which has the moments of these weighted points.
+    pub(crate) fn extended(&self, points: &DMatrix<f64>, weights: &[f64]) -> Option<Self> {
+        let ((location, scatter), first) = (scatter(points, weights), &self.components[0]);
+        let scale =
+            scatter / weights.iter().sum::<f64>() + &first.root * first.root.transpose() * 0.01;
+        let newcomer = Component::new(1.0, location, scale, FREEDOMS[2])?;
+        Some(self.clone().mixed(&Self { components: vec![newcomer] }, 0.1))
+    }
+}

@@ -1,0 +1,161 @@
+//! The posterior of the parameters, from the whole series at once (Scharth and Kohn, §5).
+
+mod chains;
+mod summary;
+mod target;
+mod tuning;
+mod types;
+
+pub(crate) use summary::{bootstrap, informative_default};
+pub use types::{Draw, Marginal, Posterior, SampleOptions, Sampler};
+
+use crate::fit::Ties;
+use crate::mitisem::{Mitisem, StudentMixture, normalized};
+use crate::progress::Meter;
+use crate::store::Journal;
+use crate::{Error, FitOptions, Job, Problem, tasks};
+use chains::Chain;
+use pf_models::JointPrior;
+use pf_num::{LogMean, pareto_shape};
+use target::{Target, Visit};
+
+const FEWEST_DRAWS: usize = 10;
+
+impl Problem<'_> {
+    /// Draws from the posterior. A poor run is still returned, and says so.
+    pub fn sample(&self, options: &SampleOptions) -> Result<Posterior, Error> {
+        let prior = JointPrior::new(self.description(), &options.priors, &options.fixed)?;
+        let lengths = chain_lengths(options, prior.space().free().len())?;
+        let estimator = self.estimator(Job::Likelihood)?;
+        if !estimator.is_unbiased() {
+            return Err(Error::Request(format!(
+                "a posterior needs an unbiased likelihood, and `{}` with these options is biased; leave out the method, and any lag, sampling, bias correction or simulated density",
+                estimator.method()
+            )));
+        }
+
+        let journal = Journal::open(self);
+        let outcome = (|| {
+            let ties = Ties::find(self.description(), self.series);
+            let search = FitOptions {
+                start: options.start.clone(),
+                fixed: options.fixed.clone(),
+                ..FitOptions::default()
+            };
+            let mode = self.mode(&prior, &search, ties.as_ref())?;
+            run(Target::new(self, &prior, estimator, mode, ties, &journal)?, options, &lengths)
+        })();
+        if matches!(outcome, Ok(_) | Err(Error::Cancelled)) {
+            journal.save()?;
+        }
+        outcome
+    }
+}
+
+/// The draws of each chain. IS² has one.
+fn chain_lengths(options: &SampleOptions, free: usize) -> Result<Vec<usize>, Error> {
+    let is_weighted = options.sampler == Sampler::Is2;
+    let chains = options.chains.unwrap_or(if is_weighted { 1 } else { 4 });
+    let draws =
+        options.draws.unwrap_or(if options.sampler == Sampler::Pmmh { 5000 * free } else { 4000 });
+    let problem = if free == 0 {
+        "every parameter is fixed, so there is nothing to sample; ask for the log-likelihood".into()
+    } else if is_weighted && chains != 1 {
+        "IS² has no chains; leave their number out, or use the sampler pmmh or pimh".into()
+    } else if !(1..=1000).contains(&chains) {
+        format!("the number of chains is {chains}; it must be from 1 to 1000")
+    } else if !(FEWEST_DRAWS * chains..=SampleOptions::MOST_DRAWS).contains(&draws) {
+        format!(
+            "the number of draws is {draws}; it must be from {} to {}",
+            FEWEST_DRAWS * chains,
+            SampleOptions::MOST_DRAWS
+        )
+    } else {
+        return Ok((0..chains).map(|chain| (draws + chains - 1 - chain) / chains).collect());
+    };
+    Err(Error::Request(problem))
+}
+
+fn train(target: &Target) -> Result<StudentMixture, Error> {
+    let scale = &target.mode.axes * target.mode.axes.transpose() * 2.0;
+    let start = StudentMixture::single(target.mode.point.as_slice(), scale.as_slice(), 3.0)
+        .map_err(|_| Error::NoStart)?;
+    let meter = Meter::new(target.problem.watcher, "training draws", None);
+    let log_density =
+        |point: &[f64], key| Ok(target.visit(point.to_vec(), key, &meter)?.log_posterior);
+    Ok(Mitisem::default().fit(start, &log_density, target.problem.key.named("training"))?.mixture)
+}
+
+fn run(mut target: Target, options: &SampleOptions, lengths: &[usize]) -> Result<Posterior, Error> {
+    let loglik_variance = tuning::tune(&mut target)?;
+    let (target, total) = (&target, lengths.iter().sum::<usize>());
+    let draw = |visit: &Visit, chain: usize, weight: f64| Draw {
+        values: target.space.values(&visit.point),
+        chain,
+        weight,
+        loglik: visit.loglik,
+    };
+    let unweighted = |chains: Vec<Chain>| {
+        let draws = chains.iter().enumerate().flat_map(|(number, chain)| {
+            chain.visits.iter().map(move |visit| draw(visit, number, 1.0 / total as f64))
+        });
+        (
+            draws.collect::<Vec<_>>(),
+            Some(chains.iter().map(|chain| chain.moves).sum::<usize>() as f64 / total as f64),
+            None,
+        )
+    };
+    let (draws, acceptance, log_mean) = match options.sampler {
+        Sampler::Pmmh => unweighted(chains::random_walk(target, lengths)?),
+        Sampler::Pimh => unweighted(chains::independent(target, &train(target)?, lengths)?),
+        Sampler::Is2 => {
+            let (mixture, meter) =
+                (train(target)?, Meter::new(target.problem.watcher, "draws", Some(total)));
+            let (visits, logs): (Vec<Visit>, Vec<f64>) =
+                tasks::map(total, |number| chains::propose(target, &mixture, number, &meter))?
+                    .into_iter()
+                    .unzip();
+            let draws = visits
+                .iter()
+                .zip(normalized(&logs, 1.0))
+                .map(|(visit, weight)| draw(visit, 0, weight));
+            (draws.collect(), None, Some(LogMean::of(&logs).value))
+        }
+    };
+    if !draws.iter().any(|draw| draw.loglik.is_finite()) {
+        return Err(Error::NoStart);
+    }
+
+    let (description, key) = (target.problem.description(), target.problem.key.named("bootstrap"));
+    let (marginals, std_error) =
+        summary::marginals(description, target.prior, &draws, acceptance.is_some(), key);
+    let mut posterior = Posterior {
+        sampler: options.sampler,
+        estimator: target.estimator.clone(),
+        log_marginal_likelihood: log_mean.map(|value| LogMean { value, std_error }),
+        pareto_k: log_mean
+            .map(|_| pareto_shape(&draws.iter().map(|draw| draw.weight).collect::<Vec<_>>())),
+        warnings: target.warnings(total),
+        loglik_variance,
+        draws,
+        marginals,
+        acceptance,
+    };
+    let informative = |position: &usize| {
+        informative_default(
+            description,
+            &options.priors,
+            *position,
+            posterior.marginals[*position].quantiles[1],
+        )
+    };
+    let warnings: Vec<_> = target
+        .space
+        .free()
+        .iter()
+        .filter_map(informative)
+        .chain(summary::run_warnings(&posterior))
+        .collect();
+    posterior.warnings.extend(warnings);
+    Ok(posterior)
+}

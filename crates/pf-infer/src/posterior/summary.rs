@@ -1,0 +1,137 @@
+//! From draws to summaries, Monte Carlo errors and warnings.
+
+use crate::{Convergence, Draw, Error, Marginal, Posterior, QUANTILES, Warning, tasks};
+use pf_models::{Description, JointPrior, Key, Prior};
+use pf_num::{Moments, weighted_quantiles};
+
+const BOOTSTRAP_REPLICATES: usize = 200;
+const ENOUGH_ESS: f64 = 200.0;
+
+/// The bootstrap standard errors of the log of the mean weight, and of each column's weighted mean.
+pub fn bootstrap(weights: &[f64], columns: &[Vec<f64>], key: Key) -> (f64, Vec<f64>) {
+    let replicate = |number: usize| {
+        let (mut stream, mut total, mut sums) =
+            (key.numbered(number as u64).stream(), 0.0, vec![0.0; columns.len()]);
+        for _ in 0..weights.len() {
+            let draw = (stream.uniform() * weights.len() as f64) as usize;
+            total += weights[draw];
+            sums.iter_mut()
+                .zip(columns)
+                .filter(|_| weights[draw] > 0.0)
+                .for_each(|(sum, column)| *sum += weights[draw] * column[draw]);
+        }
+        Ok::<_, Error>((total, sums))
+    };
+    let mut replicates = tasks::map(BOOTSTRAP_REPLICATES, replicate).unwrap_or_default();
+    replicates.retain(|(total, _)| *total > 0.0);
+    let sd = |value: &dyn Fn(&(f64, Vec<f64>)) -> f64| {
+        Moments::of_sample(&replicates.iter().map(value).collect::<Vec<_>>()).sd()
+    };
+    (
+        sd(&|(total, _)| total.ln()),
+        (0..columns.len()).map(|column| sd(&|(total, sums)| sums[column] / total)).collect(),
+    )
+}
+
+/// Each parameter's summary, and the bootstrap error of the log of the mean weight. With no
+/// `chains`, the draws are weighted and independent.
+pub fn marginals(
+    description: &Description,
+    prior: &JointPrior,
+    draws: &[Draw],
+    chains: bool,
+    key: Key,
+) -> (Vec<Marginal>, f64) {
+    let (weights, space): (Vec<f64>, _) =
+        (draws.iter().map(|draw| draw.weight).collect(), prior.space());
+    let column = |draws: &[Draw], position: usize| {
+        draws.iter().map(|draw| draw.values[position]).collect::<Vec<_>>()
+    };
+    let columns: Vec<Vec<f64>> =
+        (0..description.parameters.len()).map(|position| column(draws, position)).collect();
+    let (total_error, errors) =
+        if chains { (f64::NAN, Vec::new()) } else { bootstrap(&weights, &columns, key) };
+    let marginal = |(position, values): (usize, &Vec<f64>)| {
+        let (moments, is_free) =
+            (Moments::weighted(values, &weights), space.free().contains(&position));
+        let convergence = (chains && is_free).then(|| {
+            Convergence::of(
+                &draws
+                    .chunk_by(|a, b| a.chain == b.chain)
+                    .map(|chain| column(chain, position))
+                    .collect::<Vec<_>>(),
+            )
+        });
+        let (ess, mc_error) = match convergence {
+            _ if !is_free => (f64::NAN, 0.0),
+            Some(convergence) => (convergence.bulk_ess, moments.sd() / convergence.mean_ess.sqrt()),
+            // A few heavy draws can agree by chance, so the weights alone cap the size.
+            None => (
+                (moments.variance / errors[position].powi(2))
+                    .min(crate::mitisem::effective_size(&weights)),
+                errors[position],
+            ),
+        };
+        let quantiles =
+            weighted_quantiles(values, &weights, &QUANTILES).try_into().expect("one for each");
+        let (name, prior) =
+            (description.parameters[position].name.clone(), is_free.then(|| prior.of(position)));
+        Marginal {
+            name,
+            prior,
+            mean: moments.mean,
+            sd: moments.sd(),
+            quantiles,
+            ess,
+            mc_error,
+            convergence,
+        }
+    };
+    (columns.iter().enumerate().map(marginal).collect(), total_error)
+}
+
+/// A warning if a default prior that is meant to be vague has the posterior's median far in its tail.
+pub fn informative_default(
+    description: &Description,
+    chosen: &[(String, Prior)],
+    position: usize,
+    median: f64,
+) -> Option<Warning> {
+    const FAR: f64 = 0.005;
+    let parameter = &description.parameters[position];
+    let (prior, domain) = (parameter.prior, parameter.domain);
+    let below = (prior.probability_below(median) - prior.probability_below(domain.low()))
+        / prior.mass(domain);
+    let is_far = below < FAR && domain.low().is_infinite()
+        || below > 1.0 - FAR && domain.high().is_infinite();
+    let is_default = chosen.iter().all(|(name, _)| *name != parameter.name);
+    (is_far && is_default).then(|| Warning::InformativePrior {
+        name: parameter.name.clone(),
+        statement: prior.statement(&parameter.name),
+    })
+}
+
+pub fn run_warnings(posterior: &Posterior) -> Vec<Warning> {
+    let free = || posterior.marginals.iter().filter(|marginal| marginal.prior.is_some());
+    // A chain that never moved has NaN for both.
+    let rhats = free().filter_map(|m| {
+        Some((
+            if m.convergence?.rhat.is_nan() { f64::INFINITY } else { m.convergence?.rhat },
+            &m.name,
+        ))
+    });
+    let sizes =
+        free().map(|m| (m.ess.min(m.convergence.map_or(m.ess, |c| c.tail_ess)).max(0.0), &m.name));
+    let unmixed = rhats.max_by(|a, b| a.0.total_cmp(&b.0)).filter(|(rhat, _)| *rhat > 1.01);
+    let fewest = sizes.min_by(|a, b| a.0.total_cmp(&b.0)).filter(|(ess, _)| *ess < ENOUGH_ESS);
+    [
+        unmixed.map(|(rhat, name)| Warning::Unmixed { name: name.clone(), rhat }),
+        fewest.map(|(ess, name)| Warning::FewEffectiveDraws { name: name.clone(), ess }),
+        posterior.pareto_k.filter(|k| *k > 0.7).map(|k| Warning::HeavyWeights { k }),
+        (posterior.loglik_variance > 3.0)
+            .then_some(Warning::NoisyLikelihood { variance: posterior.loglik_variance }),
+    ]
+    .into_iter()
+    .flatten()
+    .collect()
+}

@@ -1,0 +1,120 @@
+//! The log-posterior in unconstrained coordinates, with an unbiased estimate of the likelihood.
+
+use std::sync::atomic::{AtomicUsize, Ordering};
+
+use crate::fit::{Mode, Ties};
+use crate::importance::{Importance, Source};
+use crate::progress::Meter;
+use crate::store::Journal;
+use crate::{Error, Estimator, Problem, Warning};
+use nalgebra::{DMatrix, DVector};
+use pf_eis::Iterations;
+use pf_models::{JointPrior, Key, Space};
+
+/// A point is near the mode if it is this many standard deviations beyond a typical draw, or less.
+/// It then needs only a brief fit of its importance density, and cannot be on a spike.
+const NEAR: f64 = 3.0;
+
+/// A point, and what was computed there.
+#[derive(Clone, Debug)]
+pub struct Visit {
+    pub point: Vec<f64>,
+    pub loglik: f64,
+    pub log_posterior: f64,
+}
+
+pub struct Target<'a> {
+    pub problem: &'a Problem<'a>,
+    pub prior: &'a JointPrior,
+    pub space: Space<'a>,
+    pub estimator: Estimator,
+    pub mode: Mode,
+    whitener: DMatrix<f64>,
+    ties: Option<Ties>,
+    journal: &'a Journal<'a>,
+    failures: AtomicUsize,
+}
+
+impl<'a> Target<'a> {
+    pub fn new(
+        problem: &'a Problem<'a>,
+        prior: &'a JointPrior,
+        estimator: Estimator,
+        mode: Mode,
+        ties: Option<Ties>,
+        journal: &'a Journal<'a>,
+    ) -> Result<Self, Error> {
+        let whitener = mode.axes.clone().try_inverse().ok_or(Error::NoStart)?;
+        Ok(Self {
+            problem,
+            prior,
+            space: prior.space(),
+            estimator,
+            mode,
+            whitener,
+            ties,
+            journal,
+            failures: AtomicUsize::new(0),
+        })
+    }
+
+    /// The point's distance from the mode along each of the mode's axes.
+    fn standardized(&self, point: &[f64]) -> DVector<f64> {
+        &self.whitener * (DVector::from_column_slice(point) - &self.mode.point)
+    }
+
+    pub fn visit(&self, point: Vec<f64>, key: Key, meter: &Meter) -> Result<Visit, Error> {
+        meter.add(1)?;
+        let log_prior = self.prior.log_density(&self.space, &point);
+        let mut loglik = f64::NEG_INFINITY;
+        if log_prior.is_finite() {
+            let values = self.space.values(&point);
+            let name = key.numbered(self.estimator.particles().unwrap_or(0) as u64);
+            loglik =
+                self.journal.recall(name, &values, || self.loglik(&point, &values, key, meter))?;
+        }
+        if loglik.is_nan() {
+            self.failures.fetch_add(1, Ordering::Relaxed);
+            loglik = f64::NEG_INFINITY;
+        }
+        Ok(Visit {
+            point,
+            loglik,
+            log_posterior: if loglik.is_finite() { loglik + log_prior } else { loglik },
+        })
+    }
+
+    /// NaN where the computation fails. The spike that exact zeros make counts as 0, so that the
+    /// posterior is that of the interior mode.
+    fn loglik(&self, point: &[f64], values: &[f64], key: Key, meter: &Meter) -> Result<f64, Error> {
+        let is_near = self.standardized(point).norm() < NEAR + (point.len() as f64).sqrt();
+        let (ties, mut estimator) =
+            (self.ties.as_ref().filter(|_| !is_near), self.estimator.clone());
+        if let Some(Importance { source: Source::Warm(_, iterations), .. }) =
+            estimator.importance_mut().filter(|_| is_near)
+        {
+            *iterations = Iterations::Frozen(1);
+        }
+        match meter.heeding_cancellation(|meter| {
+            self.problem.estimate(&estimator, values, key, ties.is_some(), meter)
+        }) {
+            Ok(estimate) if estimate.run.impossible.is_some() => Ok(f64::NEG_INFINITY),
+            Ok(estimate) if ties.is_some_and(|ties| ties.dominate(&estimate.terms)) => {
+                Ok(f64::NEG_INFINITY)
+            }
+            Ok(estimate) => Ok(estimate.run.loglik),
+            Err(error) if error.is_numerical() => Ok(f64::NAN),
+            Err(error) => Err(error),
+        }
+    }
+
+    pub fn warnings(&self, draws: usize) -> Vec<Warning> {
+        let (count, mut warnings) =
+            (self.failures.load(Ordering::Relaxed), self.estimator.warnings());
+        warnings.extend((100 * count > draws).then_some(Warning::FailedLikelihoods { count }));
+        warnings.extend(
+            self.ties.iter().filter(|ties| ties.are_many()).map(|ties| ties.warning(false)),
+        );
+        warnings
+    }
+}

@@ -1,0 +1,89 @@
+//! The number of particles, from a pilot run and the rule of Scharth and Kohn, §5.1.
+
+use super::target::Target;
+use crate::importance::Source;
+use crate::progress::Meter;
+use crate::{Error, Job, Warning, tasks};
+use pf_eis::Iterations;
+use pf_num::{BLOCK, Moments};
+
+const PILOT_RUNS: usize = 32;
+const MOST_PARTICLES: usize = 1 << 18;
+/// The work of a fit of the importance density, in particles: three passes, each as dear as this many.
+const FIT_WORK: f64 = 3.0 * 48.0;
+
+/// N = ½v (1 + √(1 + 4τ₁/(τ₂v))), for the variance v/N, the overhead τ₁ and the work τ₂ of a particle.
+fn best_count(variance: f64, overhead: f64) -> f64 {
+    0.5 * (variance + (variance * variance + 4.0 * variance * overhead).sqrt())
+}
+
+/// Settles the target's method and its particles, and returns the variance of its log-likelihood.
+pub fn tune(target: &mut Target) -> Result<f64, Error> {
+    let (problem, values) = (target.problem, target.space.values(target.mode.point.as_slice()));
+    if let Some(importance) = target.estimator.importance() {
+        let pilot = problem.pilot(importance, &values)?;
+        match problem.options.method {
+            None => {
+                target.estimator =
+                    problem.confirm(target.estimator.clone(), &pilot, &values, Job::Likelihood)?
+            }
+            Some(_) => pilot
+                .doubt
+                .into_iter()
+                .for_each(|doubt| target.estimator.warn(Warning::Doubted(doubt))),
+        }
+        // Every fit starts from the mode's, never from a chain's last, or the target would change.
+        if let Some(importance) = target.estimator.importance_mut() {
+            importance.source = Source::Warm(pilot.density, Iterations::UntilConverged);
+        }
+    }
+    let Some(given) = target.estimator.particles() else { return Ok(0.0) };
+    let is_free = problem.options.particles.is_none() && problem.options.proposals.is_none();
+    let (overhead, least) =
+        if target.estimator.method().is_filter() { (0.0, 4 * BLOCK) } else { (FIT_WORK, BLOCK) };
+
+    let (mut count, meter) =
+        (if is_free { 2 * least } else { given }, Meter::new(problem.watcher, "pilot runs", None));
+    for round in 0.. {
+        if is_free {
+            target.estimator.set_particles(count);
+        }
+        let key = problem.key.named("tuning").numbered(round);
+        let run = |run: usize| {
+            Ok::<_, Error>(
+                target
+                    .visit(target.mode.point.data.clone().into(), key.numbered(run as u64), &meter)?
+                    .loglik,
+            )
+        };
+        let variance = Some(Moments::of_sample(&tasks::map(PILOT_RUNS, run)?).variance)
+            .filter(|v| v.is_finite())
+            .unwrap_or(f64::INFINITY);
+        let best = (best_count(variance * count as f64, overhead).min(MOST_PARTICLES as f64)
+            as usize)
+            .max(least)
+            .next_multiple_of(BLOCK);
+        if !is_free {
+            return Ok(variance);
+        }
+        // The variance falls as 1/N only once it is small, so a long way is gone in stages.
+        if best <= 3 * count {
+            target.estimator.set_particles(best);
+            return Ok(variance * count as f64 / best as f64);
+        }
+        count = best.min(8 * count);
+    }
+    unreachable!("the count triples in each round, and is bounded")
+}
+
+#[cfg(test)]
+mod tests {
+    use super::best_count;
+
+    #[test]
+    fn the_rule_gives_the_counts_of_the_papers_table_5() {
+        assert_eq!(best_count(14.786 * 1000.0, 0.0), 14_786.0);
+        assert!((best_count(158.2, 0.567 / 0.00188) - 310.0).abs() < 2.0);
+        assert!((best_count(5.5, 0.567 / 0.00205) - 42.0).abs() < 0.5);
+    }
+}

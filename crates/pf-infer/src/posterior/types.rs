@@ -1,0 +1,126 @@
+//! What a sampler is asked, and what it answers.
+
+use crate::{Convergence, Estimator, Warning};
+use pf_models::Prior;
+use pf_num::LogMean;
+
+/// A way to draw from the posterior.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
+#[non_exhaustive]
+pub enum Sampler {
+    /// Importance sampling squared: weighted draws from a fitted mixture.
+    #[default]
+    Is2,
+    /// Particle marginal Metropolis–Hastings, with an adaptive random walk.
+    Pmmh,
+    /// Particle independent Metropolis–Hastings, with proposals from the fitted mixture.
+    Pimh,
+}
+
+impl Sampler {
+    /// Every sampler.
+    pub const ALL: &[Self] = &[Self::Is2, Self::Pmmh, Self::Pimh];
+
+    /// The name that `--sampler` takes.
+    pub fn name(self) -> &'static str {
+        match self {
+            Self::Is2 => "is2",
+            Self::Pmmh => "pmmh",
+            Self::Pimh => "pimh",
+        }
+    }
+}
+
+/// The choices in sampling a posterior.
+#[derive(Clone, Debug, Default)]
+#[non_exhaustive]
+pub struct SampleOptions {
+    /// The sampler.
+    pub sampler: Sampler,
+    /// The draws kept, over all the chains. Unless given, 4,000; for PMMH, 5,000 for each free parameter.
+    pub draws: Option<usize>,
+    /// The number of chains; 4 unless given.
+    pub chains: Option<usize>,
+    /// Priors to use in place of the model's own.
+    pub priors: Vec<(String, Prior)>,
+    /// Where the search for the mode starts.
+    pub start: Vec<(String, f64)>,
+    /// Parameters to hold at these values.
+    pub fixed: Vec<(String, f64)>,
+}
+
+impl SampleOptions {
+    /// The most draws that a run keeps.
+    pub const MOST_DRAWS: usize = 20_000_000;
+}
+
+/// One draw from a posterior.
+#[derive(Clone, Debug)]
+#[non_exhaustive]
+pub struct Draw {
+    /// The values of all the parameters, in the model's order.
+    pub values: Vec<f64>,
+    /// Its chain, counted from 0.
+    pub chain: usize,
+    /// Its weight. The weights of all the draws sum to 1.
+    pub weight: f64,
+    /// The estimate of the log-likelihood that goes with it.
+    pub loglik: f64,
+}
+
+/// The posterior of one parameter.
+#[derive(Clone, Debug)]
+#[non_exhaustive]
+pub struct Marginal {
+    /// The parameter's name.
+    pub name: String,
+    /// Its prior, before truncation; `None` if it was held fixed.
+    pub prior: Option<Prior>,
+    /// The mean.
+    pub mean: f64,
+    /// The standard deviation.
+    pub sd: f64,
+    /// The values at the [`QUANTILES`](crate::QUANTILES).
+    pub quantiles: [f64; 3],
+    /// The number of independent draws that would be as accurate. For chains, the bulk ESS.
+    pub ess: f64,
+    /// The Monte Carlo standard error of the mean.
+    pub mc_error: f64,
+    /// What its chains show, if there are chains.
+    pub convergence: Option<Convergence>,
+}
+
+/// Draws from a posterior, with their summaries.
+#[derive(Clone, Debug)]
+#[non_exhaustive]
+pub struct Posterior {
+    /// The sampler.
+    pub sampler: Sampler,
+    /// How the likelihoods were computed.
+    pub estimator: Estimator,
+    /// The variance of one log-likelihood at the mode, from the pilot run.
+    pub loglik_variance: f64,
+    /// The draws, chain after chain.
+    pub draws: Vec<Draw>,
+    /// One for each parameter, in the model's order.
+    pub marginals: Vec<Marginal>,
+    /// For IS²: the log marginal likelihood, and its Monte Carlo error.
+    pub log_marginal_likelihood: Option<LogMean>,
+    /// For IS²: the Pareto shape of the weights, which should be under 0.7.
+    pub pareto_k: Option<f64>,
+    /// For chains: the share of proposals that were accepted.
+    pub acceptance: Option<f64>,
+    /// Reasons to trust it less.
+    pub warnings: Vec<Warning>,
+}
+
+impl Posterior {
+    /// Whether the run is good enough to use, whatever its warnings.
+    pub fn is_reliable(&self) -> bool {
+        let is_poor = |marginal: &Marginal| {
+            let rhat = marginal.convergence.map_or(1.0, |convergence| convergence.rhat);
+            marginal.prior.is_some() && !(marginal.ess >= 50.0 && rhat < 1.1)
+        };
+        !self.marginals.iter().any(is_poor) && self.pareto_k.is_none_or(|k| k < 1.0 || k.is_nan())
+    }
+}

@@ -1,0 +1,128 @@
+//! Saving a computation's state as words, bit for bit, and taking it back.
+
+/// Words that are being written, or read. One walk over a value's fields serves for both.
+#[derive(Clone, Debug, Default)]
+pub struct Tape {
+    words: Vec<u64>,
+    /// How many have been read, if it is being read.
+    position: Option<usize>,
+}
+
+impl Tape {
+    /// A tape that gives these words back. The default one records.
+    pub fn playing(words: Vec<u64>) -> Self {
+        Self { words, position: Some(0) }
+    }
+
+    /// Whether it gives words back.
+    pub fn is_playing(&self) -> bool {
+        self.position.is_some()
+    }
+
+    /// Whether exactly all its words have been read.
+    pub fn is_spent(&self) -> bool {
+        self.position == Some(self.words.len())
+    }
+
+    /// The words.
+    pub fn into_words(self) -> Vec<u64> {
+        self.words
+    }
+
+    /// Records or restores a length, which cannot be more than the tape holds.
+    pub fn length(&mut self, mut length: usize) -> usize {
+        length.persist(self);
+        if self.is_playing() { length.min(self.words.len()) } else { length }
+    }
+}
+
+/// A value that can go onto a [`Tape`], and be overwritten from one.
+pub trait Persist {
+    /// Records the value, or restores it. Past the tape's end it reads zeros.
+    fn persist(&mut self, tape: &mut Tape);
+}
+
+/// Implements [`Persist`] for a struct by some of its fields.
+#[macro_export]
+macro_rules! persist_fields {
+    ($type:ty: $($field:ident),+) => {
+        impl $crate::Persist for $type {
+            fn persist(&mut self, tape: &mut $crate::Tape) {
+                $($crate::Persist::persist(&mut self.$field, tape);)+
+            }
+        }
+    };
+}
+
+impl Persist for u64 {
+    fn persist(&mut self, tape: &mut Tape) {
+        match &mut tape.position {
+            Some(position) => {
+                *self = tape.words.get(*position).copied().unwrap_or(0);
+                *position += 1;
+            }
+            None => tape.words.push(*self),
+        }
+    }
+}
+
+macro_rules! as_word {
+    ($type:ty, $to_word:expr, $from_word:expr) => {
+        impl Persist for $type {
+            fn persist(&mut self, tape: &mut Tape) {
+                let mut word: u64 = $to_word(*self);
+                word.persist(tape);
+                *self = $from_word(word);
+            }
+        }
+    };
+}
+
+as_word!(f64, f64::to_bits, f64::from_bits);
+as_word!(usize, |count| count as u64, |word| word as usize);
+as_word!(bool, u64::from, |word| word != 0);
+
+impl<T: Persist> Persist for [T] {
+    fn persist(&mut self, tape: &mut Tape) {
+        self.iter_mut().for_each(|item| item.persist(tape));
+    }
+}
+
+impl<T: Persist, const N: usize> Persist for [T; N] {
+    fn persist(&mut self, tape: &mut Tape) {
+        self[..].persist(tape);
+    }
+}
+
+impl<A: Persist, B: Persist> Persist for (A, B) {
+    fn persist(&mut self, tape: &mut Tape) {
+        self.0.persist(tape);
+        self.1.persist(tape);
+    }
+}
+
+impl<T: Persist + Default> Persist for Vec<T> {
+    fn persist(&mut self, tape: &mut Tape) {
+        self.resize_with(tape.length(self.len()), T::default);
+        self[..].persist(tape);
+    }
+}
+
+impl<T: Persist + Default> Persist for Option<T> {
+    fn persist(&mut self, tape: &mut Tape) {
+        match tape.length(self.iter().count()) {
+            0 => *self = None,
+            _ => self.get_or_insert_default().persist(tape),
+        }
+    }
+}
+
+impl Persist for crate::Columns {
+    fn persist(&mut self, tape: &mut Tape) {
+        let mut shape = (self.count(), self.rows());
+        shape.persist(tape);
+        let fits = !tape.is_playing() || shape.0.saturating_mul(shape.1) <= tape.words.len();
+        self.reshape(if fits { shape.0 } else { 0 }, if fits { shape.1 } else { 0 });
+        self.flat_mut().persist(tape);
+    }
+}
