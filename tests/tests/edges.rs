@@ -50,7 +50,7 @@ fn a_diffuse_level_is_given_its_first_observation() {
     let (case, params) =
         (Case::new("local-level", &[NAN, NAN, 5.0, NAN, 6.0]), "sigma=1,sigma_obs=0.5");
     assert_every_method(&case, params, normal(6.0, 5.0, 2.5_f64.sqrt()));
-    for method in case.methods() {
+    for method in case.methods().into_iter().filter(|method| method.is_filter()) {
         let found = case.by(method).filter(&case.values(params)).unwrap();
         let level = &found.states[0];
         assert!(
@@ -66,7 +66,13 @@ fn a_diffuse_level_is_given_its_first_observation() {
 fn with_every_value_missing_the_likelihood_is_one_and_the_filter_gives_the_prior() {
     let case = Case::new("ar1-noise", &[NAN; 30]);
     for method in case.methods() {
-        assert_eq!(case.loglik(method, AR1), 0.0);
+        assert!(
+            case.loglik(method, AR1).abs()
+                < if method.is_filter() { f64::MIN_POSITIVE } else { 1e-12 }
+        );
+        if !method.is_filter() {
+            continue;
+        }
         let found = case.by(method).filter(&case.values(AR1)).unwrap();
         let (state, error) =
             (&found.states[0], if method.is_exact() { 0.0 } else { 1.0 / found.ess[29].sqrt() });

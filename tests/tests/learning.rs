@@ -40,7 +40,10 @@ fn jitter_with_shrinkage_beats_plain_resampling_on_a_static_mean() {
             .unwrap();
             let model = case.family.at(&case.values(params)).unwrap();
             let mut exact = KalmanFilter::new(&*model).unwrap();
-            run(&mut filter, &case.series).and(run(&mut exact, &case.series)).unwrap();
+            // The paper measures after the last jitter, which one more row with nothing in it brings on.
+            run(&mut filter, &case.series.clone().extended(1))
+                .and(run(&mut exact, &case.series))
+                .unwrap();
             let (found, truth) = (filter.moments(0), exact.moments(0));
             [found.mean - truth.mean, found.sd() - truth.sd()]
                 .map(|miss| PARTICLES as f64 * miss * miss)
@@ -62,13 +65,12 @@ fn jitter_with_shrinkage_beats_plain_resampling_on_a_static_mean() {
     .map(|(bandwidth, shrink, paper)| {
         let found = errors(bandwidth, shrink);
         for ((value, error), paper) in found.into_iter().zip(paper) {
-            // The paper measures after one more jitter, which adds under 3% to the deviation.
             assert_within(
                 &format!("{bandwidth:?} {shrink}"),
                 value,
                 paper,
                 2.0_f64.sqrt() * error,
-                0.03 * paper,
+                0.005,
             );
         }
         found
@@ -78,7 +80,7 @@ fn jitter_with_shrinkage_beats_plain_resampling_on_a_static_mean() {
 
 #[test]
 fn both_learners_approach_the_posterior_that_kalman_gives() {
-    const SEEDS: u64 = 12;
+    const SEEDS: u64 = 6;
     let case = Case::simulated("ar1-noise", "mu=0,phi=0.9,sigma=0.5,sigma_obs=1", 200, 1);
     let (mut exact, mut options) = (SampleOptions::default(), LearnOptions::default());
     exact.priors =

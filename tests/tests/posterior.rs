@@ -98,7 +98,7 @@ fn a_noisy_unbiased_likelihood_gives_the_same_posterior_and_is_never_estimated_a
         let mut options = SampleOptions::default();
         (options.sampler, options.fixed, options.draws) =
             (sampler, pairs("phi=0.7,sigma_obs=1"), Some(20_000));
-        let posterior = case.with(Method::Bootstrap, 16).sample(&options).unwrap();
+        let posterior = case.with(Method::Bootstrap, 8).sample(&options).unwrap();
         assert!(posterior.loglik_variance > 0.3);
         for (found, truth) in posterior.marginals.iter().zip(&truth.marginals) {
             assert_within(

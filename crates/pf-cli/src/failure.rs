@@ -36,6 +36,11 @@ impl Failure {
         Self { message: message.to_string(), status: UNTRUSTED }
     }
 
+    /// The same, said of one model among several.
+    pub fn of(self, model: &str) -> Self {
+        Self { message: format!("for {model}, {}", self.message), ..self }
+    }
+
     pub fn in_file(path: &Path, message: impl Display) -> Self {
         Self::usage(format!("{}: {message}", crate::input::name(path)))
     }

@@ -2,6 +2,7 @@
 
 use std::io::Read;
 use std::path::Path;
+use std::sync::OnceLock;
 
 use crate::failure::Failure;
 
@@ -14,13 +15,31 @@ pub fn name(path: &Path) -> String {
     if is_standard_input(path) { "standard input".into() } else { path.display().to_string() }
 }
 
+/// Standard input is kept, since a command may read it once for each model.
 pub fn read(path: &Path) -> Result<Vec<u8>, Failure> {
-    let mut bytes = Vec::new();
+    static STANDARD_INPUT: OnceLock<Result<Vec<u8>, String>> = OnceLock::new();
     let outcome = match is_standard_input(path) {
-        true => std::io::stdin().read_to_end(&mut bytes),
-        false => std::fs::File::open(path).and_then(|mut file| file.read_to_end(&mut bytes)),
+        true => STANDARD_INPUT.get_or_init(|| within_limit(std::io::stdin(), 0)).clone(),
+        false => std::fs::File::open(path)
+            .map_err(unreadable)
+            .and_then(|file| within_limit(&file, file.metadata().map_or(0, |about| about.len()))),
     };
-    outcome
-        .map(|_| bytes)
-        .map_err(|error| Failure::in_file(path, format!("cannot be read: {error}; check the path")))
+    outcome.map_err(|problem| Failure::in_file(path, problem))
+}
+
+fn unreadable(error: std::io::Error) -> String {
+    format!("cannot be read: {error}; check the path")
+}
+
+fn within_limit(source: impl Read, stated_size: u64) -> Result<Vec<u8>, String> {
+    let (mut bytes, limit) = (Vec::new(), pf_data::MOST_BYTES as u64);
+    if stated_size <= limit
+        && source.take(limit + 1).read_to_end(&mut bytes).map_err(unreadable)? as u64 <= limit
+    {
+        return Ok(bytes);
+    }
+    Err(format!(
+        "is over the limit of {} GiB; keep only the rows and columns that you need",
+        limit >> 30
+    ))
 }

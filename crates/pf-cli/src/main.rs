@@ -4,6 +4,7 @@ mod args;
 mod checkpoint;
 mod commands;
 mod failure;
+mod figures;
 mod input;
 mod output;
 mod parse;
@@ -48,6 +49,15 @@ fn run() -> Result<Trust, Failure> {
         Command::Loglik(args) => commands::loglik::run(args, &console),
         Command::Fit(args) => commands::fit::run(args, &console),
         Command::Filter(args) => commands::filter::run(args, &console),
+        Command::Smooth(args) => commands::smooth::run(args, &console),
+        Command::Forecast(args) => commands::forecast::run(args, &console),
+        Command::Diagnose(args) => commands::diagnose::run(args, &console),
+        Command::Compare(args) => commands::compare::run(args, &console),
+        Command::Completions { shell } => {
+            let mut script = Vec::new();
+            clap_complete::generate(*shell, &mut Cli::command(), "pf", &mut script);
+            output::to_stdout(|out| out.write_all(&script)).map(|()| Trust::Sound)
+        }
         Command::Sample(args) => commands::sample::run(args, &console),
         Command::Learn(args) => commands::learn::run(args, &console),
     }

@@ -38,6 +38,8 @@ pub struct Saved {
     /// A file of draws does not name its model.
     pub model: Option<String>,
     pub reliable: bool,
+    /// It is a posterior without its draws.
+    pub is_summary: bool,
     pub names: Vec<String>,
     /// Each draw's weight and values.
     pub draws: Vec<(f64, Vec<f64>)>,
@@ -84,7 +86,13 @@ fn from_json(bytes: &[u8]) -> Result<Saved, String> {
     }
     let Summary { model, reliable, params } = serde_json::from_slice(bytes).map_err(not_saved)?;
     let (names, values) = params.into_iter().map(|(name, saved)| (name, saved.estimate)).unzip();
-    Ok(Saved { model: Some(model), reliable, names, draws: vec![(1.0, values)] })
+    Ok(Saved {
+        model: Some(model),
+        reliable,
+        is_summary: format == POSTERIOR_FORMAT,
+        names,
+        draws: vec![(1.0, values)],
+    })
 }
 
 fn from_csv(bytes: &[u8]) -> Result<Saved, String> {
@@ -109,5 +117,5 @@ fn from_csv(bytes: &[u8]) -> Result<Saved, String> {
     if draws.is_empty() {
         return Err(not_saved("it has no draws"));
     }
-    Ok(Saved { model: None, reliable: true, names, draws })
+    Ok(Saved { model: None, reliable: true, is_summary: false, names, draws })
 }

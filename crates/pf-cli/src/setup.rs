@@ -53,6 +53,8 @@ impl Model {
         (request.count, request.regressors) =
             (description.abilities.columns, self.regressors.clone());
         (request.trials, request.time) = (self.trials.clone(), self.time.clone());
+        (request.sheet, request.decimal, request.dates) =
+            (self.sheet.clone(), self.decimal, self.dates);
         request
     }
 }
@@ -62,15 +64,17 @@ pub fn top_cut(values: &[(String, f64)]) -> Option<usize> {
     values.iter().filter_map(|(name, _)| name.strip_prefix("cut")?.parse().ok()).max()
 }
 
+type Named = Vec<(String, f64)>;
+
 impl Values {
-    /// The saved values and then those of `--param`, so that the later ones count.
-    pub fn given(&self, model: &str, console: &Console) -> Result<Vec<(String, f64)>, Failure> {
+    /// The saved values and then those of `--param`, so that the later ones count; and what was saved.
+    pub fn given(&self, model: &str, console: &Console) -> Result<(Named, Option<Saved>), Failure> {
         for (option, list) in [("--param", &self.param), ("--fix", &self.fix)] {
             if let Some(name) = first_repeat(list.iter().map(|(name, _)| name)) {
                 return Err(Failure::usage(format!("{option} gives `{name}` twice; give it once")));
             }
         }
-        let Some(path) = &self.from else { return Ok(self.param.clone()) };
+        let Some(path) = &self.from else { return Ok((self.param.clone(), None)) };
         let saved = Saved::read(path)?;
         if let Some(theirs) = saved.model.as_ref().filter(|theirs| *theirs != model) {
             let problem = format!(
@@ -82,7 +86,7 @@ impl Values {
         if !saved.reliable {
             console.warn(format!("the fit in {} did not converge", input::name(path)));
         }
-        Ok([saved.means(), self.param.clone()].concat())
+        Ok(([saved.means(), self.param.clone()].concat(), Some(saved)))
     }
 }
 
@@ -110,6 +114,7 @@ pub struct Loaded {
     /// From `--from` and `--param`.
     pub given: Vec<(String, f64)>,
     pub fixed: Vec<(String, f64)>,
+    pub saved: Option<Saved>,
     pub checkpoint: Option<Checkpoint>,
 }
 
@@ -179,14 +184,15 @@ impl Analysis {
         means: &[f64],
         console: &Console,
     ) -> Result<Loaded, Failure> {
-        let (given, fixed) =
+        let ((given, saved), fixed) =
             (self.values.given(&self.model.name, console)?, self.values.fix.clone());
         let cuts = top_cut(&given).max(top_cut(&fixed));
         let mut family = self.model.family(cuts)?;
         let mut request = self.model.request(family.description());
         (request.columns, request.prices, request.demean) =
             (self.data.column.clone(), self.data.prices, self.data.demean);
-        request.means = means.to_vec();
+        (request.start, request.end, request.means) =
+            (self.data.start.clone(), self.data.end.clone(), means.to_vec());
         let data = read_data(&self.data.file, &request, console)?;
         if partial || cuts.is_none() {
             let highest =
@@ -203,7 +209,7 @@ impl Analysis {
             console
                 .warn("the values look like prices, and this model is for returns; add --prices");
         }
-        Ok(Loaded { family, data, given, fixed, checkpoint: None })
+        Ok(Loaded { family, data, given, fixed, saved, checkpoint: None })
     }
 
     pub fn problem<'a>(

@@ -1,149 +1,179 @@
 //! Which column is which.
 
-use crate::Error;
-use crate::cell::{looks_like_data, may_group_thousands, number};
+use std::borrow::Cow;
+
 use crate::error::quoted;
-use crate::table::Table;
+use crate::table::{Kind, Table};
+use crate::{Error, date};
+use pf_models::did_you_mean;
 
-const DATE_NAMES: [&str; 7] = ["date", "datetime", "timestamp", "time", "year", "month", "quarter"];
-const COUNTER_NAMES: [&str; 5] = ["t", "day", "index", "row", "obs"];
+/// The likeliest to hold the whole date come first.
+const DATE_NAMES: [&str; 14] = [
+    "datetime",
+    "timestamp",
+    "date",
+    "observationdate",
+    "timeperiod",
+    "datum",
+    "fecha",
+    "period",
+    "time",
+    "year",
+    "jahr",
+    "month",
+    "quarter",
+    "week",
+];
+const COUNTER_NAMES: [&str; 8] = ["t", "day", "index", "row", "obs", "id", "no", "unnamed0"];
+/// In order of preference.
+const PRICE_NAMES: [&[&str]; 3] = [
+    &["adjclose", "adjustedclose", "adjusted", "closeadj"],
+    &["close", "closelast", "closeprice", "closingprice"],
+    &["price", "last"],
+];
 
-fn is_one_of(name: &str, names: &[&str]) -> bool {
-    names.iter().any(|known| known.eq_ignore_ascii_case(name))
+/// Only its letters and digits, in lower case.
+fn plain(name: &str) -> String {
+    name.chars().filter(|c| c.is_alphanumeric()).flat_map(char::to_lowercase).collect()
+}
+
+pub(crate) fn is_date_name(name: &str) -> bool {
+    DATE_NAMES.contains(&&*plain(name))
 }
 
 impl Table {
-    fn listing(&self, columns: impl Iterator<Item = usize>) -> String {
-        columns.map(|column| quoted(&self.names[column])).collect::<Vec<_>>().join(", ")
+    fn listing(&self, columns: impl IntoIterator<Item = usize>) -> String {
+        const MOST_SHOWN: usize = 40;
+        let names = columns.into_iter().enumerate().take(MOST_SHOWN + 1);
+        names
+            .map(
+                |(place, column)| {
+                    if place < MOST_SHOWN { quoted(&self.names[column]) } else { "...".into() }
+                },
+            )
+            .collect::<Vec<_>>()
+            .join(", ")
     }
 
-    /// The column of this name, in any case unless that is ambiguous.
-    pub fn find(&self, name: &str) -> Result<usize, Error> {
-        let matching = |same: &dyn Fn(&str) -> bool| {
-            (0..self.names.len()).filter(|c| same(&self.names[*c])).collect::<Vec<_>>()
-        };
-        let mut found = matching(&|known| known == name);
-        if found.is_empty() {
-            found = matching(&|known| known.to_lowercase() == name.to_lowercase());
-        }
-        match found[..] {
+    fn those(&self, test: impl Fn(usize) -> bool) -> Vec<usize> {
+        (0..self.names.len()).filter(|column| test(*column)).collect()
+    }
+
+    /// The columns that some header row calls by one of these plain names.
+    fn called(&self, names: &[&str]) -> Vec<usize> {
+        self.those(|column| {
+            self.aliases[column].iter().any(|alias| names.contains(&&*plain(alias)))
+        })
+    }
+
+    /// The column of this name. Case and punctuation count only where they tell columns apart.
+    pub fn column(&self, name: &str) -> Result<usize, Error> {
+        let searches = [
+            self.those(|column| self.names[column] == name),
+            self.those(|column| self.names[column].to_lowercase() == name.trim().to_lowercase()),
+            self.those(|column| {
+                !plain(name).is_empty() && plain(&self.names[column]) == plain(name)
+            }),
+            self.called(&[&plain(name)]),
+        ];
+        match searches.into_iter().find(|found| !found.is_empty()).unwrap_or_default()[..] {
             [column] => Ok(column),
             [] => Err(Error::whole(format!(
-                "there is no column {}; the columns are {}",
+                "there is no column {}{}; the columns are {}",
                 quoted(name),
+                did_you_mean(name, &self.names),
                 self.listing(0..self.names.len())
             ))),
-            _ => Err(Error::whole(format!(
-                "several columns are called {}; give them different names",
-                quoted(name)
+            ref several => Err(Error::whole(format!(
+                "several columns answer to {}: {}; give one's whole name, or rename them",
+                quoted(name),
+                self.listing(several.iter().copied())
             ))),
         }
     }
 
-    /// Whether most of the cells that hold anything pass `test`.
-    fn mostly(&self, column: usize, test: impl Fn(&str) -> bool) -> bool {
-        let filled =
-            self.cells(column).filter(|cell| !number(cell).is_some_and(f64::is_nan)).take(1000);
-        2 * filled.clone().filter(|cell| test(cell)).count() >= filled.count()
+    /// The column of dates among the `free` ones, if it has others beside it.
+    pub fn date_column(&self, free: impl Fn(usize) -> bool) -> Option<usize> {
+        let named = DATE_NAMES.iter().flat_map(|name| self.called(&[name]));
+        let is_compact = |cell: &str| {
+            matches!(cell.len(), 6 | 8)
+                && cell.starts_with(['1', '2'])
+                && date::parse_any(cell)
+                    .is_some_and(|date| date.read(crate::DateOrder::YearFirst, 0).is_some())
+        };
+        let is_year = |cell: &str| cell.parse().is_ok_and(|year: u32| (1500..2200).contains(&year));
+        let is_unnamed_date = self.cells(0).all(is_compact)
+            || self.aliases[0].is_empty() && self.cells(0).all(is_year);
+        let is_label = self.kinds[0] == Kind::Text
+            && self.cells(0).all(|cell| cell.contains(|c: char| c.is_ascii_digit()));
+        let written = self.those(|column| self.kinds[column] == Kind::Date).into_iter();
+        written
+            .chain(named)
+            .chain((is_unnamed_date || is_label).then_some(0))
+            .find(|column| free(*column))
+            .filter(|_| self.names.len() > 1)
     }
 
-    /// The column of dates, if it has others beside it: one so named, or else the first.
-    pub fn date_column(&self) -> Option<usize> {
-        let is_date = |cell: &str| {
-            number(cell).is_none()
-                && cell.contains(|c: char| c.is_ascii_digit())
-                && cell.chars().skip(1).any(|c| "-/. :Q".contains(c))
+    /// Each row's date, joined with the time of day or with the month and day from other columns.
+    pub fn labels(&self, column: usize) -> Vec<Cow<'_, str>> {
+        let other = |name: &str| self.called(&[name]).into_iter().find(|other| *other != column);
+        let parts = match self.called(&["year", "jahr"]).contains(&column) {
+            true => match (other("month"), other("quarter")) {
+                (Some(month), _) => [Some(("-", month)), other("day").map(|day| ("-", day))],
+                (None, quarter) => [
+                    quarter.map(|quarter| {
+                        (if self.kinds[quarter] == Kind::Number { " Q" } else { " " }, quarter)
+                    }),
+                    None,
+                ],
+            },
+            false => [
+                other("time")
+                    .filter(|time| date::clock(self.cell(0, *time)).is_some())
+                    .map(|time| (" ", time)),
+                None,
+            ],
         };
-        let named =
-            (0..self.names.len()).find(|column| is_one_of(&self.names[*column], &DATE_NAMES));
-        named.or_else(|| self.mostly(0, is_date).then_some(0)).filter(|_| self.names.len() > 1)
+        let label = |row: usize| {
+            let join = |label: Cow<str>, (mark, part): &(&str, usize)| {
+                format!("{label}{mark}{}", self.cell(row, *part)).into()
+            };
+            parts.iter().flatten().fold(self.cell(row, column).into(), join)
+        };
+        (0..self.len()).map(label).collect()
     }
 
     /// The first column, if it has others beside it and only numbers the rows.
     pub fn counter_column(&self) -> Option<usize> {
-        let first = number(self.cell(0, 0)).filter(|first| [0.0, 1.0].contains(first));
-        let counts_up = first.is_some_and(|first| {
-            self.cells(0).zip(0..).all(|(cell, row)| number(cell) == Some(first + f64::from(row)))
-        });
-        (self.names.len() > 1
-            && (is_one_of(&self.names[0], &COUNTER_NAMES) || counts_up && self.lines.len() > 2))
-            .then_some(0)
+        let counts_from = |first: usize| {
+            self.cells(0).zip(first..).all(|(cell, number)| cell.parse() == Ok(number))
+        };
+        let counts_up = self.len() > 2 && (counts_from(0) || counts_from(1));
+        let is_named = self.called(&COUNTER_NAMES).contains(&0)
+            && self.cells(0).all(|cell| cell.parse::<i64>().is_ok() || self.names[0] == "t");
+        (self.names.len() > 1 && (is_named || counts_up)).then_some(0)
     }
 
     /// The `count` observed columns, if the choice among those not `taken` is plain.
-    pub fn choose(&self, count: usize, taken: &[usize]) -> Result<Vec<usize>, Error> {
-        let is_label = |name: &str| is_one_of(name, &DATE_NAMES) || is_one_of(name, &COUNTER_NAMES);
-        let labels =
-            [self.date_column(), self.counter_column(), is_label(&self.names[0]).then_some(0)];
-        let open: Vec<usize> = (0..self.names.len())
-            .filter(|c| !taken.contains(c) && !labels.contains(&Some(*c)))
-            .collect();
-        let has_values = |column: &usize| self.cells(*column).any(|cell| !cell.is_empty());
-        let numeric: Vec<usize> = open
+    pub fn choose(&self, count: usize, taken: &[usize], prices: bool) -> Result<Vec<usize>, Error> {
+        let mut labels = [self.called(&DATE_NAMES), self.called(&["t", "day"])].concat();
+        labels.extend(self.date_column(|_| true).into_iter().chain(self.counter_column()));
+        let open = self.those(|column| !taken.contains(&column) && !labels.contains(&column));
+        let among = |columns: Vec<usize>| {
+            columns.into_iter().filter(|column| open.contains(column)).collect::<Vec<_>>()
+        };
+        let numeric = among(self.those(|column| self.kinds[column] == Kind::Number));
+        let simulated =
+            among(if count == 1 { self.called(&["y"]) } else { self.called(&["y1", "y2"]) });
+        let priced = PRICE_NAMES
             .iter()
-            .copied()
-            .filter(|c| has_values(c) && self.mostly(*c, looks_like_data))
-            .collect();
-        let simulated = |column: &usize| {
-            self.names[*column] == "y"
-                || count > 1 && (1..=count).any(|n| self.names[*column] == format!("y{n}"))
-        };
-        let choices =
-            [open.clone(), numeric.clone(), open.iter().copied().filter(simulated).collect()];
-        choices.into_iter().find(|choice| choice.len() == count).ok_or_else(|| {
-            let found = if numeric.is_empty() { "none".into() } else { self.listing(numeric.into_iter()) };
-            Error::whole(format!("the model observes {count} column(s), and the columns of numbers are: {found}; choose with --column"))
+            .map(|names| among(self.called(names)))
+            .find(|found| prices && !found.is_empty());
+        [open.clone(), numeric.clone(), simulated].into_iter().chain(priced).find(|choice| choice.len() == count).ok_or_else(|| {
+            let found = if numeric.is_empty() { "none".into() } else { self.listing(numeric) };
+            let may_be_one = !self.has_header && self.names.len() == 2 && self.grid.delimiter == Some(b',');
+            let hint = if may_be_one { ", or give --decimal comma if each line is one number" } else { "" };
+            Error::whole(format!("the model observes {count} column(s), and the columns of numbers are: {found}; choose with --column{hint}"))
         })
-    }
-
-    /// The times in these rows of a column: its numbers, or its dates in days from 1970.
-    pub fn times(&self, column: usize, rows: &[usize]) -> Result<Vec<f64>, Error> {
-        let epoch = jiff::civil::date(1970, 1, 1).at(0, 0, 0, 0);
-        let days = |cell: &str| match cell.parse::<jiff::Timestamp>() {
-            Ok(moment) => Some(moment.as_duration()),
-            Err(_) => cell.parse().ok().map(|moment| epoch.duration_until(moment)),
-        };
-        let parse = |&row: &usize| {
-            let cell = self.cell(row, column);
-            let time =
-                number(cell).or_else(|| days(cell).map(|since| since.as_secs_f64() / 86_400.0));
-            time.ok_or_else(|| {
-                Error::at(
-                    self.lines[row],
-                    format!(
-                        "{} is not a time; write a number, or a date as 2020-12-31",
-                        quoted(cell)
-                    ),
-                )
-            })
-        };
-        rows.iter().map(parse).collect()
-    }
-
-    /// The numbers in these rows of a column, with NaN where they are missing.
-    pub fn numbers(&self, column: usize, rows: &[usize]) -> Result<Vec<f64>, Error> {
-        let mut pointed = rows.iter().filter(|row| {
-            self.cell(**row, column).len() > 1 && self.cell(**row, column).contains('.')
-        });
-        if let Some(&row) = pointed.clone().next().filter(|_| self.has_semicolons)
-            && pointed.all(|row| may_group_thousands(self.cell(*row, column)))
-        {
-            let advice = "remove any points between thousands, or separate the cells by commas";
-            return Err(Error::at(
-                self.lines[row],
-                format!(
-                    "the point in {} may be decimal or not; {advice}",
-                    quoted(self.cell(row, column))
-                ),
-            ));
-        }
-        let parse = |&row: &usize| {
-            let cell = self.cell(row, column);
-            number(cell).ok_or_else(|| {
-                let advice = "write a plain number with a decimal point, or leave the cell blank if the value is missing";
-                Error::at(self.lines[row], format!("{} in column {} is not a number; {advice}", quoted(cell), quoted(&self.names[column])))
-            })
-        };
-        rows.iter().map(parse).collect()
     }
 }

@@ -1,50 +1,13 @@
 //! From a table's columns to a series.
 
-use crate::Error;
+use crate::calendar::Calendar;
 use crate::error::quoted;
-use crate::order::{Order, order};
-use crate::table::Table;
+use crate::table::{Kind, Table};
+use crate::{Error, Request, sheet, text};
 use pf_models::Series;
 
-/// What to take from a file.
-#[derive(Clone, Debug)]
-#[non_exhaustive]
-pub struct Request {
-    /// The observed columns. If there are none, they are chosen when the choice is plain.
-    pub columns: Vec<String>,
-    /// How many columns the model observes.
-    pub count: usize,
-    /// Read no observations, and leave them all missing: a template for a simulation.
-    pub unobserved: bool,
-    /// The columns hold prices: skip the blank rows, and take 100 × the difference of logs.
-    pub prices: bool,
-    /// Subtract each column's mean, after that.
-    pub demean: bool,
-    /// The means to subtract, where they must stay those of an earlier reading.
-    pub means: Vec<f64>,
-    /// The columns of regressors.
-    pub regressors: Vec<String>,
-    /// The number of trials behind every count, or the column that holds each one's.
-    pub trials: Option<String>,
-    /// The column of observation times: numbers, or dates such as 2020-12-31, which count in days.
-    pub time: Option<String>,
-}
-
-impl Default for Request {
-    fn default() -> Self {
-        Self {
-            columns: Vec::new(),
-            count: 1,
-            unobserved: false,
-            prices: false,
-            demean: false,
-            means: Vec::new(),
-            regressors: Vec::new(),
-            trials: None,
-            time: None,
-        }
-    }
-}
+/// The largest file that is read, in bytes.
+pub const MOST_BYTES: usize = 2 << 30;
 
 /// A series, and where it came from.
 #[derive(Clone, Debug)]
@@ -52,8 +15,12 @@ impl Default for Request {
 pub struct Dataset {
     /// The series.
     pub series: Series,
-    /// Each row's date as the file wrote it, if the file has dates.
+    /// Each row's date, if the file has dates: as 2020-12-31 if it is a day for certain, or else as written.
     pub dates: Option<Vec<String>>,
+    /// The same as years with their fractions, if they could be read.
+    pub years: Option<Vec<f64>>,
+    /// The names of the observed columns.
+    pub names: Vec<String>,
     /// Each row's line in the file, counted from 1.
     pub lines: Vec<usize>,
     /// What was subtracted from each column, if the means were.
@@ -78,39 +45,66 @@ fn located(error: pf_models::Error, lines: &[usize]) -> Error {
     }
 }
 
-/// Reads a file with commas, semicolons or tabs between its cells, and a header or none.
+fn open(bytes: &[u8], request: &Request) -> Result<Table, Error> {
+    Table::find(match &request.sheet {
+        _ if bytes.len() > MOST_BYTES => {
+            return Err(Error::whole(
+                "the file is over the limit of 2 GiB; keep only the columns that you need",
+            ));
+        }
+        wanted if sheet::is_workbook(bytes) => sheet::parse(bytes, wanted.as_deref())?,
+        Some(_) => return Err(Error::whole("this is text, and has no sheets; leave out --sheet")),
+        None => text::parse(bytes, request.decimal)?,
+    })
+}
+
+/// Reads a text file or a spreadsheet.
 pub fn read(bytes: &[u8], request: &Request) -> Result<Dataset, Error> {
-    let table = Table::parse(bytes)?;
-    let find =
-        |names: &[String]| names.iter().map(|name| table.find(name)).collect::<Result<Vec<_>, _>>();
-    let regressors = find(&request.regressors)?;
+    let table = open(bytes, request)?;
+    let find = |names: &[String]| {
+        names.iter().map(|name| table.column(name)).collect::<Result<Vec<_>, _>>()
+    };
+    let (regressors, time) = (find(&request.regressors)?, find(request.time.as_slice())?);
     let fixed_trials = request.trials.as_ref().and_then(|text| text.parse::<f64>().ok());
-    let trials = find(
-        request.trials.as_slice().get(..usize::from(fixed_trials.is_none())).unwrap_or_default(),
-    )?;
-    let time = find(request.time.as_slice())?;
+    let trials = find(if fixed_trials.is_some() { &[] } else { request.trials.as_slice() })?;
     let observed = match request.columns[..] {
         _ if request.unobserved => Vec::new(),
-        [] => table.choose(request.count, &[&regressors[..], &trials, &time].concat())?,
+        [] => table.choose(
+            request.count,
+            &[&regressors[..], &trials, &time].concat(),
+            request.prices,
+        )?,
         _ => find(&request.columns)?,
     };
 
-    let dates = table.date_column().filter(|column| !observed.contains(column));
-    let sequence = dates.or(table.counter_column().filter(|column| !observed.contains(column)));
+    let dated = table.date_column(|column| !observed.contains(&column));
+    let labels = dated
+        .or(table.counter_column().filter(|column| !observed.contains(column)))
+        .map(|column| (column, table.labels(column)));
     // Numbers given as times must increase as they stand, and are never reversed.
-    let sequence = sequence
-        .filter(|column| !time.contains(column) || table.cell(0, *column).parse::<f64>().is_err());
-    let order = sequence.map_or(Ok(Order::OldestFirst), |column| order(&table, column))?;
-    let mut rows: Vec<usize> = (0..table.lines.len()).collect();
-    if order == Order::NewestFirst {
-        rows.reverse();
-    }
+    let calendar = match &labels {
+        Some((column, labels))
+            if !time.contains(column) || table.kinds[*column] != Kind::Number =>
+        {
+            Calendar::read(
+                &table,
+                &labels.iter().map(AsRef::as_ref).collect::<Vec<_>>(),
+                dated.is_none(),
+                request.dates,
+            )?
+        }
+        _ => Calendar::counting(table.len()),
+    };
+    let mut rows = calendar.rows(table.len(), request)?;
 
     let numbers = |columns: &[usize], rows: &[usize]| {
-        columns.iter().map(|c| table.numbers(*c, rows)).collect::<Result<Vec<_>, _>>()
+        columns
+            .iter()
+            .map(|c| table.numbers(*c, rows, request.decimal))
+            .collect::<Result<Vec<_>, _>>()
     };
-    let mut values = numbers(&observed, &rows)?;
-    let mut timed_rows = rows.clone();
+    let (mut values, mut timed_rows) = (numbers(&observed, &rows)?, rows.clone());
+    let mut warnings = [table.warnings.clone(), code_warnings(&table, &rows, &values)].concat();
     if request.unobserved {
         values = vec![vec![f64::NAN; rows.len()]; request.count];
     } else if request.prices {
@@ -121,20 +115,63 @@ pub fn read(bytes: &[u8], request: &Request) -> Result<Dataset, Error> {
     let means =
         demeaned.map(|(place, column)| demean(column, request.means.get(place).copied())).collect();
 
-    let lines: Vec<usize> = rows.iter().map(|row| table.lines[*row]).collect();
+    let lines: Vec<usize> = rows.iter().map(|row| table.line(*row)).collect();
     let trials =
         fixed_trials.map(|trials| vec![trials; rows.len()]).or(numbers(&trials, &rows)?.pop());
-    let times = time.first().map(|column| table.times(*column, &timed_rows)).transpose()?;
+    let times =
+        time.first().map(|column| times(&table, *column, &timed_rows, request)).transpose()?;
     let series =
         assemble(&values, &numbers(&regressors, &rows)?, trials.as_deref(), times.as_deref());
     let series = series.map_err(|error| located(error, &lines))?;
-    let dates: Option<Vec<String>> =
-        dates.map(|column| rows.iter().map(|row| table.cell(*row, column).into()).collect());
 
-    let names: Vec<String> = observed.iter().map(|column| quoted(&table.names[*column])).collect();
-    let summary = summary(&names, &series, dates.as_deref(), request, order);
-    let warnings = date_warnings(dates.as_deref(), &lines, order);
-    Ok(Dataset { series, dates, lines, means, summary, warnings })
+    let labels = labels.filter(|_| dated.is_some()).map(|(_, labels)| labels);
+    let dates: Option<Vec<String>> =
+        labels.map(|labels| rows.iter().map(|row| calendar.label(*row, &labels[*row])).collect());
+    warnings.extend(date_warnings(dates.as_deref(), &lines, &calendar));
+    let (years, names) = (
+        rows.iter().map(|row| calendar.year(*row)).collect(),
+        observed.iter().map(|column| table.names[*column].clone()).collect(),
+    );
+    let mut data =
+        Dataset { series, dates, years, names, lines, means, summary: String::new(), warnings };
+    data.summary = summary(&data, &table, request, calendar.is_reversed);
+    Ok(data)
+}
+
+/// The numbers in these rows of a column, or its dates in days from 1970.
+fn times(
+    table: &Table,
+    column: usize,
+    rows: &[usize],
+    request: &Request,
+) -> Result<Vec<f64>, Error> {
+    let labels = table.labels(column);
+    let labels: Vec<&str> = labels.iter().map(AsRef::as_ref).collect();
+    let calendar = Calendar::read(table, &labels, false, request.dates);
+    let is_compact =
+        labels[0].len() == 8 && calendar.as_ref().is_ok_and(|calendar| calendar.year(0).is_some());
+    if table.kinds[column] == Kind::Number && !is_compact {
+        return table.numbers(column, rows, request.decimal);
+    }
+    let times = calendar?.times()?;
+    Ok(rows.iter().map(|row| times[*row]).collect())
+}
+
+/// Some sources write a missing value as a number that no real one comes near.
+fn code_warnings(table: &Table, rows: &[usize], columns: &[Vec<f64>]) -> Vec<String> {
+    let is_code = |value: &f64| [-99.99, -999.0, -9999.0, -999.99, -99.0].contains(value);
+    let warning = |values: &Vec<f64>| {
+        let place = values
+            .iter()
+            .position(is_code)
+            .filter(|_| values.iter().all(|value| is_code(value) || value.min(0.0) > -50.0))?;
+        Some(format!(
+            "line {} holds {}, which may stand for a missing value; if so, blank it",
+            table.line(rows[place]),
+            values[place]
+        ))
+    };
+    columns.iter().filter_map(warning).collect()
 }
 
 /// With one more time than there are rows, the first is when the first return began.
@@ -172,7 +209,7 @@ fn returns(
                 "the price is {}, and must be above 0; if the column holds returns, leave out --prices",
                 column[place]
             );
-            return Err(Error::at(table.lines[rows[place]], problem));
+            return Err(table.error(rows[place], problem));
         }
         let mut last = column[priced[0]];
         let next = |place: &usize| {
@@ -192,23 +229,25 @@ fn demean(values: &mut [f64], mean: Option<f64>) -> f64 {
     mean
 }
 
-fn summary(
-    names: &[String],
-    series: &Series,
-    dates: Option<&[String]>,
-    request: &Request,
-    order: Order,
-) -> String {
+fn summary(data: &Dataset, table: &Table, request: &Request, is_reversed: bool) -> String {
+    let (series, names): (_, Vec<String>) =
+        (&data.series, data.names.iter().map(|name| quoted(name)).collect());
     if request.unobserved {
         return format!("{} rows", series.len());
     }
-    let mut parts = vec![format!("column {}", names.join(", ")), format!("{} rows", series.len())];
-    if let Some([first, .., last]) = dates {
+    let mut parts: Vec<String> =
+        table.grid.sheet.iter().map(|sheet| format!("sheet {}", quoted(sheet))).collect();
+    parts.extend([format!("column {}", names.join(", ")), format!("{} rows", series.len())]);
+    if let Some([first, .., last]) = data.dates.as_deref() {
         parts.push(format!("{} to {}", quoted(first), quoted(last)));
     }
     parts.push(format!("{} missing", series.len() - series.observed()));
+    parts.extend(
+        (table.skipped > 0)
+            .then(|| format!("{} line(s) of titles and notes skipped", table.skipped)),
+    );
     let steps = [
-        (order == Order::NewestFirst, "reversed into time order"),
+        (is_reversed, "reversed into time order"),
         (request.prices, "as percent log-returns"),
         (request.demean, "less the mean"),
     ];
@@ -216,9 +255,9 @@ fn summary(
     parts.join("; ")
 }
 
-fn date_warnings(dates: Option<&[String]>, lines: &[usize], order: Order) -> Vec<String> {
+fn date_warnings(dates: Option<&[String]>, lines: &[usize], calendar: &Calendar) -> Vec<String> {
     let Some(dates) = dates else { return Vec::new() };
-    let unknown = "the dates could not be compared, so the rows are taken as oldest first; write them as 2020-12-31 to have that checked";
+    let unknown = "the dates could not be read, so the rows are taken as oldest first; write them as 2020-12-31 to have that checked";
     let repeat = dates.windows(2).position(|pair| pair[0] == pair[1]);
     let repeat = repeat.map(|row| {
         format!(
@@ -227,5 +266,5 @@ fn date_warnings(dates: Option<&[String]>, lines: &[usize], order: Order) -> Vec
             quoted(&dates[row])
         )
     });
-    (order == Order::Unknown).then(|| unknown.into()).into_iter().chain(repeat).collect()
+    calendar.is_unreadable().then(|| unknown.into()).into_iter().chain(repeat).collect()
 }

@@ -1,4 +1,4 @@
-//! From the bytes of a CSV file to a [`Series`](pf_models::Series).
+//! From the bytes of a text file or a spreadsheet to a [`Series`](pf_models::Series).
 //!
 //! ```
 //! use pf_data::{Request, read};
@@ -12,12 +12,21 @@
 //!
 //! What cannot be read for certain is refused, with its line.
 
+mod calendar;
 mod cell;
 mod columns;
 mod dataset;
+mod date;
 mod error;
-mod order;
+mod grid;
+mod numbers;
+mod request;
+mod sheet;
 mod table;
+mod text;
 
-pub use dataset::{Dataset, Request, read};
+pub use cell::Decimal;
+pub use dataset::{Dataset, MOST_BYTES, read};
+pub use date::DateOrder;
 pub use error::Error;
+pub use request::Request;

@@ -1,128 +1,303 @@
-//! Bytes to rows of cells.
+//! Finding the table within a file: its rows, its header, and the notes around them.
 
-use std::borrow::Cow;
+use crate::cell::{is_missing, is_numeric};
+use crate::error::quoted;
+use crate::grid::{Grid, commonest};
+use crate::text::SAMPLE;
+use crate::{Error, date};
 
-use crate::Error;
-use crate::cell::{looks_like_data, number};
-use encoding_rs::{Encoding, WINDOWS_1252};
+/// The most rows above the data that may name a column.
+const MOST_HEADERS: usize = 40;
 
-/// A file's cells, trimmed, with a name for each column.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub(crate) enum Kind {
+    Missing,
+    Number,
+    Date,
+    Text,
+}
+
+pub(crate) fn kind(cell: &str) -> Kind {
+    match cell {
+        _ if is_missing(cell) => Kind::Missing,
+        _ if is_numeric(cell) => Kind::Number,
+        _ if date::parse(cell).is_some() => Kind::Date,
+        _ => Kind::Text,
+    }
+}
+
+/// Whether a cell begins as a number or a date does. If it is neither, it is a fault and not a note.
+fn looks_like_data(cell: &str) -> bool {
+    let digits =
+        cell.trim_start_matches(['-', '+', '−', '.', '(', '$', '€', '£', '<', '>', '~', ' ']);
+    let is_infinite = ["inf", "infinity", "∞"].iter().any(|word| word.eq_ignore_ascii_case(digits));
+    is_infinite
+        || cell.starts_with('#') && cell.ends_with(['!', '?'])
+        || digits.starts_with(|c: char| c.is_ascii_digit())
+            && cell.chars().filter(|c| c.is_alphabetic()).count() <= 3
+}
+
+/// The rows of data, and the columns' names.
 pub(crate) struct Table {
+    pub grid: Grid,
+    /// The grid's row for each of the table's.
+    rows: Vec<usize>,
     pub names: Vec<String>,
-    /// The line of each row, counted from 1.
-    pub lines: Vec<usize>,
-    /// Semicolons go with decimal commas, so a point may not be a decimal one.
-    pub has_semicolons: bool,
-    /// All the cells end to end, and where each ends.
-    text: String,
-    ends: Vec<usize>,
+    /// What the other header rows call each column.
+    pub aliases: Vec<Vec<String>>,
+    pub has_header: bool,
+    /// What most of each column's cells are.
+    pub kinds: Vec<Kind>,
+    /// The number of lines of titles and notes.
+    pub skipped: usize,
+    pub warnings: Vec<String>,
+}
+
+/// What the rows of data are like, judged from a sample.
+struct Shape<'a> {
+    grid: &'a Grid,
+    kinds: Vec<Kind>,
+    /// A column that orders the rows, and so has a value in each.
+    anchor: Option<usize>,
+}
+
+impl<'a> Shape<'a> {
+    fn of(grid: &'a Grid) -> Option<Self> {
+        let has_values = |row: &usize| {
+            grid.cells(*row).any(|cell| {
+                kind(cell) != Kind::Text && kind(cell) != Kind::Missing || looks_like_data(cell)
+            })
+        };
+        let mut sample: Vec<usize> =
+            (0..grid.len()).step_by(1 + grid.len() / SAMPLE).filter(has_values).collect();
+        if sample.is_empty() {
+            sample.extend((0..grid.len()).filter(has_values).take(SAMPLE));
+        }
+        if sample.is_empty() {
+            sample.extend(
+                (0..grid.len())
+                    .filter(|row| !grid.is_blank(*row) && grid.cells(*row).all(is_missing))
+                    .take(1),
+            );
+        }
+        let width = commonest(&sample.iter().map(|row| grid.width(*row)).collect::<Vec<_>>())?;
+        sample.retain(|row| grid.width(*row) == width);
+        let of_column = |column: usize| {
+            let kinds =
+                sample.iter().map(|row| grid.cell(*row, column)).map(|cell| match kind(cell) {
+                    Kind::Text if looks_like_data(cell) => Kind::Number,
+                    other => other,
+                });
+            commonest(&kinds.filter(|kind| *kind != Kind::Missing).collect::<Vec<_>>())
+                .unwrap_or(Kind::Missing)
+        };
+        let kinds: Vec<Kind> = (0..width).map(of_column).collect();
+        let firsts: Vec<i64> =
+            sample.iter().filter_map(|row| grid.cell(*row, 0).parse().ok()).collect();
+        let is_ordered = firsts.is_sorted_by(|a, b| a < b) || firsts.is_sorted_by(|a, b| a > b);
+        let counter =
+            (is_ordered && firsts.len() > 1 && 2 * firsts.len() > sample.len()).then_some(0);
+        let anchor =
+            kinds.iter().position(|kind| *kind == Kind::Date).or(counter).filter(|_| width > 1);
+        Some(Self { grid, kinds, anchor })
+    }
+
+    fn keys(&self, row: usize) -> impl Iterator<Item = &'a str> + Clone {
+        let is_key = |column: &usize| {
+            matches!(self.kinds[*column], Kind::Number | Kind::Date) || self.kinds.len() == 1
+        };
+        (0..self.kinds.len()).filter(is_key).map(move |column| self.grid.cell(row, column))
+    }
+
+    fn is_data(&self, row: usize) -> bool {
+        let is_value =
+            |cell: &str| matches!(kind(cell), Kind::Number | Kind::Date) || looks_like_data(cell);
+        match self.anchor {
+            Some(column) => is_value(self.grid.cell(row, column)),
+            // Names such as `3m` and `10y` are no numbers, though they begin as numbers do.
+            None if self.kinds.len() > 1 && self.keys(row).all(|cell| kind(cell) == Kind::Text) => {
+                false
+            }
+            None => {
+                self.keys(row).any(is_value)
+                    && is_value(self.keys(row).find(|cell| !is_missing(cell)).unwrap_or_default())
+                    || self.keys(row).all(is_missing) && self.keys(row).any(|cell| !cell.is_empty())
+            }
+        }
+    }
+
+    /// A title may be a bare date or number, above the header.
+    fn is_title(&self, row: usize) -> bool {
+        let is_header = |row: usize| {
+            self.keys(row).all(|cell| kind(cell) == Kind::Text && !looks_like_data(cell))
+        };
+        let next = (row + 1..self.grid.len().min(row + 10))
+            .find(|later| self.grid.cells(*later).skip(1).any(|cell| !cell.is_empty()));
+        self.grid.cells(row).skip(1).all(str::is_empty) && next.is_some_and(is_header)
+    }
+
+    /// A row's cells as names. R leaves out the name of its column of row labels.
+    fn names(&self, row: usize) -> Option<Vec<&'a str>> {
+        let (mut names, width): (Vec<&str>, _) = (self.grid.cells(row).collect(), self.kinds.len());
+        if names.first() == Some(&"#") && names.len() > width {
+            names.remove(0);
+        }
+        if names.len() + 1 == width && matches!(self.grid.delimiter, Some(b' ' | b'\t')) {
+            names.insert(0, "");
+        }
+        if let Some(first) = names.first_mut() {
+            *first = first.trim_start_matches(['#', ' ']);
+        }
+        let fits = names.len() + 1 >= width
+            && names.iter().skip(width).all(|name| name.is_empty())
+            && self.kinds.iter().skip(names.len()).all(|kind| *kind == Kind::Missing);
+        names.resize(width, "");
+        fits.then_some(names)
+    }
 }
 
 impl Table {
-    pub fn parse(bytes: &[u8]) -> Result<Self, Error> {
-        let text = decode(bytes)?;
-        let text = text.replace("\r\n", "\n").replace('\r', "\n");
-        let text = text.trim_end_matches('\n');
-        let first_line = text.lines().find(|line| !line.trim().is_empty());
-        let first_line = first_line.ok_or_else(|| {
-            Error::whole("the file is empty; give a CSV file with a column of numbers")
-        })?;
-        let delimiter =
-            [b'\t', b';'].into_iter().find(|d| has_unquoted(first_line, *d)).unwrap_or(b',');
+    pub fn find(grid: Grid) -> Result<Self, Error> {
+        if (0..grid.len()).all(|row| grid.is_blank(row)) {
+            return Err(Error::whole("the file is empty; give one with a column of numbers"));
+        }
+        let no_rows =
+            || Error::whole("the file has no rows of numbers; check that it is the right file");
+        let shape = Shape::of(&grid).ok_or_else(no_rows)?;
+        let mut first = (0..grid.len())
+            .find(|row| shape.is_data(*row) && !shape.is_title(*row))
+            .ok_or_else(no_rows)?;
+        let last = (first..grid.len()).rfind(|row| shape.is_data(*row)).unwrap_or(first);
+        let width = shape.kinds.len();
 
-        let mut reader = csv::ReaderBuilder::new()
-            .delimiter(delimiter)
-            .has_headers(false)
-            .flexible(true)
-            .from_reader(text.as_bytes());
-        let mut table = Self {
-            names: Vec::new(),
-            lines: Vec::new(),
-            has_semicolons: delimiter == b';',
-            text: String::new(),
-            ends: Vec::new(),
+        let above: Vec<usize> =
+            (0..first).rev().filter(|row| !grid.is_blank(*row)).take(MOST_HEADERS).collect();
+        let headers: Vec<Vec<&str>> = above
+            .iter()
+            .map_while(|row| shape.names(*row))
+            .take(if width == 1 { 1 } else { MOST_HEADERS })
+            .collect();
+        if let Some(&row) = above.first().filter(|row| {
+            headers.is_empty()
+                && grid.width(**row) > 1
+                && grid.delimiter != Some(b' ')
+                && **row + 1 == first
+        }) {
+            let problem = format!(
+                "the header has {} cell(s), and the rows below it have {width}",
+                grid.width(row)
+            );
+            return Err(Error::at(
+                grid.line(row),
+                format!(
+                    "{problem}; put quotes around numbers that hold the delimiter, or correct the header"
+                ),
+            ));
+        }
+        // In a single column a blank line is a missing value.
+        if let Some(header) = above.first().filter(|_| width == 1) {
+            first = header + 1;
+        }
+        let rows: Vec<usize> =
+            (first..=last).filter(|row| width == 1 || !grid.is_blank(*row)).collect();
+        let is_ragged = |row: &&usize| {
+            let is_short = grid.width(**row) < width && grid.delimiter == Some(b' ');
+            is_short || grid.cells(**row).skip(width).any(|cell| !cell.is_empty())
         };
-        let (mut record, mut last_line) = (csv::StringRecord::new(), 0);
-        while reader.read_record(&mut record).map_err(|error| Error::whole(error.to_string()))? {
-            let position = reader.position();
-            let line = position.line() as usize
-                - usize::from(text[..position.byte() as usize].ends_with('\n'));
-            if table.names.len() == 1 {
-                // In a single column a blank line is a missing value, and the parser skips it.
-                (last_line + 1..line).for_each(|blank| table.push(blank, [""].into_iter()));
-            }
-            table.take(line, &record)?;
-            last_line = line;
+        if let Some(&row) = rows.iter().find(is_ragged) {
+            let problem =
+                format!("there are {} cell(s), where the other rows have {width}", grid.width(row));
+            return Err(Error::at(
+                grid.line(row),
+                format!(
+                    "{problem}; mark a missing value as NA, and put quotes around a number that holds the delimiter"
+                ),
+            ));
         }
-        if table.lines.is_empty() {
-            return Err(Error::whole("the file has no rows of data under its header"));
-        }
-        Ok(table)
+
+        let notes = (0..first).chain(last + 1..grid.len()).filter(|row| !grid.is_blank(*row));
+        let doubted = (last + 1..grid.len()).find(|row| {
+            shape.keys(*row).any(is_numeric)
+                || width == 1
+                    && *row == last + 1
+                    && !grid.is_blank(*row)
+                    && !grid.cell(*row, 0).contains(' ')
+        });
+        let warning = |row: usize| {
+            format!(
+                "line {} was taken as a note, and left out: {}",
+                grid.line(row),
+                quoted(&grid.cells(row).collect::<Vec<_>>().join(" "))
+            )
+        };
+        let (skipped, warnings) = (
+            notes.count().saturating_sub(usize::from(!headers.is_empty())),
+            doubted.map(warning).into_iter().collect(),
+        );
+        let (names, aliases) = named(&headers, width, shape.anchor);
+        Ok(Self {
+            has_header: !headers.is_empty(),
+            kinds: shape.kinds,
+            rows,
+            names,
+            aliases,
+            skipped,
+            warnings,
+            grid,
+        })
+    }
+
+    pub fn len(&self) -> usize {
+        self.rows.len()
+    }
+
+    pub fn line(&self, row: usize) -> usize {
+        self.grid.line(self.rows[row])
     }
 
     pub fn cell(&self, row: usize, column: usize) -> &str {
-        let index = row * self.names.len() + column;
-        &self.text[index.checked_sub(1).map_or(0, |before| self.ends[before])..self.ends[index]]
+        self.grid.cell(self.rows[row], column)
     }
 
     pub fn cells(&self, column: usize) -> impl Iterator<Item = &str> + Clone {
-        (0..self.lines.len()).map(move |row| self.cell(row, column))
+        (0..self.len()).map(move |row| self.cell(row, column))
     }
 
-    fn take(&mut self, line: usize, record: &csv::StringRecord) -> Result<(), Error> {
-        let cells = || record.iter().map(str::trim);
-        if cells().all(str::is_empty) && self.names.len() != 1 {
-            return Ok(());
-        }
-        if self.names.is_empty() {
-            let is_name = |cell: &str| number(cell).is_none() && !looks_like_data(cell);
-            let is_header = cells().any(is_name)
-                && !cells()
-                    .any(|cell| looks_like_data(cell) && !cell.contains(char::is_alphabetic));
-            let name = |(column, cell): (usize, &str)| {
-                if is_header && !cell.is_empty() { cell.into() } else { (column + 1).to_string() }
-            };
-            self.names = cells().enumerate().map(name).collect();
-            if is_header {
-                return Ok(());
-            }
-        }
-        if record.len() != self.names.len() {
-            let (found, expected) = (record.len(), self.names.len());
-            let advice = "remove any titles and notes, and write numbers with a decimal point";
-            return Err(Error::at(
-                line,
-                format!("there are {found} cell(s), where the first row has {expected}; {advice}"),
-            ));
-        }
-        self.push(line, cells());
-        Ok(())
-    }
-
-    fn push<'a>(&mut self, line: usize, cells: impl Iterator<Item = &'a str>) {
-        self.lines.push(line);
-        for cell in cells {
-            self.text.push_str(cell);
-            self.ends.push(self.text.len());
-        }
+    pub fn error(&self, row: usize, problem: String) -> Error {
+        Error::at(self.line(row), problem)
     }
 }
 
-/// Follows a byte-order mark. Without one, text that is not UTF-8 is taken as Windows-1252, which
-/// can garble a name but not a number.
-fn decode(bytes: &[u8]) -> Result<Cow<'_, str>, Error> {
-    let text = match Encoding::for_bom(bytes) {
-        Some((encoding, _)) => encoding.decode(bytes).0,
-        None => {
-            std::str::from_utf8(bytes).map_or_else(|_| WINDOWS_1252.decode(bytes).0, Cow::Borrowed)
-        }
+/// Each column's name and its aliases, from the header rows, nearest first. The names come from the
+/// row that tells most columns apart; where it repeats one, the next such row is joined on.
+fn named(
+    headers: &[Vec<&str>],
+    width: usize,
+    anchor: Option<usize>,
+) -> (Vec<String>, Vec<Vec<String>>) {
+    let merit = |names: &Vec<&str>| {
+        let own = (0..width).filter(|column| Some(*column) != anchor && !names[*column].is_empty());
+        let distinct: std::collections::HashSet<&str> = own.map(|column| names[column]).collect();
+        (distinct.len(), names.iter().any(|name| crate::columns::is_date_name(name)))
     };
-    if text.contains('\0') {
-        return Err(Error::whole("this is not plain text; save it as CSV in UTF-8"));
-    }
-    Ok(text)
-}
-
-fn has_unquoted(line: &str, delimiter: u8) -> bool {
-    line.split('"').step_by(2).any(|outside| outside.contains(char::from(delimiter)))
+    let mut ranked: Vec<&Vec<&str>> = headers.iter().collect();
+    ranked.sort_by_key(|names| std::cmp::Reverse(merit(names)));
+    let name = |column: usize| match ranked[..] {
+        [best, next, ..]
+            if !next[column].is_empty()
+                && best.iter().filter(|name| **name == best[column]).count() > 1 =>
+        {
+            format!("{} {}", best[column], next[column]).trim().into()
+        }
+        [best, ..] if !best[column].is_empty() => best[column].into(),
+        _ => (column + 1).to_string(),
+    };
+    let aliases = |column: usize| {
+        headers
+            .iter()
+            .map(|names| names[column].to_string())
+            .filter(|name| !name.is_empty())
+            .collect()
+    };
+    ((0..width).map(name).collect(), (0..width).map(aliases).collect())
 }

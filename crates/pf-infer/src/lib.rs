@@ -16,11 +16,14 @@
 //!
 //! Work runs on the current rayon pool. The seed alone fixes each result.
 
+mod compare;
 mod convergence;
+mod diagnose;
 mod engine;
 mod error;
 mod estimator;
 mod fit;
+mod forecast;
 mod importance;
 mod learn;
 mod likelihood;
@@ -30,17 +33,22 @@ mod options;
 mod posterior;
 mod problem;
 mod progress;
+mod smooth;
 mod states;
 mod store;
 mod tasks;
 mod warning;
 
+pub use compare::{Candidate, Comparison, RatioTest, Score};
 pub use convergence::Convergence;
+pub use diagnose::{Diagnosis, Residuals, Test, test_uniforms};
 pub use error::Error;
 pub use estimator::{Estimator, Job};
 pub use fit::{
-    Conditions, Covariance, Estimate, Fit, FitOptions, MomentFit, Optimizer, Standing, Termination,
+    Conditions, Covariance, Estimate, Fit, FitOptions, MomentFit, Optimizer, Profile, Standing,
+    Termination,
 };
+pub use forecast::{FORECAST_QUANTILES, Forecast, Outlook};
 pub use importance::Doubt;
 pub use learn::{LearnOptions, Learned, Learner};
 pub use likelihood::{Likelihood, WeightReport};
@@ -50,6 +58,7 @@ pub use pf_filters::{Bandwidth, Jitter, JitterLaw, Sampling, Scheme};
 pub use posterior::{Draw, Marginal, Posterior, SampleOptions, Sampler};
 pub use problem::Problem;
 pub use progress::Progress;
+pub use smooth::{Smoothed, Smoother, representative_draws};
 pub use states::{Filtered, QUANTILES, StatePath};
 pub use store::Store;
 pub use warning::Warning;

@@ -2,8 +2,8 @@
 
 use crate::store::Tracker;
 use crate::{Error, Estimator, Job, Problem, Warning};
-use pf_filters::{Filter, Record, Run};
-use pf_models::{Description, Row};
+use pf_filters::{Atoms, Filter, Marginal, Record, Run};
+use pf_models::{CloudModel, Columns, Description, Row};
 use pf_num::{Moments, Persist, Tape, persist_fields, weighted_quantiles};
 
 /// The probabilities of the quantiles in a [`StatePath`].
@@ -32,34 +32,87 @@ pub(crate) struct Summary {
 
 impl Summary {
     pub fn of(filter: &dyn Filter, variable: usize) -> Self {
-        let quantiles = filter.quantiles(variable, &QUANTILES).try_into().expect("one for each");
-        Self { moments: filter.moments(variable), quantiles }
+        Self::from(&filter.summary(variable, &QUANTILES))
     }
 
     pub fn weighted(values: &[f64], weights: &[f64]) -> Self {
-        let quantiles =
-            weighted_quantiles(values, weights, &QUANTILES).try_into().expect("one for each");
-        Self { moments: Moments::weighted(values, weights), quantiles }
+        Self::from(&(
+            Moments::weighted(values, weights),
+            weighted_quantiles(values, weights, &QUANTILES),
+        ))
     }
 
     /// The moments of an equal mixture of independent estimates of one law, and their mean quantiles.
     pub fn pooled(parts: &[Self]) -> Self {
-        let over = |value: &dyn Fn(&Self) -> f64| {
-            Moments::weighted(&parts.iter().map(value).collect::<Vec<_>>(), &vec![1.0; parts.len()])
+        let quantile = |which: usize| {
+            parts.iter().map(|part| part.quantiles[which]).sum::<f64>() / parts.len() as f64
         };
-        let means = over(&|part| part.moments.mean);
-        let variance = means.variance + over(&|part| part.moments.variance).mean;
         Self {
-            moments: Moments { variance, ..means },
-            quantiles: [0, 1, 2].map(|which| over(&|part| part.quantiles[which]).mean),
+            moments: Moments::of_mixture(
+                &parts.iter().map(|part| part.moments).collect::<Vec<_>>(),
+            ),
+            quantiles: [0, 1, 2].map(quantile),
         }
     }
+}
+
+impl From<&(Moments, Vec<f64>)> for Summary {
+    fn from((moments, quantiles): &(Moments, Vec<f64>)) -> Self {
+        Self {
+            moments: *moments,
+            quantiles: quantiles[..].try_into().expect("there is one for each of the quantiles"),
+        }
+    }
+}
+
+/// The moments and the quantiles of each reported state, and then of each derived quantity.
+pub(crate) fn summarize(
+    model: &dyn CloudModel,
+    row: &Row,
+    law: &dyn Marginal,
+    probabilities: &[f64],
+) -> Result<Vec<(Moments, Vec<f64>)>, Error> {
+    let description = model.description();
+    let mut summaries: Vec<_> =
+        description.reported().map(|state| law.summary(state, probabilities)).collect();
+    let Some(atoms) = (!description.derived.is_empty()).then(|| law.atoms()).flatten() else {
+        let unknown =
+            (Moments { mean: f64::NAN, variance: f64::NAN }, vec![f64::NAN; probabilities.len()]);
+        summaries.extend(description.derived.iter().map(|_| unknown.clone()));
+        return Ok(summaries);
+    };
+    let (mut derived, mut mapped) =
+        (Atoms { states: Columns::default(), weights: atoms.weights }, Columns::default());
+    model.derived(row, &atoms.states, &mut derived.states)?;
+    for which in 0..description.derived.len() {
+        let (moments, mut quantiles) = derived.summary(which, probabilities);
+        // The grid's nodes are in order, and its own quantiles are finer than they are.
+        if atoms.states.count() == 1
+            && atoms.states[0].is_sorted()
+            && derived.states[which].is_sorted()
+        {
+            model.derived(
+                row,
+                &Columns::from_slices(&[&law.summary(0, probabilities).1]),
+                &mut mapped,
+            )?;
+            quantiles = mapped[which].to_vec();
+        }
+        summaries.push((moments, quantiles));
+    }
+    Ok(summaries)
 }
 
 persist_fields!(StatePath: mean, sd, quantiles);
 
 impl StatePath {
-    pub(crate) fn named(name: &str) -> Self {
+    /// Empty paths for the reported states, and then for the derived quantities.
+    pub(crate) fn for_model(description: &Description) -> Vec<Self> {
+        let states = description.reported().map(|state| &description.states[state].name);
+        states.chain(&description.derived).map(|name| Self::named(name)).collect()
+    }
+
+    fn named(name: &str) -> Self {
         Self { name: name.into(), ..Self::default() }
     }
 
@@ -82,16 +135,15 @@ pub(crate) struct Paths {
 persist_fields!(Paths: loglik, ess, variables, run);
 
 impl Paths {
-    /// For the reported states.
+    /// For the reported states and the derived quantities.
     pub fn new(description: &Description) -> Self {
-        let variables =
-            description.reported().map(|state| StatePath::named(&description.states[state].name));
-        Self { variables: variables.collect(), ..Self::default() }
+        Self { variables: StatePath::for_model(description), ..Self::default() }
     }
 
-    /// For those, and then the parameters.
+    /// For the reported states, and then the parameters.
     pub fn with_parameters(description: &Description) -> Self {
         let mut paths = Self::new(description);
+        paths.variables.truncate(description.reported().count());
         paths.variables.extend(
             description.parameters.iter().map(|parameter| StatePath::named(&parameter.name)),
         );
@@ -115,6 +167,7 @@ impl Paths {
 }
 
 struct Filtering<'a> {
+    model: &'a dyn CloudModel,
     filter: Box<dyn Filter + 'a>,
     paths: Paths,
 }
@@ -122,9 +175,8 @@ struct Filtering<'a> {
 impl Tracker for Filtering<'_> {
     fn take(&mut self, row: &Row) -> Result<(), Error> {
         let record = self.filter.step(row)?;
-        let summaries =
-            self.filter.description().reported().map(|state| Summary::of(&*self.filter, state));
-        self.paths.push(row, &record, summaries)
+        let summaries = summarize(self.model, row, &&*self.filter, &QUANTILES)?;
+        self.paths.push(row, &record, summaries.iter().map(Summary::from))
     }
 
     fn persist(&mut self, tape: &mut Tape) -> bool {
@@ -142,7 +194,7 @@ pub struct Filtered {
     /// The effective sample size at each row; NaN without particles. The Monte Carlo error of a
     /// mean is at least its standard deviation over the square root of this.
     pub ess: Vec<f64>,
-    /// The reported elements of the state.
+    /// The reported elements of the state, and then the quantities derived from it.
     pub states: Vec<StatePath>,
     /// How it was computed.
     pub estimator: Estimator,
@@ -157,6 +209,7 @@ impl Problem<'_> {
         let model = self.family.at(values)?;
         let fresh = || {
             Ok(Filtering {
+                model: &*model,
                 filter: estimator.filter(&*model, self.key.named("filter"))?,
                 paths: Paths::new(description),
             })
@@ -164,14 +217,19 @@ impl Problem<'_> {
         let Paths { loglik, ess, variables: states, run } =
             self.track(4 * estimator.particles().unwrap_or(250), fresh)?.paths;
 
+        let warnings = self.state_warnings(&estimator, &[run]);
+        Ok(Filtered { loglik, ess, states, estimator, warnings })
+    }
+
+    pub(crate) fn state_warnings(&self, estimator: &Estimator, runs: &[Run]) -> Vec<Warning> {
         let mut warnings = estimator.warnings();
-        warnings.extend(Warning::of_runs(&[run], estimator.method()));
+        warnings.extend(Warning::of_runs(runs, estimator.method()));
         let rows = self
             .series
             .rows()
-            .take_while(|row| description.given_first && row.is_missing())
+            .take_while(|row| self.description().given_first && row.is_missing())
             .count();
         warnings.extend((rows > 0).then_some(Warning::Diffuse { rows }));
-        Ok(Filtered { loglik, ess, states, estimator, warnings })
+        warnings
     }
 }

@@ -52,6 +52,10 @@ pub enum Warning {
     FailedLikelihoods { count: usize },
     /// The Monte Carlo error of a learnt mean is this share of its posterior deviation.
     NoisyLearning { name: String, share: f64 },
+    /// These models' likelihoods, of these numbers of observations, are not of the same thing.
+    NotComparable { models: [(String, usize); 2] },
+    /// A model's fit is worse than that of its own special case.
+    BelowNested { larger: String, smaller: String },
 }
 
 impl Warning {
@@ -173,6 +177,21 @@ impl fmt::Display for Warning {
             Self::NoisyLearning { name, share } => write!(
                 f,
                 "the Monte Carlo error of the last mean of {name} is {share:.2} of its posterior deviation; use more particles or strata, or tighter priors"
+            ),
+            Self::NotComparable { models: [(first, own), (second, other)] } => write!(
+                f,
+                "the likelihoods do not cover the same observations, so they cannot be compared: {}",
+                if own == other {
+                    format!(
+                        "`{first}` and `{second}` differ in their columns, or one gives probabilities and the other densities"
+                    )
+                } else {
+                    format!("that of `{first}` covers {own}, and that of `{second}` covers {other}")
+                }
+            ),
+            Self::BelowNested { larger, smaller } => write!(
+                f,
+                "`{larger}` fits worse than its special case `{smaller}`, so its fit has missed the maximum; fit it alone from other starting values"
             ),
             Self::Noisy { name, share } => write!(
                 f,

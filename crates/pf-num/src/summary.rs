@@ -30,6 +30,16 @@ impl Moments {
         Self { mean, variance: spread / (count - 1.0) }
     }
 
+    /// The moments of an equal mixture of laws with these moments.
+    pub fn of_mixture(parts: &[Self]) -> Self {
+        let means = Self::weighted(
+            &parts.iter().map(|part| part.mean).collect::<Vec<_>>(),
+            &vec![1.0; parts.len()],
+        );
+        let within = parts.iter().map(|part| part.variance).sum::<f64>() / parts.len() as f64;
+        Self { variance: means.variance + within, ..means }
+    }
+
     /// The standard deviation.
     pub fn sd(&self) -> f64 {
         self.variance.sqrt()

@@ -6,11 +6,16 @@ use super::loglik::loglik_line;
 use super::{fields, method_phrase};
 use crate::args;
 use crate::failure::{Failure, Trust};
+use crate::figures;
 use crate::output::{Console, aligned, rounded, with_error};
 use crate::saved::{FIT_FORMAT, FIT_VERSION};
 use crate::setup::Loaded;
-use pf_infer::{Estimate, Fit, FitOptions, Standing};
+use pf_infer::{Estimate, Fit, FitOptions, Problem, Standing};
+use pf_report::{Chart, Report, Tone};
 use serde_json::{Value, json};
+
+const HEADER: [&str; 6] =
+    ["parameter", "estimate", "std error", "lower 95%", "upper 95%", "MC error"];
 
 pub fn run(args: &args::Fit, console: &Console) -> Result<Trust, Failure> {
     let (analysis, clock) = (&args.analysis, Instant::now());
@@ -40,13 +45,48 @@ pub fn run(args: &args::Fit, console: &Console) -> Result<Trust, Failure> {
         "errors": args.errors.name(),
         "loglik": fit.likelihood.loglik,
         "loglik_std_error": fit.likelihood.std_error,
-        "params": fit.estimates.iter().map(|estimate| (&estimate.name, estimate_json(estimate))).collect::<Value>(),
+        "params": estimates_json(&fit),
     });
     console.result(
         fields(analysis, &loaded, &fit.likelihood.estimator, own),
         &text(&fit, args, &loaded),
     )?;
+    console.report(|| report(&fit, &loaded, &analysis.problem(&loaded, console)?))?;
     Ok(Trust::unless(!fit.is_reliable()))
+}
+
+fn report(fit: &Fit, loaded: &Loaded, problem: &Problem) -> Result<Report, Failure> {
+    let mut report = figures::page("maximum likelihood", loaded);
+    let note = format!(
+        "The {}; by {}. The search ended because {}.",
+        loglik_line(&fit.likelihood).replace(':', " is"),
+        method_phrase(&fit.likelihood.estimator),
+        fit.termination
+    );
+    report.table("Estimates", &HEADER, fit.estimates.iter().map(estimate_row), &note);
+    // The estimates stand even if their states cannot be had.
+    if let Ok(smoothed) = problem.clone().with_method(Default::default()).smooth(&[fit.values()]) {
+        figures::states(&mut report, loaded, &smoothed.states);
+    }
+    for profile in problem.profiles(fit)? {
+        let (values, name) = (&profile.values, &fit.estimates[profile.position].name);
+        let chart = Chart::small(&format!("Profile of {name}")).line(
+            "log-likelihood",
+            Tone::Main,
+            values,
+            &profile.drops,
+        );
+        report.chart(chart.dashed(
+            "95% limit",
+            &[values[0], values[values.len() - 1]],
+            &[-1.92; 2],
+        ));
+    }
+    Ok(report)
+}
+
+pub fn estimates_json(fit: &Fit) -> Value {
+    fit.estimates.iter().map(|estimate| (&estimate.name, estimate_json(estimate))).collect()
 }
 
 fn estimate_json(estimate: &Estimate) -> Value {
@@ -76,12 +116,11 @@ fn estimate_row(estimate: &Estimate) -> Vec<String> {
 }
 
 fn text(fit: &Fit, args: &args::Fit, loaded: &Loaded) -> String {
-    let header = ["parameter", "estimate", "std error", "lower 95%", "upper 95%", "MC error"];
     format!(
         "{}: maximum likelihood on {} observations\n\n{}\n\n{}\nmethod: {}; optimiser: {}; standard errors: {}\n{}: {}",
         loaded.family.description().name,
         loaded.data.series.observed(),
-        aligned(&header, fit.estimates.iter().map(estimate_row), 1),
+        aligned(&HEADER, fit.estimates.iter().map(estimate_row), 1),
         loglik_line(&fit.likelihood),
         method_phrase(&fit.likelihood.estimator),
         fit.optimizer.name(),

@@ -1,10 +1,13 @@
 //! `pf learn`.
 
-use super::{fields, method_phrase, priors_json, priors_text};
+use super::{fields, method_phrase, priors_json, priors_text, states_table};
 use crate::args::Learn;
 use crate::failure::{Failure, Trust};
-use crate::output::{Console, Table, rounded};
+use crate::figures::{self, Timeline};
+use crate::output::{Console, rounded};
 use pf_infer::{Jitter, LearnOptions, Learner};
+use pf_models::Prior;
+use pf_report::Chart;
 use serde_json::{Value, json};
 
 pub fn run(args: &Learn, console: &Console) -> Result<Trust, Failure> {
@@ -39,15 +42,34 @@ pub fn run(args: &Learn, console: &Console) -> Result<Trust, Failure> {
     });
 
     let trust = Trust::unless(!learned.is_reliable());
-    let plotted = priors()
-        .find(|(_, prior)| prior.is_some())
-        .map_or("loglik".into(), |(name, _)| format!("{name}_mean"));
-    let mut table = Table::new(learned.loglik.len(), plotted);
-    table.add_times(loaded.data.dates.as_deref());
-    table.add("loglik", learned.loglik);
-    table.add("ess", learned.ess);
-    learned.parameters.into_iter().chain(learned.states).for_each(|path| table.add_state(path));
+    let paths = [&learned.parameters[..], &learned.states].concat();
+    let table = states_table(&loaded, [("loglik", &learned.loglik), ("ess", &learned.ess)], &paths);
     console.table(fields(&args.analysis, &loaded, &learned.estimator, own), &table)?;
+    console.report(|| {
+        // The first rows are left out, since the prior's width would hide the rest.
+        let (mut report, mut timeline) =
+            (figures::page("learning the parameters", &loaded), Timeline::of(&loaded));
+        let skipped = (timeline.places.len() / 20).min(200);
+        timeline.places.drain(..skipped);
+        let is_free = |position: &usize| learned.priors.get(*position).is_none_or(Option::is_some);
+        for mut path in (0..paths.len()).filter(is_free).map(|position| paths[position].clone()) {
+            path.quantiles
+                .iter_mut()
+                .chain([&mut path.mean])
+                .for_each(|values| drop(values.drain(..skipped)));
+            report.chart(timeline.path(Chart::wide(&path.name), &path));
+        }
+        let row = |(name, prior): (&String, Option<Prior>)| {
+            vec![name.clone(), prior.map_or("fixed".into(), |prior| prior.statement(name))]
+        };
+        let note = format!(
+            "The charts begin at row {}. Monte Carlo errors of the last means: {}.",
+            skipped + 1,
+            errors.join(", ")
+        );
+        report.table("Priors", &["parameter", "prior"], priors().map(row), &note);
+        Ok(report)
+    })?;
     Ok(trust)
 }
 

@@ -3,10 +3,12 @@
 use super::{fields, method_phrase, named_values};
 use crate::args::Loglik;
 use crate::failure::{Failure, Trust};
+use crate::figures::{self, Timeline};
 use crate::output::{Console, Table, rounded};
 use crate::parse::Range;
 use crate::setup::Loaded;
 use pf_infer::{Likelihood, Warning};
+use pf_report::{Chart, Tone};
 use serde_json::json;
 
 pub fn run(args: &Loglik, console: &Console) -> Result<Trust, Failure> {
@@ -46,6 +48,20 @@ pub fn run(args: &Loglik, console: &Console) -> Result<Trust, Failure> {
         loaded.data.series.observed()
     );
     console.result(fields(&args.analysis, &loaded, &likelihood.estimator, own), &text)?;
+    console.report(|| {
+        let mut report = figures::page("log-likelihood", &loaded);
+        report.verdict(&text.replace('\n', "; "));
+        figures::values_table(&mut report, &loaded, &values, "");
+        let (runs, logs) =
+            (Timeline::new(None, likelihood.replicates.len()).places, &likelihood.replicates);
+        let chart = Chart::wide("The replicates").dots("", Tone::Main, &runs, logs);
+        report.chart(chart.dashed(
+            "log of their mean",
+            &[0.5, runs.len() as f64 + 0.5],
+            &[likelihood.loglik; 2],
+        ));
+        Ok(report)
+    })?;
     Ok(Trust::unless(particles_died(&likelihood)))
 }
 
@@ -98,5 +114,22 @@ fn slice(
     table.add("std_error", results.iter().map(|result| result.std_error));
     console.note(format!("method: {}", method_phrase(&results[0].estimator)));
     console.table(fields(&args.analysis, loaded, &results[0].estimator, json!({})), &table)?;
+    console.report(|| {
+        let mut report = figures::page(&format!("the log-likelihood along {}", range.name), loaded);
+        let edge = |errors: f64| {
+            results
+                .iter()
+                .map(|result| result.loglik + errors * result.std_error.max(0.0))
+                .collect::<Vec<_>>()
+        };
+        let chart = Chart::wide(&format!("Log-likelihood against {}", range.name)).band(
+            "± 2 Monte Carlo errors",
+            &range.values,
+            &edge(-2.0),
+            &edge(2.0),
+        );
+        report.chart(chart.line("", Tone::Main, &range.values, &edge(0.0)));
+        Ok(report)
+    })?;
     Ok(Trust::unless(results.iter().any(particles_died)))
 }

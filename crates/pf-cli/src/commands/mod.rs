@@ -1,16 +1,22 @@
 //! One module for each command.
 
+pub mod compare;
+pub mod diagnose;
 pub mod filter;
 pub mod fit;
+pub mod forecast;
 pub mod learn;
 pub mod loglik;
 pub mod models;
 pub mod sample;
 pub mod simulate;
+pub mod smooth;
+mod values;
 
 use crate::args::Analysis;
+use crate::output::Table;
 use crate::setup::Loaded;
-use pf_infer::Estimator;
+use pf_infer::{Estimator, StatePath};
 use pf_models::{Description, Prior};
 use serde_json::{Value, json};
 
@@ -52,4 +58,25 @@ fn priors_text<'a>(priors: impl Iterator<Item = (&'a String, Option<Prior>)>) ->
     let statements: Vec<String> =
         priors.filter_map(|(name, prior)| Some(prior?.statement(name))).collect();
     format!("priors: {}", if statements.is_empty() { "none".into() } else { statements.join(" ") })
+}
+
+fn observation_name(column: usize, columns: usize) -> String {
+    if columns == 1 { "y".into() } else { format!("y{}", column + 1) }
+}
+
+/// The times, some leading columns, and the states. A terminal plots the volatility, or else the first state.
+fn states_table<const COUNT: usize>(
+    loaded: &Loaded,
+    leading: [(&str, &Vec<f64>); COUNT],
+    states: &[StatePath],
+) -> Table {
+    let plotted = states.iter().find(|state| state.name.contains("volatility")).or(states.first());
+    let mut table = Table::new(
+        loaded.data.series.len(),
+        plotted.map_or("loglik".into(), |state| format!("{}_mean", state.name)),
+    );
+    table.add_times(loaded.data.dates.as_deref());
+    leading.into_iter().for_each(|(name, values)| table.add(name, values.iter().copied()));
+    states.iter().for_each(|state| table.add_state(state));
+    table
 }

@@ -17,9 +17,33 @@ pub fn run(args: &Models, console: &Console) -> Result<Trust, Failure> {
         families.iter().map(|family| family.description()).collect();
     let text = if args.model.is_some() { details(descriptions[0]) } else { listing(&descriptions) };
     console.result(
-        json!({ "models": descriptions.into_iter().map(to_json).collect::<Value>() }),
+        json!({ "models": descriptions.iter().copied().map(to_json).collect::<Value>() }),
         &text,
     )?;
+    console.report(|| {
+        let mut report = pf_report::Report::new(
+            "Models",
+            "Their equations, parameters, default priors and methods.",
+        );
+        for description in descriptions {
+            let row = |p: &pf_models::Parameter| {
+                vec![p.domain.condition(&p.name), p.prior.statement(&p.name)]
+            };
+            let note = format!(
+                "{}. Methods: {}.",
+                description.equations.join("; "),
+                methods(description).join(", ")
+            );
+            let title = format!("{}: {}", description.name, description.summary);
+            report.table(
+                &title,
+                &["domain", "default prior"],
+                description.parameters.iter().map(row),
+                &note,
+            );
+        }
+        Ok(report)
+    })?;
     Ok(Trust::Sound)
 }
 

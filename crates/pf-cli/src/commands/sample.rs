@@ -5,11 +5,27 @@ use std::time::Instant;
 use super::{fields, method_phrase, priors_json, priors_text};
 use crate::args;
 use crate::failure::{Failure, Trust};
+use crate::figures::{self, Timeline};
 use crate::output::{Console, Table, aligned, rounded, with_error};
 use crate::saved::{DRAWS_VERSION, POSTERIOR_FORMAT, POSTERIOR_VERSION};
 use crate::setup::Loaded;
 use pf_infer::{Marginal, Posterior, SampleOptions};
+use pf_report::{Chart, Report, Tone};
 use serde_json::{Value, json};
+
+const HEADER: [&str; 11] = [
+    "parameter",
+    "mean",
+    "sd",
+    "5%",
+    "50%",
+    "95%",
+    "MC error",
+    "ESS",
+    "tail ESS",
+    "R-hat",
+    "inefficiency",
+];
 
 pub fn run(args: &args::Sample, console: &Console) -> Result<Trust, Failure> {
     let (analysis, clock) = (&args.analysis, Instant::now());
@@ -52,6 +68,7 @@ pub fn run(args: &args::Sample, console: &Console) -> Result<Trust, Failure> {
     }
     let fields = fields(analysis, &loaded, &posterior.estimator, own);
     console.result_with_table(fields, &text(&posterior, &loaded), &draws_table(&posterior))?;
+    console.report(|| Ok(report(&posterior, &loaded)))?;
     Ok(Trust::unless(!posterior.is_reliable()))
 }
 
@@ -104,20 +121,8 @@ fn marginal_row(marginal: &Marginal) -> Vec<String> {
     row
 }
 
-fn text(posterior: &Posterior, loaded: &Loaded) -> String {
-    let header = [
-        "parameter",
-        "mean",
-        "sd",
-        "5%",
-        "50%",
-        "95%",
-        "MC error",
-        "ESS",
-        "tail ESS",
-        "R-hat",
-        "inefficiency",
-    ];
+/// The table's header, and the lines under it.
+fn layout(posterior: &Posterior) -> (&'static [&'static str], String) {
     let (columns, evidence, health) =
         match (posterior.log_marginal_likelihood, posterior.acceptance) {
             (Some(evidence), _) => (
@@ -130,7 +135,7 @@ fn text(posterior: &Posterior, loaded: &Loaded) -> String {
                 format!("Pareto k {}", rounded(posterior.pareto_k.unwrap_or(f64::NAN), 2)),
             ),
             (_, acceptance) => (
-                header.len(),
+                HEADER.len(),
                 String::new(),
                 format!(
                     "{} chain(s), {:.0}% accepted",
@@ -139,15 +144,90 @@ fn text(posterior: &Posterior, loaded: &Loaded) -> String {
                 ),
             ),
         };
-    format!(
-        "{}: posterior on {} observations\n\n{}\n\n{evidence}{}\nsampler: {}, {} draws, {health}; method: {}{}",
-        loaded.family.description().name,
-        loaded.data.series.observed(),
-        aligned(&header[..columns], posterior.marginals.iter().map(marginal_row), 1),
+    let lines = format!(
+        "{evidence}{}\nsampler: {}, {} draws, {health}; method: {}{}",
         priors_text(posterior.marginals.iter().map(|marginal| (&marginal.name, marginal.prior))),
         posterior.sampler.name(),
         posterior.draws.len(),
         method_phrase(&posterior.estimator),
         if posterior.is_reliable() { "" } else { "\nNOT RELIABLE: see the warnings" },
+    );
+    (&HEADER[..columns], lines)
+}
+
+fn text(posterior: &Posterior, loaded: &Loaded) -> String {
+    let (header, lines) = layout(posterior);
+    let (name, table) = (
+        &loaded.family.description().name,
+        aligned(header, posterior.marginals.iter().map(marginal_row), 1),
+    );
+    format!(
+        "{name}: posterior on {} observations\n\n{table}\n\n{lines}",
+        loaded.data.series.observed()
     )
+}
+
+fn report(posterior: &Posterior, loaded: &Loaded) -> Report {
+    let (mut report, (header, lines)) = (figures::page("posterior", loaded), layout(posterior));
+    report.table(
+        "Parameters",
+        header,
+        posterior.marginals.iter().map(marginal_row),
+        &lines.replace('\n', "; "),
+    );
+    let parameters =
+        posterior.marginals.iter().zip(&loaded.family.description().parameters).enumerate();
+    for (position, (marginal, parameter)) in parameters {
+        let (Some(prior), [low, _, high]) = (marginal.prior, marginal.quantiles) else { continue };
+        let support = prior.support_within(parameter.domain);
+        let range = (
+            (low - 0.5 * (high - low)).max(support.low()),
+            (high + 0.5 * (high - low)).min(support.high()),
+        );
+        let places: Vec<f64> = (0..100)
+            .map(|place| range.0 + (range.1 - range.0) * (f64::from(place) + 0.5) / 100.0)
+            .collect();
+        let densities: Vec<f64> = places
+            .iter()
+            .map(|value| prior.log_density(*value).exp() / prior.mass(support))
+            .collect();
+        let chart = Chart::small(&marginal.name).histogram(
+            "posterior",
+            posterior.draws.iter().map(|draw| (draw.values[position], draw.weight)),
+            range,
+            36,
+        );
+        report.chart(chart.line("prior", Tone::Other, &places, &densities));
+
+        let mut trace = Chart::small(&format!("The draws of {}", marginal.name));
+        for chain in posterior
+            .draws
+            .chunk_by(|a, b| a.chain == b.chain)
+            .filter(|_| posterior.acceptance.is_some())
+            .take(8)
+        {
+            let values: Vec<f64> = chain
+                .iter()
+                .step_by(chain.len().div_ceil(300))
+                .map(|draw| draw.values[position])
+                .collect();
+            let steps: Vec<f64> = (0..chain.len())
+                .step_by(chain.len().div_ceil(300))
+                .map(|step| step as f64)
+                .collect();
+            trace = trace.line("", Tone::numbered(chain[0].chain), &steps, &values);
+        }
+        posterior.acceptance.iter().for_each(|_| report.chart(trace.clone()));
+    }
+    if posterior.acceptance.is_none() {
+        let weights: Vec<f64> =
+            posterior.draws.iter().map(|draw| draw.weight * posterior.draws.len() as f64).collect();
+        report.chart(Chart::small("Each draw's weight, over the mean").line(
+            "",
+            Tone::Faint,
+            &Timeline::new(None, weights.len()).places,
+            &weights,
+        ));
+    }
+    report
 }

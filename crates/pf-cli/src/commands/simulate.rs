@@ -1,15 +1,17 @@
 //! `pf simulate`.
 
-use super::named_values;
+use super::{named_values, observation_name};
 use crate::args::Simulate;
 use crate::failure::{Failure, Trust};
+use crate::figures::Timeline;
 use crate::output::{Console, Table};
 use crate::setup::{read_data, top_cut};
 use pf_models::{Family, Key, Series, simulate};
+use pf_report::{Chart, Report, Tone};
 use serde_json::json;
 
 pub fn run(args: &Simulate, console: &Console) -> Result<Trust, Failure> {
-    let given = [args.values.given(&args.model.name, console)?, args.values.fix.clone()].concat();
+    let given = [args.values.given(&args.model.name, console)?.0, args.values.fix.clone()].concat();
     let family = args.model.family(top_cut(&given))?;
     let description = family.description();
     let values = description.values(&given)?;
@@ -17,8 +19,7 @@ pub fn run(args: &Simulate, console: &Console) -> Result<Trust, Failure> {
     let path = simulate(&*family.at(&values)?, template, Key::new(args.seed))?;
 
     let series = &path.series;
-    let name =
-        |column: usize| if series.columns() == 1 { "y".into() } else { format!("y{}", column + 1) };
+    let name = |column: usize| observation_name(column, series.columns());
     let mut table = Table::new(series.len(), name(0));
     table.add_times(dates.as_deref());
     (0..series.columns()).for_each(|column| table.add(name(column), series.column(column)));
@@ -35,6 +36,32 @@ pub fn run(args: &Simulate, console: &Console) -> Result<Trust, Failure> {
         table.add("time", times.iter().copied());
     }
     console.table(json!({ "model": description.name, "seed": args.seed, "params": named_values(description, &values) }), &table)?;
+    console.report(|| {
+        let mut report = Report::new(
+            &format!("{}: a simulation", description.name),
+            &format!("{}.", description.summary),
+        );
+        let times = Timeline::new(None, series.len()).places;
+        for column in 0..series.columns() {
+            report.chart(Chart::wide(&format!("The observations {}", name(column))).line(
+                "",
+                Tone::Faint,
+                &times,
+                &series.column(column).collect::<Vec<_>>(),
+            ));
+        }
+        for state in description.reported() {
+            report.chart(
+                Chart::wide(&format!("The state {}", description.states[state].name)).line(
+                    "",
+                    Tone::Main,
+                    &times,
+                    &path.states[state],
+                ),
+            );
+        }
+        Ok(report)
+    })?;
     Ok(Trust::Sound)
 }
 

@@ -21,7 +21,8 @@ use crate::args::Common;
 use crate::checkpoint::Settings;
 use crate::failure::Failure;
 use indicatif::ProgressBar;
-use pf_infer::Progress;
+use pf_infer::{Problem, Progress};
+use pf_report::Report;
 use serde_json::Value;
 
 type Watcher = dyn Fn(Progress) -> ControlFlow<()> + Sync;
@@ -35,17 +36,20 @@ pub struct Console {
     json: bool,
     quiet: bool,
     destination: Option<Destination>,
+    report: Option<Destination>,
     bar: ProgressBar,
     watcher: Box<Watcher>,
-    warnings: RefCell<Vec<String>>,
+    notes: RefCell<Vec<String>>,
+    /// Each with whether it was shown, or only explains the JSON.
+    warnings: RefCell<Vec<(String, bool)>>,
 }
 
-/// Prints a line, unless standard error is closed.
+/// Prints a line, unless standard error is closed. A name in it cannot drive the terminal.
 pub fn to_stderr(line: &str) {
-    let _ = writeln!(std::io::stderr(), "{line}");
+    let _ = writeln!(std::io::stderr(), "{}", line.replace(char::is_control, "?"));
 }
 
-fn to_stdout(write: impl FnOnce(&mut dyn Write) -> std::io::Result<()>) -> Result<(), Failure> {
+pub fn to_stdout(write: impl FnOnce(&mut dyn Write) -> std::io::Result<()>) -> Result<(), Failure> {
     let mut out = std::io::BufWriter::new(std::io::stdout().lock());
     match write(&mut out).and_then(|()| out.flush()) {
         Err(error) if error.kind() != ErrorKind::BrokenPipe => {
@@ -67,10 +71,18 @@ impl Console {
             .as_deref()
             .map(|path| Destination::new("--out", path, inputs))
             .transpose()?;
+        let files: Vec<&Path> = inputs.iter().copied().chain(common.out.as_deref()).collect();
+        let report = common
+            .report
+            .as_deref()
+            .map(|path| Destination::new("--report", path, &files))
+            .transpose()?;
         let (bar, watcher) = progress::bar(common.quiet);
         Ok(Self {
             settings,
-            files: inputs.iter().map(PathBuf::from).chain(common.out.clone()).collect(),
+            files: files.iter().map(PathBuf::from).chain(common.report.clone()).collect(),
+            report,
+            notes: RefCell::default(),
             json: common.json,
             quiet: common.quiet,
             destination,
@@ -84,29 +96,33 @@ impl Console {
         &*self.watcher
     }
 
+    /// Shows a note once.
     pub fn note(&self, note: impl Display) {
-        if !self.quiet {
-            self.bar.suspend(|| to_stderr(&note.to_string()));
+        let note = note.to_string();
+        if !self.quiet && !self.notes.borrow().contains(&note) {
+            self.bar.suspend(|| to_stderr(&note));
+            self.notes.borrow_mut().push(note);
         }
     }
 
     /// Shows a warning once, and keeps it for the JSON.
     pub fn warn(&self, warning: impl Display) {
         let warning = warning.to_string();
-        if !self.warnings.borrow().contains(&warning) {
+        if self.warnings.borrow().iter().all(|(known, _)| *known != warning) {
             self.bar.suspend(|| to_stderr(&format!("warning: {warning}")));
-            self.warnings.borrow_mut().push(warning);
+            self.warnings.borrow_mut().push((warning, true));
         }
     }
 
     /// Says in the JSON alone why it holds a `null` that is no cause for concern.
     pub fn explain_null(&self, reason: impl Display) {
-        self.warnings.borrow_mut().push(reason.to_string());
+        self.warnings.borrow_mut().push((reason.to_string(), false));
     }
 
     fn finish(&self, mut fields: Value) -> Value {
         self.bar.finish_and_clear();
-        fields["warnings"] = self.warnings.borrow().clone().into();
+        fields["warnings"] =
+            self.warnings.borrow().iter().map(|(warning, _)| warning.clone()).collect();
         fields
     }
 
@@ -136,6 +152,35 @@ impl Console {
             |out| if self.json { write_json(out, &value, true) } else { writeln!(out, "{text}") },
         )?;
         self.destination.as_ref().map_or(Ok(()), |file| file.write(|out| save(out, &value)))
+    }
+
+    /// Builds and writes the report, if one was asked for.
+    pub fn report(&self, build: impl FnOnce() -> Result<Report, Failure>) -> Result<(), Failure> {
+        let Some(destination) = &self.report else { return Ok(()) };
+        let mut report = build()?;
+        self.warnings
+            .borrow()
+            .iter()
+            .filter(|(_, shown)| *shown)
+            .for_each(|(warning, _)| report.warning(warning));
+        let quoted = |word: std::ffi::OsString| match word.to_string_lossy() {
+            word if word.chars().all(|c| c.is_alphanumeric() || "-_=.,/:".contains(c))
+                && !word.is_empty() =>
+            {
+                word.into()
+            }
+            word => format!("'{}'", word.replace('\'', r"'\''")),
+        };
+        let command: Vec<String> =
+            ["pf".into()].into_iter().chain(std::env::args_os().skip(1).map(quoted)).collect();
+        let seed =
+            self.settings.get("--seed").cloned().unwrap_or(Problem::DEFAULT_SEED.to_string());
+        let html = report.to_html(&[
+            ("Command", &command.join(" ")),
+            ("Seed", &seed),
+            ("Version", concat!("pfkit ", env!("CARGO_PKG_VERSION"))),
+        ]);
+        destination.write(|out| out.write_all(html.as_bytes()))
     }
 
     /// Writes a table as CSV or JSON, or shows it briefly on a terminal.

@@ -43,11 +43,21 @@ impl Table {
         self.columns.push((name, Column::Numbers(values.into_iter().collect())));
     }
 
-    pub fn add_state(&mut self, state: StatePath) {
-        self.add(format!("{}_mean", state.name), state.mean);
-        self.add(format!("{}_sd", state.name), state.sd);
-        for (probability, values) in QUANTILES.iter().zip(state.quantiles) {
-            self.add(format!("{}_q{:02.0}", state.name, 100.0 * probability), values);
+    pub fn add_state(&mut self, state: &StatePath) {
+        self.add_law(&state.name, &state.mean, &state.sd, QUANTILES.iter().zip(&state.quantiles));
+    }
+
+    pub fn add_law<'a>(
+        &mut self,
+        name: &str,
+        mean: &[f64],
+        sd: &[f64],
+        quantiles: impl Iterator<Item = (&'a f64, &'a Vec<f64>)>,
+    ) {
+        self.add(format!("{name}_mean"), mean.iter().copied());
+        self.add(format!("{name}_sd"), sd.iter().copied());
+        for (probability, values) in quantiles {
+            self.add(format!("{name}_q{:02.0}", 100.0 * probability), values.iter().copied());
         }
     }
 
@@ -70,7 +80,7 @@ impl Table {
             }
         };
         let mut writer = csv::Writer::from_writer(out);
-        let header = self.columns.iter().map(|(name, _)| name.clone()).collect();
+        let header = self.columns.iter().map(|(name, _)| inert(name)).collect();
         for record in [header].into_iter().chain((0..self.rows).map(|row| self.cells(row, &exact)))
         {
             writer.write_record(record).map_err(|error| match error.into_kind() {
@@ -92,7 +102,8 @@ impl Table {
             EACH_END => Some(vec!["...".into()]),
             _ => None,
         };
-        let header: Vec<&str> = self.columns.iter().map(|(name, _)| name.as_str()).collect();
+        let names: Vec<String> = self.columns.iter().map(|(name, _)| inert(name)).collect();
+        let header: Vec<&str> = names.iter().map(String::as_str).collect();
         let plot = self.columns.iter().find_map(|(name, column)| match column {
             Column::Numbers(values) if *name == self.plotted => plot(name, values),
             _ => None,

@@ -29,6 +29,8 @@ pub fn aligned(
     rows: impl IntoIterator<Item = Vec<String>>,
     left: usize,
 ) -> String {
+    let harmless = |cell: &String| cell.replace(char::is_control, "?");
+    let rows = rows.into_iter().map(|row| row.iter().map(harmless).collect::<Vec<_>>());
     let mut table = comfy_table::Table::new();
     table.load_style(presets::NOTHING).set_header(header).add_rows(rows);
     for (position, column) in table.column_iter_mut().enumerate() {

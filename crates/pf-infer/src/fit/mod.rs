@@ -7,6 +7,7 @@ mod errors;
 mod frame;
 mod mode;
 mod moments;
+mod profile;
 mod quadratic;
 mod search;
 mod surface;
@@ -15,6 +16,7 @@ mod types;
 
 pub(crate) use mode::Mode;
 pub use moments::{Conditions, MomentFit};
+pub use profile::Profile;
 pub(crate) use ties::Ties;
 pub use types::{Covariance, Estimate, Fit, FitOptions, Optimizer, Standing, Termination};
 
@@ -60,7 +62,10 @@ impl Problem<'_> {
         warnings.extend(estimate_warnings(&estimates));
         warnings.extend(likelihood.warnings.iter().cloned());
         let (termination, evaluations) = (summit.termination, surface.evaluations.done());
-        Ok(Fit { estimates, likelihood, termination, optimizer, evaluations, warnings })
+        let covariance = summit.shape.map_or_else(Default::default, |shape| {
+            &shape.frame.axes * shape.inverse * shape.frame.axes.transpose()
+        });
+        Ok(Fit { covariance, estimates, likelihood, termination, optimizer, evaluations, warnings })
     }
 
     fn check_enough_data(&self, free: usize) -> Result<(), Error> {

@@ -154,6 +154,8 @@ pub struct Fit {
     pub evaluations: u64,
     /// Reasons to trust the fit less, those of its likelihood included.
     pub warnings: Vec<Warning>,
+    /// The inverse Hessian in the unconstrained coordinates, if the search converged.
+    pub(crate) covariance: nalgebra::DMatrix<f64>,
 }
 
 impl Fit {

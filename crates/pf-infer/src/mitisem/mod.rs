@@ -25,8 +25,8 @@ use pf_num::special::ln_add_exp;
 use pf_rng::Halton;
 
 const MOST_ROUNDS: usize = 40;
-/// A component stays if it raises the efficiency by this factor.
-const WORTHWHILE: f64 = 1.04;
+/// A component stays if it raises the mixture's mean log-density under the target by this much.
+const WORTHWHILE: f64 = 0.015;
 /// The power of the target that the guarding components are fitted to, and their share.
 const FLATTENING: f64 = 0.55;
 const GUARD: f64 = 0.25;
@@ -165,6 +165,20 @@ impl Pool {
         (2.0 * LogMean::of(&weights).value - LogMean::of(&products).value).exp()
     }
 
+    /// The candidate's mean log-density under the target, less an allowance for its
+    /// parameters. The efficiency is too noisy to choose by, since a few weights decide it.
+    fn fitness(&self, candidate: &StudentMixture) -> f64 {
+        let (weights, size) = (normalized(&self.log_weights(), 1.0), candidate.dimensions());
+        let mean: f64 = candidate
+            .log_densities(&self.matrix())
+            .iter()
+            .zip(&weights)
+            .map(|(log, weight)| log * weight)
+            .sum();
+        mean - (candidate.components() * (size + 1) * (size + 2) / 4) as f64
+            / effective_size(&weights)
+    }
+
     /// The best mixture with a new component, started where the weights of `current` are highest.
     fn extend(&self, current: &StudentMixture) -> Option<StudentMixture> {
         let (points, weights, ratios) =
@@ -177,7 +191,7 @@ impl Pool {
             let mixture = current
                 .extended(&points.select_columns(top), &own)
                 .map(|mixture| mixture.refined(&points, &weights));
-            Ok::<_, Error>(mixture.map(|mixture| (self.efficiency(&mixture), mixture)))
+            Ok::<_, Error>(mixture.map(|mixture| (self.fitness(&mixture), mixture)))
         };
         tasks::map(3, candidate)
             .ok()?
@@ -258,7 +272,7 @@ impl Training<'_> {
         let mut failures = 0;
         for _ in 0..most + 2 {
             let helps = |pool: &Pool, new: &StudentMixture| {
-                pool.efficiency(new) > WORTHWHILE * pool.efficiency(&mixture)
+                pool.fitness(new) > WORTHWHILE + pool.fitness(&mixture)
             };
             let candidate =
                 (mixture.components() < most && failures < 2).then(|| self.pool.extend(&mixture));

@@ -1,16 +1,16 @@
 //! The commands and their options.
 
+mod shared;
+
+pub use shared::{Analysis, MethodArgs, Model, Priors, Resumable, Values};
+
 use std::path::{Path, PathBuf};
 
 use crate::checkpoint::Settings;
 use crate::parse::{self, Range};
 use clap::parser::ValueSource;
 use clap::{ArgMatches, Args, CommandFactory, Parser, Subcommand};
-use pf_infer::{
-    Adaption, Bandwidth, Covariance, JitterLaw, Learner, Method, Optimizer, Problem, Sampler,
-    Sampling, Scheme,
-};
-use pf_models::Prior;
+use pf_infer::{Bandwidth, Covariance, JitterLaw, Learner, Optimizer, Problem, Sampler};
 
 /// Likelihoods, estimates and hidden states for nonlinear and non-Gaussian state-space models.
 #[derive(Parser)]
@@ -25,6 +25,7 @@ pub struct Cli {
 #[derive(Subcommand)]
 pub enum Command {
     /// List the models, or describe one
+    #[command(after_help = "Example:\n  pf models sv-leverage")]
     Models(Models),
     /// Draw a series, with its states
     #[command(
@@ -42,6 +43,20 @@ pub enum Command {
     /// Estimate the state from the data up to each time
     #[command(after_help = "Example:\n  pf filter sv data/gbpusd.csv --prices --out states.csv")]
     Filter(Filter),
+    /// Estimate the state from all the data
+    #[command(
+        after_help = "Example:\n  pf smooth sv data/gbpusd.csv --prices --report volatility.html"
+    )]
+    Smooth(Analysis),
+    /// Forecast the next observations and states
+    #[command(after_help = "Example:\n  pf forecast sv data/gbpusd.csv --prices --horizon 5")]
+    Forecast(Forecast),
+    /// Test whether the model fits
+    #[command(after_help = "Example:\n  pf diagnose sv data/gbpusd.csv --prices --report fit.html")]
+    Diagnose(Analysis),
+    /// Fit several models, named with commas between them, and say which is best
+    #[command(after_help = "Example:\n  pf compare sv,sv-t,garch data/gbpusd.csv --prices")]
+    Compare(Compare),
     /// Draw from the posterior of the parameters
     #[command(
         after_help = "Example:\n  pf sample sv data/gbpusd.csv --prices --prior 'sigma^2~inv-gamma(2.5,0.025)' --out draws.csv"
@@ -52,17 +67,27 @@ pub enum Command {
         after_help = "Example:\n  pf learn sv data/gbpusd.csv --prices --checkpoint sv.checkpoint --out paths.csv"
     )]
     Learn(Learn),
+    /// Print a script that completes commands and options in a shell
+    #[command(after_help = "Example:\n  source <(pf completions bash)")]
+    Completions {
+        /// The shell
+        shell: clap_complete::Shell,
+    },
 }
 
 impl Command {
     /// The files that the command reads.
     pub fn inputs(&self) -> Vec<&Path> {
         let (file, values) = match self {
-            Self::Models(_) => return Vec::new(),
+            Self::Models(_) | Self::Completions { .. } => return Vec::new(),
             Self::Simulate(args) => (args.file.as_deref(), &args.values),
             Self::Loglik(Loglik { analysis, .. })
             | Self::Fit(Fit { analysis, .. })
             | Self::Filter(Filter { analysis, .. })
+            | Self::Smooth(analysis)
+            | Self::Diagnose(analysis)
+            | Self::Forecast(Forecast { analysis, .. })
+            | Self::Compare(Compare { analysis, .. })
             | Self::Sample(Sample { analysis, .. })
             | Self::Learn(Learn { analysis, .. }) => (Some(&*analysis.data.file), &analysis.values),
         };
@@ -79,6 +104,9 @@ pub struct Common {
     /// Write the result to this file: a table or draws as CSV, anything else as JSON
     #[arg(long, global = true, value_name = "FILE")]
     pub out: Option<PathBuf>,
+    /// Also write a report with charts, as one HTML page
+    #[arg(long, global = true, value_name = "FILE.html")]
+    pub report: Option<PathBuf>,
     /// Show no progress or notes; warnings still appear
     #[arg(long, global = true)]
     pub quiet: bool,
@@ -142,6 +170,29 @@ pub struct Filter {
 }
 
 #[derive(Args)]
+pub struct Forecast {
+    /// The number of steps ahead
+    #[arg(long, value_name = "H", default_value_t = 10, value_parser = clap::value_parser!(u32).range(1..=pf_infer::Forecast::LONGEST as i64))]
+    pub horizon: u32,
+    #[command(flatten)]
+    pub analysis: Analysis,
+}
+
+#[derive(Args)]
+pub struct Compare {
+    /// Also give Bayes factors, by IS²
+    #[arg(long)]
+    pub bayes: bool,
+    /// The draws behind each Bayes factor [default: 4000]
+    #[arg(long, value_name = "D", requires = "bayes")]
+    pub draws: Option<usize>,
+    #[command(flatten)]
+    pub priors: Priors,
+    #[command(flatten)]
+    pub analysis: Analysis,
+}
+
+#[derive(Args)]
 pub struct Sample {
     /// The sampler
     #[arg(long, value_name = "S", default_value = "is2", value_parser = parse::one_of(Sampler::ALL, Sampler::name))]
@@ -189,143 +240,6 @@ pub struct Learn {
     pub resumable: Resumable,
     #[command(flatten)]
     pub analysis: Analysis,
-}
-
-#[derive(Args)]
-pub struct Priors {
-    /// A prior in place of the model's own, such as 'phi~beta(20,1.5,-1,1)'; repeat it for each
-    #[arg(long, value_name = "K~LAW(...)", value_parser = Prior::parse, help_heading = "Parameters")]
-    pub prior: Vec<(String, Prior)>,
-}
-
-#[derive(Args)]
-pub struct Resumable {
-    /// Save progress to this file, and carry on from it if it exists
-    #[arg(long, value_name = "FILE", help_heading = "Output")]
-    pub checkpoint: Option<PathBuf>,
-}
-
-/// A model, a series, parameter values and a method.
-#[derive(Args)]
-pub struct Analysis {
-    #[command(flatten)]
-    pub model: Model,
-    #[command(flatten)]
-    pub data: Data,
-    #[command(flatten)]
-    pub values: Values,
-    #[command(flatten)]
-    pub method: MethodArgs,
-}
-
-#[derive(Args)]
-pub struct Model {
-    /// A name from `pf models`
-    #[arg(value_name = "MODEL")]
-    pub name: String,
-    /// Columns of regressors; each gets a parameter beta_NAME
-    #[arg(long, value_name = "A,B", value_delimiter = ',', help_heading = "Data")]
-    pub regressors: Vec<String>,
-    /// The number of trials behind each count, or the column that holds it
-    #[arg(long, value_name = "N|COLUMN", help_heading = "Data")]
-    pub trials: Option<String>,
-    /// The column of observation times, for a model in continuous time; dates count in days
-    #[arg(long, value_name = "COLUMN", help_heading = "Data")]
-    pub time: Option<String>,
-    /// Euler steps in a unit of time [default: 20]
-    #[arg(long, value_name = "N", help_heading = "Model")]
-    pub substeps: Option<usize>,
-    /// For bearings: the mean of the first state
-    #[arg(long, value_name = "X,VX,Z,VZ", allow_hyphen_values = true, value_parser = parse::numbers::<4>, help_heading = "Model")]
-    pub start_mean: Option<[f64; 4]>,
-    /// For bearings: the variances of the first state
-    #[arg(long, value_name = "X,VX,Z,VZ", value_parser = parse::numbers::<4>, help_heading = "Model")]
-    pub start_variance: Option<[f64; 4]>,
-}
-
-#[derive(Args)]
-pub struct Data {
-    /// A CSV file, or - for standard input
-    pub file: PathBuf,
-    /// The observed columns; not needed when the choice is plain
-    #[arg(long, value_name = "A[,B]", value_delimiter = ',', help_heading = "Data")]
-    pub column: Vec<String>,
-    /// The column holds prices: skip blank rows, then take 100 times the difference of logs
-    #[arg(long, help_heading = "Data")]
-    pub prices: bool,
-    /// Subtract the mean, after --prices
-    #[arg(long, help_heading = "Data")]
-    pub demean: bool,
-}
-
-#[derive(Args)]
-#[command(next_help_heading = "Parameters")]
-pub struct Values {
-    /// Parameter values; for a fit, where to start
-    #[arg(long, value_name = "K=V,...", value_delimiter = ',', value_parser = parse::assignment)]
-    pub param: Vec<(String, f64)>,
-    /// Hold parameters at these values
-    #[arg(long, value_name = "K=V,...", value_delimiter = ',', value_parser = parse::assignment)]
-    pub fix: Vec<(String, f64)>,
-    /// Take the parameters from a saved fit or posterior
-    #[arg(long, value_name = "FILE")]
-    pub from: Option<PathBuf>,
-}
-
-#[derive(Args)]
-#[command(next_help_heading = "Method")]
-pub struct MethodArgs {
-    /// How the likelihood is computed
-    #[arg(long, value_name = "M", default_value = "auto", value_parser = parse::method())]
-    pub method: std::option::Option<Method>,
-    /// The number of particles kept
-    #[arg(long, value_name = "M")]
-    pub particles: Option<usize>,
-    /// The number of particles proposed [default: the number kept]
-    #[arg(long, value_name = "R")]
-    pub proposals: Option<usize>,
-    /// The resampling scheme [default: systematic]
-    #[arg(long, value_name = "S", value_parser = parse::one_of(Scheme::ALL, Scheme::name))]
-    pub resample: Option<Scheme>,
-    /// Resample when the effective sample size falls under this share [default: 0.5; for peis, 0.9]
-    #[arg(long, value_name = "F")]
-    pub ess_threshold: Option<f64>,
-    /// Remove the leading bias of the log-likelihood, at the cost of biasing the likelihood
-    #[arg(long)]
-    pub bias_correction: bool,
-    /// Reach each row from the particles of P rows before (bootstrap and auxiliary)
-    #[arg(long, value_name = "P")]
-    pub lag: Option<usize>,
-    /// Sort the particles before resampling, so that the likelihood makes only small jumps
-    #[arg(long)]
-    pub sort: bool,
-    /// How the proposals become a sample
-    #[arg(long, value_name = "S", default_value = "sir", value_parser = parse::one_of(Sampling::ALL, Sampling::name))]
-    pub sampling: Sampling,
-    /// How the smooth filter is adapted [default: full if the model allows, else none]
-    #[arg(long, value_name = "A", value_parser = parse::one_of(Adaption::ALL, Adaption::name))]
-    pub adaption: Option<Adaption>,
-    /// Estimate the observation's density from S simulated observations
-    #[arg(long, value_name = "S")]
-    pub simulated_density: Option<usize>,
-    /// The share of blind draws or weights that guards the auxiliary, Taylor and EIS methods
-    #[arg(long, value_name = "F")]
-    pub defence: Option<f64>,
-    /// Resample without first-stage weights, which turns an adapted filter into SISR
-    #[arg(long)]
-    pub no_look_ahead: bool,
-    /// For EIS: draw the particles independently, and not in antithetic pairs
-    #[arg(long)]
-    pub no_antithetics: bool,
-    /// For EIS: fit the density to S simulated trajectories, even where quadrature applies
-    #[arg(long, value_name = "S")]
-    pub trajectories: Option<usize>,
-    /// For EIS: leave the variances of Student's t shocks to their prior
-    #[arg(long)]
-    pub partial_eis: bool,
-    /// The seed of the random numbers
-    #[arg(long, value_name = "S", default_value_t = Problem::DEFAULT_SEED)]
-    pub seed: u64,
 }
 
 /// The command, and the options that bear on its result and are not at their defaults.

@@ -1,0 +1,93 @@
+//! A column's cells as numbers, with one decimal mark for them all.
+
+use crate::Error;
+use crate::cell::{Decimal, is_missing, is_numeric, number};
+use crate::error::quoted;
+use crate::table::{Kind, Table};
+
+impl Table {
+    /// The mark that the first cell to allow only one allows.
+    fn evident_mark(&self, column: usize) -> Option<Decimal> {
+        let mut marked = self.cells(column).filter(|cell| cell.contains(['.', ',']));
+        marked.find_map(|cell| match (number(cell, Decimal::Point), number(cell, Decimal::Comma)) {
+            (Some(_), None) => Some(Decimal::Point),
+            (None, Some(_)) => Some(Decimal::Comma),
+            _ => None,
+        })
+    }
+
+    fn decimal_mark(&self, column: usize) -> Result<Decimal, Error> {
+        let is_marked = |cell: &str| cell.contains(['.', ',']) && is_numeric(cell);
+        let (evident, Some(row)) =
+            (self.evident_mark(column), self.cells(column).position(is_marked))
+        else {
+            return Ok(Decimal::Point);
+        };
+        let mut others = (0..self.names.len())
+            .filter(|other| self.kinds[*other] == Kind::Number)
+            .filter_map(|other| self.evident_mark(other));
+        if let Some(mark) =
+            evident.or_else(|| others.next().filter(|first| others.all(|other| other == *first)))
+        {
+            return Ok(mark);
+        }
+
+        // Every mark has three digits after it. A point is the usual decimal mark, unless the file has
+        // semicolons, or whole numbers in the hundreds stand beside the likes of 1.120.
+        let cell = self.cell(row, column);
+        let is_hundreds =
+            |cell: &str| cell.parse().is_ok_and(|whole: u32| (100..1000).contains(&whole));
+        let is_units = |cell: &str| {
+            number(cell, Decimal::Point).is_none_or(|value| value < 20.0 || is_hundreds(cell))
+        };
+        let may_group = self.grid.delimiter == Some(b';')
+            || self.cells(column).any(is_hundreds) && self.cells(column).all(is_units);
+        if cell.contains('.') && !may_group {
+            return Ok(Decimal::Point);
+        }
+        let problem = format!(
+            "the mark in {} may be a decimal one, or stand between thousands",
+            quoted(cell)
+        );
+        Err(self.error(
+            row,
+            format!("{problem}; say which mark is decimal with --decimal point or --decimal comma"),
+        ))
+    }
+
+    /// The numbers in these rows of a column, with NaN where they are missing.
+    pub fn numbers(
+        &self,
+        column: usize,
+        rows: &[usize],
+        decimal: Option<Decimal>,
+    ) -> Result<Vec<f64>, Error> {
+        let decimal = decimal.map_or_else(|| self.decimal_mark(column), Ok)?;
+        let is_percent = |cell: &str| cell.ends_with(['%', ')']) && cell.contains('%');
+        let in_percent = self.cells(column).find(|cell| !is_missing(cell)).is_some_and(is_percent);
+        let parse = |&row: &usize| {
+            let cell = self.cell(row, column);
+            let problem = match number(cell, decimal) {
+                Some(value) if is_percent(cell) == in_percent || value == 0.0 => return Ok(value),
+                None if is_missing(cell) => return Ok(f64::NAN),
+                Some(_) => {
+                    "differs from the first in having a percent sign or not; write them alike"
+                        .into()
+                }
+                None if is_numeric(cell) => format!(
+                    "is not a number with a decimal {}; write them all alike, or see --decimal",
+                    decimal.name()
+                ),
+                None => {
+                    "is not a number; correct it, or leave the cell blank if the value is missing"
+                        .into()
+                }
+            };
+            Err(self.error(
+                row,
+                format!("{} in column {} {problem}", quoted(cell), quoted(&self.names[column])),
+            ))
+        };
+        rows.iter().map(parse).collect()
+    }
+}

@@ -1,0 +1,58 @@
+//! What the user says about a file.
+
+use crate::{DateOrder, Decimal};
+
+/// What to take from a file.
+#[derive(Clone, Debug)]
+#[non_exhaustive]
+pub struct Request {
+    /// The observed columns. If there are none, they are chosen when the choice is plain.
+    pub columns: Vec<String>,
+    /// How many columns the model observes.
+    pub count: usize,
+    /// Read no observations, and leave them all missing: a template for a simulation.
+    pub unobserved: bool,
+    /// The columns hold prices: skip the blank rows, and take 100 × the difference of logs.
+    pub prices: bool,
+    /// Subtract each column's mean, after that.
+    pub demean: bool,
+    /// The means to subtract, where they must stay those of an earlier reading.
+    pub means: Vec<f64>,
+    /// The columns of regressors.
+    pub regressors: Vec<String>,
+    /// The number of trials behind every count, or the column that holds each one's.
+    pub trials: Option<String>,
+    /// The column of observation times: numbers, or dates, which count in days.
+    pub time: Option<String>,
+    /// The name or the number of a spreadsheet's sheet.
+    pub sheet: Option<String>,
+    /// The first date to take, or in a file with no dates, the first row.
+    pub start: Option<String>,
+    /// The last. A year or a month counts to its end.
+    pub end: Option<String>,
+    /// The decimal mark, where the numbers leave it open.
+    pub decimal: Option<Decimal>,
+    /// The order of the day and the month, where the dates leave it open.
+    pub dates: Option<DateOrder>,
+}
+
+impl Default for Request {
+    fn default() -> Self {
+        Self {
+            columns: Vec::new(),
+            count: 1,
+            unobserved: false,
+            prices: false,
+            demean: false,
+            means: Vec::new(),
+            regressors: Vec::new(),
+            trials: None,
+            time: None,
+            sheet: None,
+            start: None,
+            end: None,
+            decimal: None,
+            dates: None,
+        }
+    }
+}

@@ -1,0 +1,195 @@
+//! From the bytes of a text file to its cells.
+
+use std::borrow::Cow;
+
+use crate::cell::{Decimal, is_missing, is_numeric};
+use crate::grid::Grid;
+use crate::{Error, date};
+use chardetng::{EncodingDetector, Iso2022JpDetection, Utf8Detection};
+use encoding_rs::{Encoding, UTF_16BE, UTF_16LE};
+
+/// The most lines from which the layout is judged.
+pub(crate) const SAMPLE: usize = 300;
+
+pub(crate) fn parse(bytes: &[u8], decimal: Option<Decimal>) -> Result<Grid, Error> {
+    let mut text = decode(bytes)?;
+    if text.contains(['\r', '\u{2028}', '\u{85}']) {
+        text = text
+            .replace("\r\r\n", "\n")
+            .replace("\r\n", "\n")
+            .replace(['\r', '\u{2028}', '\u{85}'], "\n")
+            .into();
+    }
+    // A spreadsheet may name the delimiter on the first line.
+    let named = text
+        .lines()
+        .next()
+        .and_then(|line| line.trim_matches('"').strip_prefix("sep=")?.bytes().next());
+    let mut grid = Grid::default();
+    grid.delimiter = named.filter(u8::is_ascii).or_else(|| delimiter(&text, decimal));
+    match grid.delimiter {
+        Some(b' ') => split_on_spaces(&text, &mut grid),
+        Some(delimiter) => split(&text, delimiter, &mut grid)?,
+        None => text.lines().enumerate().for_each(|(line, cell)| grid.push(line + 1, [cell])),
+    }
+    Ok(grid)
+}
+
+/// A wrong guess of a legacy code page can garble a name, but not a digit.
+fn decode(bytes: &[u8]) -> Result<Cow<'_, str>, Error> {
+    let start = &bytes[..bytes.len().min(400)];
+    let has_zeros = |offset: usize| {
+        3 * start.iter().skip(offset).step_by(2).filter(|byte| **byte == 0).count() > start.len()
+    };
+    let encoding = match Encoding::for_bom(bytes) {
+        Some((encoding, _)) => encoding,
+        None if has_zeros(1) => UTF_16LE,
+        None if has_zeros(0) => UTF_16BE,
+        None if std::str::from_utf8(bytes).is_ok() => encoding_rs::UTF_8,
+        None => {
+            let mut detector = EncodingDetector::new(Iso2022JpDetection::Deny);
+            detector.feed(&bytes[..bytes.len().min(1 << 20)], true);
+            detector.guess(None, Utf8Detection::Deny)
+        }
+    };
+    let text = encoding.decode(bytes).0;
+    if text.contains('\0') {
+        return Err(Error::whole(
+            "this is neither plain text nor a spreadsheet; save it as CSV in UTF-8, and unpack it if it is compressed",
+        ));
+    }
+    Ok(text)
+}
+
+fn has_unquoted(line: &str, delimiter: char) -> bool {
+    line.split('"').step_by(2).any(|outside| outside.contains(delimiter))
+}
+
+/// `None` for a single column.
+fn delimiter(text: &str, decimal: Option<Decimal>) -> Option<u8> {
+    let lines = || text.lines().map(|line| line.trim_matches(' ')).filter(|line| !line.is_empty());
+    // Prose has more letters than digits, and no cell that is a number.
+    let is_data = |line: &&str| {
+        line.split(['\t', ';', '|', ',']).any(|cell| is_numeric(cell.trim_matches([' ', '"'])))
+            || 3 * line.bytes().filter(u8::is_ascii_digit).count()
+                > line.chars().filter(|c| c.is_alphabetic()).count()
+    };
+    let sample: Vec<&str> =
+        lines().filter(is_data).step_by(1 + text.len() / (40 * SAMPLE)).take(SAMPLE).collect();
+    let mostly = |test: &dyn Fn(&str) -> bool| {
+        2 * sample.iter().filter(|line| test(line)).count() > sample.len()
+    };
+    if let Some(found) =
+        ['\t', ';', '|'].into_iter().find(|mark| mostly(&|line| has_unquoted(line, *mark)))
+    {
+        return Some(found as u8);
+    }
+
+    let header = lines().take_while(|line| !is_data(line)).filter(|line| !is_missing(line)).last();
+    let is_whole = mostly(&|line| is_numeric(line.trim_matches('"')));
+    let is_spaced = mostly(&|line| {
+        line.contains(' ')
+            && line.split_whitespace().all(|cell| !cell.starts_with(',') && !cell.ends_with(','))
+    });
+    if mostly(&|line| has_unquoted(line, ',')) {
+        // The commas may be inside the numbers, of one column or of several with spaces between.
+        let is_inner = match header {
+            _ if decimal == Some(Decimal::Comma) => true,
+            Some(header) => !has_unquoted(header, ','),
+            None => sample.iter().any(|line| {
+                !line.contains(',')
+                    || line.split(',').skip(1).any(|rest| {
+                        rest.len() > 1 && rest.starts_with('0') && !rest.starts_with("0.")
+                    })
+            }),
+        };
+        let is_cell =
+            |cell: &str| is_numeric(cell) || is_missing(cell) || date::parse(cell).is_some();
+        if !(is_inner && is_whole
+            || is_spaced && mostly(&|line| line.split_whitespace().all(is_cell)))
+        {
+            return Some(b',');
+        }
+    }
+    // "2 963" may be one number, or a row's number and its value.
+    let counts_up = sample.len() > 2
+        && sample
+            .iter()
+            .map(|line| line.split(' ').next()?.parse::<u64>().ok())
+            .is_sorted_by(|a, b| a.is_some() && a < b);
+    (is_spaced && (!is_whole || counts_up)).then_some(b' ')
+}
+
+fn split(text: &str, delimiter: u8, grid: &mut Grid) -> Result<(), Error> {
+    let mut reader = csv::ReaderBuilder::new()
+        .delimiter(delimiter)
+        .has_headers(false)
+        .flexible(true)
+        .from_reader(text.as_bytes());
+    let mut record = csv::StringRecord::new();
+    while reader.read_record(&mut record).map_err(|error| Error::whole(error.to_string()))? {
+        let (end, inner_lines) = (reader.position(), record.as_slice().split('\n').skip(1));
+        let line = end.line() as usize - usize::from(text[..end.byte() as usize].ends_with('\n'));
+        let line = line.saturating_sub(inner_lines.clone().count()).max(1);
+        let is_row = |line: &str| {
+            line.split_once(char::from(delimiter))
+                .is_some_and(|(first, _)| is_numeric(first) || date::parse(first).is_some())
+        };
+        if inner_lines.clone().any(is_row) {
+            return Err(Error::at(
+                line,
+                "a quote opens here and runs on over later rows; close it, or remove it",
+            ));
+        }
+        grid.push(line, &record);
+    }
+    Ok(())
+}
+
+/// Where the numbers are set well apart, a single space may be within a name or a date.
+fn split_on_spaces(text: &str, grid: &mut Grid) {
+    let wide = |line| {
+        str::split(line, "  ")
+            .map(str::trim)
+            .filter(|cell: &&str| !cell.is_empty())
+            .collect::<Vec<&str>>()
+    };
+    let is_one = |cell: &&str| {
+        !cell.contains(' ') || date::parse(cell).is_some() || !cell.split(' ').any(is_numeric)
+    };
+    let is_joined = |cell: &str| {
+        cell.contains(':') && date::clock(cell).is_some() || ["AM", "PM"].contains(&cell)
+    };
+    let mut width = 0;
+    let rows: Vec<Vec<Cow<str>>> = text
+        .lines()
+        .map(|line| {
+            let apart = wide(line);
+            if apart.len() > 1
+                && apart.iter().all(is_one)
+                && apart.iter().any(|cell| is_numeric(cell))
+            {
+                width = apart.len();
+                return apart.into_iter().map(Cow::from).collect();
+            }
+            let mut cells: Vec<Cow<str>> = Vec::new();
+            for word in line.split_whitespace() {
+                match cells.last_mut() {
+                    Some(last) if is_joined(word) || last.matches('"').count() % 2 == 1 => {
+                        *last = format!("{last} {word}").into()
+                    }
+                    _ => cells.push(word.into()),
+                }
+            }
+            width = if cells.iter().any(|cell| is_numeric(cell)) { cells.len() } else { width };
+            cells
+        })
+        .collect();
+    for (line, (cells, whole)) in rows.into_iter().zip(text.lines()).enumerate() {
+        if cells.len() > width && wide(whole).len() == width {
+            grid.push(line + 1, wide(whole));
+        } else {
+            grid.push(line + 1, cells);
+        }
+    }
+}

@@ -1,0 +1,123 @@
+//! Whether the model fits: one-step forecasts against what then happened.
+
+mod battery;
+
+pub use battery::{Test, test_uniforms};
+
+use crate::{Error, Estimator, Problem, Warning};
+use pf_filters::{Run, transform};
+
+/// The size of the test that gives the verdict.
+const LEVEL: f64 = 0.05;
+
+/// What one column's forecast errors look like.
+#[derive(Clone, Debug)]
+#[non_exhaustive]
+pub struct Residuals {
+    /// The probability integral transform at each row; NaN where the value is missing or given.
+    pub pit: Vec<f64>,
+    /// The normal quantiles of those that are there.
+    pub normalized: Vec<f64>,
+    /// The autocorrelations from lag 1 of those, and of the reflected series.
+    pub correlograms: [Vec<f64>; 2],
+}
+
+/// The evidence on a model's fit.
+#[derive(Clone, Debug)]
+#[non_exhaustive]
+pub struct Diagnosis {
+    /// One for each column.
+    pub residuals: Vec<Residuals>,
+    /// The tests, of which the last is the joint one. With several columns, each has its own, and
+    /// the last joins those by Bonferroni's bound.
+    pub tests: Vec<Test>,
+    /// What they come to, in plain words.
+    pub verdict: String,
+    /// The filter behind the forecasts.
+    pub estimator: Estimator,
+    /// Reasons to trust it less.
+    pub warnings: Vec<Warning>,
+}
+
+impl Diagnosis {
+    /// Whether the joint test rejects the model at the 5% level.
+    pub fn rejects(&self) -> bool {
+        self.tests.last().is_some_and(|joint| joint.p_value <= LEVEL)
+    }
+}
+
+impl Problem<'_> {
+    /// Tests the model at these values. The p-values are exact only if they were not fitted to these data.
+    pub fn diagnose(&self, values: &[f64]) -> Result<Diagnosis, Error> {
+        // An observation that is sharp enough to call for full adaption would fall between the grid's shocks.
+        let estimator =
+            self.prepare_for_states(&[values.to_vec()], !self.description().abilities.adapted)?;
+        let (model, key, meter) =
+            (self.family.at(values)?, self.key.named("diagnose"), self.step_meter(1));
+        let (mut filter, mut run, mut tally) =
+            (estimator.filter(&*model, key)?, Run::default(), meter.tally(100_000));
+        let mut columns = vec![Vec::new(); self.series.columns()];
+        for row in self.series.rows() {
+            let transforms = transform(&*model, &*filter, &row, key.numbered(row.index() as u64))?;
+            columns
+                .iter_mut()
+                .zip(transforms)
+                .for_each(|(column, u)| column.push(u.clamp(0.0, 1.0)));
+            if !run.add(&row, &filter.step(&row)?)? {
+                return Err(Error::Impossible { index: row.index() });
+            } else if tally.count().is_break() {
+                break;
+            }
+        }
+        tally.finish()?;
+
+        let (mut residuals, mut tests, count) = (Vec::new(), Vec::new(), columns.len());
+        for (column, pit) in columns.into_iter().enumerate() {
+            let present: Vec<f64> = pit.iter().copied().filter(|u| !u.is_nan()).collect();
+            let named = |test: Test| {
+                if count == 1 {
+                    test
+                } else {
+                    Test { name: format!("{} y{}", test.name, column + 1), ..test }
+                }
+            };
+            tests.extend(test_uniforms(&present, key.named("tests"))?.into_iter().map(named));
+            let [normalized, reflected] = battery::normalized(&present);
+            residuals.push(Residuals {
+                pit,
+                correlograms: [&normalized, &reflected].map(|values| battery::correlogram(values)),
+                normalized,
+            });
+        }
+        if count > 1 {
+            let least = tests
+                .iter()
+                .filter(|test| test.name.starts_with("joint"))
+                .map(|test| test.p_value)
+                .fold(1.0, f64::min);
+            tests.push(Test {
+                name: "joint".into(),
+                statistic: least,
+                p_value: (least * count as f64).min(1.0),
+            });
+        }
+        let mut warnings = estimator.warnings();
+        warnings.extend(Warning::of_runs(&[run], estimator.method()));
+        Ok(Diagnosis { residuals, verdict: verdict(&tests), tests, estimator, warnings })
+    }
+}
+
+fn verdict(tests: &[Test]) -> String {
+    let joint = tests.last().map_or(1.0, |joint| joint.p_value);
+    if joint > LEVEL {
+        return format!("The tests find nothing wrong with the model (joint p-value {joint:.3}).");
+    }
+    let has_failed =
+        |name: &str| tests.iter().any(|test| test.name.starts_with(name) && test.p_value <= LEVEL);
+    let faults: Vec<&str> = battery::TESTS
+        .iter()
+        .filter(|(name, _)| has_failed(name))
+        .map(|(_, fault)| *fault)
+        .collect();
+    format!("The model does not fit (joint p-value {joint:.3}): {}.", faults.join("; "))
+}

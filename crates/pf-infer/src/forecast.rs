@@ -1,0 +1,247 @@
+//! The observations and states that follow the series.
+
+use crate::states::Summary;
+use crate::{Error, Estimator, Problem, QUANTILES, StatePath, Warning, tasks};
+use pf_filters::{Atoms, Filter, Marginal, Run, Spread};
+use pf_models::{CloudModel, Columns, Series};
+use pf_num::Moments;
+use pf_num::special::normal_cdf;
+use pf_rng::Normals;
+
+/// The probabilities of the quantiles in an [`Outlook`]. The lowest two are values at risk.
+pub const FORECAST_QUANTILES: [f64; 5] = [0.01, 0.05, 0.5, 0.95, 0.99];
+const PATHS: usize = 1 << 17;
+
+/// The law of one column of the observation, at each step ahead.
+#[derive(Clone, Debug, Default)]
+#[non_exhaustive]
+pub struct Outlook {
+    /// Its mean.
+    pub mean: Vec<f64>,
+    /// Its standard deviation.
+    pub sd: Vec<f64>,
+    /// A path for each of the [`FORECAST_QUANTILES`].
+    pub quantiles: [Vec<f64>; 5],
+}
+
+/// A forecast.
+#[derive(Clone, Debug)]
+#[non_exhaustive]
+pub struct Forecast {
+    /// The number of the series' rows that come before the first step.
+    pub origin: usize,
+    /// One for each column.
+    pub observations: Vec<Outlook>,
+    /// The reported elements of the state, and then the quantities derived from it.
+    pub states: Vec<StatePath>,
+    /// The number of simulated paths, unless the forecast is exact.
+    pub paths: Option<usize>,
+    /// The filter that led up to it.
+    pub estimator: Estimator,
+    /// Reasons to trust it less.
+    pub warnings: Vec<Warning>,
+}
+
+impl Forecast {
+    /// The longest horizon.
+    pub const LONGEST: usize = 100_000;
+
+    fn push(&mut self, observations: Vec<(Moments, Vec<f64>)>, states: Vec<(Moments, Vec<f64>)>) {
+        for (outlook, (moments, quantiles)) in self.observations.iter_mut().zip(observations) {
+            outlook.mean.push(moments.mean);
+            outlook.sd.push(moments.sd());
+            outlook.quantiles.iter_mut().zip(quantiles).for_each(|(path, value)| path.push(value));
+        }
+        self.states
+            .iter_mut()
+            .zip(&states)
+            .for_each(|(path, summary)| path.push(Summary::from(summary)));
+    }
+}
+
+/// What one list of parameter values says of the future.
+enum Start {
+    /// At each step, the normal law of the observation and then of each reported state.
+    Normal(Vec<Vec<Moments>>),
+    Paths(Columns),
+}
+
+impl Problem<'_> {
+    /// Forecasts `horizon` steps, averaged over these equally weighted lists of parameter values.
+    ///
+    /// A model with regressors takes their future values from rows at the end whose observations are missing.
+    pub fn forecast(&self, draws: &[Vec<f64>], horizon: usize) -> Result<Forecast, Error> {
+        let (estimator, origin) = (self.prepare_for_states(draws, false)?, self.origin(horizon)?);
+        let series =
+            self.series.clone().extended((origin + horizon).saturating_sub(self.series.len()));
+        let models: Vec<_> =
+            draws.iter().map(|values| self.family.at(values)).collect::<Result<_, _>>()?;
+        let (key, meter) = (self.key.named("forecast"), self.step_meter(draws.len()));
+        let start = |draw: usize| {
+            let (mut filter, mut run) =
+                (estimator.filter(&*models[draw], key.numbered(draw as u64))?, Run::default());
+            let mut tally = meter.tally(estimator.particles().unwrap_or(1000));
+            for row in series.rows().take(origin) {
+                if !run.add(&row, &filter.step(&row)?)? {
+                    return Err(Error::Impossible { index: row.index() });
+                } else if tally.count().is_break() {
+                    break;
+                }
+            }
+            tally.finish()?;
+            let start = match filter.atoms() {
+                Some(atoms) => Start::Paths(atoms.resampled(
+                    PATHS.div_ceil(draws.len()),
+                    key.named("paths").numbered(draw as u64),
+                )?),
+                None => {
+                    Start::Normal(normal_laws(&mut *filter, &series, origin..origin + horizon)?)
+                }
+            };
+            Ok((run, start))
+        };
+        let (runs, starts): (Vec<Run>, Vec<Start>) =
+            tasks::map(draws.len(), start)?.into_iter().unzip();
+
+        let mut warnings = estimator.warnings();
+        warnings.extend(Warning::of_runs(&runs, estimator.method()));
+        let (observations, states) =
+            (vec![Outlook::default(); series.columns()], StatePath::for_model(self.description()));
+        let mut forecast =
+            Forecast { origin, observations, states, paths: None, estimator, warnings };
+        let (mut normals, mut bundles) = (Vec::new(), Vec::new());
+        for (draw, (start, model)) in starts.into_iter().zip(&models).enumerate() {
+            let noise =
+                Normals::new(key.named("noise").numbered(draw as u64).stream(), Spread::Antithetic);
+            match start {
+                Start::Normal(laws) => normals.push(laws),
+                Start::Paths(cloud) => bundles.push(Bundle { model: &**model, cloud, noise }),
+            }
+        }
+        let meter = crate::progress::Meter::new(self.watcher, "steps ahead", Some(horizon));
+        for step in 0..horizon {
+            meter.add(1)?;
+            if bundles.is_empty() {
+                let law = |variable: usize, probabilities: &[f64]| {
+                    normal_mixture(
+                        &normals.iter().map(|laws| laws[step][variable]).collect::<Vec<_>>(),
+                        probabilities,
+                    )
+                };
+                forecast.push(
+                    vec![law(0, &FORECAST_QUANTILES)],
+                    (1..normals[0][step].len()).map(|state| law(state, &QUANTILES)).collect(),
+                );
+            } else {
+                simulate_step(&mut bundles, &series.row(origin + step), &mut forecast)?;
+            }
+        }
+        Ok(forecast)
+    }
+
+    fn origin(&self, horizon: usize) -> Result<usize, Error> {
+        let observed = (0..self.series.len())
+            .rfind(|index| !self.series.row(*index).is_missing())
+            .map_or(0, |last| last + 1);
+        let (has_regressors, spare) =
+            (self.series.regressor_count() > 0, self.series.len() - observed);
+        let problem = if !(1..=Forecast::LONGEST).contains(&horizon) {
+            format!("the horizon is {horizon}; it must be from 1 to {}", Forecast::LONGEST)
+        } else if observed == 0 {
+            "there is no observation to forecast from; simulate instead".into()
+        } else if has_regressors && spare < horizon {
+            format!(
+                "the regressors are known for {spare} step(s) after the last observation, and the horizon is {horizon}; add rows with their values, and the observation left blank"
+            )
+        } else {
+            return Ok(if has_regressors { observed } else { self.series.len() });
+        };
+        Err(Error::Request(problem))
+    }
+}
+
+fn normal_laws(
+    filter: &mut dyn Filter,
+    series: &Series,
+    rows: std::ops::Range<usize>,
+) -> Result<Vec<Vec<Moments>>, Error> {
+    let laws = |row: pf_models::Row| {
+        let observation = filter.normal_prediction(&row)?.ok_or_else(|| {
+            Error::Request("this method gives no forecast; use a particle filter".into())
+        })?;
+        filter.step(&row)?;
+        Ok([observation]
+            .into_iter()
+            .chain(filter.description().reported().map(|state| filter.moments(state)))
+            .collect())
+    };
+    rows.map(|index| series.row(index)).map(laws).collect()
+}
+
+/// The moments and the quantiles of an equal mixture of normal laws.
+fn normal_mixture(parts: &[Moments], probabilities: &[f64]) -> (Moments, Vec<f64>) {
+    let moments = Moments::of_mixture(parts);
+    let quantile = |probability: &f64| {
+        // Chebyshev's inequality brackets it.
+        let (mut low, mut high) =
+            (moments.mean - 11.0 * moments.sd(), moments.mean + 11.0 * moments.sd());
+        for _ in 0..56 {
+            let middle = 0.5 * (low + high);
+            let below: f64 =
+                parts.iter().map(|part| normal_cdf((middle - part.mean) / part.sd())).sum();
+            *if below < probability * parts.len() as f64 { &mut low } else { &mut high } = middle;
+        }
+        0.5 * (low + high)
+    };
+    (moments, probabilities.iter().map(quantile).collect())
+}
+
+/// The paths of one list of parameter values.
+struct Bundle<'a> {
+    model: &'a dyn CloudModel,
+    cloud: Columns,
+    noise: Normals,
+}
+
+fn simulate_step(
+    bundles: &mut [Bundle],
+    row: &pf_models::Row,
+    forecast: &mut Forecast,
+) -> Result<(), Error> {
+    let description = bundles[0].model.description();
+    let steps = tasks::map_mut(bundles, |Bundle { model, cloud, noise }| {
+        let (mut observations, mut derived) = (Columns::default(), Columns::default());
+        model.advance(row, cloud, noise)?;
+        model.draw_observations(row, cloud, noise, &mut observations)?;
+        if !description.derived.is_empty() {
+            model.derived(row, cloud, &mut derived)?;
+        }
+        let columns = |columns: &Columns| {
+            (0..columns.count()).map(|column| columns[column].to_vec()).collect::<Vec<_>>()
+        };
+        Ok::<_, Error>(
+            [
+                columns(&observations),
+                description.reported().map(|state| cloud[state].to_vec()).collect(),
+                columns(&derived),
+            ]
+            .concat(),
+        )
+    })?;
+    let law = |variable: usize| {
+        let values: Vec<f64> =
+            steps.iter().flat_map(|step| step[variable].iter().copied()).collect();
+        if !values.iter().all(|value| value.is_finite()) {
+            return Err(Error::from(pf_filters::Error::not_finite(row)));
+        }
+        let probabilities: &[f64] =
+            if variable < row.values().len() { &FORECAST_QUANTILES } else { &QUANTILES };
+        Ok(Atoms { weights: vec![1.0; values.len()], states: Columns::from_slices(&[&values]) }
+            .summary(0, probabilities))
+    };
+    let mut observations = tasks::map(steps[0].len(), law)?;
+    let states = observations.split_off(row.values().len());
+    forecast.push(observations, states);
+    forecast.paths = Some(steps.iter().map(|step| step[0].len()).sum());
+    Ok(())
+}
