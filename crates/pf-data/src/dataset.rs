@@ -104,7 +104,7 @@ pub fn read(bytes: &[u8], request: &Request) -> Result<Dataset, Error> {
             .collect::<Result<Vec<_>, _>>()
     };
     let (mut values, mut timed_rows) = (numbers(&observed, &rows)?, rows.clone());
-    let mut warnings = [table.warnings.clone(), code_warnings(&table, &rows, &values)].concat();
+    let mut warnings = [table.warnings.clone(), value_warnings(&table, &rows, &values)].concat();
     if request.unobserved {
         values = vec![vec![f64::NAN; rows.len()]; request.count];
     } else if request.prices {
@@ -157,8 +157,8 @@ fn times(
     Ok(rows.iter().map(|row| times[*row]).collect())
 }
 
-/// Some sources write a missing value as a number that no real one comes near.
-fn code_warnings(table: &Table, rows: &[usize], columns: &[Vec<f64>]) -> Vec<String> {
+fn value_warnings(table: &Table, rows: &[usize], columns: &[Vec<f64>]) -> Vec<String> {
+    // Some sources write a missing value as a number that no real one comes near.
     let is_code = |value: &f64| [-99.99, -999.0, -9999.0, -999.99, -99.0].contains(value);
     let warning = |values: &Vec<f64>| {
         let place = values
@@ -171,7 +171,16 @@ fn code_warnings(table: &Table, rows: &[usize], columns: &[Vec<f64>]) -> Vec<Str
             values[place]
         ))
     };
-    columns.iter().filter_map(warning).collect()
+    let is_empty = columns.iter().any(|values| values.iter().all(|value| value.is_nan()));
+    columns
+        .iter()
+        .filter_map(warning)
+        .chain(
+            is_empty.then(|| {
+                "every value of the column is missing; check that it is the right one".into()
+            }),
+        )
+        .collect()
 }
 
 /// With one more time than there are rows, the first is when the first return began.
@@ -246,7 +255,9 @@ fn summary(data: &Dataset, table: &Table, request: &Request, is_reversed: bool) 
         (table.skipped > 0)
             .then(|| format!("{} line(s) of titles and notes skipped", table.skipped)),
     );
+    let is_lone = table.names.len() == 1 && table.cells(0).any(|cell| cell.contains(','));
     let steps = [
+        (is_lone, "each line taken as one number, commas and all"),
         (is_reversed, "reversed into time order"),
         (request.prices, "as percent log-returns"),
         (request.demean, "less the mean"),

@@ -85,7 +85,9 @@ fn delimiter(text: &str, decimal: Option<Decimal>) -> Option<u8> {
         return Some(found as u8);
     }
 
-    let header = lines().take_while(|line| !is_data(line)).filter(|line| !is_missing(line)).last();
+    let is_first_row = |line: &&str| is_data(line) && (line.contains(',') || is_numeric(line));
+    let above = lines().take_while(|line| !(is_first_row(line) && line.contains(',')));
+    let header = above.filter(|line| !is_first_row(line) && !is_missing(line)).last();
     let is_whole = mostly(&|line| is_numeric(line.trim_matches('"')));
     let is_spaced = mostly(&|line| {
         line.contains(' ')
@@ -95,9 +97,10 @@ fn delimiter(text: &str, decimal: Option<Decimal>) -> Option<u8> {
         // The commas may be inside the numbers, of one column or of several with spaces between.
         let is_inner = match header {
             _ if decimal == Some(Decimal::Comma) => true,
+            _ if counts(&sample, ',') => false,
             Some(header) => !has_unquoted(header, ','),
             None => sample.iter().any(|line| {
-                !line.contains(',')
+                is_numeric(line) && !line.contains(',')
                     || line.split(',').skip(1).any(|rest| {
                         rest.len() > 1 && rest.starts_with('0') && !rest.starts_with("0.")
                     })
@@ -111,13 +114,15 @@ fn delimiter(text: &str, decimal: Option<Decimal>) -> Option<u8> {
             return Some(b',');
         }
     }
-    // "2 963" may be one number, or a row's number and its value.
-    let counts_up = sample.len() > 2
-        && sample
-            .iter()
-            .map(|line| line.split(' ').next()?.parse::<u64>().ok())
-            .is_sorted_by(|a, b| a.is_some() && a < b);
-    (is_spaced && (!is_whole || counts_up)).then_some(b' ')
+    (is_spaced && (!is_whole || counts(&sample, ' '))).then_some(b' ')
+}
+
+/// Whether the lines begin with whole numbers that rise or fall throughout, as years and row
+/// numbers do. Then "1871,963" and "2 963" are each two cells, and not one number.
+fn counts(lines: &[&str], delimiter: char) -> bool {
+    let firsts: Vec<u64> =
+        lines.iter().filter_map(|line| line.split_once(delimiter)?.0.parse().ok()).collect();
+    firsts.len() > 2 && (firsts.is_sorted_by(|a, b| a < b) || firsts.is_sorted_by(|a, b| a > b))
 }
 
 fn split(text: &str, delimiter: u8, grid: &mut Grid) -> Result<(), Error> {

@@ -74,8 +74,17 @@ fn doubtful_files_are_refused() {
     assert_refused("date,y\n", plain, None, "no rows");
     assert_refused("t,y\r\n1,0.5\r\n\r\n2,oops\r\n3,1\r\n", plain, Some(4), "`oops`");
     assert_refused("t,y\n1,0.5\n2,inf", plain, Some(3), "not a number");
-    assert_refused("1.5%\n2\n3\n", plain, Some(1), "not a number");
-    assert_refused("y\n1,5\n", plain, Some(2), "decimal point");
+    assert_refused("1.5%\n2\n3\n", plain, Some(2), "percent sign");
+    assert_refused("t;y\n1;1,5\n2;2.5\n", plain, Some(3), "decimal comma");
+    assert_refused("date,y\n2020-01-01,1,5\n2020-01-02,2,5\n", plain, Some(1), "put quotes");
+    assert_refused("t,y\n1,5\n2,1,234.5\n3,6\n", plain, Some(3), "put quotes");
+    assert_refused("t,y,note\n1,5,\"a\n2,6,b\n3,7,c\n", plain, Some(2), "a quote opens");
+    assert_refused(
+        "date,y\n2020-02-28,1\n2020-02-30,2\n2020-03-01,3\n",
+        plain,
+        Some(3),
+        "not a date",
+    );
     assert_refused("a,b\n5,6\n7,8\n", plain, None, "`a`, `b`");
     assert_refused(
         "a,b\n5,6\n",
@@ -97,16 +106,10 @@ fn doubtful_files_are_refused() {
         "out of order",
     );
     assert_refused("date,y\n01/02/2020,1\n02/01/2020,2\n", plain, None, "day or the month");
-    assert_refused("year,y\n1990,1\n1991,2\nTotal,3\n", plain, Some(4), "not a date");
+    assert_refused("year,y\n1990,1\n1991,2\nTotal,3\n1992,4\n", plain, Some(4), "not a date");
     assert_refused("year;y\n1990;963\n1991;1.120\n", plain, Some(3), "between thousands");
     assert_refused("t\n1\n2\n", plain, None, "--column");
-    assert_refused("PK\0\0", plain, None, "not plain text");
-}
-
-#[test]
-fn dates_that_cannot_be_compared_draw_a_warning() {
-    let data = with("date,y\n3 Jan 2020,1\n2 Jan 2020,2\n", |_| {}).unwrap();
-    assert!(data.warnings[0].contains("oldest first"));
+    assert_refused("PK\0\0", plain, None, "neither plain text");
 }
 
 proptest! {

@@ -71,7 +71,7 @@ impl Problem<'_> {
         let lag = problem.options.lag.take();
         if lag.is_some_and(|lag| !(1..=LONGEST_LAG).contains(&lag)) {
             return Err(Error::Request(format!("the lag must be from 1 to {LONGEST_LAG}")));
-        } else if lag.is_some() && !self.options.method.is_some_and(|method| !method.is_exact()) {
+        } else if lag.is_some() && self.options.method.is_none_or(Method::is_exact) {
             let is_adapted =
                 Method::usable(self.description(), self.series).contains(&Method::Adapted);
             problem.options.method =
@@ -142,6 +142,8 @@ impl Problem<'_> {
             }
             tally.count()
         };
+        // One of many lists of values is asked for few quantiles, and needs few paths.
+        let paths = if probabilities == QUANTILES { estimator.settings().proposals } else { 64 };
         let mut by_particles = |lookback: Lookback| {
             let filter =
                 ParticleFilter::new(&*model, estimator.proposal(key)?, estimator.settings(), key)?;
@@ -150,6 +152,7 @@ impl Problem<'_> {
                 &*model,
                 self.series,
                 lookback,
+                paths,
                 key,
                 &mut listener,
             )?)

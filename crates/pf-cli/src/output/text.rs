@@ -20,6 +20,14 @@ pub fn rounded(value: f64, digits: i32) -> String {
 /// A number, down to the third significant digit of its error.
 pub fn with_error(value: f64, error: f64) -> String {
     let digits = value.abs().log10().floor() - error.log10().floor() + 3.0;
+    if digits < 3.0 && (1e-6..1e3).contains(&error) {
+        let text = format!("{value:.*}", (2.0 - error.log10().floor()) as usize);
+        return if text.trim_matches(['-', '0', '.']).is_empty() {
+            text.replace('-', "")
+        } else {
+            text
+        };
+    }
     rounded(value, if digits.is_finite() { digits.clamp(1.0, 15.0) as i32 } else { 5 })
 }
 

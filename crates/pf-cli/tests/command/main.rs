@@ -1,6 +1,7 @@
 //! The `pf` command, run as a user runs it.
 
 mod answers;
+mod questions;
 mod refusals;
 mod repeatability;
 mod resuming;

@@ -112,6 +112,7 @@ struct Tracer<'a> {
     model: &'a dyn CloudModel,
     series: &'a Series,
     samples: bool,
+    count: usize,
     stream: Stream,
     /// The paths' states at the row last visited, and their parents.
     paths: Option<(Atoms, Vec<u32>)>,
@@ -134,7 +135,7 @@ impl Tracer<'_> {
         let (mut paths, mut chosen) = match self.paths.take() {
             Some(paths) => paths,
             None => {
-                let count = generation.atoms.weights.len();
+                let count = self.count;
                 (
                     Atoms { states: Columns::default(), weights: vec![1.0; count] },
                     self.choices(generation, count)?,
@@ -186,12 +187,13 @@ fn generations(
     Ok(Some(kept))
 }
 
-/// Runs a fresh filter over the series, and smooths. It must copy its particles, and weigh them.
+/// Runs a fresh filter over the series, and traces this many paths back. It must copy its particles, and weigh them.
 pub fn smooth_particles(
     mut filter: ParticleFilter,
     model: &dyn CloudModel,
     series: &Series,
     lookback: Lookback,
+    paths: usize,
     key: Key,
     listener: Listener,
 ) -> Result<Run, Error> {
@@ -200,8 +202,14 @@ pub fn smooth_particles(
         !samples || Lookback::can_sample(model, series)?,
         "the transition has no density",
     )?;
-    let mut tracer =
-        Tracer { model, series, samples, stream: key.named("backward").stream(), paths: None };
+    let mut tracer = Tracer {
+        model,
+        series,
+        samples,
+        count: paths,
+        stream: key.named("backward").stream(),
+        paths: None,
+    };
     let (mut run, length) = (Run::default(), series.len());
     let row_size = filter.weights().len() * (filter.cloud().count() + 2);
     let span = match lookback {

@@ -39,7 +39,8 @@ fn inside(u: f64) -> f64 {
 pub(super) fn normalized(uniforms: &[f64]) -> [Vec<f64>; 2] {
     let scores =
         |fold: fn(f64) -> f64| uniforms.iter().map(|u| normal_quantile(inside(fold(*u)))).collect();
-    [scores(|u| u), scores(|u| (2.0 * u - 1.0).abs())]
+    // Without the floor, a few returns of exactly 0 would swamp the reflected series.
+    [scores(|u| u), scores(|u| (2.0 * u - 1.0).abs().max(0.01))]
 }
 
 /// The autocorrelations from lag 1.

@@ -109,9 +109,6 @@ impl Problem<'_> {
 
 fn verdict(tests: &[Test]) -> String {
     let joint = tests.last().map_or(1.0, |joint| joint.p_value);
-    if joint > LEVEL {
-        return format!("The tests find nothing wrong with the model (joint p-value {joint:.3}).");
-    }
     let has_failed =
         |name: &str| tests.iter().any(|test| test.name.starts_with(name) && test.p_value <= LEVEL);
     let faults: Vec<&str> = battery::TESTS
@@ -119,5 +116,15 @@ fn verdict(tests: &[Test]) -> String {
         .filter(|(name, _)| has_failed(name))
         .map(|(_, fault)| *fault)
         .collect();
-    format!("The model does not fit (joint p-value {joint:.3}): {}.", faults.join("; "))
+    match faults.join("; ") {
+        faults if joint <= LEVEL => {
+            format!("The model does not fit (joint p-value {joint:.3}): {faults}.")
+        }
+        faults if faults.is_empty() => {
+            format!("The tests find nothing wrong with the model (joint p-value {joint:.3}).")
+        }
+        faults => format!(
+            "Together the tests do not reject the model (joint p-value {joint:.3}). Singly they hint that {faults}."
+        ),
+    }
 }

@@ -64,6 +64,8 @@ struct System<'a> {
     meter: Meter<'a>,
 }
 
+type WeightAndSums = (DMatrix<f64>, DVector<f64>);
+
 /// The conditions near a point, weighted so that their sums have unit variance.
 struct Linearized {
     point: Point,
@@ -207,7 +209,7 @@ impl System<'_> {
     }
 
     /// The terms are martingale differences, so their outer product is the variance of their sums.
-    fn weighted(&self, point: &Point) -> Result<Option<(DMatrix<f64>, DVector<f64>)>, Error> {
+    fn weighted(&self, point: &Point) -> Result<Option<WeightAndSums>, Error> {
         let Some(terms) = self.terms(point, self.key)? else { return Ok(None) };
         let identity = DMatrix::identity(terms.ncols(), terms.ncols());
         let weight = terms

@@ -24,12 +24,13 @@ pub fn bootstrap(weights: &[f64], columns: &[Vec<f64>], key: Key) -> (f64, Vec<f
     };
     let mut replicates = tasks::map(BOOTSTRAP_REPLICATES, replicate).unwrap_or_default();
     replicates.retain(|(total, _)| *total > 0.0);
-    let sd = |value: &dyn Fn(&(f64, Vec<f64>)) -> f64| {
-        Moments::of_sample(&replicates.iter().map(value).collect::<Vec<_>>()).sd()
+    let sd = |value: &dyn Fn(f64, &[f64]) -> f64| {
+        let values: Vec<f64> = replicates.iter().map(|(total, sums)| value(*total, sums)).collect();
+        Moments::of_sample(&values).sd()
     };
     (
-        sd(&|(total, _)| total.ln()),
-        (0..columns.len()).map(|column| sd(&|(total, sums)| sums[column] / total)).collect(),
+        sd(&|total, _| total.ln()),
+        (0..columns.len()).map(|column| sd(&|total, sums| sums[column] / total)).collect(),
     )
 }
 

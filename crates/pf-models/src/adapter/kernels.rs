@@ -17,13 +17,14 @@ pub(super) struct Bound<'a, M: Model<D, N>, S: Simd, const D: usize, const N: us
     values: Columns,
     blocks: Blocks<M::Params<S>, S>,
     /// The same as dual numbers, built if derivatives are ever asked for.
-    jets: OnceLock<Blocks<M::Params<Jet<S>>, Jet<S>>>,
+    jets: OnceLock<JetBlocks<M::Params<Jet<S>>, S>>,
     /// The first particle's values, for the methods that have no particles.
     scalar: Settings<M::Params<f64>, f64>,
 }
 
 /// One entry for all particles, or one for each block of lanes.
 type Blocks<P, R> = Vec<Settings<P, R>>;
+type JetBlocks<P, S> = Blocks<P, Jet<S>>;
 
 /// Runs `$body` at each offset into padded columns, with the instruction set enabled.
 macro_rules! each_block {
