@@ -16,3 +16,25 @@ jobs:
       - uses: actions/checkout@v4
       - run: rustup toolchain install 1.95.0 --profile minimal --component clippy,rustfmt && rustup default 1.95.0
       - run: bash .ci/run
+
+
+  speed:
+    if: github.event_name == 'pull_request'
+    runs-on: ubuntu-latest
+    timeout-minutes: 45
+    steps:
+      - uses: actions/checkout@v4
+        with:
+          ref: ${{ github.event.pull_request.base.sha }}
+          path: base
+      - uses: actions/checkout@v4
+        with:
+          path: change
+      - run: rustup toolchain install 1.95.0 --profile minimal && rustup default 1.95.0
+      - name: Measure the base
+        working-directory: base
+        run: cargo xtask bench targets models --quick --save ../base.json
+      - name: Measure the change on the same machine, and publish the comparison
+        working-directory: change
+        shell: bash
+        run: cargo xtask bench targets models --quick --against ../base.json | tee -a "$GITHUB_STEP_SUMMARY"

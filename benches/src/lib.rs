@@ -1,20 +1,42 @@
-//! What the benchmarks share: the series, and the unit of time.
+//! What the benchmarks share: the series, the parameters, and the unit of time.
 
+mod own_sv;
 pub mod plain;
 
+pub use own_sv::OwnSv;
+
 use pf_data::Request;
+use pf_models::builtin::{Options, by_name};
+use pf_models::{Family, Key, Series, simulate};
 
 /// The parameters of `sv` at which filters are timed.
 pub const SV: [f64; 3] = [-0.9, 0.975, 0.16];
+/// Those of `sv-bivariate`: the posterior means of Scharth and Kohn's Table 6.
+pub const BIVARIATE: [f64; 9] = [0.687, 0.993, 0.114, 0.736, 0.961, 0.263, 0.987, 0.975, 0.138];
+/// The number of days behind that table.
+pub const PAIR_LENGTH: usize = 5797;
 
-/// The demeaned percent returns on sterling from October 1981 to June 1985.
-pub fn sterling() -> Vec<f64> {
-    let in_period = |line: &&str| ("1981-10-01".."1985-06-29").contains(line);
-    let lines: Vec<&str> =
-        include_str!("../../data/gbpusd.csv").lines().filter(in_period).collect();
+/// The demeaned percent returns of the shipped sterling series, from October 1981 to June 1985.
+pub fn sterling() -> Series {
     let mut request = Request::default();
     (request.prices, request.demean) = (true, true);
-    let data =
-        pf_data::read(lines.join("\n").as_bytes(), &request).expect("the shipped series is valid");
-    data.series.column(0).collect()
+    (request.start, request.end) = (Some("1981-10-01".into()), Some("1985-06-28".into()));
+    let data = pf_data::read(include_bytes!("../../data/gbpusd.csv"), &request);
+    data.expect("the shipped series is valid").series
+}
+
+/// A built-in model, with the usual options.
+pub fn model(name: &str) -> Box<dyn Family> {
+    by_name(name, &Options::default()).expect("the model is built in")
+}
+
+/// A series from a model. Each count of successes has ten trials.
+pub fn simulated(family: &dyn Family, values: &[f64], length: usize) -> Series {
+    let abilities = family.description().abilities;
+    let mut template = Series::missing(length, abilities.columns);
+    if abilities.trials {
+        template = template.with_trials(&vec![10.0; length]).expect("there is one for each row");
+    }
+    let model = family.at(values).expect("the values are valid");
+    simulate(&*model, template, Key::new(1)).expect("the model can be simulated").series
 }

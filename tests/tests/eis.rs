@@ -406,3 +406,34 @@ fn a_density_that_is_wildly_wrong_never_inflates_the_likelihood() {
         assert!(!found.as_ref().is_ok_and(|loglik| *loglik > -110.0), "{values:?}: {found:?}");
     });
 }
+
+#[test]
+fn a_density_carried_to_absurd_values_never_gives_an_impossible_likelihood() {
+    let returns: Vec<f64> = sterling().into_iter().filter(|y| *y != 0.0).take(300).collect();
+    // No state can give a return a higher density than this. By Markov's inequality, an unbiased
+    // estimate passes it by 30 once in 10¹³ times.
+    let ceiling: f64 =
+        returns.iter().map(|y| -1.4189385332046727 - y.abs().ln()).sum::<f64>() + 30.0;
+    for (model, rest) in [("sv", &[][..]), ("sv-leverage", &[-0.3, 0.0])] {
+        let case = Case::new(model, &returns);
+        let at = |values: [f64; 3]| case.family.at(&[&values, rest].concat()).unwrap();
+        let start =
+            Fitter::default().fit(&*at([-0.9, 0.97, 0.16]), &case.series, Key::new(1)).unwrap();
+        let mut stream = Key::new(2).stream();
+        for number in 0..900 {
+            let mut uniform = || 2.0 * stream.uniform() - 1.0;
+            let values = [20.0 * uniform(), (6.0 * uniform()).tanh(), (9.0 * uniform()).exp()];
+            let iterations =
+                [Iterations::Frozen(0), Iterations::Frozen(1), Iterations::UntilConverged]
+                    [number % 3];
+            let (model, key) = (at(values), Key::new(number as u64));
+            let density =
+                Fitter::default().refit(&start, iterations, &*model, &case.series, key).unwrap();
+            let estimate = Sampler::particle_eis(16).run(&density, &*model, &case.series, key);
+            assert!(
+                estimate.as_ref().is_err() || estimate.as_ref().unwrap().run.loglik < ceiling,
+                "{values:?}, {iterations:?}: {estimate:?}"
+            );
+        }
+    }
+}

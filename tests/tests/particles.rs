@@ -103,3 +103,27 @@ fn the_smooth_filter_with_more_proposals_than_particles_approaches_kalman() {
     // The bootstrap filter's error with so many particles is about 0.02.
     assert!(errors.iter().all(|error| error.abs() < 0.02), "{errors:?}");
 }
+
+#[test]
+fn a_large_cloud_is_unbiased_and_has_the_same_bits_on_any_number_of_threads() {
+    let case = Case::new("ar1-noise", &[0.2, 3.4, f64::NAN, -2.1, 1.9]);
+    let (values, exact) = (case.values(AR1), case.loglik(Method::Exact, AR1));
+    for method in
+        [Method::Bootstrap, Method::Auxiliary, Method::Taylor2, Method::Adapted, Method::Smooth]
+    {
+        let mut options = pf_infer::MethodOptions::of(method).with_particles(33_001);
+        (options.proposals, options.ess_threshold) = (Some(41_003), Some(1.0));
+        let problem = case.problem().with_method(options);
+        let on_threads = |threads: usize, replicates: usize| {
+            let pool = rayon::ThreadPoolBuilder::new().num_threads(threads).build().unwrap();
+            pool.install(|| problem.loglik(&values, Some(replicates)).unwrap().replicates)
+        };
+        let many = on_threads(2, 60);
+        assert_eq!(
+            [on_threads(1, 1)[0], on_threads(2, 1)[0], on_threads(7, 1)[0]],
+            [many[0]; 3],
+            "{method}"
+        );
+        assert_mean(method.name(), many.iter().map(|loglik| (loglik - exact).exp()), 1.0);
+    }
+}

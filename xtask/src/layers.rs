@@ -7,7 +7,7 @@ use crate::Outcome;
 use serde_json::Value;
 
 /// Lowest first. A crate may depend only on those before it.
-const LAYERS: [&str; 11] = [
+const LAYERS: [&str; 12] = [
     "pf-num",
     "pf-rng",
     "pf-resample",
@@ -19,13 +19,14 @@ const LAYERS: [&str; 11] = [
     "pf-formula",
     "pf-data",
     "pf-report",
+    "pf-benches",
 ];
 /// These may depend on any layer, and nothing may depend on them.
-const FRONT_ENDS: [&str; 5] = ["pf-cli", "pf-python", "xtask", "pf-tests", "pf-benches"];
+const FRONT_ENDS: [&str; 4] = ["pf-cli", "pf-python", "xtask", "pf-tests"];
 /// Someone who wants only resampling must not have to compile these.
 const TOO_HEAVY_FOR_RESAMPLING: [&str; 2] = ["nalgebra", "clap"];
 
-fn cargo(root: &Path, arguments: &str) -> Result<String, Box<dyn std::error::Error>> {
+fn cargo(root: &Path, arguments: &str) -> Outcome<String> {
     let output =
         Command::new(env!("CARGO")).args(arguments.split(' ')).current_dir(root).output()?;
     if !output.status.success() {

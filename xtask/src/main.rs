@@ -1,5 +1,6 @@
 //! The project's chores: `cargo xtask --help`.
 
+mod bench;
 mod docs;
 mod layers;
 
@@ -8,12 +9,14 @@ use std::process::ExitCode;
 
 use clap::Parser;
 
-type Outcome = Result<(), Box<dyn std::error::Error>>;
+type Outcome<T = ()> = Result<T, Box<dyn std::error::Error + Send + Sync>>;
 
 /// The project's chores.
 #[derive(Parser)]
 #[command(bin_name = "cargo xtask")]
 enum Task {
+    /// Measure speed against the targets, and print the tables in Markdown
+    Bench(bench::Args),
     /// Check that each crate depends only on the layers below it
     Layers,
     /// Write the tables in docs/models.md from the code
@@ -27,6 +30,7 @@ enum Task {
 fn main() -> ExitCode {
     let root = Path::new(env!("CARGO_MANIFEST_DIR")).join("..");
     let outcome = match Task::parse() {
+        Task::Bench(args) => bench::run(&root, &args),
         Task::Layers => layers::check(&root),
         Task::Docs { check } => docs::write(&root, check),
     };

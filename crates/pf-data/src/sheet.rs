@@ -44,8 +44,9 @@ pub(crate) fn parse(bytes: &[u8], wanted: Option<&str>) -> Result<Grid, Error> {
     let mut grids: Vec<Grid> =
         names.iter().map(read).collect::<Result<_, _>>().map_err(unreadable)?;
     if grids.len() > 1 {
+        let is_value = |cell: &str| is_numeric(cell) || crate::date::parse(cell).is_some();
         grids.retain(|grid| {
-            (0..grid.len()).filter(|row| grid.cells(*row).any(is_numeric)).nth(2).is_some()
+            (0..grid.len()).filter(|row| grid.cells(*row).any(is_value)).nth(2).is_some()
         });
     }
     grids.pop().filter(|_| grids.is_empty()).ok_or_else(|| {

@@ -108,9 +108,11 @@ fn delimiter(text: &str, decimal: Option<Decimal>) -> Option<u8> {
         };
         let is_cell =
             |cell: &str| is_numeric(cell) || is_missing(cell) || date::parse(cell).is_some();
-        if !(is_inner && is_whole
-            || is_spaced && mostly(&|line| line.split_whitespace().all(is_cell)))
-        {
+        let has_cells = |line: &str| {
+            line.split_whitespace().all(is_cell)
+                || line.contains("  ") && wide(line).into_iter().all(is_cell)
+        };
+        if !(is_inner && is_whole || is_spaced && mostly(&has_cells)) {
             return Some(b',');
         }
     }
@@ -133,14 +135,16 @@ fn split(text: &str, delimiter: u8, grid: &mut Grid) -> Result<(), Error> {
         .from_reader(text.as_bytes());
     let mut record = csv::StringRecord::new();
     while reader.read_record(&mut record).map_err(|error| Error::whole(error.to_string()))? {
-        let (end, inner_lines) = (reader.position(), record.as_slice().split('\n').skip(1));
-        let line = end.line() as usize - usize::from(text[..end.byte() as usize].ends_with('\n'));
-        let line = line.saturating_sub(inner_lines.clone().count()).max(1);
+        // A record's position comes before any blank lines that were skipped to reach it.
+        let (byte, line) = record
+            .position()
+            .map_or((0, 1), |start| (start.byte() as usize, start.line() as usize));
+        let line = line + text.as_bytes()[byte..].iter().take_while(|byte| **byte == b'\n').count();
         let is_row = |line: &str| {
             line.split_once(char::from(delimiter))
                 .is_some_and(|(first, _)| is_numeric(first) || date::parse(first).is_some())
         };
-        if inner_lines.clone().any(is_row) {
+        if record.as_slice().split('\n').skip(1).any(is_row) {
             return Err(Error::at(
                 line,
                 "a quote opens here and runs on over later rows; close it, or remove it",
@@ -151,14 +155,13 @@ fn split(text: &str, delimiter: u8, grid: &mut Grid) -> Result<(), Error> {
     Ok(())
 }
 
+/// The cells between runs of two or more spaces.
+fn wide(line: &str) -> Vec<&str> {
+    line.split("  ").map(str::trim).filter(|cell| !cell.is_empty()).collect()
+}
+
 /// Where the numbers are set well apart, a single space may be within a name or a date.
 fn split_on_spaces(text: &str, grid: &mut Grid) {
-    let wide = |line| {
-        str::split(line, "  ")
-            .map(str::trim)
-            .filter(|cell: &&str| !cell.is_empty())
-            .collect::<Vec<&str>>()
-    };
     let is_one = |cell: &&str| {
         !cell.contains(' ') || date::parse(cell).is_some() || !cell.split(' ').any(is_numeric)
     };

@@ -2,6 +2,9 @@
 
 use pf_num::Real;
 
+/// A pivot this small, beside the entry that it came from, is rounding error.
+const ROUNDING: f64 = 1e-13;
+
 pub type Vector<R, const D: usize> = [R; D];
 /// Row after row.
 pub type Matrix<R, const D: usize> = [[R; D]; D];
@@ -113,7 +116,6 @@ pub fn splat_matrix<R: Real, const D: usize>(kind: R, a: &Matrix<f64, D>) -> Mat
 /// variance beyond rounding gets zeros in both.
 #[inline(always)]
 pub fn roots<R: Real, const D: usize>(a: &Matrix<R, D>) -> (Matrix<R, D>, Matrix<R, D>) {
-    const ROUNDING: f64 = 1e-13;
     let zero = a[0][0].constant(0.0);
     let (mut root, mut inverse) = ([[zero; D]; D], [[zero; D]; D]);
     for i in 0..D {
@@ -138,6 +140,43 @@ pub fn roots<R: Real, const D: usize>(a: &Matrix<R, D>) -> (Matrix<R, D>, Matrix
         }
     }
     (root, inverse)
+}
+
+/// A unit lower triangular V and a diagonal E such that V′EV is the inverse of a positive definite
+/// matrix. It takes no square roots. A pivot that is lost in rounding gives 0 in E.
+#[inline(always)]
+pub fn inverse_factors<R: Real, const D: usize>(a: &Matrix<R, D>) -> (Matrix<R, D>, Vector<R, D>) {
+    let zero = a[0][0].constant(0.0);
+    let (mut rest, mut factor, mut diagonal) = (*a, [[zero; D]; D], [zero; D]);
+    for i in 0..D {
+        factor[i][i] = zero.constant(1.0);
+        let vanishes = rest[i][i].less_than(a[i][i] * ROUNDING + f64::MIN_POSITIVE);
+        diagonal[i] = R::select(vanishes, zero, 1.0 / rest[i][i]);
+        for j in i + 1..D {
+            let ratio = rest[j][i] * diagonal[i];
+            for k in i + 1..=j {
+                rest[j][k] = rest[j][k] - ratio * rest[k][i];
+            }
+            for k in 0..=i {
+                factor[j][k] = factor[j][k] - ratio * factor[i][k];
+            }
+        }
+    }
+    (factor, diagonal)
+}
+
+/// A times a diagonal matrix.
+#[inline(always)]
+pub fn scaled<R: Real, const D: usize>(
+    mut a: Matrix<R, D>,
+    diagonal: &Vector<R, D>,
+) -> Matrix<R, D> {
+    for i in 0..D {
+        for j in 0..D {
+            a[i][j] = a[i][j] * diagonal[j];
+        }
+    }
+    a
 }
 
 /// The nearest positive semidefinite matrix to a symmetric one, unless that is positive definite.
@@ -207,6 +246,15 @@ mod tests {
             let (root, inverse) = roots(&square);
             prop_assert!(distance(&product(&root, &transposed(&root)), &square) < 1e-7);
             prop_assert!(distance(&product(&root, &product(&inverse, &root)), &root) < 1e-6);
+        }
+
+        #[test]
+        fn the_factors_invert_a_definite_matrix(a in [[-3.0..3.0, -3.0..3.0, -3.0..3.0], [-3.0..3.0, -3.0..3.0, -3.0..3.0], [-3.0..3.0, -3.0..3.0, -3.0..3.0]]) {
+            let identity = [[1.0, 0.0, 0.0], [0.0, 1.0, 0.0], [0.0, 0.0, 1.0]];
+            let definite = sum(identity, 1.0, &product(&transposed(&a), &a));
+            let (factor, diagonal) = inverse_factors(&definite);
+            let inverse = product(&scaled(transposed(&factor), &diagonal), &factor);
+            prop_assert!(distance(&product(&inverse, &definite), &identity) < 1e-12);
         }
 
         #[test]

@@ -39,6 +39,8 @@ impl fmt::Display for Stop {
 pub struct ImportanceDensity {
     pub(crate) states: usize,
     pub(crate) kernels: Vec<f64>,
+    /// What each kernel owes to its own observation. A refit leaves them out, to save their cost.
+    pub(crate) sites: Vec<f64>,
     pub(crate) scale_kernels: Vec<ScaleKernel>,
     /// The damping that the last steps needed.
     pub(crate) hold: f64,

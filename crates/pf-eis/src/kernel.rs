@@ -1,10 +1,13 @@
 //! The Gaussian kernel that tilts a transition toward the data (Scharth and Kohn, equation 19).
 
 use crate::algebra::{
-    Matrix, Vector, apply, clip_to_semidefinite, inner, plus, product, pull, roots, sandwich,
-    splat, splat_matrix, sum, transposed,
+    Matrix, Vector, apply, clip_to_semidefinite, inner, inverse_factors, plus, product, pull,
+    sandwich, scaled, splat, splat_matrix, sum, transposed,
 };
 use pf_num::Real;
+
+/// Terms of a log-weight under this size leave it its digits when they cancel.
+pub const SOUND: f64 = 1e12;
 
 /// log k(x) = b′d − ½ d′Cd, where d = x − anchor. The anchor is near the draws, so nothing cancels.
 #[derive(Clone, Copy, Debug)]
@@ -26,9 +29,12 @@ pub struct Normal<R, const D: usize> {
 /// A normal law times a kernel, normalised.
 pub struct Tilted<R, const D: usize> {
     pub law: Normal<R, D>,
-    /// The law of the original normals under the tilt.
-    pub shocks: Normal<R, D>,
-    /// The integral χ of the product (equation 7) is `shrinkage` × exp(`peak`).
+    /// The mean and the variance of the original normals under the tilt.
+    pub shift: Vector<R, D>,
+    pub spread: Matrix<R, D>,
+    /// The change in `shift` for a change in the kernel's slope.
+    pub response: Matrix<R, D>,
+    /// The integral χ of the product (equation 7) is √`shrinkage` × exp(`peak`).
     pub peak: R,
     pub shrinkage: R,
 }
@@ -38,8 +44,7 @@ impl<R: Real, const D: usize> Tilted<R, D> {
     /// Elsewhere the transition must be left as it is, which is always valid.
     #[inline(always)]
     pub fn is_sound(&self) -> R::Mask {
-        (self.peak.abs() + inner(&self.shocks.mean, &self.shocks.mean)).below(1e12)
-            & self.shrinkage.above(0.0)
+        (self.peak.abs() + inner(&self.shift, &self.shift)).below(SOUND) & self.shrinkage.above(0.0)
     }
 }
 
@@ -87,17 +92,24 @@ impl<R: Real, const D: usize> Kernel<R, D> {
         for i in 0..D {
             precision[i][i] = precision[i][i] + 1.0;
         }
-        let spread = transposed(&roots(&precision).1);
-        let loadings = product(&law.loadings, &spread);
-        let push = pull(&loadings, &self.slope_at(&law.mean));
-        let (mean, shift) = (plus(law.mean, 1.0, &apply(&loadings, &push)), apply(&spread, &push));
-        let mut shrinkage = spread[0][0];
-        for i in 1..D {
-            shrinkage = shrinkage * spread[i][i];
+        let (factor, variances) = inverse_factors(&precision);
+        let spread = product(&scaled(transposed(&factor), &variances), &factor);
+        let response = product(&spread, &transposed(&law.loadings));
+        let shift = apply(&spread, &pull(&law.loadings, &self.slope_at(&law.mean)));
+        let mean = law.at(&shift);
+        let (mut sds, mut shrinkage) = (variances, variances[0].constant(1.0));
+        for i in 0..D {
+            sds[i] = variances[i].sqrt();
+            shrinkage = shrinkage * variances[i];
         }
         Tilted {
-            law: Normal { mean, loadings },
-            shocks: Normal { mean: shift, loadings: spread },
+            law: Normal {
+                mean,
+                loadings: scaled(product(&law.loadings, &transposed(&factor)), &sds),
+            },
+            shift,
+            spread,
+            response,
             peak: self.log_at(&mean) - 0.5 * inner(&shift, &shift),
             shrinkage,
         }
@@ -130,11 +142,11 @@ impl<const D: usize> Kernel<f64, D> {
         }
     }
 
-    /// The product of two kernels with one anchor.
+    /// The product with a power of another kernel that has the same anchor.
     #[inline(always)]
-    pub fn times(&self, other: &Self) -> Self {
+    pub fn times(&self, other: &Self, power: f64) -> Self {
         let (slope, curvature) =
-            (plus(self.slope, 1.0, &other.slope), sum(self.curvature, 1.0, &other.curvature));
+            (plus(self.slope, power, &other.slope), sum(self.curvature, power, &other.curvature));
         Self { anchor: self.anchor, slope, curvature }
     }
 
@@ -147,8 +159,11 @@ impl<const D: usize> Kernel<f64, D> {
             self.curvature = sum(self.curvature, hold, &sum(old.curvature, -1.0, &self.curvature));
         }
         // Rounding would otherwise build up a skew part, row after row.
-        let skew = sum(transposed(&self.curvature), -1.0, &self.curvature);
-        self.curvature = sum(self.curvature, 0.5, &skew);
+        for i in 0..D {
+            for j in 0..i {
+                self.curvature[j][i] = self.curvature[i][j];
+            }
+        }
         self
     }
 

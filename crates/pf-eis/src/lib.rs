@@ -37,6 +37,7 @@ macro_rules! with_states {
 
 mod algebra;
 mod density;
+mod draws;
 mod fit;
 mod kernel;
 mod linear;

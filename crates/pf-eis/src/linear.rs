@@ -13,6 +13,8 @@ use pf_models::Columns;
 pub struct Equation<const D: usize> {
     pub matrix: Matrix<f64, D>,
     pub noise: Normal<f64, D>,
+    /// One over the variance of each state's noise, or 0 if it has none.
+    pub precisions: Vector<f64, D>,
 }
 
 /// A tilted transition, as a function of the last state's distance from `centre`.
@@ -27,11 +29,10 @@ pub struct Passage<const D: usize> {
 }
 
 impl<const D: usize> Equation<D> {
-    /// One over the variance of each state's noise, or 0 if it has none.
-    #[inline(always)]
-    pub fn precisions(&self) -> Vector<f64, D> {
+    fn new(matrix: Matrix<f64, D>, noise: Normal<f64, D>) -> Self {
         let finite = |precision: f64| if precision.is_finite() { precision } else { 0.0 };
-        self.noise.loadings.map(|loadings| finite(inner(&loadings, &loadings).recip()))
+        let precisions = noise.loadings.map(|loadings| finite(inner(&loadings, &loadings).recip()));
+        Self { matrix, noise, precisions }
     }
 
     /// Projects a kernel so that the tilted variance is positive. It may exceed the transition's by
@@ -39,17 +40,16 @@ impl<const D: usize> Equation<D> {
     #[inline(always)]
     pub fn confine(&self, kernel: Kernel<f64, D>) -> Kernel<f64, D> {
         const SLACK: f64 = 0.1;
-        kernel.projected(self.precisions().map(|precision| SLACK * precision))
+        kernel.projected(plus([0.0; D], SLACK, &self.precisions))
     }
 
     #[inline(always)]
     pub fn tilt(&self, kernel: &Kernel<f64, D>, centre: Vector<f64, D>) -> Passage<D> {
         let mean = plus(self.noise.mean, 1.0, &apply(&self.matrix, &centre));
         let tilted = kernel.tilt(&Normal { mean, loadings: self.noise.loadings });
-        let push =
-            product(&transposed(&tilted.law.loadings), &product(&kernel.curvature, &self.matrix));
-        let gain = sum(self.matrix, -1.0, &product(&tilted.law.loadings, &push));
-        Passage { centre, gain, feedback: product(&tilted.shocks.loadings, &push), tilted }
+        let feedback = product(&tilted.response, &product(&kernel.curvature, &self.matrix));
+        let gain = sum(self.matrix, -1.0, &product(&self.noise.loadings, &feedback));
+        Passage { centre, gain, feedback, tilted }
     }
 }
 
@@ -62,7 +62,7 @@ impl<const D: usize> Passage<D> {
         let by_shocks = product(&transposed(&self.feedback), &self.feedback);
         Kernel {
             anchor: self.centre,
-            slope: plus(by_kernel, 1.0, &pull(&self.feedback, &self.tilted.shocks.mean)),
+            slope: plus(by_kernel, 1.0, &pull(&self.feedback, &self.tilted.shift)),
             curvature: sum(sandwich(&self.gain, &kernel.curvature), 1.0, &by_shocks),
         }
     }
@@ -70,30 +70,40 @@ impl<const D: usize> Passage<D> {
 
 /// Reads each step's equation off the model, in order.
 ///
-/// Any other transition is first stripped of leverage, by hiding the last observation from it, and
-/// then made linear along the path that no noise gives.
+/// Any other transition is made linear along the anchors of some kernels. With none, it is stripped of
+/// leverage, by hiding the last observation from it, and made linear along the path that no noise gives.
 pub struct Reader<'a, const D: usize> {
     target: Target<'a>,
     is_linear: bool,
+    guide: &'a [Kernel<f64, D>],
     /// A point, and then a step from it along each axis.
     probes: Columns,
     law: Columns,
     point: Vector<f64, D>,
     reach: Vector<f64, D>,
+    equation: Equation<D>,
+    /// The first step that `equation` does not serve.
+    expiry: usize,
 }
 
 impl<'a, const D: usize> Reader<'a, D> {
-    pub fn new(target: Target<'a>) -> Self {
+    pub fn new(target: Target<'a>, guide: &'a [Kernel<f64, D>]) -> Self {
         /// So long a step that the intercept is lost in rounding, and the slope comes out exact.
         const FAR: f64 = f64::from_bits((1023 + 200) << 52);
         let (probes, law) = (Columns::new(D, D + 1), Columns::default());
         let mut reader = Self {
             target,
             is_linear: target.is_linear(),
+            guide,
             probes,
             law,
             point: [0.0; D],
             reach: [FAR; D],
+            equation: Equation::new(
+                [[0.0; D]; D],
+                Normal { mean: [0.0; D], loadings: [[0.0; D]; D] },
+            ),
+            expiry: 0,
         };
         reader.place_probes();
         reader
@@ -107,9 +117,24 @@ impl<'a, const D: usize> Reader<'a, D> {
     }
 
     #[inline(always)]
-    pub fn read(&mut self, step: usize) -> Result<Equation<D>, Error> {
+    pub fn read(&mut self, step: usize) -> Result<&Equation<D>, Error> {
+        if step >= self.expiry {
+            self.equation = self.probe(step)?;
+        }
+        Ok(&self.equation)
+    }
+
+    /// The first step whose equation may differ from the one last read.
+    pub fn expiry(&self) -> usize {
+        self.expiry
+    }
+
+    fn probe(&mut self, step: usize) -> Result<Equation<D>, Error> {
         let row = self.target.row(step);
-        let row = if self.is_linear { row } else { row.without_previous() };
+        self.expiry =
+            step + 1 + if self.is_linear { self.target.model.transition_repeats(&row) } else { 0 };
+        let row =
+            if self.is_linear || !self.guide.is_empty() { row } else { row.without_previous() };
         self.target.transition(&row, &self.probes, &mut self.law)?;
         let (flat, stride, normals) =
             (self.law.flat(), self.law.stride(), self.law.count() / D - 1);
@@ -124,13 +149,13 @@ impl<'a, const D: usize> Reader<'a, D> {
             }
         }
         if !self.is_linear {
-            let next = noise.mean;
-            noise.mean = plus(next, -1.0, &apply(&matrix, &self.point));
+            let next = self.guide.get(step).map_or(noise.mean, |kernel| kernel.anchor);
+            noise.mean = plus(noise.mean, -1.0, &apply(&matrix, &self.point));
             let size =
                 |i: usize| next[i].abs() + noise.loadings[i].iter().map(|x| x.abs()).sum::<f64>();
             (self.point, self.reach) = (next, std::array::from_fn(|i| 1e-5 * size(i) + 1e-100));
             self.place_probes();
         }
-        Ok(Equation { matrix, noise })
+        Ok(Equation::new(matrix, noise))
     }
 }

@@ -1,7 +1,8 @@
 //! Looking for a second mode, which a Gaussian density would miss with no sign in its weights.
 
+use crate::draws::Draws;
 use crate::kernel::Kernel;
-use crate::mover::{Draws, Mover, OwnTilt};
+use crate::mover::{Mover, OwnTilt};
 use crate::target::Target;
 use crate::{Error, ImportanceDensity};
 use pf_models::{CloudModel, Columns, Key, Series};
@@ -43,7 +44,7 @@ impl ImportanceDensity {
             for (kernel, cloud) in
                 [(&flat, &mut blind), (&flat, &mut forecast), (&kernel, &mut fitted)]
             {
-                mover.look_ahead(step, kernel, cloud, &mut draws, &mut unused)?;
+                mover.prepare(step, kernel, cloud, &mut draws, &mut unused)?;
                 mover.advance(cloud, &mut draws, &mut unused);
             }
             for cloud in [&blind, &forecast] {

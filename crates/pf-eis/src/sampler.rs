@@ -2,8 +2,8 @@
 
 use std::ops::ControlFlow;
 
-use crate::kernel::Kernel;
-use crate::mover::{Draws, Mover, OwnTilt, SharedTilt};
+use crate::draws::Draws;
+use crate::mover::{Mover, OwnTilt, SharedTilt};
 use crate::target::Target;
 use crate::{Error, ImportanceDensity};
 use pf_filters::{Run, Scheme, Settings};
@@ -12,7 +12,7 @@ use pf_num::{Weights, pareto_shape};
 use pf_resample::Resampler;
 use pf_rng::Stream;
 
-/// How many steps may pass before weights that are never resampled are looked at.
+/// How many steps may pass before the weights are settled, if nothing calls for it sooner.
 const STRIDE: usize = 16;
 
 /// The settings of EIS and particle EIS.
@@ -43,7 +43,7 @@ pub struct Sampler {
 pub struct Estimate {
     /// The log-likelihood, the number of resamplings, and any collapse of the weights.
     pub run: Run,
-    /// The least forward effective sample size.
+    /// The least forward effective sample size at a resampling, or at every 16th step.
     pub least_ess: f64,
     /// About the variance that the log-weights would reach with no resampling or fading.
     pub misfit: f64,
@@ -140,6 +140,8 @@ struct Swarm<'a> {
     spare: Columns,
     /// The weights at their least effective size.
     worst: Vec<f64>,
+    /// A factor of the likelihood whose log has yet to be taken.
+    scale: f64,
     estimate: Estimate,
 }
 
@@ -158,29 +160,31 @@ impl<'a> Swarm<'a> {
             lined_up: Vec::new(),
             spare: Columns::default(),
             worst: Vec::new(),
+            scale: 1.0,
             estimate: Estimate { least_ess: count as f64, ..Estimate::default() },
         }
     }
 
-    fn run<const D: usize>(
+    fn run(
         mut self,
         density: &ImportanceDensity,
-        mover: &mut impl Mover<D>,
+        mover: &mut dyn Mover,
         watch: &mut dyn FnMut() -> ControlFlow<()>,
     ) -> Result<Estimate, Error> {
         let (&Sampler { ess_threshold, terms, .. }, steps) = (self.sampler, self.target.steps());
         self.estimate.terms.resize(if terms { self.target.start } else { 0 }, 0.0);
         for step in 0..steps {
-            let (kernel, before) =
-                (Kernel::unpack(&density.kernels, step), self.estimate.run.loglik);
-            self.estimate.run.loglik += mover.look_ahead(
+            let before = self.estimate.run.loglik;
+            let factor = mover.look_ahead(
                 step,
-                &kernel,
+                &density.kernels,
                 &self.cloud,
                 &mut self.draws,
                 self.weights.logs_mut(),
             )?;
-            if ess_threshold > 0.0 || step % STRIDE == 0 {
+            self.estimate.run.loglik += factor.log;
+            self.scale *= factor.scale;
+            if step % STRIDE == 0 || self.scale < 1e-100 || !self.is_even() {
                 if !self.settle(step)? {
                     break;
                 }
@@ -210,6 +214,15 @@ impl<'a> Swarm<'a> {
         Ok(self.estimate)
     }
 
+    /// Whether the weights, settled or not, are sure to need no resampling.
+    #[inline(always)]
+    fn is_even(&mut self) -> bool {
+        let Sampler { ess_threshold, particles, .. } = *self.sampler;
+        ess_threshold == 0.0
+            || ess_threshold < 1.0
+                && self.weights.peek_ess() >= ess_threshold.max(0.5) * particles as f64
+    }
+
     fn ess_share(&self) -> f64 {
         self.weights.ess() / self.sampler.particles as f64
     }
@@ -218,7 +231,8 @@ impl<'a> Swarm<'a> {
     #[inline(always)]
     fn settle(&mut self, step: usize) -> Result<bool, Error> {
         let run = &mut self.estimate.run;
-        run.loglik += self.weights.settle().unwrap_or(f64::NAN);
+        run.loglik += self.weights.settle().unwrap_or(f64::NAN)
+            + std::mem::replace(&mut self.scale, 1.0).ln();
         if run.loglik == f64::NEG_INFINITY {
             run.impossible = Some(self.target.start + step);
         } else if !run.loglik.is_finite() {

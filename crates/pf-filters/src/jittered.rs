@@ -69,7 +69,7 @@ impl<'a> JitteredFilter<'a> {
                 .for_each(|(coordinate, free)| points[coordinate][particle] = *free);
             weights.logs_mut()[particle] = log_weight;
         }
-        let values = constrained(description, &space, &points, &mut weights);
+        let values = constrained(&space, &points, &mut weights);
         Ok(Self {
             model: family.bind(&values)?,
             cloud: Columns::new(description.states.len(), count),
@@ -105,6 +105,15 @@ impl<'a> JitteredFilter<'a> {
         }
         let states = self.family.description().states.iter().enumerate();
         for (state, variable) in states.filter(|(_, variable)| variable.role == Role::Continuous) {
+            if variable.domain == Domain::REAL {
+                self.jitter.apply(
+                    &cloud[state],
+                    weights,
+                    &mut self.stream,
+                    &mut self.cloud[state],
+                )?;
+                continue;
+            }
             let free = |values: &[f64]| {
                 values.iter().map(|x| variable.domain.unconstrain(*x)).collect::<Vec<_>>()
             };
@@ -116,8 +125,7 @@ impl<'a> JitteredFilter<'a> {
             }
         }
         self.weights.reset(ancestors.len());
-        self.values =
-            constrained(self.family.description(), &self.space, &self.points, &mut self.weights);
+        self.values = constrained(&self.space, &self.points, &mut self.weights);
         Ok(())
     }
 
@@ -138,26 +146,9 @@ fn restore(domain: Domain, free: &[f64], states: &mut [f64]) {
 }
 
 /// Each particle's parameter values. One that rounding puts on a bound loses its weight.
-fn constrained(
-    description: &Description,
-    space: &Space,
-    points: &Columns,
-    weights: &mut Weights,
-) -> Columns {
-    let mut columns = Columns::new(description.parameters.len(), points.rows());
-    for particle in 0..points.rows() {
-        let mut point: Vec<f64> =
-            (0..points.count()).map(|coordinate| points[coordinate][particle]).collect();
-        let mut values = space.values(&point);
-        if description.check_values(&values).is_err() {
-            point.fill(0.0);
-            (values, weights.logs_mut()[particle]) = (space.values(&point), f64::NEG_INFINITY);
-        }
-        values
-            .iter()
-            .enumerate()
-            .for_each(|(position, value)| columns[position][particle] = *value);
-    }
+fn constrained(space: &Space, points: &Columns, weights: &mut Weights) -> Columns {
+    let (columns, strays) = space.values_of(points);
+    strays.into_iter().for_each(|particle| weights.logs_mut()[particle] = f64::NEG_INFINITY);
     weights.settle().expect("no weight has been made NaN");
     columns
 }

@@ -45,6 +45,12 @@ pub trait CloudModel: Send + Sync {
     /// What the model says about itself.
     fn description(&self) -> &Description;
 
+    /// Whether a large cloud may be worked on in parts, by several threads. That needs the same
+    /// parameters for every particle.
+    fn splits(&self) -> bool {
+        false
+    }
+
     /// Moves the cloud to this row, by the transition.
     fn advance(&self, row: &Row, cloud: &mut Columns, noise: &mut dyn Noise) -> Result<(), Error>;
 
@@ -100,6 +106,11 @@ pub trait CloudModel: Send + Sync {
         _out: &mut Columns,
     ) -> Result<(), Error> {
         Err(Error::NotStated("a Gaussian transition"))
+    }
+
+    /// How many rows after this one are known to have just the same transition.
+    fn transition_repeats(&self, _row: &Row) -> usize {
+        0
     }
 
     /// The degrees of freedom of the shocks of a [`StudentT`](crate::Transition::StudentT) transition.

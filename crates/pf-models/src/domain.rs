@@ -1,5 +1,6 @@
 //! Where parameters and states may lie.
 
+use pf_num::Real;
 use pf_num::special::{logistic, softplus};
 
 /// An interval of the real line, open unless said otherwise.
@@ -51,9 +52,16 @@ impl Domain {
     /// Maps the whole line onto the interval, increasingly: by exp, by the logistic function, or
     /// not at all.
     pub fn constrain(self, free: f64) -> f64 {
+        self.constrain_lanes(free)
+    }
+
+    #[inline(always)]
+    pub(crate) fn constrain_lanes<R: Real>(self, free: R) -> R {
         match (self.low.is_finite(), self.high.is_finite()) {
-            (true, true) if free > 0.0 => self.high - (self.high - self.low) * logistic(-free),
-            (true, true) => self.low + (self.high - self.low) * logistic(free),
+            (true, true) => {
+                let margin = (self.high - self.low) * logistic(-free.abs());
+                R::select(free.above(0.0), self.high - margin, self.low + margin)
+            }
             (true, false) => self.low + free.exp(),
             (false, true) => self.high - (-free).exp(),
             (false, false) => free,

@@ -127,6 +127,7 @@ impl Series {
     }
 
     /// The number of rows, missing ones included.
+    #[inline]
     pub fn len(&self) -> usize {
         self.values.len().checked_div(self.columns).unwrap_or(0)
     }
@@ -170,7 +171,7 @@ impl Series {
     ///
     /// # Panics
     /// If there is no such row.
-    #[inline]
+    #[inline(always)]
     pub fn row(&self, index: usize) -> Row<'_> {
         let regressors =
             |index: usize| &self.regressors[index * self.regressor_count..][..self.regressor_count];
@@ -190,7 +191,7 @@ impl Series {
         (0..self.len()).map(|index| self.row(index))
     }
 
-    #[inline]
+    #[inline(always)]
     fn values_at(&self, index: usize) -> &[f64] {
         &self.values[index * self.columns..][..self.columns]
     }

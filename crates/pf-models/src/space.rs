@@ -1,6 +1,7 @@
 //! Unconstrained coordinates for the parameters that are not held fixed.
 
-use crate::{Description, Domain, Error};
+use crate::{Columns, Description, Domain, Error};
+use pf_num::{Simd, dispatch};
 
 /// A smooth map from all of ℝⁿ onto the allowed values of the n free parameters.
 ///
@@ -40,6 +41,36 @@ impl<'a> Space<'a> {
     /// The values of all the parameters at a point.
     pub fn values(&self, point: &[f64]) -> Vec<f64> {
         self.walk(|coordinate, room| room.constrain(point[coordinate]))
+    }
+
+    /// The values at many points, with a column for each coordinate and then for each parameter.
+    /// Also the rows that rounding put on a bound, which get the values at the origin instead.
+    pub fn values_of(&self, points: &Columns) -> (Columns, Vec<usize>) {
+        let (parameters, rows) = (&self.description.parameters, points.rows());
+        let (mut values, origin) =
+            (Columns::new(parameters.len(), rows), self.values(&vec![0.0; self.free.len()]));
+        origin.iter().enumerate().for_each(|(position, value)| values[position].fill(*value));
+        let mut strays = Vec::new();
+        if self.members.is_empty() {
+            for (coordinate, &position) in self.free.iter().enumerate() {
+                let (domain, out) = (parameters[position].domain, values.padded_mut(position));
+                dispatch!(simd => for (free, out) in points.padded(coordinate).chunks_exact(simd.width()).zip(out.chunks_exact_mut(simd.width())) {
+                    domain.constrain_lanes(simd.load(free)).store(out);
+                });
+                strays.extend((0..rows).filter(|row| !domain.contains(out[*row])));
+            }
+        } else {
+            // Under a joint constraint each row has rooms of its own.
+            for row in 0..rows {
+                let own = self.walk(|coordinate, room| room.constrain(points[coordinate][row]));
+                strays.extend(self.description.check_values(&own).is_err().then_some(row));
+                own.iter().enumerate().for_each(|(position, value)| values[position][row] = *value);
+            }
+        }
+        for (position, value) in origin.iter().enumerate() {
+            strays.iter().for_each(|row| values[position][*row] = *value);
+        }
+        (values, strays)
     }
 
     /// The point at which the free parameters take these values. A value outside its room, or on

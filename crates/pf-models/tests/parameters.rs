@@ -105,3 +105,24 @@ fn bad_values_are_refused_with_what_must_hold() {
     );
     assert!(Space::new(&constrained(), &[("first", 2.0), ("third", 1.0)]).is_err());
 }
+
+#[test]
+fn the_values_of_many_points_are_those_of_each() {
+    for name in ["sv-jumps", "garch"] {
+        let family = pf_models::builtin::by_name(name, &Default::default()).unwrap();
+        let space = pf_models::Space::new(family.description(), &[] as &[(&str, f64)]).unwrap();
+        let mut points = pf_models::Columns::new(space.free().len(), 37);
+        pf_models::Key::new(1).stream().fill_normal(points.flat_mut());
+        points[1][20] = 900.0;
+        let (values, strays) = space.values_of(&points);
+        assert_eq!(strays, [20]);
+        for row in 0..37 {
+            let point: Vec<f64> = (0..points.count())
+                .map(|coordinate| if row == 20 { 0.0 } else { points[coordinate][row] })
+                .collect();
+            for (position, value) in space.values(&point).into_iter().enumerate() {
+                assert!((values[position][row] - value).abs() < 1e-14 * (1.0 + value.abs()));
+            }
+        }
+    }
+}

@@ -14,6 +14,8 @@ pub(crate) trait Binary64: Real {
     fn exponent_to_bits(self, offset: u64, template: f64) -> Self;
     /// Adds `offset` to the bits, and adds the mantissa field to the bits of `lowest`.
     fn mantissa_above(self, offset: u64, lowest: f64) -> Self;
+    /// `self` × 2ⁿ, if the instruction set has that in one step.
+    fn scaled(self, n: Self) -> Option<Self>;
 }
 
 const TWO_TO_52: f64 = (1u64 << 52) as f64;
@@ -102,8 +104,19 @@ fn two_to_the<R: Binary64>(n: R) -> (R, R) {
 #[inline(always)]
 pub(crate) fn exp<R: Binary64>(x: R) -> R {
     let (n, fraction) = reduce_exp(x.at_least(-746.0).at_most(710.0));
+    if let Some(scaled) = (fraction + 1.0).scaled(n) {
+        return scaled;
+    }
     let (first, second) = two_to_the(n);
     fraction.mul_add(first, first) * second
+}
+
+/// [`exp`] for x < 709, with a quarter less work. Results under 2⁻¹⁰²² may come out as 0.
+#[inline(always)]
+pub(crate) fn exp_flushing<R: Binary64>(x: R) -> R {
+    let (n, fraction) = reduce_exp(x.at_least(-709.0));
+    let power = (n + (ROUNDER + EXPONENT_BIAS)).bits_to_exponent();
+    fraction.mul_add(power, power)
 }
 
 #[inline(always)]
@@ -114,21 +127,29 @@ pub(crate) fn exp_m1<R: Binary64>(x: R) -> R {
 }
 
 #[inline(always)]
-pub(crate) fn ln<R: Binary64>(x: R) -> R {
-    let subnormal = x.below(f64::MIN_POSITIVE);
-    let normal = R::select(subnormal, x * TWO_TO_52, x);
-    let bias = x.constant(TWO_TO_52 + EXPONENT_BIAS);
+pub(crate) fn ln_of_normal<R: Binary64>(x: R) -> R {
+    scaled_ln(x, x.constant(TWO_TO_52 + EXPONENT_BIAS))
+}
 
+/// The log of a positive normal number, whose exponent has the bias `bias` − 2⁵².
+#[inline(always)]
+fn scaled_ln<R: Binary64>(x: R, bias: R) -> R {
     // x = 2ⁿ (1 + f) with 1 + f in [√½, √2).
     let offset = 1.0_f64.to_bits() - FRAC_1_SQRT_2.to_bits();
-    let n = normal.exponent_to_bits(offset, TWO_TO_52) - R::select(subnormal, bias + 52.0, bias);
-    let f = normal.mantissa_above(offset, FRAC_1_SQRT_2) - 1.0;
+    let n = x.exponent_to_bits(offset, TWO_TO_52) - bias;
+    let f = x.mantissa_above(offset, FRAC_1_SQRT_2) - 1.0;
 
     // ln(1 + f) = 2 atanh(s), and 2s = f − sf.
     let s = f / (f + 2.0);
     let correction = s.mul_add(polynomial(s * s, &LN).mul_add(s * s, -f), n * LN_2_LOW);
-    let regular = n.mul_add(x.constant(LN_2_HIGH), f + correction);
+    n.mul_add(x.constant(LN_2_HIGH), f + correction)
+}
 
+#[inline(always)]
+pub(crate) fn ln<R: Binary64>(x: R) -> R {
+    let (subnormal, bias) = (x.below(f64::MIN_POSITIVE), x.constant(TWO_TO_52 + EXPONENT_BIAS));
+    let regular =
+        scaled_ln(R::select(subnormal, x * TWO_TO_52, x), R::select(subnormal, bias + 52.0, bias));
     let at_zero = R::select(x.below(0.0), x.constant(f64::NAN), x.constant(f64::NEG_INFINITY));
     let finite = R::select(x.above(0.0), regular, at_zero);
     R::select(x.below(f64::INFINITY), finite, x)

@@ -40,6 +40,11 @@ impl<S: Simd> crate::Simd for Lanes<S> {
         self.0.store_slice(low);
         self.1.store_slice(high);
     }
+
+    #[inline(always)]
+    fn ln_of_normal(self) -> Self {
+        elementary::ln_of_normal(self)
+    }
 }
 
 macro_rules! operator {
@@ -172,6 +177,19 @@ impl<S: Simd> Real for Lanes<S> {
         Self(mask.0.select(if_true.0, if_false.0), mask.1.select(if_true.1, if_false.1))
     }
 
+    // With the operands in this order the instructions keep a NaN, as the accuracy tests check.
+    #[inline(always)]
+    fn at_least(self, floor: f64) -> Self {
+        let floor = self.constant(floor).0;
+        Self(floor.max(self.0), floor.max(self.1))
+    }
+
+    #[inline(always)]
+    fn at_most(self, ceiling: f64) -> Self {
+        let ceiling = self.constant(ceiling).0;
+        Self(ceiling.min(self.0), ceiling.min(self.1))
+    }
+
     #[inline(always)]
     fn zip_map(self, other: Self, function: impl Fn(f64, f64) -> f64) -> Self {
         let (mut left, mut right) = ([0.0; BLOCK], [0.0; BLOCK]);
@@ -203,7 +221,34 @@ macro_rules! on_bits {
     }};
 }
 
+#[cfg(target_arch = "x86_64")]
+fearless_simd::kernel!(
+    #[inline(always)]
+    fn scale_avx512(token: Avx512, values: &[f64], powers: &[f64]) -> [f64; 8] {
+        use fearless_simd::f64x8;
+        let (values, powers) = (f64x8::from_slice(token, values), f64x8::from_slice(token, powers));
+        let scaled: f64x8<_> =
+            std::arch::x86_64::_mm512_scalef_pd(values.into(), powers.into()).simd_into(token);
+        scaled.into()
+    }
+);
+
 impl<S: Simd> Binary64 for Lanes<S> {
+    #[inline(always)]
+    #[cfg_attr(not(target_arch = "x86_64"), expect(unused_variables))]
+    fn scaled(self, n: Self) -> Option<Self> {
+        #[cfg(target_arch = "x86_64")]
+        if let Some(token) = self.0.token().level().as_avx512() {
+            let low = scale_avx512(token, self.0.as_slice(), n.0.as_slice());
+            let high = scale_avx512(token, self.1.as_slice(), n.1.as_slice());
+            return Some(Self(
+                S::f64s::from_slice(self.0.token(), &low),
+                S::f64s::from_slice(self.0.token(), &high),
+            ));
+        }
+        None
+    }
+
     #[inline(always)]
     fn bits_to_exponent(self) -> Self {
         on_bits!(self, bits => bits << 52)

@@ -41,7 +41,7 @@ pub use simd::{InstructionSet, Simd, UnknownInstructionSet};
 pub use summary::{LogMean, Moments, weighted_quantiles};
 pub use tail::pareto_shape;
 pub use tape::{Persist, Tape};
-pub use weights::{InvalidWeight, Weights, dot};
+pub use weights::{InvalidWeight, Weights, WeightsPart, dot};
 
 #[doc(hidden)]
 pub use simd::Backend;

@@ -18,6 +18,10 @@ pub trait Simd: Real {
 
     /// Writes over the first [`width`](Simd::width) of `values`.
     fn store(self, values: &mut [f64]);
+
+    /// [`ln`](Real::ln) without its special cases, for positive normal numbers only.
+    #[doc(hidden)]
+    fn ln_of_normal(self) -> Self;
 }
 
 #[derive(Clone, Copy, Debug)]

@@ -3,7 +3,7 @@
 //! The stated errors are relative unless called absolute. A NaN argument gives NaN.
 
 use crate::elementary::polynomial;
-use crate::{Mask, Real};
+use crate::{BLOCK, Mask, Real, Simd, dispatch};
 use std::f64::consts::{LN_2, PI};
 
 /// ln √(2π).
@@ -137,6 +137,24 @@ pub fn ln_normal_cdf<R: Real>(x: R) -> R {
 #[inline(never)]
 pub fn normal_quantile<R: Real>(p: R) -> R {
     outlined!(p, quantile(2.0 * p - 1.0, -(4.0 * p * (1.0 - p)).ln()))
+}
+
+/// Replaces each of some probabilities by its [`normal_quantile`], in less time. They must fill whole
+/// blocks, and lie from 1e-300 to under 1.
+pub fn normal_quantiles(probabilities: &mut [f64]) {
+    // Two short passes keep more blocks in flight than one long one.
+    for batch in probabilities.chunks_mut(16 * BLOCK) {
+        let mut depths = [0.0; 16 * BLOCK];
+        dispatch!(simd => {
+            for (p, depths) in batch.chunks_exact(simd.width()).zip(depths.chunks_exact_mut(simd.width())) {
+                let p = simd.load(p);
+                (-(4.0 * p * (1.0 - p)).ln_of_normal()).store(depths);
+            }
+            for (p, depths) in batch.chunks_exact_mut(simd.width()).zip(depths.chunks_exact(simd.width())) {
+                quantile(2.0 * simd.load(p) - 1.0, simd.load(depths)).store(p);
+            }
+        });
+    }
 }
 
 /// Φ⁻¹(exp(`ln_p`)), as accurate as [`normal_quantile`], for probabilities too small to hold.

@@ -1,5 +1,6 @@
 //! Importance weights, kept in logs.
 
+use crate::elementary::{Binary64, exp_flushing};
 use crate::{BLOCK, Columns, Simd, dispatch};
 
 /// A log-weight is NaN or +∞.
@@ -60,7 +61,7 @@ impl Weights {
         dispatch!(_simd => logs.iter_mut().zip(increments).for_each(|(log, more)| *log += more));
     }
 
-    /// The weights as last settled. The largest is 1.
+    /// The weights as last settled. The largest is 1, and any under 2⁻¹⁰²² may be 0.
     #[inline]
     pub fn values(&self) -> &[f64] {
         &self.values[0]
@@ -78,16 +79,67 @@ impl Weights {
         if self.sum > 0.0 { self.sum * self.sum / self.sum_of_squares } else { 0.0 }
     }
 
+    /// The effective sample size that [`settle`](Self::settle) would find, for less work. It is NaN
+    /// if the log-weights lie far apart, or are not valid.
+    #[inline]
+    pub fn peek_ess(&mut self) -> f64 {
+        let logs = self.closed_logs();
+        let [sum, sum_of_squares] = dispatch!(simd => peek(simd, logs));
+        if sum < 1e100 { sum * sum / sum_of_squares } else { f64::NAN }
+    }
+
     /// Takes in the changes to the log-weights, and returns the log of the factor by which they
     /// multiplied the total weight. That is −∞ if no weight is left.
     pub fn settle(&mut self) -> Result<f64, InvalidWeight> {
-        let count = self.logs.rows();
+        self.closed_logs();
         let (logs, values) = (self.logs.flat_mut(), self.values.flat_mut());
-        logs[count..].fill(f64::NEG_INFINITY);
-        let (peak, sum, sum_of_squares) = dispatch!(simd => exponentiate(simd, logs, values));
-        if !sum.is_finite() {
+        let (peak, sums) = dispatch!(simd => {
+            let peak = highest(simd, logs);
+            (peak, exponentiate(simd, logs, peak, values))
+        });
+        self.conclude(peak, sums)
+    }
+
+    /// Like [`settle`](Self::settle), in parts of `blocks` blocks. `work` is called twice, and must
+    /// [`work`](WeightsPart::work) on every part, on whichever threads it likes.
+    pub fn settle_in_parts(
+        &mut self,
+        blocks: usize,
+        mut work: impl FnMut(&mut [WeightsPart]),
+    ) -> Result<f64, InvalidWeight> {
+        self.closed_logs();
+        let size = blocks.max(1) * BLOCK;
+        let slices =
+            self.logs.flat_mut().chunks_mut(size).zip(self.values.flat_mut().chunks_mut(size));
+        let mut parts: Vec<WeightsPart> = slices
+            .map(|(logs, values)| WeightsPart { logs, values, peak: None, sums: [0.0; 2] })
+            .collect();
+        work(&mut parts);
+        let peak = parts.iter().filter_map(|part| part.peak).fold(f64::NEG_INFINITY, f64::max);
+        parts.iter_mut().for_each(|part| part.peak = Some(peak));
+        work(&mut parts);
+        let sums = [0, 1].map(|power| parts.iter().map(|part| part.sums[power]).sum());
+        self.conclude(peak, sums)
+    }
+
+    /// The log-weights, with no weight in the padding.
+    #[inline(always)]
+    fn closed_logs(&mut self) -> &[f64] {
+        let count = self.logs.rows();
+        self.logs.flat_mut()[count..].fill(f64::NEG_INFINITY);
+        self.logs.flat()
+    }
+
+    fn conclude(
+        &mut self,
+        peak: f64,
+        [sum, sum_of_squares]: [f64; 2],
+    ) -> Result<f64, InvalidWeight> {
+        if !sum.is_finite() || peak == f64::INFINITY {
             let invalid = |log: &f64| log.is_nan() || *log == f64::INFINITY;
-            return Err(InvalidWeight { particle: logs.iter().position(invalid).unwrap_or(0) });
+            return Err(InvalidWeight {
+                particle: self.logs().iter().position(invalid).unwrap_or(0),
+            });
         }
         let growth = if sum > 0.0 { peak + (sum / self.sum).ln() } else { f64::NEG_INFINITY };
         (self.sum, self.sum_of_squares) = (sum, sum_of_squares);
@@ -95,32 +147,86 @@ impl Weights {
     }
 }
 
-/// Shifts the logs so that they peak at 0, and returns the shift, Σw and Σw².
+/// Some of the weights, while they [settle in parts](Weights::settle_in_parts).
+#[derive(Debug)]
+pub struct WeightsPart<'a> {
+    logs: &'a mut [f64],
+    values: &'a mut [f64],
+    peak: Option<f64>,
+    sums: [f64; 2],
+}
+
+impl WeightsPart<'_> {
+    /// Does this part's share of the current pass.
+    pub fn work(&mut self) {
+        dispatch!(simd => match self.peak {
+            None => self.peak = Some(highest(simd, self.logs)),
+            Some(peak) => self.sums = exponentiate(simd, self.logs, peak, self.values),
+        });
+    }
+}
+
 #[inline(always)]
-fn exponentiate<S: Simd>(simd: S, logs: &mut [f64], values: &mut [f64]) -> (f64, f64, f64) {
-    let width = simd.width();
+fn highest<S: Simd>(simd: S, logs: &[f64]) -> f64 {
     let mut highest = simd.constant(f64::NEG_INFINITY);
-    for lanes in logs.chunks_exact(width) {
+    for lanes in logs.chunks_exact(simd.width()) {
         highest = highest.larger(simd.load(lanes));
     }
     let mut peaks = [f64::NEG_INFINITY; BLOCK];
     highest.store(&mut peaks);
-    let peak = fold(peaks, |a, b| if a < b { b } else { a });
-    let shift = if peak.is_finite() { peak } else { 0.0 };
+    fold(peaks, |a, b| if a < b { b } else { a })
+}
 
-    let (mut sums, mut squares) = ([0.0; BLOCK], [0.0; BLOCK]);
+/// Running sums of weights and of their squares, one for each place in a block.
+#[derive(Default)]
+struct Sums([f64; BLOCK], [f64; BLOCK]);
+
+impl Sums {
+    #[inline(always)]
+    fn add<S: Simd>(&mut self, at: usize, weights: S) {
+        (weights.load(&self.0[at..]) + weights).store(&mut self.0[at..]);
+        weights.mul_add(weights, weights.load(&self.1[at..])).store(&mut self.1[at..]);
+    }
+
+    #[inline(always)]
+    fn totals(self) -> [f64; 2] {
+        [fold(self.0, |a, b| a + b), fold(self.1, |a, b| a + b)]
+    }
+}
+
+/// Shifts the logs so that they peak at 0, and returns Σw and Σw².
+#[inline(always)]
+fn exponentiate<S: Simd + Binary64>(
+    simd: S,
+    logs: &mut [f64],
+    peak: f64,
+    values: &mut [f64],
+) -> [f64; 2] {
+    let (shift, mut sums) = (if peak.is_finite() { peak } else { 0.0 }, Sums::default());
     for (logs, values) in logs.chunks_exact_mut(BLOCK).zip(values.chunks_exact_mut(BLOCK)) {
-        for part in 0..BLOCK / width {
-            let at = part * width;
+        for part in 0..BLOCK / simd.width() {
+            let at = part * simd.width();
             let log = simd.load(&logs[at..]) - shift;
-            let value = log.exp();
+            let value = exp_flushing(log);
             log.store(&mut logs[at..]);
             value.store(&mut values[at..]);
-            (simd.load(&sums[at..]) + value).store(&mut sums[at..]);
-            value.mul_add(value, simd.load(&squares[at..])).store(&mut squares[at..]);
+            sums.add(at, value);
         }
     }
-    (peak, fold(sums, |a, b| a + b), fold(squares, |a, b| a + b))
+    sums.totals()
+}
+
+/// Σw and Σw², where the first weight is 1.
+#[inline(always)]
+fn peek<S: Simd + Binary64>(simd: S, logs: &[f64]) -> [f64; 2] {
+    let (shift, mut sums) = (logs.first().copied().unwrap_or(0.0), Sums::default());
+    for logs in logs.chunks_exact(BLOCK) {
+        for part in 0..BLOCK / simd.width() {
+            let at = part * simd.width();
+            sums.add(at, exp_flushing((simd.load(&logs[at..]) - shift).at_most(700.0)));
+        }
+    }
+    sums.totals()
 }
 
 /// The sum of the products of two padded columns, in one order on every instruction set.
@@ -141,10 +247,12 @@ pub fn dot<S: Simd>(simd: S, left: &[f64], right: &[f64]) -> f64 {
 /// Combines a block pairwise, in a fixed order.
 #[inline(always)]
 fn fold(mut block: [f64; BLOCK], combine: impl Fn(f64, f64) -> f64) -> f64 {
-    for half in [8, 4, 2, 1] {
-        for lane in 0..half {
-            block[lane] = combine(block[lane], block[lane + half]);
-        }
+    // Loops of fixed lengths stay in registers.
+    for lane in 0..8 {
+        block[lane] = combine(block[lane], block[lane + 8]);
     }
-    block[0]
+    for lane in 0..4 {
+        block[lane] = combine(block[lane], block[lane + 4]);
+    }
+    combine(combine(block[0], block[2]), combine(block[1], block[3]))
 }

@@ -229,3 +229,20 @@ proptest! {
         }
     }
 }
+
+#[test]
+fn quantiles_of_a_slice_equal_those_of_each_number() {
+    let spread = (0..1024).map(|step| (f64::from(step) + 0.5) / 1024.0);
+    let tails =
+        (1..=8).flat_map(|power| [10.0_f64.powi(-37 * power), 1.0 - 10.0_f64.powi(-2 * power)]);
+    let probabilities: Vec<f64> = spread.chain(tails).collect();
+    let mut quantiles = probabilities.clone();
+    pf_num::special::normal_quantiles(&mut quantiles);
+    for (p, quantile) in probabilities.into_iter().zip(quantiles) {
+        let alone = pf_num::special::normal_quantile(p);
+        assert!(
+            (quantile - alone).abs() < 8e-15 * (1.0 + alone.abs()),
+            "{p}: {quantile}, not {alone}"
+        );
+    }
+}

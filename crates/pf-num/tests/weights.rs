@@ -101,3 +101,38 @@ fn columns_gather_rows_and_stay_aligned() {
     assert_eq!((&copy[0], &copy[1]), (&[2.0, 2.0, 1.0][..], &[4.0, 4.0, 3.0][..]));
     assert_eq!(copy.padded(1).as_ptr().addr() % 64, 0);
 }
+
+proptest! {
+    #![proptest_config(ProptestConfig { rng_seed: proptest::test_runner::RngSeed::Fixed(2), ..ProptestConfig::default() })]
+
+    #[test]
+    fn peeking_and_settling_in_parts_agree_with_settling(
+        logs in prop::collection::vec(prop_oneof![9 => -30.0..30.0, 1 => -900.0..-600.0], 1..200),
+        blocks in 1..5_usize,
+    ) {
+        let mut whole = Weights::equal(logs.len());
+        whole.logs_mut()[..logs.len()].copy_from_slice(&logs);
+        let mut parted = whole.clone();
+        let (peeked, growth) = (whole.peek_ess(), whole.settle().unwrap());
+        let by_parts = parted.settle_in_parts(blocks, |parts| parts.iter_mut().rev().for_each(|part| part.work()));
+        prop_assert!((by_parts.unwrap() - growth).abs() < 1e-12);
+        prop_assert_eq!(parted.values(), whole.values());
+        prop_assert!((parted.ess() / whole.ess() - 1.0).abs() < 1e-12);
+        prop_assert!(peeked.is_nan() && logs[0] < -30.0 || (peeked / whole.ess() - 1.0).abs() < 1e-12);
+        for (log, value) in whole.logs().iter().zip(whole.values()) {
+            prop_assert!((value - log.exp()).abs() <= 2.0 * f64::EPSILON * value + f64::MIN_POSITIVE);
+        }
+    }
+}
+
+#[test]
+fn an_invalid_weight_is_found_in_any_part() {
+    for bad in [f64::NAN, f64::INFINITY] {
+        let mut weights = Weights::equal(100);
+        weights.logs_mut()[70] = bad;
+        assert!(weights.peek_ess().is_nan());
+        let outcome =
+            weights.settle_in_parts(2, |parts| parts.iter_mut().for_each(|part| part.work()));
+        assert_eq!(outcome.unwrap_err().particle, 70);
+    }
+}

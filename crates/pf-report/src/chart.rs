@@ -76,6 +76,13 @@ impl Chart {
         Self { note: note.into(), ..self }
     }
 
+    /// Every point drawn: the chart's title, the layer's label, and the x with the least and greatest y.
+    pub fn points(&self) -> impl Iterator<Item = (&str, &str, [f64; 3])> {
+        self.layers.iter().flat_map(move |layer| {
+            layer.points.iter().map(move |point| (&*self.title, &*layer.label, *point))
+        })
+    }
+
     fn with(
         mut self,
         label: &str,

@@ -27,6 +27,15 @@ impl Report {
         self.warnings += &format!("<p class=\"warning\"><b>Warning:</b> {}</p>\n", escaped(text));
     }
 
+    /// Starts a part of the page, with a paragraph under its title.
+    pub fn heading(&mut self, title: &str, text: &str) {
+        self.body += &format!(
+            "<div class=\"part\"><h2>{}</h2><p>{}</p></div>\n",
+            escaped(title),
+            escaped(text)
+        );
+    }
+
     /// Adds a finding in plain words.
     pub fn verdict(&mut self, text: &str) {
         self.body += &format!("<p class=\"verdict\">{}</p>\n", escaped(text));

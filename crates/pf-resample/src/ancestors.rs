@@ -1,5 +1,6 @@
 //! Choosing ancestors with uniforms that are already drawn.
 
+use crate::GROUP;
 use crate::error::{Error, check_uniforms, total_weight};
 
 /// Inverts the weights' distribution function at sorted `uniforms`, one for each ancestor.
@@ -25,37 +26,63 @@ pub fn invert(weights: &[f64], uniforms: &[f64], ancestors: &mut [u32]) -> Resul
 pub fn systematic(weights: &[f64], uniform: f64, ancestors: &mut [u32]) -> Result<(), Error> {
     let scale = ancestors.len() as f64 / total_weight(weights)?;
     check_uniforms(&[uniform])?;
-    let mut cumulative = 0.0;
-    let starts = up_to_last_positive(weights).iter().map(|weight| {
-        let start = cumulative * scale;
-        cumulative += weight;
-        start
-    });
-    assign_slots(starts, uniform, ancestors);
+    let (weights, mut cumulative) = (up_to_last_positive(weights), 0.0);
+    let mut slots = Slots::new(ancestors, uniform);
+    for weights in weights.chunks(BATCH) {
+        let mut starts = [0.0; BATCH];
+        for (start, weight) in starts.iter_mut().zip(weights) {
+            *start = cumulative * scale;
+            cumulative += weight;
+        }
+        slots.mark(&starts[..weights.len()]);
+    }
+    let mut latest = 0;
+    for ancestor in ancestors {
+        latest = latest.max(*ancestor);
+        *ancestor = latest;
+    }
     Ok(())
 }
 
-/// Sets slot j to the index of the last of the increasing `starts` that j + `uniform` has reached.
+/// The most starts that are marked at once.
+pub(crate) const BATCH: usize = 64;
+
+/// Slots that are marked so that their running maximum at j is the index of the last of some
+/// increasing starts that j + `uniform` has reached.
 ///
-/// Each index is written to its first slot, over any earlier index that shares it, and a running
-/// maximum fills the gaps. So nothing branches on the weights.
-#[inline(always)]
-pub(crate) fn assign_slots(starts: impl Iterator<Item = f64>, uniform: f64, slots: &mut [u32]) {
-    const ROUNDER: f64 = 1.5 * (1u64 << 52) as f64;
-    // Keeps rounding from moving a point across the end of its stratum.
-    let margin = 4.0 * f64::EPSILON * slots.len() as f64;
-    let offset = 0.5 - uniform.clamp(margin, 1.0 - margin);
-    slots.fill(0);
-    for (index, start) in starts.enumerate() {
-        let first = (start + offset + ROUNDER).to_bits() as u32;
-        if let Some(slot) = slots.get_mut(first as usize) {
-            *slot = index as u32;
-        }
+/// Each index is written to its first slot, over any earlier index that shares it. So nothing
+/// branches on the weights.
+pub(crate) struct Slots<'a> {
+    slots: &'a mut [u32],
+    offset: f64,
+    marked: u32,
+}
+
+impl<'a> Slots<'a> {
+    #[inline(always)]
+    pub fn new(slots: &'a mut [u32], uniform: f64) -> Self {
+        // Keeps rounding from moving a point across the end of its stratum.
+        let margin = 4.0 * f64::EPSILON * slots.len() as f64;
+        slots.fill(0);
+        Self { offset: 0.5 - uniform.clamp(margin, 1.0 - margin), slots, marked: 0 }
     }
-    let mut latest = 0;
-    for slot in slots {
-        latest = latest.max(*slot);
-        *slot = latest;
+
+    /// Takes the next starts: a whole batch, unless they are the last.
+    #[inline(always)]
+    pub fn mark(&mut self, starts: &[f64]) {
+        const ROUNDER: f64 = 1.5 * (1u64 << 52) as f64;
+        let mut firsts = [u32::MAX; BATCH];
+        for (first, start) in firsts.iter_mut().zip(starts) {
+            *first = (start + self.offset + ROUNDER).to_bits() as u32;
+        }
+        for &group in firsts[..starts.len().next_multiple_of(GROUP)].as_chunks::<GROUP>().0 {
+            for first in group {
+                if let Some(slot) = self.slots.get_mut(first as usize) {
+                    *slot = self.marked;
+                }
+                self.marked = self.marked.wrapping_add(1);
+            }
+        }
     }
 }
 

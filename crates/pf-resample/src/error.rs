@@ -1,5 +1,7 @@
 //! What can be wrong with the input.
 
+use pf_num::dispatch;
+
 /// Why resampling was refused.
 #[derive(Clone, Copy, Debug, PartialEq, thiserror::Error)]
 #[non_exhaustive]
@@ -28,18 +30,21 @@ pub enum Error {
 
 /// Checks the weights, and returns their sum.
 pub(crate) fn total_weight(weights: &[f64]) -> Result<f64, Error> {
-    const CHAINS: usize = 8;
+    const CHAINS: usize = 16;
     if u32::try_from(weights.len()).is_err() {
         return Err(Error::TooMany);
     }
     let (chunks, rest) = weights.as_chunks::<CHAINS>();
-    let (mut sums, mut least) = ([0.0; CHAINS], [0.0; CHAINS]);
-    for chunk in chunks {
-        for chain in 0..CHAINS {
-            sums[chain] += chunk[chain];
-            least[chain] = if chunk[chain] < least[chain] { chunk[chain] } else { least[chain] };
+    let (sums, least) = dispatch!(_simd => {
+        let (mut sums, mut least) = ([0.0; CHAINS], [0.0; CHAINS]);
+        for chunk in chunks {
+            for chain in 0..CHAINS {
+                sums[chain] += chunk[chain];
+                least[chain] = if chunk[chain] < least[chain] { chunk[chain] } else { least[chain] };
+            }
         }
-    }
+        (sums, least)
+    });
     let total: f64 = sums.iter().chain(rest).sum();
     if (1e-290..=1e290).contains(&total) && least.iter().chain(rest).all(|weight| *weight >= 0.0) {
         return Ok(total);
@@ -60,7 +65,17 @@ pub(crate) fn check_uniforms(uniforms: &[f64]) -> Result<(), Error> {
 pub(crate) fn total_weight_of_sorted(sorted: &[f64], weights: &[f64]) -> Result<f64, Error> {
     let total = total_weight(weights)?;
     let valid = sorted.len() == weights.len()
-        && sorted.iter().zip(&sorted[1..]).fold(true, |ordered, (a, b)| ordered & (a <= b))
+        && dispatch!(_simd => is_sorted(sorted))
         && (sorted[sorted.len() - 1] - sorted[0]).is_finite();
     valid.then_some(total).ok_or(Error::BadParticles)
+}
+
+/// With no early exit, so that it runs on vectors.
+#[inline(always)]
+pub(crate) fn is_sorted(values: &[f64]) -> bool {
+    let mut ordered = true;
+    for (before, after) in values.iter().zip(values.get(1..).unwrap_or_default()) {
+        ordered &= before <= after;
+    }
+    ordered
 }

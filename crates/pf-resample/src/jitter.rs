@@ -98,21 +98,27 @@ impl Jitter {
         chosen: &mut [f64],
     ) -> Result<f64, Error> {
         let total = total_weight(weights)?;
-        let ess = weights.iter().map(|weight| (weight / total).powi(2)).sum::<f64>().recip();
+        let inverse = total.recip();
+        let ess = weights.iter().map(|weight| (weight * inverse).powi(2)).sum::<f64>().recip();
         let share = match self.bandwidth {
             Bandwidth::Distribution => 1.59 / ess.cbrt(),
             Bandwidth::KernelDensity => 1.06 * (values.len() as f64).powf(-0.2),
-            Bandwidth::None => 0.0,
+            Bandwidth::None => return Ok(0.0),
         };
         // Under an ESS of 4.02 the rule would ask for more variance than there is.
         let share = share.min(1.0);
         let mut noise = vec![0.0; chosen.len()];
         self.law.fill(stream, &mut noise);
 
-        let finite = values.iter().zip(weights).filter(|(value, _)| value.is_finite());
-        let (values, weights): (Vec<f64>, Vec<f64>) = finite.unzip();
-        let moments = Moments::weighted(&values, &weights);
-        let bandwidth = share * robust_sd(&values, &weights, moments, ess);
+        let finite: (Vec<f64>, Vec<f64>);
+        let (values, weights) = if values.iter().all(|value| value.is_finite()) {
+            (values, weights)
+        } else {
+            finite = values.iter().zip(weights).filter(|(value, _)| value.is_finite()).unzip();
+            (&finite.0[..], &finite.1[..])
+        };
+        let moments = Moments::weighted(values, weights);
+        let bandwidth = share * robust_sd(values, weights, moments, ess);
         if !bandwidth.is_normal() {
             return Ok(0.0);
         }

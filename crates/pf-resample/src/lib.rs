@@ -30,3 +30,7 @@ pub use presmooth::Presmoother;
 pub use scheme::{Resampler, Scheme};
 pub use smooth::SmoothResampler;
 pub use sort::Sorter;
+
+/// A load may have to wait until every earlier store knows its address. So loops that scatter read
+/// this many addresses first, and then write.
+const GROUP: usize = 8;

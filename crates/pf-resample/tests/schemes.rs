@@ -213,7 +213,7 @@ proptest! {
 
     #[test]
     fn the_sorter_agrees_with_the_standard_sort(
-        body in prop::collection::vec(prop_oneof![-3.0..3.0, Just(1.0)], 0..200),
+        body in prop::collection::vec(prop_oneof![4 => -3.0..3.0, 1 => Just(1.0), 1 => 0.0..1e-10, 1 => -1e-2..1e-2], 0..300),
         strays in prop::collection::vec(prop_oneof![any::<u64>().prop_map(f64::from_bits), Just(f64::INFINITY), Just(f64::NAN)], 0..2),
     ) {
         let values = [body, strays].concat();

@@ -1,10 +1,10 @@
 //! Standard normals for whole clouds.
 
-use crate::Stream;
 use crate::key::GOLDEN;
 use crate::stream::uniform_from;
-use pf_num::special::normal_quantile;
-use pf_num::{Columns, Simd, dispatch};
+use crate::{Key, Stream};
+use pf_num::special::normal_quantiles;
+use pf_num::{Columns, dispatch};
 
 /// Where a model gets the noise that moves a cloud.
 pub trait Noise {
@@ -68,6 +68,16 @@ impl Normals {
     pub fn allow_lattice(&mut self) {
         self.lattice_allowed = true;
     }
+
+    /// Independent sources for the numbered parts of a cloud, in place of this one's next draws.
+    pub fn split(&mut self) -> impl Fn(usize) -> Self + Sync + use<> {
+        let (key, spread) = (Key::new(self.stream.word()), self.spread);
+        let lattice_allowed = std::mem::take(&mut self.lattice_allowed);
+        move |part| Self {
+            lattice_allowed,
+            ..Self::new(key.numbered(part as u64).stream(), spread)
+        }
+    }
 }
 
 impl Noise for Normals {
@@ -90,14 +100,12 @@ impl Noise for Normals {
 }
 
 fn fill_lattice(shift: u64, padded: &mut [f64]) {
-    dispatch!(simd => {
-        let mut point = shift;
-        for u in padded.iter_mut() {
-            *u = uniform_from(point);
-            point = point.wrapping_add(GOLDEN);
-        }
-        for lanes in padded.chunks_exact_mut(simd.width()) {
-            normal_quantile(simd.load(lanes)).store(lanes);
-        }
+    dispatch!(_simd => {
+    let mut point = shift;
+    for u in padded.iter_mut() {
+        *u = uniform_from(point);
+        point = point.wrapping_add(GOLDEN);
+    }
     });
+    normal_quantiles(padded);
 }

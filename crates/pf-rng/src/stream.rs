@@ -3,7 +3,7 @@
 use std::convert::Infallible;
 
 use crate::key::split_mix;
-use pf_num::{BLOCK, Persist, Real, Simd, Tape, dispatch, sin_cos_turns};
+use pf_num::{BLOCK, Persist, Simd, Tape, dispatch, sin_cos_turns};
 
 /// A source of random numbers, made by [`Key::stream`](crate::Key::stream).
 ///
@@ -70,16 +70,23 @@ pub(crate) fn uniform_from(word: u64) -> f64 {
     f64::from_bits(word >> 12 | 1.0_f64.to_bits()) - (1.0 - f64::EPSILON / 2.0)
 }
 
-/// Turns two blocks of uniforms into two blocks of normals.
+/// Turns pairs of blocks of uniforms into normals. Two short passes keep more lanes in flight than one long one.
 #[inline(always)]
-fn box_muller<S: Simd>(simd: S, pair: &mut [f64; 2 * BLOCK]) {
-    let (first, second) = pair.split_at_mut(BLOCK);
-    for part in 0..BLOCK / simd.width() {
-        let at = part * simd.width();
-        let radius = (simd.load(&first[at..]).ln() * -2.0).sqrt();
-        let (sin, cos) = sin_cos_turns(simd.load(&second[at..]));
-        (radius * cos).store(&mut first[at..]);
-        (radius * sin).store(&mut second[at..]);
+fn box_muller<S: Simd>(simd: S, pairs: &mut [[f64; 2 * BLOCK]]) {
+    for pair in pairs.iter_mut() {
+        for lanes in pair[..BLOCK].chunks_exact_mut(simd.width()) {
+            (simd.load(lanes).ln_of_normal() * -2.0).store(lanes);
+        }
+    }
+    for pair in pairs {
+        let (first, second) = pair.split_at_mut(BLOCK);
+        for part in 0..BLOCK / simd.width() {
+            let at = part * simd.width();
+            let radius = simd.load(&first[at..]).sqrt();
+            let (sin, cos) = sin_cos_turns(simd.load(&second[at..]));
+            (radius * cos).store(&mut first[at..]);
+            (radius * sin).store(&mut second[at..]);
+        }
     }
 }
 
@@ -125,9 +132,7 @@ impl Stream {
         const PAIRS_IN_CACHE: usize = 32;
         for batch in pairs.chunks_mut(PAIRS_IN_CACHE) {
             self.fill_uniform(batch.as_flattened_mut());
-            dispatch!(simd => for pair in batch.iter_mut() {
-                box_muller(simd, pair);
-            });
+            dispatch!(simd => box_muller(simd, batch));
         }
     }
 
@@ -138,7 +143,9 @@ impl Stream {
             let halves = &mut halves[..batch.len().div_ceil(2)];
             self.fill_normal(halves);
             let (pairs, odd_one) = batch.as_chunks_mut::<2>();
-            pairs.iter_mut().zip(&*halves).for_each(|(pair, &half)| *pair = [half, -half]);
+            dispatch!(_simd => for (pair, &half) in pairs.iter_mut().zip(&*halves) {
+                *pair = [half, -half];
+            });
             odd_one.fill(halves[halves.len() - 1]);
         }
     }
@@ -159,7 +166,7 @@ impl Stream {
         self.fill_uniform(out);
         let (blocks, rest) = out.as_chunks_mut::<BLOCK>();
         dispatch!(simd => for lanes in blocks.as_flattened_mut().chunks_exact_mut(simd.width()) {
-            simd.load(lanes).ln().store(lanes);
+            simd.load(lanes).ln_of_normal().store(lanes);
         });
         rest.iter_mut().for_each(|u| *u = u.ln());
         let mut total = 0.0;

@@ -41,7 +41,7 @@ fn a_saved_posterior_widens_a_forecast() {
 fn regressors_must_be_known_for_the_steps_ahead() {
     let (words, data) = (
         "forecast ar1-noise - --regressors z --param mu=0,phi=0,sigma=1,sigma_obs=1,beta_z=2 --json",
-        "y,z\n1,0\n2,1\n,5\n",
+        "y,z\n0.5,0\n2.5,1\n,5\n",
     );
     assert_eq!(
         pf_on(&format!("{words} --horizon 1"), data).json()["columns"]["y_mean"][0].as_f64(),

@@ -29,7 +29,8 @@ pub trait Design<const D: usize> {
     /// A change in the mean log-weight, for each step of the series, that does not matter.
     const TOLERANCE: f64;
 
-    /// The forward pass. Returns the mean log-weight.
+    /// The forward pass, for the kernels that this design made last. Returns the
+    /// mean log-weight.
     fn survey(
         &mut self,
         kernels: &[Kernel<f64, D>],
@@ -67,6 +68,7 @@ impl<const D: usize> Ascent<D> {
         ImportanceDensity {
             states: D,
             kernels: Kernel::pack(&kernels),
+            sites: Vec::new(),
             scale_kernels,
             hold,
             iterations,

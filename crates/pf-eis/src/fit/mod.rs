@@ -1,6 +1,7 @@
 //! Algorithm 1: fitting the importance density.
 
 mod ascent;
+mod nodes;
 mod quadrature;
 mod regression;
 mod simulation;
@@ -8,7 +9,7 @@ mod simulation;
 use crate::kernel::Kernel;
 use crate::target::Target;
 use crate::{Error, ImportanceDensity, Stop};
-use ascent::{Ascent, Start, ascend, repeat};
+use ascent::{Ascent, Design, Start, ascend, repeat};
 use pf_models::{CloudModel, Key, Series};
 use quadrature::Quadrature;
 use simulation::Simulation;
@@ -51,6 +52,9 @@ impl Fitter {
 
     /// Fits a density from one that was fitted to the same series, at other parameter values.
     ///
+    /// Before any iteration, a density from [`fit`](Self::fit) is carried over: what it learnt of each
+    /// observation is kept, and joined up by the new transition. That alone is often enough.
+    ///
     /// Inside a Markov chain, `start` must not depend on the chain's current point.
     pub fn refit(
         &self,
@@ -78,16 +82,18 @@ impl Fitter {
         target: Target,
         key: Key,
     ) -> Result<ImportanceDensity, Error> {
-        let mut quadrature = Quadrature::<D>::new(target)?;
+        let mut quadrature = Quadrature::<D>::new(target, &[])?;
         let start = quadrature.narrow_start();
         let rough = ascend(&mut quadrature, start, Start::Cold)?;
         if !self.simulates(&target) {
-            return Ok(rough.into_density(Vec::new()));
+            let sites = Kernel::pack(&quadrature.sites(&rough.kernels));
+            return Ok(ImportanceDensity { sites, ..rough.into_density(Vec::new()) });
         }
         let mut simulation = Simulation::new(target, self, key)?;
         let mut ascent = ascend(&mut simulation, rough.kernels, Start::Rough)?;
         ascent.iterations += rough.iterations;
-        Ok(simulation.finish(ascent))
+        let sites = Kernel::pack(&Quadrature::new(target, &ascent.kernels)?.sites(&ascent.kernels));
+        Ok(ImportanceDensity { sites, ..simulation.finish(ascent) })
     }
 
     fn refit_sized<const D: usize>(
@@ -97,11 +103,18 @@ impl Fitter {
         target: Target,
         key: Key,
     ) -> Result<ImportanceDensity, Error> {
-        let kernels =
-            (0..target.steps()).map(|step| Kernel::<_, D>::unpack(&start.kernels, step)).collect();
-        if !self.simulates(&target) {
-            let ascent = iterate(&mut Quadrature::new(target)?, kernels, iterations, start.hold)?;
-            return Ok(ascent.into_density(Vec::new()));
+        let unpack = |packed: &[f64]| {
+            (0..target.steps()).map(|step| Kernel::<_, D>::unpack(packed, step)).collect()
+        };
+        let mut kernels: Vec<_> = unpack(&start.kernels);
+        let mut quadrature = Quadrature::new(target, &kernels)?;
+        // Old kernels with no sites are their own start: a step that is wholly held back.
+        let (sites, hold) =
+            if start.sites.is_empty() { (&start.kernels, 1.0) } else { (&start.sites, 0.0) };
+        quadrature.improve(&unpack(sites), hold, &mut kernels)?;
+        if !self.simulates(&target) || iterations == Iterations::Frozen(0) {
+            let ascent = iterate(&mut quadrature, kernels, iterations, start.hold)?;
+            return Ok(ascent.into_density(start.scale_kernels.clone()));
         }
         let mut simulation = Simulation::new(target, self, key)?;
         let ascent = iterate(&mut simulation, kernels, iterations, start.hold)?;
@@ -110,7 +123,7 @@ impl Fitter {
 }
 
 fn iterate<const D: usize>(
-    design: &mut impl ascent::Design<D>,
+    design: &mut impl Design<D>,
     kernels: Vec<Kernel<f64, D>>,
     iterations: Iterations,
     hold: f64,

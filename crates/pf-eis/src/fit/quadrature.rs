@@ -2,139 +2,215 @@
 //! the regression on it is a few weighted sums at fixed nodes.
 
 use super::ascent::Design;
+use super::nodes::Nodes;
 use crate::Error;
-use crate::algebra::{apply, inner, plus, product, roots, sandwich, sum, transposed};
+use crate::algebra::{
+    Matrix, Vector, apply, inner, plus, product, roots, sandwich, sum, transposed,
+};
 use crate::kernel::{Kernel, Normal};
-use crate::linear::{Equation, Reader};
+use crate::linear::{Equation, Passage, Reader};
 use crate::target::{Target, load, store};
 use pf_models::Columns;
-use pf_num::{Simd, dispatch, dot};
+use pf_num::{Simd, dispatch};
 
-/// The three-point Gauss–Hermite rule for the standard normal, as nodes and weights. More points
-/// give a slightly narrower density, whose estimates vary more.
-const RULE: [(f64, f64); 3] = [(0.0, 2.0 / 3.0), (-SQRT_3, 1.0 / 6.0), (SQRT_3, 1.0 / 6.0)];
-const SQRT_3: f64 = 1.7320508075688772;
+/// The forward pass does one thing for this many steps before the next, so that the steps overlap.
+const BATCH: usize = 16;
+
+/// What the forward pass needs of a [`Passage`].
+#[derive(Clone, Copy)]
+struct Link<const D: usize> {
+    centre: Vector<f64, D>,
+    mean: Vector<f64, D>,
+    variance: Matrix<f64, D>,
+    gain: Matrix<f64, D>,
+    shift: Vector<f64, D>,
+    feedback: Matrix<f64, D>,
+    /// The total variance of the tilted normals, less that of standard ones.
+    excess: f64,
+    shrinkage: f64,
+}
+
+impl<const D: usize> Link<D> {
+    #[inline(always)]
+    fn new(
+        equation: &Equation<D>,
+        &Passage { centre, ref tilted, gain, feedback }: &Passage<D>,
+    ) -> Self {
+        let mut excess = -(D as f64);
+        for i in 0..D {
+            excess += tilted.spread[i][i];
+        }
+        let variance = product(&equation.noise.loadings, &tilted.response);
+        Self {
+            centre,
+            mean: tilted.law.mean,
+            variance,
+            gain,
+            shift: tilted.shift,
+            feedback,
+            excess,
+            shrinkage: tilted.shrinkage,
+        }
+    }
+}
+
+/// The marginal law of the state, and the mean log-weight so far without the observations.
+struct Marginal<const D: usize> {
+    mean: Vector<f64, D>,
+    variance: Matrix<f64, D>,
+    bound: f64,
+    /// A factor, half of whose log has yet to join the bound.
+    shrinkage: f64,
+}
+
+impl<const D: usize> Marginal<D> {
+    #[inline(always)]
+    fn advance(&mut self, link: &Link<D>) {
+        // Less the Kullback–Leibler distance of the tilted normals from standard ones.
+        let offset = plus(self.mean, -1.0, &link.centre);
+        let shift = plus(link.shift, -1.0, &apply(&link.feedback, &offset));
+        let mut energy = inner(&shift, &shift) + link.excess;
+        for i in 0..D {
+            energy += inner(&link.feedback[i], &apply(&self.variance, &link.feedback[i]));
+        }
+        (self.bound, self.shrinkage) = (self.bound - 0.5 * energy, self.shrinkage * link.shrinkage);
+        if !(1e-100..1e100).contains(&self.shrinkage) {
+            (self.bound, self.shrinkage) = (self.bound + 0.5 * self.shrinkage.ln(), 1.0);
+        }
+        self.mean = plus(link.mean, 1.0, &apply(&link.gain, &offset));
+        self.variance = sum(sandwich(&transposed(&link.gain), &self.variance), 1.0, &link.variance);
+    }
+}
 
 pub struct Quadrature<'a, const D: usize> {
     target: Target<'a>,
+    /// Each run of equal equations once, and for each step its place among them.
     equations: Vec<Equation<D>>,
-    nodes: Columns,
-    /// The weights; the weights times each zᵢ; and for j ≤ i, the weights times δᵢⱼ − zᵢzⱼ.
-    projections: Columns,
-    points: Columns,
+    places: Vec<usize>,
+    /// Those of the latest kernels, from the last step back to the first.
+    links: Vec<Link<D>>,
+    nodes: Nodes<D>,
+    points: [Columns; BATCH],
     values: Columns,
 }
 
 impl<'a, const D: usize> Quadrature<'a, D> {
-    pub fn new(target: Target<'a>) -> Result<Self, Error> {
-        let mut reader = Reader::new(target);
-        let mut equations = Vec::with_capacity(target.steps());
-        for step in 0..target.steps() {
-            equations.push(reader.read(step)?);
-        }
-        let count = RULE.len().pow(D as u32);
-        let (mut nodes, mut projections) =
-            (Columns::new(D, count), Columns::new((D + 1) * (D + 2) / 2, count));
-        for node in 0..count {
-            let picks: [_; D] =
-                std::array::from_fn(|i| RULE[node / RULE.len().pow(i as u32) % RULE.len()]);
-            let weight: f64 = picks.iter().map(|pick| pick.1).product();
-            projections[0][node] = weight;
-            for i in 0..D {
-                nodes[i][node] = picks[i].0;
-                projections[1 + i][node] = weight * picks[i].0;
-                for j in 0..=i {
-                    projections[Self::square(i, j)][node] =
-                        weight * (f64::from(i == j) - picks[i].0 * picks[j].0);
-                }
-            }
+    /// See [`Reader`] for the `guide`.
+    pub fn new(target: Target<'a>, guide: &[Kernel<f64, D>]) -> Result<Self, Error> {
+        let (mut reader, nodes) = (Reader::new(target, guide), Nodes::new());
+        let (mut equations, mut places) = (Vec::new(), Vec::with_capacity(target.steps()));
+        while places.len() < target.steps() {
+            equations.push(*reader.read(places.len())?);
+            places.resize(reader.expiry().min(target.steps()), equations.len() - 1);
         }
         Ok(Self {
             target,
             equations,
-            points: nodes.clone(),
+            places,
+            links: Vec::with_capacity(target.steps()),
+            points: std::array::from_fn(|_| nodes.points.clone()),
+            values: Columns::new(BATCH, nodes.points.rows()),
             nodes,
-            projections,
-            values: Columns::new(1, count),
         })
     }
 
-    const fn square(i: usize, j: usize) -> usize {
-        1 + D + i * (i + 1) / 2 + j
+    #[inline(always)]
+    fn equation(&self, step: usize) -> &Equation<D> {
+        &self.equations[self.places[step]]
     }
 
     /// Kernels that hold each state within about one step's noise of its prior mean. The natural
     /// sampler may be so wide that its far nodes swamp the first regressions.
-    pub fn narrow_start(&self) -> Vec<Kernel<f64, D>> {
-        let mut mean = [0.0; D];
-        let kernel = |(step, equation): (usize, &Equation<D>)| {
+    pub fn narrow_start(&mut self) -> Vec<Kernel<f64, D>> {
+        let (steps, mut mean) = (self.places.len(), [0.0; D]);
+        let mut kernels = Vec::with_capacity(steps);
+        for step in 0..steps {
+            let (equation, next) = (self.equation(step), self.equation((step + 1).min(steps - 1)));
             mean = plus(equation.noise.mean, 1.0, &apply(&equation.matrix, &mean));
-            let (mut kernel, next) =
-                (Kernel::flat(mean), self.equations.get(step + 1).unwrap_or(equation));
-            let (own, later) = (equation.precisions(), next.precisions());
-            (0..D).for_each(|i| kernel.curvature[i][i] = own[i].max(later[i]));
-            kernel
+            let mut kernel = Kernel::flat(mean);
+            (0..D).for_each(|i| {
+                kernel.curvature[i][i] = equation.precisions[i].max(next.precisions[i])
+            });
+            kernels.push(kernel);
+        }
+        self.links.clear();
+        for step in (0..steps).rev() {
+            let (equation, centre) = (self.equation(step), kernels[step.saturating_sub(1)].anchor);
+            self.links.push(Link::new(equation, &equation.tilt(&kernels[step], centre)));
+        }
+        kernels
+    }
+
+    /// What each kernel owes to its own observation: the kernel over the next step's χ. These carry
+    /// over to other parameter values far better than the kernels do.
+    pub fn sites(&self, kernels: &[Kernel<f64, D>]) -> Vec<Kernel<f64, D>> {
+        let site = |(step, kernel): (usize, &Kernel<f64, D>)| match kernels.get(step + 1) {
+            Some(next) => kernel
+                .times(&self.equation(step + 1).tilt(next, kernel.anchor).look_ahead(next), -1.0),
+            None => *kernel,
         };
-        self.equations.iter().enumerate().map(kernel).collect()
+        kernels.iter().enumerate().map(site).collect()
+    }
+
+    /// Sets the marginal law of each of a batch of steps, with the inverse of its loadings.
+    #[inline(always)]
+    fn marginals(
+        &self,
+        steps: std::ops::Range<usize>,
+        marginal: &mut Marginal<D>,
+        out: &mut [(Normal<f64, D>, Matrix<f64, D>); BATCH],
+    ) {
+        let (last, count) = (self.links.len() - 1, steps.len());
+        for (step, (law, _)) in steps.zip(out.iter_mut()) {
+            marginal.advance(&self.links[last - step]);
+            *law = Normal { mean: marginal.mean, loadings: marginal.variance };
+        }
+        for (law, whitener) in &mut out[..count] {
+            (law.loadings, *whitener) = roots(&law.loadings);
+        }
     }
 
     #[inline(always)]
     fn survey_on<S: Simd>(
         &mut self,
         simd: S,
-        kernels: &[Kernel<f64, D>],
         fits: &mut Vec<Kernel<f64, D>>,
     ) -> Result<f64, Error> {
-        let (mut mean, mut variance, mut bound) = ([0.0; D], [[0.0; D]; D], 0.0);
-        let (stride, mut shrinkage) = (self.nodes.stride(), 1.0);
+        let (zero, zeros, steps) = ([0.0; D], [[0.0; D]; D], self.places.len());
+        let mut marginal = Marginal { mean: zero, variance: zeros, bound: 0.0, shrinkage: 1.0 };
+        let (mut laws, stride) =
+            ([(Normal { mean: zero, loadings: zeros }, zeros); BATCH], self.values.stride());
         fits.clear();
-        for (step, (equation, kernel)) in self.equations.iter().zip(kernels).enumerate() {
-            let passage = equation.tilt(kernel, mean);
-            let (law, shocks) = (passage.tilted.law, passage.tilted.shocks);
-
-            // Less the Kullback–Leibler distance of the tilted normals from standard ones.
-            let mut energy = inner(&shocks.mean, &shocks.mean) - D as f64;
-            for i in 0..D {
-                energy += inner(&shocks.loadings[i], &shocks.loadings[i])
-                    + inner(&passage.feedback[i], &apply(&variance, &passage.feedback[i]));
-            }
-            (bound, shrinkage) = (bound - 0.5 * energy, shrinkage * passage.tilted.shrinkage);
-            if shrinkage < 1e-100 {
-                (bound, shrinkage) = (bound + shrinkage.ln(), 1.0);
-            }
-
-            let own = product(&law.loadings, &transposed(&law.loadings));
-            (mean, variance) =
-                (law.mean, sum(sandwich(&transposed(&passage.gain), &variance), 1.0, &own));
-            let (root, whitener) = roots(&variance);
-            let marginal = Normal { mean, loadings: root }.splat(simd);
-            for at in (0..stride).step_by(simd.width()) {
-                store(
-                    &marginal.at(&load(simd, self.nodes.flat(), stride, at)),
-                    self.points.flat_mut(),
-                    stride,
-                    at,
-                );
-                simd.constant(0.0).store(&mut self.values.flat_mut()[at..]);
-            }
-            if !self.target.weigh(step, &self.points, self.values.flat_mut())? {
-                fits.push(Kernel::flat(mean));
-                continue;
-            }
-
-            let (values, mut slope, mut curvature) = (self.values.flat(), [0.0; D], [[0.0; D]; D]);
-            bound += dot(simd, values, self.projections.padded(0));
-            for i in 0..D {
-                slope[i] = dot(simd, values, self.projections.padded(1 + i));
-                for j in 0..=i {
-                    curvature[i][j] =
-                        dot(simd, values, self.projections.padded(Self::square(i, j)));
-                    curvature[j][i] = curvature[i][j];
+        fits.reserve(steps);
+        for first in (0..steps).step_by(BATCH) {
+            let count = BATCH.min(steps - first);
+            self.marginals(first..first + count, &mut marginal, &mut laws);
+            for ((law, _), points) in laws[..count].iter().zip(&mut self.points) {
+                let (law, points) = (law.splat(simd), points.flat_mut());
+                for at in (0..stride).step_by(simd.width()) {
+                    store(
+                        &law.at(&load(simd, self.nodes.points.flat(), stride, at)),
+                        points,
+                        stride,
+                        at,
+                    );
                 }
             }
-            fits.push(Kernel::from_whitened(mean, &whitener, &slope, &curvature));
+            self.values.flat_mut().fill(0.0);
+            for (step, values) in
+                self.values.flat_mut().chunks_exact_mut(stride).take(count).enumerate()
+            {
+                self.target.weigh(first + step, &self.points[step], values)?;
+            }
+            for ((law, whitener), values) in
+                laws[..count].iter().zip(self.values.flat().chunks_exact(stride))
+            {
+                let (mean, slope, curvature) = self.nodes.regress(simd, values);
+                marginal.bound += mean;
+                fits.push(Kernel::from_whitened(law.mean, whitener, &slope, &curvature));
+            }
         }
-        Ok(bound + shrinkage.ln())
+        Ok(marginal.bound + 0.5 * marginal.shrinkage.ln())
     }
 }
 
@@ -143,12 +219,8 @@ impl<const D: usize> Design<D> for Quadrature<'_, D> {
     type Survey = Vec<Kernel<f64, D>>;
     const TOLERANCE: f64 = 1e-4;
 
-    fn survey(
-        &mut self,
-        kernels: &[Kernel<f64, D>],
-        fits: &mut Self::Survey,
-    ) -> Result<f64, Error> {
-        dispatch!(simd => self.survey_on(simd, kernels, fits))
+    fn survey(&mut self, _: &[Kernel<f64, D>], fits: &mut Self::Survey) -> Result<f64, Error> {
+        dispatch!(simd => self.survey_on(simd, fits))
     }
 
     fn improve(
@@ -157,13 +229,24 @@ impl<const D: usize> Design<D> for Quadrature<'_, D> {
         hold: f64,
         kernels: &mut [Kernel<f64, D>],
     ) -> Result<(), Error> {
-        for step in (0..fits.len()).rev() {
-            let mut fit = fits[step];
-            if let Some(next) = kernels.get(step + 1) {
-                fit = fit.times(&self.equations[step + 1].tilt(next, fit.anchor).look_ahead(next));
-            }
-            kernels[step] = self.equations[step].confine(fit.damped(&kernels[step], hold));
-        }
+        dispatch!(_simd => self.pass_back(fits, hold, kernels));
         Ok(())
+    }
+}
+
+impl<const D: usize> Quadrature<'_, D> {
+    /// It has no lanes, but gains from the registers of a wider instruction set.
+    #[inline(always)]
+    fn pass_back(&mut self, fits: &[Kernel<f64, D>], hold: f64, kernels: &mut [Kernel<f64, D>]) {
+        let mut look_ahead = Kernel::flat([0.0; D]);
+        self.links.clear();
+        for step in (0..fits.len()).rev() {
+            let equation = &self.equations[self.places[step]];
+            let kernel =
+                equation.confine(fits[step].times(&look_ahead, 1.0).damped(&kernels[step], hold));
+            let passage = equation.tilt(&kernel, fits[step.saturating_sub(1)].anchor);
+            (kernels[step], look_ahead) = (kernel, passage.look_ahead(&kernel));
+            self.links.push(Link::new(equation, &passage));
+        }
     }
 }

@@ -3,9 +3,10 @@
 use super::Fitter;
 use super::ascent::{Ascent, Design};
 use super::regression::Regression;
+use crate::draws::Draws;
 use crate::kernel::Kernel;
 use crate::mixing::ScaleKernel;
-use crate::mover::{Draws, Mover, OwnTilt};
+use crate::mover::{Mover, OwnTilt};
 use crate::target::Target;
 use crate::{Error, ImportanceDensity, Stop};
 use pf_models::{Columns, Key};
@@ -74,7 +75,7 @@ impl<const D: usize> Design<D> for Simulation<'_, D> {
         survey.clear();
         survey.reserve(kernels.len() * self.width() * count);
         for (step, kernel) in kernels.iter().enumerate() {
-            self.mover.look_ahead(step, kernel, &self.cloud, &mut draws, logs.flat_mut())?;
+            self.mover.prepare(step, kernel, &self.cloud, &mut draws, logs.flat_mut())?;
             self.mover.advance(&mut self.cloud, &mut draws, logs.flat_mut());
             self.values.flat_mut().fill(0.0);
             self.target.weigh(step, &self.cloud, self.values.flat_mut())?;

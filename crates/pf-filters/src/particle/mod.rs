@@ -1,5 +1,6 @@
 //! The one particle filter loop: first-stage weights, resample, propose, second-stage weights.
 
+mod parts;
 mod sampling;
 mod selector;
 mod settings;
@@ -34,6 +35,8 @@ impl<'a> Deref for Held<'a> {
 }
 
 /// A particle filter. Its [`Proposal`] and its [`Settings`] say which.
+///
+/// From 32,768 particles it works on the current rayon pool, with the same bits on any number of threads.
 pub struct ParticleFilter<'a> {
     model: Held<'a>,
     proposal: Box<dyn Proposal + 'a>,
@@ -259,15 +262,15 @@ impl<'a> ParticleFilter<'a> {
         if first || resampled && self.selector.sorts() {
             self.noise.allow_lattice();
         }
+        let splits = self.splits();
         let proposal: &mut dyn Proposal =
             if weighed { &mut *self.proposal } else { &mut Bootstrap };
-        proposal.propose(
-            stage,
-            &self.notes,
-            &mut self.cloud,
-            &mut self.noise,
-            self.weights.logs_mut(),
-        )?;
+        let (cloud, noise, logs) = (&mut self.cloud, &mut self.noise, self.weights.logs_mut());
+        if splits {
+            parts::propose(proposal, stage, looked.then_some(&self.notes), cloud, noise, logs)?;
+        } else {
+            proposal.propose(stage, &self.notes, cloud, noise, logs)?;
+        }
         Ok(resampled)
     }
 
@@ -275,7 +278,17 @@ impl<'a> ParticleFilter<'a> {
         if self.proposal.needs_stated_form() {
             check_no_gap(self.model.description(), stage.row())?;
         }
+        if self.splits() {
+            return parts::look_ahead(&*self.proposal, stage, &self.cloud, &mut self.notes);
+        }
         self.proposal.look_ahead(stage, &self.cloud, &mut self.notes)
+    }
+
+    fn splits(&self) -> bool {
+        parts::is_large(self.cloud.rows())
+            && self.cloud.count() > 0
+            && self.model.splits()
+            && self.proposal.fork().is_some()
     }
 
     fn is_uneven(&self) -> bool {
@@ -312,7 +325,9 @@ impl<'a> ParticleFilter<'a> {
     /// The log of the mean of the factors just added to the weights.
     fn settle(&mut self, row: &Row) -> Result<f64, Error> {
         let (count, ess_before) = (self.cloud.rows() as f64, self.weights.ess());
-        let growth = self.weights.settle().map_err(|_| Error::not_finite(row))?;
+        let settle =
+            if parts::is_large(self.cloud.rows()) { parts::settle } else { Weights::settle };
+        let growth = settle(&mut self.weights).map_err(|_| Error::not_finite(row))?;
         if !self.settings.bias_correction || !growth.is_finite() || count < 2.0 {
             return Ok(growth);
         }

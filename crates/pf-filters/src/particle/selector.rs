@@ -1,6 +1,7 @@
 //! Carrying out a [`Selection`] on a cloud.
 
-use super::Selection;
+use super::{Selection, parts};
+use crate::Scheme;
 use pf_models::{Columns, Description};
 use pf_num::{Persist, Tape};
 use pf_resample::{Error, Presmoother, Resampler, SmoothResampler, Sorter};
@@ -92,6 +93,14 @@ impl Selector {
             self.ancestors
                 .iter_mut()
                 .for_each(|ancestor| *ancestor = self.order[*ancestor as usize]);
+        } else if self.selection == Selection::Copies(Scheme::Systematic)
+            && parts::is_large(weights.len())
+        {
+            parts::systematic(
+                weights,
+                [self.stream.uniform(), self.stream.uniform()],
+                &mut self.ancestors,
+            )?;
         } else {
             self.resampler.resample(weights, &mut self.stream, &mut self.ancestors)?;
         }
@@ -101,7 +110,9 @@ impl Selector {
 
     /// Gives each particle of the last selection its ancestor's row of `columns`.
     pub fn follow(&mut self, columns: &mut Columns) {
-        self.spare.gather(columns, &self.ancestors);
+        let gather =
+            if parts::is_large(self.ancestors.len()) { parts::gather } else { Columns::gather };
+        gather(&mut self.spare, columns, &self.ancestors);
         std::mem::swap(columns, &mut self.spare);
     }
 

@@ -48,6 +48,10 @@ impl Proposal for FullyAdapted {
         !description.adaption_jumps
     }
 
+    fn fork(&self) -> Option<Box<dyn Proposal>> {
+        Some(Box::new(Self))
+    }
+
     fn needs_stated_form(&self) -> bool {
         true
     }

@@ -75,6 +75,10 @@ impl Proposal for Auxiliary {
         Bootstrap.propose(stage, notes, cloud, noise, log_weights)
     }
 
+    fn fork(&self) -> Option<Box<dyn Proposal>> {
+        Some(Box::new(Self::with_defence(self.defence)))
+    }
+
     fn spans_lags(&self) -> bool {
         true
     }

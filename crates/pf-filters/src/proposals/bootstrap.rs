@@ -43,6 +43,10 @@ impl Proposal for Bootstrap {
         description.abilities.density == Density::Smooth
     }
 
+    fn fork(&self) -> Option<Box<dyn Proposal>> {
+        Some(Box::new(Self))
+    }
+
     fn spans_lags(&self) -> bool {
         true
     }

@@ -74,6 +74,12 @@ pub trait Proposal: Send + Sync {
         false
     }
 
+    /// A fresh proposal of the same kind, to work on one part of a large cloud. `None` if either stage
+    /// needs the whole cloud, or anything but the notes passes from one to the other.
+    fn fork(&self) -> Option<Box<dyn Proposal>> {
+        None
+    }
+
     /// Whether it can move across several rows at once.
     fn spans_lags(&self) -> bool {
         false

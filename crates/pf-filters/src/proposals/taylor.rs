@@ -156,8 +156,12 @@ impl Proposal for Taylor {
         log_weights: &mut [f64],
     ) -> Result<(), Error> {
         let defence = if self.rule.second_order { self.defence } else { 0.0 };
-        let normals =
-            noise.draw(self.search.trial.count() + usize::from(defence > 0.0), cloud.rows());
+        let shocks = if stage.row().is_first() {
+            cloud.count()
+        } else {
+            stage.model.description().abilities.noise
+        };
+        let normals = noise.draw(shocks + usize::from(defence > 0.0), cloud.rows());
         expansion::draw(notes, defence, normals, &mut self.noise, log_weights);
         stage.model.advance(stage.row(), cloud, &mut self.noise)?;
         Ok(stage.model.add_log_density(stage.row(), cloud, log_weights)?)
@@ -169,6 +173,10 @@ impl Proposal for Taylor {
 
     fn needs_stated_form(&self) -> bool {
         true
+    }
+
+    fn fork(&self) -> Option<Box<dyn Proposal>> {
+        Some(Box::new(Self::new(self.rule.second_order, self.rule.retreats, self.defence)))
     }
 
     fn log_weight_bound(&self) -> Option<f64> {

@@ -13,6 +13,8 @@ use pf_eis::Iterations;
 
 const MOST_ROUNDS: usize = 20;
 const FEW_PARTICLES: usize = 32;
+/// Log-weights that vary less than this need only twice as many particles in the last climb.
+const CLOSE_FIT: f64 = 1.0;
 /// After a round that gains less than this, the density of its first point serves at its last.
 const SMALL_GAIN: f64 = 8.0;
 
@@ -28,12 +30,18 @@ pub fn approach(
     let values = surface.space.values(point.as_slice());
     let pilot = problem.pilot(importance, &values)?;
     let continuous = wanted.method() == Method::Peis && !problem.options.sets_resampling();
-    let estimator = match problem.options.method {
+    let mut estimator = match problem.options.method {
         None => problem.confirm(wanted, &pilot, &values, Job::Surface)?,
         Some(_) => wanted,
     };
+    if estimator.importance().is_some()
+        && problem.options.particles.is_none()
+        && pilot.misfit < CLOSE_FIT
+    {
+        estimator.set_particles(2 * FEW_PARTICLES);
+    }
     let others = if estimator.importance().is_some() { &[] } else { guesses };
-    surface.set_estimator(anchored(estimator, &pilot, 2, continuous));
+    surface.set_estimator(anchored(estimator, &pilot, 1, continuous));
     Ok([&[point], others].concat())
 }
 
@@ -59,7 +67,7 @@ pub fn draw_near(
         if let Some(importance) = light.importance() {
             let pilot =
                 surface.problem.quick_pilot(importance, &surface.space.values(point.as_slice()))?;
-            surface.set_estimator(anchored(light.clone(), &pilot, 3, true));
+            surface.set_estimator(anchored(light.clone(), &pilot, 2, true));
         }
         surface.grain.level = surface.grain.level.max(0.25);
         let optimizer =

@@ -10,7 +10,8 @@ use pf_models::{Domain, Space};
 /// The 97.5% point of the normal law.
 const NORMAL_975: f64 = 1.959963984540054;
 const SCORE_REPLICATES: usize = 8;
-const EIS_SCORE_REPLICATES: usize = 16;
+/// EIS pools as many again if its Monte Carlo error is still over this many standard errors.
+const POOLED_ERROR: f64 = 0.01;
 
 /// Every parameter's estimate at the summit.
 pub fn estimates(
@@ -122,25 +123,28 @@ fn simulation_error(
     }
     let (frame, key) = (&shape.frame, surface.key.named("scores"));
     let pools = surface.estimator.importance().is_some();
-    let scores =
-        tasks::map(if pools { EIS_SCORE_REPLICATES } else { SCORE_REPLICATES }, |replicate| {
-            surface.scores(
-                &frame.origin,
-                &frame.axes,
-                key.numbered(replicate as u64),
-                Detail::Total,
-            )
+    let mut slopes = vec![shape.slope.clone()];
+    let mut pool = |batch: usize| {
+        let scores = tasks::map(SCORE_REPLICATES, |replicate| {
+            let key = key.numbered((batch * SCORE_REPLICATES + replicate) as u64);
+            surface.scores(&frame.origin, &frame.axes, key, Detail::Total)
         })?;
-    let mut slopes: Vec<_> =
-        scores.into_iter().flatten().map(|scores| scores.row_sum_tr()).collect();
-    slopes.push(shape.slope.clone());
-    let slopes = DMatrix::from_columns(&slopes);
-    let (mean, count) = (slopes.column_mean(), slopes.ncols() as f64);
-    let centred = DMatrix::from_fn(slopes.nrows(), slopes.ncols(), |axis, replicate| {
-        slopes[(axis, replicate)] - mean[axis]
-    });
-    let (covariance, step) =
-        (&centred * centred.transpose() / (count - 1.0), &shape.inverse * mean);
+        slopes.extend(scores.into_iter().flatten().map(|scores| scores.row_sum_tr()));
+        let slopes = DMatrix::from_columns(&slopes);
+        let (mean, count) = (slopes.column_mean(), slopes.ncols() as f64);
+        let centred = DMatrix::from_fn(slopes.nrows(), slopes.ncols(), |axis, replicate| {
+            slopes[(axis, replicate)] - mean[axis]
+        });
+        Ok::<_, Error>((
+            &centred * centred.transpose() / (count - 1.0),
+            &shape.inverse * mean,
+            count,
+        ))
+    };
+    let (mut covariance, mut step, mut count) = pool(0)?;
+    if pools && (&shape.inverse * &covariance).trace() > count * POOLED_ERROR.powi(2) {
+        (covariance, step, count) = pool(1)?;
+    }
     if pools && step.norm() < 1.0 && surface.contains(&frame.at(&step)) {
         return Ok((frame.at(&step), covariance / count));
     }

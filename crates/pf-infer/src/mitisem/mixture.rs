@@ -168,6 +168,12 @@ impl StudentMixture {
         (0..points.ncols()).map(total).collect()
     }
 
+    /// The squared distance of each column from one of them, on the scale of the first component.
+    pub(crate) fn distances_from(&self, points: &DMatrix<f64>, column: usize) -> Vec<f64> {
+        Component { location: points.column(column).into(), ..self.components[0].clone() }
+            .distances(points)
+    }
+
     /// Fits it to the columns of `points`, whose weights sum to 1. A component that loses its share is dropped.
     pub(crate) fn refined(mut self, points: &DMatrix<f64>, weights: &[f64]) -> Self {
         const LEAST_SHARE: f64 = 0.003;
@@ -216,6 +222,14 @@ impl StudentMixture {
                 .iter()
                 .map(|own| Component { share: own.share * share, ..own.clone() }),
         );
+        self
+    }
+
+    /// With at most three degrees of freedom in each component.
+    pub(crate) fn with_heavy_tails(mut self) -> Self {
+        self.components
+            .iter_mut()
+            .for_each(|component| component.freedom = component.freedom.min(3.0));
         self
     }
 

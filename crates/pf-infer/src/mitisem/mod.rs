@@ -28,7 +28,7 @@ const MOST_ROUNDS: usize = 40;
 /// A component stays if it raises the mixture's mean log-density under the target by this much.
 const WORTHWHILE: f64 = 0.015;
 /// The power of the target that the guarding components are fitted to, and their share.
-const FLATTENING: f64 = 0.55;
+const FLATTENING: f64 = 0.4;
 const GUARD: f64 = 0.25;
 
 /// A log-density up to a constant, or the log of an unbiased estimate of the density. The key names
@@ -179,14 +179,23 @@ impl Pool {
             / effective_size(&weights)
     }
 
-    /// The best mixture with a new component, started where the weights of `current` are highest.
+    /// The best mixture with a new component, started where the weights of `current` are highest: on
+    /// the points with the highest, or on the neighbours of the point that adds most to their variance.
     fn extend(&self, current: &StudentMixture) -> Option<StudentMixture> {
-        let (points, weights, ratios) =
-            (self.matrix(), normalized(&self.log_weights(), 1.0), self.log_ratios(current));
-        let mut order: Vec<usize> = (0..ratios.len()).collect();
-        order.sort_by(|a, b| ratios[*b].total_cmp(&ratios[*a]));
+        let (points, logs, ratios) = (self.matrix(), self.log_weights(), self.log_ratios(current));
+        let weights = normalized(&logs, 1.0);
+        let ordered = |key: &dyn Fn(usize) -> f64| {
+            let mut order: Vec<usize> = (0..ratios.len()).collect();
+            order.sort_by(|a, b| key(*a).total_cmp(&key(*b)));
+            order
+        };
+        let worst = ordered(&|point| -logs[point] - ratios[point])[0];
+        let distances = current.distances_from(&points, worst);
+        let (highest, nearest) =
+            (ordered(&|point| -ratios[point]), ordered(&|point| distances[point]));
         let candidate = |number: usize| {
-            let top = &order[..(order.len() * [1, 5, 10][number] / 100).max(2)];
+            let (order, percent) = [(&highest, 2), (&highest, 10), (&nearest, 8)][number];
+            let top = &order[..(order.len() * percent / 100).max(2)];
             let own: Vec<f64> = top.iter().map(|point| weights[*point]).collect();
             let mixture = current
                 .extended(&points.select_columns(top), &own)
@@ -223,7 +232,8 @@ impl Mitisem {
         training.pool.power = 1.0;
         let narrowed = training.refit(guard.clone()).0;
         let moved = training.settle(narrowed)?;
-        let mixture = training.grow(moved, self.most_components)?.mixed(&guard, GUARD);
+        let mixture =
+            training.grow(moved, self.most_components)?.mixed(&guard.with_heavy_tails(), GUARD);
         let (efficiency, log_integral) = (
             training.pool.efficiency(&mixture).min(1.0),
             LogMean::of(&training.pool.log_weights()).value,

@@ -1,6 +1,7 @@
 //! The two Metropolis–Hastings samplers. The likelihood at the current point is never estimated again.
 
 use super::target::{Target, Visit};
+use super::weighted::propose;
 use crate::mitisem::StudentMixture;
 use crate::progress::Meter;
 use crate::{Error, tasks};
@@ -11,23 +12,6 @@ use pf_models::Key;
 pub struct Chain {
     pub visits: Vec<Visit>,
     pub moves: usize,
-}
-
-/// Draw number `number` from the mixture, and the log of its importance weight.
-pub fn propose(
-    target: &Target,
-    mixture: &StudentMixture,
-    number: usize,
-    meter: &Meter,
-) -> Result<(Visit, f64), Error> {
-    let (key, mut uniforms) = (
-        target.problem.key.named("draws").numbered(number as u64),
-        vec![0.0; mixture.dimensions() + 2],
-    );
-    key.stream().fill_uniform(&mut uniforms);
-    let visit = target.visit(mixture.draw(&uniforms, false), key.named("likelihood"), meter)?;
-    let log_weight = visit.log_posterior - mixture.log_density(&visit.point);
-    Ok((visit, log_weight))
 }
 
 /// Independent Metropolis–Hastings. Its proposals do not depend on the chain, so all run at once.

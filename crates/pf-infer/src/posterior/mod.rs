@@ -4,7 +4,9 @@ mod chains;
 mod summary;
 mod target;
 mod tuning;
+
 mod types;
+mod weighted;
 
 pub(crate) use summary::{bootstrap, informative_default};
 pub use types::{Draw, Marginal, Posterior, SampleOptions, Sampler};
@@ -13,7 +15,7 @@ use crate::fit::Ties;
 use crate::mitisem::{Mitisem, StudentMixture, normalized};
 use crate::progress::Meter;
 use crate::store::Journal;
-use crate::{Error, FitOptions, Job, Problem, tasks};
+use crate::{Error, FitOptions, Job, Problem};
 use chains::Chain;
 use pf_models::JointPrior;
 use pf_num::{LogMean, pareto_shape};
@@ -109,12 +111,7 @@ fn run(mut target: Target, options: &SampleOptions, lengths: &[usize]) -> Result
         Sampler::Pmmh => unweighted(chains::random_walk(target, lengths)?),
         Sampler::Pimh => unweighted(chains::independent(target, &train(target)?, lengths)?),
         Sampler::Is2 => {
-            let (mixture, meter) =
-                (train(target)?, Meter::new(target.problem.watcher, "draws", Some(total)));
-            let (visits, logs): (Vec<Visit>, Vec<f64>) =
-                tasks::map(total, |number| chains::propose(target, &mixture, number, &meter))?
-                    .into_iter()
-                    .unzip();
+            let (visits, logs) = weighted::draws(target, &train(target)?, total)?;
             let draws = visits
                 .iter()
                 .zip(normalized(&logs, 1.0))

@@ -12,8 +12,15 @@ use pf_eis::Iterations;
 use pf_models::{JointPrior, Key, Space};
 
 /// A point is near the mode if it is this many standard deviations beyond a typical draw, or less.
-/// It then needs only a brief fit of its importance density, and cannot be on a spike.
+/// It then cannot be on a spike.
 const NEAR: f64 = 3.0;
+
+/// Within `radius` standard deviations of the mode, an importance density gets just so many iterations.
+#[derive(Clone, Copy)]
+pub struct Shortcut {
+    pub iterations: usize,
+    pub radius: f64,
+}
 
 /// A point, and what was computed there.
 #[derive(Clone, Debug)]
@@ -29,6 +36,7 @@ pub struct Target<'a> {
     pub space: Space<'a>,
     pub estimator: Estimator,
     pub mode: Mode,
+    pub shortcut: Shortcut,
     whitener: DMatrix<f64>,
     ties: Option<Ties>,
     journal: &'a Journal<'a>,
@@ -51,6 +59,7 @@ impl<'a> Target<'a> {
             space: prior.space(),
             estimator,
             mode,
+            shortcut: Shortcut { iterations: 0, radius: 0.0 },
             whitener,
             ties,
             journal,
@@ -58,9 +67,13 @@ impl<'a> Target<'a> {
         })
     }
 
-    /// The point's distance from the mode along each of the mode's axes.
-    fn standardized(&self, point: &[f64]) -> DVector<f64> {
-        &self.whitener * (DVector::from_column_slice(point) - &self.mode.point)
+    /// The point's distance from the mode, in standard deviations.
+    fn distance(&self, point: &[f64]) -> f64 {
+        (&self.whitener * (DVector::from_column_slice(point) - &self.mode.point)).norm()
+    }
+
+    pub fn is_near(&self, point: &[f64]) -> bool {
+        self.distance(point) < NEAR + (point.len() as f64).sqrt()
     }
 
     pub fn visit(&self, point: Vec<f64>, key: Key, meter: &Meter) -> Result<Visit, Error> {
@@ -87,13 +100,12 @@ impl<'a> Target<'a> {
     /// NaN where the computation fails. The spike that exact zeros make counts as 0, so that the
     /// posterior is that of the interior mode.
     fn loglik(&self, point: &[f64], values: &[f64], key: Key, meter: &Meter) -> Result<f64, Error> {
-        let is_near = self.standardized(point).norm() < NEAR + (point.len() as f64).sqrt();
         let (ties, mut estimator) =
-            (self.ties.as_ref().filter(|_| !is_near), self.estimator.clone());
+            (self.ties.as_ref().filter(|_| !self.is_near(point)), self.estimator.clone());
         if let Some(Importance { source: Source::Warm(_, iterations), .. }) =
-            estimator.importance_mut().filter(|_| is_near)
+            estimator.importance_mut().filter(|_| self.distance(point) < self.shortcut.radius)
         {
-            *iterations = Iterations::Frozen(1);
+            *iterations = Iterations::Frozen(self.shortcut.iterations);
         }
         match meter.heeding_cancellation(|meter| {
             self.problem.estimate(&estimator, values, key, ties.is_some(), meter)

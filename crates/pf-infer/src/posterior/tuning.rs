@@ -1,13 +1,18 @@
 //! The number of particles, from a pilot run and the rule of Scharth and Kohn, §5.1.
 
-use super::target::Target;
+use super::target::{Shortcut, Target};
 use crate::importance::Source;
 use crate::progress::Meter;
 use crate::{Error, Job, Warning, tasks};
+use nalgebra::DVector;
 use pf_eis::Iterations;
 use pf_num::{BLOCK, Moments};
 
 const PILOT_RUNS: usize = 32;
+/// A variance of the log-likelihood that costs a sampler next to nothing.
+const PRECISE: f64 = 0.05;
+/// One that is tolerable far out, where draws have little weight.
+const TOLERABLE: f64 = 0.3;
 const MOST_PARTICLES: usize = 1 << 18;
 /// The work of a fit of the importance density, in particles: three passes, each as dear as this many.
 const FIT_WORK: f64 = 3.0 * 48.0;
@@ -36,6 +41,9 @@ pub fn tune(target: &mut Target) -> Result<f64, Error> {
         if let Some(importance) = target.estimator.importance_mut() {
             importance.source = Source::Warm(pilot.density, Iterations::UntilConverged);
         }
+    }
+    if target.estimator.importance().is_some() {
+        choose_shortcut(target)?;
     }
     let Some(given) = target.estimator.particles() else { return Ok(0.0) };
     let is_free = problem.options.particles.is_none() && problem.options.proposals.is_none();
@@ -74,6 +82,47 @@ pub fn tune(target: &mut Target) -> Result<f64, Error> {
         count = best.min(8 * count);
     }
     unreachable!("the count triples in each round, and is bounded")
+}
+
+/// The mode's density is carried over to each point. This finds whether it then needs an iteration,
+/// and how far out that much is enough.
+fn choose_shortcut(target: &mut Target) -> Result<(), Error> {
+    let (wanted, usual) = (target.estimator.clone(), 1.5 + (target.mode.point.len() as f64).sqrt());
+    target.estimator.set_particles(2 * BLOCK);
+    target.shortcut = Shortcut { iterations: 0, radius: f64::INFINITY };
+    let mut nearby = variance_at(target, usual)?;
+    if !(..PRECISE).contains(&nearby) {
+        target.shortcut.iterations = 1;
+        nearby = variance_at(target, usual)?;
+    }
+    let mut radius = 1.5 + usual;
+    for further in [2.0 * usual, 3.0 * usual, 4.0 * usual] {
+        if !(..TOLERABLE + 2.0 * nearby).contains(&variance_at(target, further)?) {
+            break;
+        }
+        radius = further;
+    }
+    (target.shortcut.radius, target.estimator) = (radius, wanted);
+    Ok(())
+}
+
+/// The mean variance of the log-likelihood, at points this many standard deviations from the mode.
+fn variance_at(target: &Target, radius: f64) -> Result<f64, Error> {
+    let key = target.problem.key.named("shortcut").numbered(target.shortcut.iterations as u64);
+    let meter = Meter::new(target.problem.watcher, "pilot runs", None);
+    let variances = tasks::map(PILOT_RUNS / 2, |number| {
+        let (key, mut direction) =
+            (key.numbered(number as u64), DVector::zeros(target.mode.point.len()));
+        key.stream().fill_normal(direction.as_mut_slice());
+        let point = &target.mode.point + &target.mode.axes * direction.normalize() * radius;
+        let loglik = |run: u64| {
+            Ok::<_, Error>(
+                target.visit(point.data.clone().into(), key.numbered(run), &meter)?.loglik,
+            )
+        };
+        Ok::<_, Error>(0.5 * (loglik(0)? - loglik(1)?).powi(2))
+    })?;
+    Ok(variances.iter().sum::<f64>() / variances.len() as f64)
 }
 
 #[cfg(test)]

@@ -29,10 +29,11 @@ type JetBlocks<P, S> = Blocks<P, Jet<S>>;
 /// Runs `$body` at each offset into padded columns, with the instruction set enabled.
 macro_rules! each_block {
     ($bound:expr, $blocks:expr, $cloud:expr, ($row:expr, $substep:expr, $dt:expr), |$at:ident, $params:ident, $step:ident| $body:block) => {{
-        let (row, dt, stride, blocks) = (*$row, $dt, $cloud.stride(), &$blocks[..]);
+        let (stride, blocks) = ($cloud.stride(), &$blocks[..]);
         $bound.simd.vectorized(
             #[inline(always)]
             || {
+                let (row, dt) = (*$row, $dt);
                 for block in 0..stride / $bound.simd.width() {
                     let settings = &blocks[if blocks.len() == 1 { 0 } else { block }];
                     let ($at, $params) = (block * $bound.simd.width(), &settings.params);
@@ -167,6 +168,10 @@ macro_rules! store_gaussian {
 impl<M: Model<D, N>, S: Simd, const D: usize, const N: usize> CloudModel for Bound<'_, M, S, D, N> {
     fn description(&self) -> &Description {
         &self.adapter.description
+    }
+
+    fn splits(&self) -> bool {
+        self.values.rows() <= 1
     }
 
     fn advance(&self, row: &Row, cloud: &mut Columns, noise: &mut dyn Noise) -> Result<(), Error> {
@@ -318,6 +323,10 @@ impl<M: Model<D, N>, S: Simd, const D: usize, const N: usize> CloudModel for Bou
             }
         });
         Ok(())
+    }
+
+    fn transition_repeats(&self, row: &Row) -> usize {
+        self.adapter.transition_repeats(&self.scalar, row)
     }
 
     fn shock_degrees_of_freedom(&self) -> Option<f64> {

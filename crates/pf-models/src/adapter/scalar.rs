@@ -31,6 +31,39 @@ impl<M: Model<D, N>, const D: usize, const N: usize> Adapter<M, D, N> {
         Ok(())
     }
 
+    /// Where the formula does not read the row, the compiler moves nearly all of this out of the loop.
+    pub(super) fn transition_repeats(
+        &self,
+        settings: &Settings<M::Params<f64>, f64>,
+        row: &Row,
+    ) -> usize {
+        if const { !matches!(M::TRANSITION, Transition::Linear) } || row.is_first() {
+            return 0;
+        }
+        let (series, own) = (row.series(), self.probe_transition(settings, *row));
+        let later = row.index() + 1..series.len();
+        later.take_while(|index| self.probe_transition(settings, series.row(*index)) == own).count()
+    }
+
+    /// Values that fix a linear transition: at 0, and far along each element of the state and the noise.
+    #[inline(always)]
+    fn probe_transition(
+        &self,
+        settings: &Settings<M::Params<f64>, f64>,
+        row: Row,
+    ) -> ([f64; D], [[f64; D]; D], [[f64; D]; N]) {
+        let (model, params, step) =
+            (&self.model, &settings.params, &settings.step(row, 0, row.gap()));
+        let (mut by_state, mut by_noise) = ([[0.0; D]; D], [[0.0; D]; N]);
+        for state in 0..D {
+            by_state[state] = model.transition(params, step, far_along(0.0, state), [0.0; N]);
+        }
+        for normal in 0..N {
+            by_noise[normal] = model.transition(params, step, [0.0; D], far_along(0.0, normal));
+        }
+        (model.transition(params, step, [0.0; D], [0.0; N]), by_state, by_noise)
+    }
+
     pub(super) fn branches(
         &self,
         settings: &Settings<M::Params<f64>, f64>,

@@ -1,152 +1,15 @@
-//! Drawing a cloud from one step of the importance density.
+//! Moving by a tilt for each particle.
 
+use super::{Factor, Mover};
 use crate::Error;
-use crate::algebra::{Matrix, Vector, apply, plus, splat, splat_matrix};
-use crate::kernel::{Kernel, Normal};
-use crate::linear::Reader;
+use crate::algebra::Vector;
+use crate::draws::Draws;
+use crate::kernel::Kernel;
 use crate::mixing::{Mixing, ScaleKernel};
 use crate::target::{Target, load, load_law, store, store_law};
 use pf_models::Columns;
 use pf_num::special::{ln_add_exp, normal_quantile};
 use pf_num::{Real, Simd, dispatch};
-use pf_rng::Stream;
-
-/// Standard normals, drawn for many steps at once since a step needs so few.
-pub struct Draws {
-    stream: Stream,
-    antithetic: bool,
-    buffer: Columns,
-    used: usize,
-}
-
-impl Draws {
-    const BATCH: usize = 1024;
-
-    /// With `antithetic`, each odd particle gets the opposite of its neighbour's draws.
-    pub fn new(stream: Stream, antithetic: bool) -> Self {
-        Self { stream, antithetic, buffer: Columns::new(1, 0), used: 0 }
-    }
-
-    #[inline(always)]
-    fn take(&mut self, count: usize) -> &mut [f64] {
-        if self.used + count > self.buffer.rows() {
-            self.refill(count);
-        }
-        self.used += count;
-        &mut self.buffer.flat_mut()[self.used - count..self.used]
-    }
-
-    /// Draws that the two particles of a pair share, so that they stay each other's mirror image.
-    #[inline(always)]
-    fn take_shared(&mut self, count: usize) -> &[f64] {
-        let antithetic = self.antithetic;
-        let normals = self.take(count);
-        if antithetic {
-            normals.as_chunks_mut::<2>().0.iter_mut().for_each(|pair| pair[1] = pair[0]);
-        }
-        normals
-    }
-
-    fn refill(&mut self, count: usize) {
-        self.buffer.reshape(1, Self::BATCH.next_multiple_of(count));
-        let fill = if self.antithetic { Stream::fill_antithetic } else { Stream::fill_normal };
-        fill(&mut self.stream, self.buffer.flat_mut());
-        self.used = 0;
-    }
-}
-
-/// A step in two halves, with room for resampling between them. Together they multiply each weight
-/// by p(x | last) / q(x | last).
-pub trait Mover<const D: usize> {
-    /// Multiplies the weights by χ (equation 13), less a factor that they share, whose log it returns.
-    fn look_ahead(
-        &mut self,
-        step: usize,
-        kernel: &Kernel<f64, D>,
-        cloud: &Columns,
-        draws: &mut Draws,
-        logs: &mut [f64],
-    ) -> Result<f64, Error>;
-
-    /// Gives each particle what was prepared for its ancestor.
-    fn follow(&mut self, ancestors: &[u32]);
-
-    /// Moves the particles, and divides their weights by the kernel.
-    fn advance(&mut self, cloud: &mut Columns, draws: &mut Draws, logs: &mut [f64]);
-}
-
-/// For a linear transition.
-pub struct SharedTilt<'a, const D: usize> {
-    reader: Reader<'a, D>,
-    kernel: Kernel<f64, D>,
-    centre: Vector<f64, D>,
-    next_centre: Vector<f64, D>,
-    law: Normal<f64, D>,
-    gain: Matrix<f64, D>,
-}
-
-impl<'a, const D: usize> SharedTilt<'a, D> {
-    pub fn new(target: Target<'a>) -> Self {
-        let (zero, gain) = ([0.0; D], [[0.0; D]; D]);
-        let law = Normal { mean: zero, loadings: gain };
-        Self {
-            reader: Reader::new(target),
-            kernel: Kernel::flat(zero),
-            centre: zero,
-            next_centre: zero,
-            law,
-            gain,
-        }
-    }
-}
-
-impl<const D: usize> Mover<D> for SharedTilt<'_, D> {
-    fn look_ahead(
-        &mut self,
-        step: usize,
-        kernel: &Kernel<f64, D>,
-        cloud: &Columns,
-        _: &mut Draws,
-        logs: &mut [f64],
-    ) -> Result<f64, Error> {
-        // The kernel may have been fitted to a narrower transition.
-        let equation = self.reader.read(step)?;
-        self.kernel = equation.confine(*kernel);
-        let mut passage = equation.tilt(&self.kernel, self.next_centre);
-        if !passage.tilted.is_sound() {
-            self.kernel = Kernel::flat([0.0; D]);
-            passage = equation.tilt(&self.kernel, self.next_centre);
-        }
-        (self.centre, self.law, self.gain) = (passage.centre, passage.tilted.law, passage.gain);
-        self.next_centre = self.law.mean;
-        let (chi, states, stride) =
-            (passage.look_ahead(&self.kernel), cloud.flat(), cloud.stride());
-        dispatch!(simd => {
-            let chi = chi.splat(simd);
-            for at in (0..stride).step_by(simd.width()) {
-                (simd.load(&logs[at..]) + chi.log_at(&load(simd, states, stride, at))).store(&mut logs[at..]);
-            }
-        });
-        Ok(passage.tilted.peak + passage.tilted.shrinkage.ln())
-    }
-
-    fn follow(&mut self, _: &[u32]) {}
-
-    fn advance(&mut self, cloud: &mut Columns, draws: &mut Draws, logs: &mut [f64]) {
-        let stride = cloud.stride();
-        let (states, normals) = (cloud.flat_mut(), &*draws.take(D * stride));
-        dispatch!(simd => {
-            let (kernel, law) = (self.kernel.splat(simd), self.law.splat(simd));
-            let (centre, gain) = (splat(simd, &self.centre), splat_matrix(simd, &self.gain));
-            for at in (0..stride).step_by(simd.width()) {
-                let offset = plus(load(simd, states, stride, at), -1.0, &centre);
-                let x = plus(law.at(&load(simd, normals, stride, at)), 1.0, &apply(&gain, &offset));
-                store(&x, states, stride, at);
-                (simd.load(&logs[at..]) - kernel.log_at(&x)).store(&mut logs[at..]);
-            }
-        });
-    }
-}
 
 /// For any transition: each particle's own law is tilted.
 pub struct OwnTilt<'a, const D: usize> {
@@ -205,6 +68,19 @@ impl<'a, const D: usize> OwnTilt<'a, D> {
         }
     }
 
+    /// [`Mover::look_ahead`] with any kernel.
+    pub fn prepare(
+        &mut self,
+        step: usize,
+        kernel: &Kernel<f64, D>,
+        cloud: &Columns,
+        draws: &mut Draws,
+        logs: &mut [f64],
+    ) -> Result<(), Error> {
+        self.draw_variances(step, cloud.rows(), draws, logs);
+        self.tilt(step, kernel, cloud, logs)
+    }
+
     /// Tilts each particle's transition, given its `log_variances`, and adds log χ to `logs`.
     pub fn tilt(
         &mut self,
@@ -232,7 +108,7 @@ impl<'a, const D: usize> OwnTilt<'a, D> {
                 let (plain, zero) = (load_law(simd, &self.plain, at), simd.constant(0.0));
                 let tilt = kernel.tilt(&plain);
                 let is_sound = tilt.is_sound();
-                let log_chi = Real::select(is_sound, tilt.peak + tilt.shrinkage.ln(), zero);
+                let log_chi = Real::select(is_sound, tilt.peak + 0.5 * tilt.shrinkage.ln(), zero);
                 store_law(&tilt.law.or_else(is_sound, &plain), tilted, stride, at);
                 store(&[log_chi, Real::select(is_sound, zero + 1.0, zero)], &mut tilted[D * (D + 1) * stride..], stride, at);
                 (simd.load(&logs[at..]) + log_chi).store(&mut logs[at..]);
@@ -268,17 +144,17 @@ impl<'a, const D: usize> OwnTilt<'a, D> {
     }
 }
 
-impl<const D: usize> Mover<D> for OwnTilt<'_, D> {
+impl<const D: usize> Mover for OwnTilt<'_, D> {
     fn look_ahead(
         &mut self,
         step: usize,
-        kernel: &Kernel<f64, D>,
+        kernels: &[f64],
         cloud: &Columns,
         draws: &mut Draws,
         logs: &mut [f64],
-    ) -> Result<f64, Error> {
-        self.draw_variances(step, cloud.rows(), draws, logs);
-        self.tilt(step, kernel, cloud, logs).map(|()| 0.0)
+    ) -> Result<Factor, Error> {
+        self.prepare(step, &Kernel::unpack(kernels, step), cloud, draws, logs)?;
+        Ok(Factor { log: 0.0, scale: 1.0 })
     }
 
     fn follow(&mut self, ancestors: &[u32]) {

@@ -1,0 +1,132 @@
+"""Times a Python peer on one core, and prints its timings and answers as JSON.
+
+Usage: peers.py particles|jax|statsmodels RETURNS.csv. `cargo xtask bench --peers` runs it.
+"""
+
+import json
+import os
+import statistics
+import sys
+import time
+from collections.abc import Callable, Iterator
+from functools import partial
+from importlib.metadata import version
+from typing import Any
+
+MU, PHI, SIGMA = -0.9, 0.975, 0.16
+LINEAR_PHI, LINEAR_SIGMA, LINEAR_SIGMA_OBS = 0.9, 0.2, 0.7
+
+# The job, its size, the number of runs, and a function from a seed to a log-likelihood.
+Job = tuple[str, int, int, Callable[[int], float]]
+
+
+def particles_jobs(returns: list[float]) -> Iterator[Job]:
+    import numpy as np
+    import particles
+    from particles import state_space_models as ssm
+
+    def run(size: int, qmc: bool, seed: int) -> float:
+        np.random.seed(seed)
+        model = ssm.StochVol(mu=MU, rho=PHI, sigma=SIGMA)
+        bootstrap = ssm.Bootstrap(ssm=model, data=np.array(returns))
+        smc = particles.SMC(fk=bootstrap, N=size, qmc=qmc, collect="off")
+        smc.run()
+        return float(smc.logLt)
+
+    yield "bootstrap", 1024, 30, partial(run, 1024, False)
+    yield "bootstrap", 16384, 12, partial(run, 16384, False)
+    yield "sqmc", 1024, 20, partial(run, 1024, True)
+
+
+def jax_jobs(returns: list[float]) -> Iterator[Job]:
+    import jax
+    import jax.numpy as jnp
+
+    jax.config.update("jax_enable_x64", True)
+
+    def compiled(size: int) -> Callable[[int], float]:
+        even = jnp.full(size, -jnp.log(size))
+
+        def step(carry: Any, given: Any) -> Any:
+            (x, logs), (y, key) = carry, given
+            for_resampling, for_noise = jax.random.split(key)
+            logs = logs - 0.5 * (jnp.log(2 * jnp.pi) + x + y * y * jnp.exp(-x))
+            gain = jax.nn.logsumexp(logs)
+            weights = jnp.exp(logs - gain)
+
+            def resample() -> Any:
+                shift = jax.random.uniform(for_resampling)
+                ends = jnp.floor(jnp.cumsum(weights) * size + shift).astype(int)
+                marks = jnp.zeros(size, int).at[ends].add(1, mode="drop")
+                return x[jnp.cumsum(marks)], even
+
+            is_uneven = weights @ weights * size > 2
+            x, logs = jax.lax.cond(is_uneven, resample, lambda: (x, logs - gain))
+            noise = jax.random.normal(for_noise, (size,))
+            return (MU + PHI * (x - MU) + SIGMA * noise, logs), gain
+
+        @jax.jit
+        def run(seed: int) -> Any:
+            keys = jax.random.split(jax.random.key(seed), len(returns) + 1)
+            x = MU + SIGMA / (1 - PHI**2) ** 0.5 * jax.random.normal(keys[0], (size,))
+            rows = (jnp.array(returns), keys[1:])
+            return jax.lax.scan(step, (x, even), rows)[1].sum()
+
+        return lambda seed: float(run(seed))
+
+    yield "bootstrap", 1024, 60, compiled(1024)
+    yield "bootstrap", 16384, 12, compiled(16384)
+
+
+def statsmodels_jobs(returns: list[float]) -> Iterator[Job]:
+    from statsmodels.tsa.statespace.kalman_filter import KalmanFilter
+
+    def prepared(repeats: int) -> Callable[[int], float]:
+        import numpy as np
+
+        kalman = KalmanFilter(k_endog=1, k_states=1)
+        kalman.bind(np.array(returns * repeats))
+        kalman["design"] = kalman["selection"] = [[1.0]]
+        kalman["transition"] = [[LINEAR_PHI]]
+        kalman["state_cov"] = [[LINEAR_SIGMA**2]]
+        kalman["obs_cov"] = [[LINEAR_SIGMA_OBS**2]]
+        kalman.initialize_stationary()
+        return lambda _: float(kalman.loglike())
+
+    yield "kalman", 1, 200, prepared(1)
+    yield "kalman", 100, 20, prepared(100)
+
+
+def measure(peer: str, job: Job) -> dict[str, Any]:
+    name, size, runs, run = job
+    run(0)  # Compilation is not timed.
+    logliks, times = [], []
+    for seed in range(1, runs + 1):
+        start = time.perf_counter()
+        logliks.append(run(seed))
+        times.append(time.perf_counter() - start)
+    return {
+        "peer": f"{peer} {version(peer)}",
+        "job": name,
+        "size": size,
+        "seconds": statistics.median(times),
+        "logliks": logliks[:1] if name == "kalman" else logliks,
+    }
+
+
+def main() -> None:
+    peer, file = sys.argv[1:]
+    if sys.platform == "linux":
+        os.sched_setaffinity(0, {min(os.sched_getaffinity(0))})
+    with open(file, encoding="utf-8") as lines:
+        returns = [float(line) for line in list(lines)[1:]]
+    jobs = {
+        "particles": particles_jobs,
+        "jax": jax_jobs,
+        "statsmodels": statsmodels_jobs,
+    }
+    print(json.dumps([measure(peer, job) for job in jobs[peer](returns)]))
+
+
+if __name__ == "__main__":
+    main()

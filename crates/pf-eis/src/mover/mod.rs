@@ -1,0 +1,39 @@
+//! Drawing a cloud from one step of the importance density.
+
+mod own;
+mod shared;
+
+pub use own::OwnTilt;
+pub use shared::SharedTilt;
+
+use crate::Error;
+use crate::draws::Draws;
+use pf_models::Columns;
+
+/// `scale` × exp(`log`). Scales can be multiplied for many steps before one logarithm is taken.
+#[derive(Clone, Copy)]
+pub struct Factor {
+    pub log: f64,
+    pub scale: f64,
+}
+
+/// A step in two halves, with room for resampling between them. Together they multiply each weight
+/// by p(x | last) / q(x | last).
+pub trait Mover {
+    /// Multiplies the weights by χ (equation 13), less a factor that they share, which it returns.
+    /// The kernels are packed.
+    fn look_ahead(
+        &mut self,
+        step: usize,
+        kernels: &[f64],
+        cloud: &Columns,
+        draws: &mut Draws,
+        logs: &mut [f64],
+    ) -> Result<Factor, Error>;
+
+    /// Gives each particle what was prepared for its ancestor.
+    fn follow(&mut self, ancestors: &[u32]);
+
+    /// Moves the particles, and divides their weights by the kernel.
+    fn advance(&mut self, cloud: &mut Columns, draws: &mut Draws, logs: &mut [f64]);
+}

@@ -1,0 +1,141 @@
+//! `cargo xtask bench`. Each table is measured by a child process on one thread, since the
+//! instruction set is fixed for the life of a process.
+
+mod models;
+mod peers;
+mod scaling;
+mod table;
+mod targets;
+mod threads;
+mod yardstick;
+
+use std::path::{Path, PathBuf};
+use std::process::{Command, Stdio};
+
+use crate::Outcome;
+use clap::ValueEnum;
+use pf_num::InstructionSet;
+use table::Table;
+use yardstick::Yardstick;
+
+#[derive(clap::Args)]
+pub struct Args {
+    /// The tables to measure
+    #[arg(default_values = ["targets", "models", "scaling", "threads"])]
+    tables: Vec<Section>,
+    /// A folder with sterling-1981-1985.csv and ge-ibm-1990-2012.csv [default: stand-ins for them]
+    #[arg(long, value_name = "DIR")]
+    data: Option<PathBuf>,
+    /// Also install the Python peers under target/, time them, and check their answers
+    #[arg(long)]
+    peers: bool,
+    /// Fewer repeats and smaller sizes, and no Table 6
+    #[arg(long)]
+    quick: bool,
+    /// Save the tables as JSON
+    #[arg(long, value_name = "FILE")]
+    save: Option<PathBuf>,
+    /// Show each figure's change from the tables saved in this file
+    #[arg(long, value_name = "FILE")]
+    against: Option<PathBuf>,
+    /// Measure one table, or one cell of it, and print it as JSON
+    #[arg(long, hide = true)]
+    child: Option<String>,
+}
+
+#[derive(Clone, Copy, PartialEq, ValueEnum)]
+enum Section {
+    /// The speed targets, in units of a plain scalar filter
+    Targets,
+    /// Every built-in model, on each instruction set
+    Models,
+    /// Time and memory as the cloud and the series grow
+    Scaling,
+    /// Two threads against two processes
+    Threads,
+}
+
+impl Args {
+    /// Runs this program again on one thread, and reads what it prints.
+    fn child<T: serde::de::DeserializeOwned>(&self, job: &str, set: InstructionSet) -> Outcome<T> {
+        let mut command = Command::new(std::env::current_exe()?);
+        command.args(["bench", "--child", job]).args(self.quick.then_some("--quick"));
+        command.args(self.data.iter().flat_map(|folder| [Path::new("--data"), folder]));
+        json_from(command.env("PF_SIMD", set.name()).env("RAYON_NUM_THREADS", "1"))
+    }
+
+    /// One table, with a column for each of the instruction sets.
+    fn across(&self, job: &str, sets: &[InstructionSet]) -> Outcome<Table> {
+        let tables: Outcome<Vec<Table>> = sets.iter().map(|set| self.child(job, *set)).collect();
+        Ok(tables?.into_iter().reduce(Table::beside).expect("there is always an instruction set"))
+    }
+}
+
+pub fn run(root: &Path, args: &Args) -> Outcome {
+    let yardstick = Yardstick::new(args.data.as_deref(), args.quick)?;
+    if let Some(job) = &args.child {
+        let answer = match job.as_str() {
+            "targets" => serde_json::to_string(&targets::measure(&yardstick)?),
+            "models" => serde_json::to_string(&models::measure(args.quick)?),
+            cell => serde_json::to_string(&scaling::measure_cell(cell)?),
+        };
+        println!("{}", answer?);
+        return Ok(());
+    }
+    let base: Vec<Table> = match &args.against {
+        Some(file) => serde_json::from_slice(
+            &std::fs::read(file).map_err(|error| format!("{}: {error}", file.display()))?,
+        )?,
+        None => Vec::new(),
+    };
+    succeed(
+        Command::new(env!("CARGO"))
+            .args(["build", "--quiet", "--release", "--bin", "pf"])
+            .current_dir(root),
+    )?;
+
+    let (sets, mut tables) = (InstructionSet::available(), Vec::new());
+    let mut show = |table: Table| {
+        println!("{}", table.markdown(base.iter().find(|old| old.title == table.title)));
+        tables.push(table);
+    };
+    for section in &args.tables {
+        match section {
+            Section::Targets => show(args.across("targets", &sets[..(sets.len() - 1).max(1)])?),
+            Section::Models => show(args.across("models", &sets)?),
+            Section::Scaling => scaling::measure(args.quick, &|cell| args.child(cell, sets[0]))?
+                .into_iter()
+                .for_each(&mut show),
+            Section::Threads => show(threads::measure(&yardstick)?),
+        }
+    }
+    let mut verdict = Ok(());
+    if args.peers {
+        let table;
+        (table, verdict) = peers::measure(root, &yardstick)?;
+        show(table);
+    }
+    if let Some(file) = &args.save {
+        std::fs::write(file, serde_json::to_string_pretty(&tables)?)
+            .map_err(|error| format!("{}: {error}", file.display()))?;
+    }
+    verdict
+}
+
+/// What a command prints, if it succeeds.
+fn succeed(command: &mut Command) -> Outcome<Vec<u8>> {
+    let output = command
+        .stdin(Stdio::null())
+        .output()
+        .map_err(|error| format!("cannot run {command:?}: {error}"))?;
+    if !output.status.success() {
+        return Err(
+            format!("{command:?} failed:\n{}", String::from_utf8_lossy(&output.stderr)).into()
+        );
+    }
+    Ok(output.stdout)
+}
+
+fn json_from<T: serde::de::DeserializeOwned>(command: &mut Command) -> Outcome<T> {
+    Ok(serde_json::from_slice(&succeed(command)?)?)
+}

@@ -1,0 +1,128 @@
+//! The Python peers on the same work, with a check that their answers are ours.
+
+use std::path::{Path, PathBuf};
+use std::process::Command;
+
+use super::table::Table;
+use super::targets::time_and_squared_error;
+use super::yardstick::{Yardstick, median};
+use super::{json_from, succeed};
+use crate::Outcome;
+use pf_benches::{SV, model};
+use pf_filters::{KalmanFilter, ParticleFilter, Settings, run};
+use pf_models::{Key, Series};
+use pf_num::LogMean;
+use serde::Deserialize;
+
+/// Each environment, and what it holds. particles needs NumPy 1, and JAX needs NumPy 2.
+const ENVIRONMENTS: [(&[&str], &[&str]); 2] = [
+    (&["particles"], &["particles", "numpy<2"]),
+    (&["jax", "statsmodels"], &["jax", "statsmodels"]),
+];
+/// The parameters of `ar1-noise` for the Kalman filter.
+const LINEAR: [f64; 4] = [0.0, 0.9, 0.2, 0.7];
+
+/// What `benches/peers.py` prints for one job.
+#[derive(Deserialize)]
+struct Timing {
+    peer: String,
+    job: String,
+    /// The particles, or for the Kalman filter, how many times the series is repeated.
+    size: usize,
+    seconds: f64,
+    logliks: Vec<f64>,
+}
+
+fn install(root: &Path, name: &str, packages: &[&str]) -> Outcome<PathBuf> {
+    let folder = root.join("target/peers").join(name);
+    let python = folder.join(if cfg!(windows) { "Scripts/python" } else { "bin/python" });
+    succeed(Command::new("python3").args(["-m", "venv"]).arg(&folder))?;
+    succeed(Command::new(&python).args(["-m", "pip", "install", "--quiet"]).args(packages))?;
+    Ok(python)
+}
+
+/// The table, and an error if some answer disagrees.
+pub fn measure(root: &Path, yardstick: &Yardstick) -> Outcome<(Table, Outcome)> {
+    let note = format!("On {}, on one core. Times are in U.", yardstick.source);
+    let columns = ["Peer", "pfkit", "Ratio", "Peer's MSE × time"];
+    let (mut table, mut verdict) =
+        (Table::new("Peers", &note, &["Job", "Answers"], &columns), Ok(()));
+    for (peers, packages) in ENVIRONMENTS {
+        let python = install(root, peers[0], packages)?;
+        for peer in peers {
+            let mut command = Command::new(&python);
+            command.arg(root.join("benches/peers.py")).arg(peer).arg(yardstick.file("sterling"));
+            let units = || (0..5).map(|_| yardstick.unit()).collect::<Outcome<Vec<_>>>();
+            let (before, timings) = (units()?, json_from::<Vec<Timing>>(&mut command)?);
+            let unit = median([before, units()?].concat());
+            for timing in timings {
+                let (own, exact) = ours(yardstick, &timing)?;
+                let (time, count) = (timing.seconds / unit, timing.logliks.len() as f64);
+                let error =
+                    timing.logliks.iter().map(|loglik| (loglik - exact).powi(2)).sum::<f64>()
+                        / count;
+                let (name, agrees) = (
+                    format!("{}: {}, {}", timing.peer, timing.job, timing.size),
+                    agrees(&timing.logliks, exact),
+                );
+                let product = if timing.job == "kalman" { f64::NAN } else { error * time };
+                table.add(
+                    &[&name, if agrees { "agree" } else { "DIFFER" }],
+                    &[time, own, time / own, product],
+                );
+                if !agrees {
+                    verdict =
+                        Err(format!("{name} gives {:?}, and pfkit {exact}", timing.logliks).into());
+                }
+            }
+        }
+    }
+    Ok((table, verdict))
+}
+
+/// Within four standard errors; or for one exact value, within rounding.
+fn agrees(logliks: &[f64], exact: f64) -> bool {
+    let mean = LogMean::of(logliks);
+    (mean.value - exact).abs()
+        < if logliks.len() == 1 { 1e-8 * exact.abs() } else { 4.0 * mean.std_error }
+}
+
+/// Our time in U for a peer's job, and the exact answer. We have no SQMC, so particle EIS meets it.
+fn ours(yardstick: &Yardstick, timing: &Timing) -> Outcome<(f64, f64)> {
+    let (sv, linear) = (model("sv"), model("ar1-noise"));
+    if timing.job == "kalman" {
+        let (model, series) = (
+            linear.at(&LINEAR)?,
+            Series::new(&yardstick.sterling.column(0).collect::<Vec<_>>().repeat(timing.size))?,
+        );
+        let (time, runs) =
+            yardstick.in_units(21, |_| Ok(run(&mut KalmanFilter::new(&*model)?, &series)?))?;
+        return Ok((time, runs[0].loglik));
+    }
+    let (model, settings) = (sv.at(&SV)?, Settings::new(timing.size));
+    let filter = |seed| {
+        Ok(run(
+            &mut ParticleFilter::bootstrap(&*model, &settings, Key::new(seed))?,
+            &yardstick.sterling,
+        )?)
+    };
+    let time = match timing.job.as_str() {
+        "bootstrap" => yardstick.in_units(21, filter)?.0,
+        _ => time_and_squared_error(yardstick, timing.size)?.0,
+    };
+    Ok((time, yardstick.exact_loglik()?))
+}
+
+#[cfg(test)]
+mod tests {
+    use super::agrees;
+
+    #[test]
+    fn a_shifted_answer_disagrees() {
+        let logliks = [-10.1, -9.9, -10.05, -9.95];
+        assert!(agrees(&logliks, -10.0) && !agrees(&logliks, -10.5));
+        assert!(
+            agrees(&[-10.0], -10.0) && !agrees(&[-10.0], -10.001) && !agrees(&[f64::NAN], -10.0)
+        );
+    }
+}
