@@ -3,6 +3,7 @@
 mod bench;
 mod docs;
 mod layers;
+mod reproduce;
 
 use std::path::Path;
 use std::process::ExitCode;
@@ -17,6 +18,8 @@ type Outcome<T = ()> = Result<T, Box<dyn std::error::Error + Send + Sync>>;
 enum Task {
     /// Measure speed against the targets, and print the tables in Markdown
     Bench(bench::Args),
+    /// Rerun the tables and figures of the four papers, and write a report
+    Reproduce(reproduce::Args),
     /// Check that each crate depends only on the layers below it
     Layers,
     /// Write the tables in docs/models.md from the code
@@ -31,6 +34,7 @@ fn main() -> ExitCode {
     let root = Path::new(env!("CARGO_MANIFEST_DIR")).join("..");
     let outcome = match Task::parse() {
         Task::Bench(args) => bench::run(&root, &args),
+        Task::Reproduce(args) => reproduce::run(&root, &args),
         Task::Layers => layers::check(&root),
         Task::Docs { check } => docs::write(&root, check),
     };

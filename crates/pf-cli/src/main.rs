@@ -42,23 +42,30 @@ fn run() -> Result<Trust, Failure> {
         })?;
     }
 
-    let console = Console::new(&cli.common, &cli.command.inputs(), args::settings(&matches))?;
-    match &cli.command {
-        Command::Models(args) => commands::models::run(args, &console),
-        Command::Simulate(args) => commands::simulate::run(args, &console),
-        Command::Loglik(args) => commands::loglik::run(args, &console),
-        Command::Fit(args) => commands::fit::run(args, &console),
-        Command::Filter(args) => commands::filter::run(args, &console),
-        Command::Smooth(args) => commands::smooth::run(args, &console),
-        Command::Forecast(args) => commands::forecast::run(args, &console),
-        Command::Diagnose(args) => commands::diagnose::run(args, &console),
-        Command::Compare(args) => commands::compare::run(args, &console),
+    // From inside the pool, handing out work wakes no sleeping thread.
+    rayon::scope(|_| {
+        let console = Console::new(&cli.common, &cli.command.inputs(), args::settings(&matches))?;
+        answer(&cli.command, &console)
+    })
+}
+
+fn answer(command: &Command, console: &Console) -> Result<Trust, Failure> {
+    match command {
+        Command::Models(args) => commands::models::run(args, console),
+        Command::Simulate(args) => commands::simulate::run(args, console),
+        Command::Loglik(args) => commands::loglik::run(args, console),
+        Command::Fit(args) => commands::fit::run(args, console),
+        Command::Filter(args) => commands::filter::run(args, console),
+        Command::Smooth(args) => commands::smooth::run(args, console),
+        Command::Forecast(args) => commands::forecast::run(args, console),
+        Command::Diagnose(args) => commands::diagnose::run(args, console),
+        Command::Compare(args) => commands::compare::run(args, console),
         Command::Completions { shell } => {
             let mut script = Vec::new();
             clap_complete::generate(*shell, &mut Cli::command(), "pf", &mut script);
             output::to_stdout(|out| out.write_all(&script)).map(|()| Trust::Sound)
         }
-        Command::Sample(args) => commands::sample::run(args, &console),
-        Command::Learn(args) => commands::learn::run(args, &console),
+        Command::Sample(args) => commands::sample::run(args, console),
+        Command::Learn(args) => commands::learn::run(args, console),
     }
 }

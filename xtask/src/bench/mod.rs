@@ -16,7 +16,9 @@ use crate::Outcome;
 use clap::ValueEnum;
 use pf_num::InstructionSet;
 use table::Table;
+pub use table::rounded;
 use yardstick::Yardstick;
+pub use yardstick::timed;
 
 #[derive(clap::Args)]
 pub struct Args {

@@ -37,6 +37,7 @@ impl<'a> Deref for Held<'a> {
 /// A particle filter. Its [`Proposal`] and its [`Settings`] say which.
 ///
 /// From 32,768 particles it works on the current rayon pool, with the same bits on any number of threads.
+/// It is quickest when stepped from inside that pool.
 pub struct ParticleFilter<'a> {
     model: Held<'a>,
     proposal: Box<dyn Proposal + 'a>,

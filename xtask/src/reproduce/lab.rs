@@ -1,0 +1,214 @@
+//! What an experiment works with: its scale, its data, and replicates that are kept as they finish.
+
+use std::path::{Path, PathBuf};
+
+use super::ledger::Ledger;
+use super::runs::Runs;
+use crate::Outcome;
+use indicatif::{ProgressBar, ProgressStyle};
+use pf_data::Request;
+use pf_models::{Family, Key, Series, simulate};
+use rayon::prelude::*;
+use sha2::{Digest, Sha256};
+
+#[derive(Clone, Copy, Debug, PartialEq, clap::ValueEnum)]
+pub enum Scale {
+    /// Every exhibit within five minutes on two cores, with wide errors
+    Quick,
+    /// About half an hour
+    Standard,
+    /// The published sizes
+    Paper,
+}
+
+/// A real series that a paper uses, and that cannot be shipped.
+#[derive(Clone, Copy)]
+pub enum Source {
+    EarlySterling,
+    Sterling,
+    GeAndIbm,
+    Sp500,
+}
+
+const FILES: [&str; 4] = [
+    "sterling-1981-1982.csv",
+    "sterling-1981-1985.csv",
+    "ge-ibm-1990-2012.csv",
+    "sp500-1995-2007.csv",
+];
+
+pub struct Lab {
+    pub scale: Scale,
+    /// The series of each [`Source`] that was given.
+    data: [Option<Series>; 4],
+    work: PathBuf,
+}
+
+fn read(file: &Path, source: Source) -> Outcome<Option<Series>> {
+    let mut request = Request::default();
+    match source {
+        Source::EarlySterling => {}
+        Source::Sterling => request.demean = true,
+        Source::GeAndIbm => request.count = 2,
+        Source::Sp500 => request.prices = true,
+    }
+    if !file.exists() {
+        eprintln!("warning: there is no {}, so a stand-in takes its place", file.display());
+        return Ok(None);
+    }
+    let data = pf_data::read(&std::fs::read(file)?, &request);
+    Ok(Some(data.map_err(|error| format!("{}: {error}", file.display()))?.series))
+}
+
+impl Lab {
+    pub fn open(scale: Scale, folder: Option<&Path>, out: &Path) -> Outcome<Self> {
+        let mut data = [const { None }; 4];
+        if let Some(folder) = folder {
+            if !folder.is_dir() {
+                return Err(format!(
+                    "{} is not a folder; give the one that holds {}",
+                    folder.display(),
+                    FILES.join(", ")
+                )
+                .into());
+            }
+            for source in [Source::EarlySterling, Source::Sterling, Source::GeAndIbm, Source::Sp500]
+            {
+                data[source as usize] = read(&folder.join(FILES[source as usize]), source)?;
+            }
+        }
+        // Work is taken up again only by the same program, at the same scale, on the same data.
+        let digest = Sha256::new()
+            .chain_update(std::fs::read(std::env::current_exe()?)?)
+            .chain_update(format!("{data:?}"))
+            .finalize();
+        let name: String = digest[..6].iter().map(|byte| format!("{byte:02x}")).collect();
+        let work = out.join("work").join(format!("{scale:?}-{name}").to_lowercase());
+        std::fs::create_dir_all(&work).map_err(|error| {
+            format!("cannot make {}: {error}; give another --out", work.display())
+        })?;
+        Ok(Self { scale, data, work })
+    }
+
+    /// The one of three sizes that goes with the scale.
+    pub fn size<T: Copy>(&self, sizes: [T; 3]) -> T {
+        sizes[self.scale as usize]
+    }
+
+    /// The real series, or else a stand-in; and whether it is the real one.
+    pub fn series(
+        &self,
+        source: Source,
+        stand_in: impl FnOnce() -> Outcome<Series>,
+    ) -> Outcome<(Series, bool)> {
+        match &self.data[source as usize] {
+            Some(series) => Ok((series.clone(), true)),
+            None => Ok((stand_in()?, false)),
+        }
+    }
+
+    /// The names of the real series that were given.
+    pub fn given(&self) -> Vec<&str> {
+        FILES
+            .into_iter()
+            .zip(&self.data)
+            .filter(|(_, series)| series.is_some())
+            .map(|(file, _)| file)
+            .collect()
+    }
+
+    /// Numbered replicates, in parallel. The study's name and the number fix each one's key.
+    pub fn replicate(
+        &self,
+        study: &str,
+        count: usize,
+        job: impl Fn(usize, Key) -> Outcome<Vec<f64>> + Sync,
+    ) -> Outcome<Runs> {
+        let ledger = Ledger::open(
+            &self.work.join(study.replace(|c: char| !c.is_ascii_alphanumeric(), "-")),
+        )?;
+        let style = ProgressStyle::with_template("{msg} {wide_bar} {pos}/{len}, {eta} left")?;
+        let bar = ProgressBar::new(count as u64).with_style(style).with_message(study.to_owned());
+        let one = |number: usize| {
+            let values = match ledger.finished.get(&number) {
+                Some(values) => values.clone(),
+                None => {
+                    let values = job(number, key(study).numbered(number as u64))?;
+                    ledger.add(number, &values).map(|()| values)?
+                }
+            };
+            bar.inc(1);
+            Ok(values)
+        };
+        let rows: Outcome<Vec<Vec<f64>>> =
+            (0..count).into_par_iter().with_max_len(1).map(one).collect();
+        bar.finish_and_clear();
+        rows.map(Runs::new)
+    }
+
+    /// One long job, kept when it finishes.
+    pub fn once(
+        &self,
+        study: &str,
+        job: impl Fn(Key) -> Outcome<Vec<f64>> + Sync,
+    ) -> Outcome<Vec<f64>> {
+        Ok(self.replicate(study, 1, |_, key| job(key))?.row(0).to_vec())
+    }
+}
+
+/// All the randomness of the reproduction comes from these keys.
+pub fn key(purpose: &str) -> Key {
+    Key::new(1).named(purpose)
+}
+
+pub fn draw_series(
+    family: &dyn Family,
+    values: &[f64],
+    length: usize,
+    key: Key,
+) -> Outcome<Series> {
+    let template = Series::missing(length, family.description().abilities.columns);
+    Ok(simulate(&*family.at(values)?, template, key)?.series)
+}
+
+/// Some rows of a series.
+pub fn stretch(series: &Series, rows: std::ops::Range<usize>) -> Outcome<Series> {
+    let column =
+        |column: usize| series.column(column).take(rows.end).skip(rows.start).collect::<Vec<_>>();
+    Ok(Series::from_columns(&(0..series.columns()).map(column).collect::<Vec<_>>())?)
+}
+
+/// Values by name, as options take them.
+pub fn named(values: &[(&str, f64)]) -> Vec<(String, f64)> {
+    values.iter().map(|(name, value)| (name.to_string(), *value)).collect()
+}
+
+/// `count` evenly spaced numbers, ends included.
+pub fn spaced(low: f64, high: f64, count: usize) -> Vec<f64> {
+    (0..count).map(|step| low + (high - low) * step as f64 / (count - 1) as f64).collect()
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn a_stopped_study_goes_on_to_the_same_results_without_redoing_any() {
+        let [stopped, unbroken] = [(); 2].map(|()| tempfile::tempdir().unwrap());
+        let study = |out: &Path, allowed: std::ops::Range<usize>| {
+            let job = |number, key: Key| {
+                if allowed.contains(&number) {
+                    Ok(vec![key.stream().uniform()])
+                } else {
+                    Err("stop".into())
+                }
+            };
+            Lab::open(Scale::Paper, None, out)
+                .unwrap()
+                .replicate("study", allowed.end, job)
+                .map(|runs| runs.column(0))
+        };
+        study(stopped.path(), 0..5).unwrap();
+        assert_eq!(study(stopped.path(), 5..9).unwrap(), study(unbroken.path(), 0..9).unwrap());
+    }
+}

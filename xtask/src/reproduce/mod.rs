@@ -1,0 +1,250 @@
+//! `cargo xtask reproduce`: the papers' experiments, through the crates' public interfaces.
+
+mod exhibit;
+mod flury_shephard;
+mod lab;
+mod ledger;
+mod output;
+mod pitt;
+mod pitt_shephard;
+mod published;
+mod runs;
+mod scharth_kohn;
+
+use std::path::{Path, PathBuf};
+use std::time::Instant;
+
+use crate::Outcome;
+use exhibit::Exhibit;
+use lab::{Lab, Scale};
+use pf_models::did_you_mean;
+
+#[derive(clap::Args)]
+pub struct Args {
+    /// Papers such as pitt-shephard, or exhibits such as pitt-table-2 [default: all]
+    #[arg(value_name = "PAPER|EXHIBIT")]
+    names: Vec<String>,
+    /// How much simulation to do
+    #[arg(long, default_value = "standard")]
+    scale: Scale,
+    /// A folder with the papers' series, as docs/reproduction.md names them [default: stand-ins]
+    #[arg(long, value_name = "DIR")]
+    data: Option<PathBuf>,
+    /// Where the report goes. A run goes on from the unfinished work that it finds there [default: target/reproduce]
+    #[arg(long, value_name = "DIR")]
+    out: Option<PathBuf>,
+    /// List the exhibits, and run nothing
+    #[arg(long)]
+    list: bool,
+}
+
+/// One simulation study, and the exhibits that come of it.
+pub struct Experiment {
+    /// Each exhibit's name within its paper, and what it shows.
+    exhibits: &'static [(&'static str, &'static str)],
+    /// Roughly the seconds on one core, at each scale.
+    seconds: [f64; 3],
+    /// Gives the exhibits in the same order.
+    run: fn(&Lab) -> Outcome<Vec<Exhibit>>,
+}
+
+struct Paper {
+    name: &'static str,
+    citation: &'static str,
+    experiments: &'static [Experiment],
+}
+
+const PAPERS: [Paper; 4] = [
+    Paper { name: "pitt", citation: "Pitt (2002)", experiments: pitt::EXPERIMENTS },
+    Paper {
+        name: "pitt-shephard",
+        citation: "Pitt and Shephard (1997)",
+        experiments: pitt_shephard::EXPERIMENTS,
+    },
+    Paper {
+        name: "scharth-kohn",
+        citation: "Scharth and Kohn",
+        experiments: scharth_kohn::EXPERIMENTS,
+    },
+    Paper {
+        name: "flury-shephard",
+        citation: "Flury and Shephard (2009)",
+        experiments: flury_shephard::EXPERIMENTS,
+    },
+];
+
+/// An exhibit with its names, or why it could not be made.
+struct Entry {
+    id: String,
+    title: String,
+    subject: &'static str,
+    outcome: Result<Exhibit, String>,
+}
+
+impl Paper {
+    fn id(&self, exhibit: &str) -> String {
+        format!("{}-{exhibit}", self.name)
+    }
+
+    /// Its exhibits and their subjects: the tables in order, and then the figures.
+    fn exhibits(&self) -> Vec<(&'static str, &'static str)> {
+        let mut all: Vec<_> =
+            self.experiments.iter().flat_map(|experiment| experiment.exhibits).copied().collect();
+        all.sort_by_key(|(name, _)| (name.starts_with("figure"), *name));
+        all
+    }
+}
+
+fn ids() -> Vec<String> {
+    PAPERS
+        .iter()
+        .flat_map(|paper| paper.exhibits().into_iter().map(|(name, _)| paper.id(name)))
+        .collect()
+}
+
+fn check_names(names: &[String]) -> Outcome {
+    let known: Vec<String> = PAPERS.iter().map(|paper| paper.name.into()).chain(ids()).collect();
+    match names.iter().find(|name| !known.contains(name)) {
+        Some(name) => Err(format!(
+            "there is no paper or exhibit `{name}`{}; see --list",
+            did_you_mean(name, &known)
+        )
+        .into()),
+        None => Ok(()),
+    }
+}
+
+pub fn run(root: &Path, args: &Args) -> Outcome {
+    check_names(&args.names)?;
+    let is_wanted = |paper: &Paper, exhibit: &str| {
+        args.names.is_empty()
+            || args.names.iter().any(|name| *name == paper.name || *name == paper.id(exhibit))
+    };
+    if args.list {
+        for paper in &PAPERS {
+            for (name, subject) in
+                paper.exhibits().into_iter().filter(|(name, _)| is_wanted(paper, name))
+            {
+                println!("{:<24} {subject}", paper.id(name));
+            }
+        }
+        return Ok(());
+    }
+    let chosen: Vec<(&Paper, &Experiment)> = PAPERS
+        .iter()
+        .flat_map(|paper| paper.experiments.iter().map(move |experiment| (paper, experiment)))
+        .filter(|(paper, experiment)| {
+            experiment.exhibits.iter().any(|(name, _)| is_wanted(paper, name))
+        })
+        .collect();
+    let out = args.out.clone().unwrap_or_else(|| root.join("target/reproduce"));
+    let lab = Lab::open(args.scale, args.data.as_deref(), &out)?;
+    let threads = rayon::current_num_threads();
+    let seconds = chosen.iter().map(|(_, experiment)| lab.size(experiment.seconds)).sum::<f64>()
+        / threads as f64;
+    eprintln!(
+        "From nothing, this takes about {} on {threads} thread(s). If it is stopped, the same command goes on.",
+        duration(seconds)
+    );
+
+    let mut entries = Vec::new();
+    for (paper, experiment) in chosen {
+        let clock = Instant::now();
+        let mut made =
+            (experiment.run)(&lab).map(Vec::into_iter).map_err(|error| error.to_string());
+        for &(name, subject) in experiment.exhibits {
+            let outcome = made
+                .as_mut()
+                .map_err(|error| error.clone())
+                .and_then(|made| made.next().ok_or("it was not made".into()));
+            let title = format!(
+                "{}, {}{}",
+                paper.citation,
+                name[..1].to_uppercase(),
+                name[1..].replace('-', " ")
+            );
+            let entry = Entry { id: paper.id(name), title, subject, outcome };
+            if is_wanted(paper, name) {
+                eprintln!(
+                    "{:<24} {:<8} {:>7.1} s",
+                    entry.id,
+                    entry.verdict(),
+                    clock.elapsed().as_secs_f64()
+                );
+                entries.push(entry);
+            }
+        }
+    }
+    let order = ids();
+    entries.sort_by_key(|entry| order.iter().position(|id| *id == entry.id));
+    output::write(&out, &entries, &lab)?;
+    eprintln!("The report is {}", out.canonicalize()?.join("index.html").display());
+    judge(&entries)
+}
+
+/// An error if an exhibit failed to run, or differs with no recorded explanation.
+fn judge(entries: &[Entry]) -> Outcome {
+    let fault = |entry: &Entry| match &entry.outcome {
+        Err(error) => vec![format!("{} failed to run: {error}", entry.id)],
+        Ok(exhibit) => exhibit
+            .unexplained()
+            .map(|cell| format!("{} differs, with no explanation, in {cell}", entry.id))
+            .collect(),
+    };
+    let faults: Vec<String> = entries.iter().flat_map(fault).collect();
+    if faults.is_empty() { Ok(()) } else { Err(faults.join("\n").into()) }
+}
+
+fn duration(seconds: f64) -> String {
+    match seconds {
+        ..90.0 => format!("{:.0} seconds", seconds.ceil()),
+        ..5400.0 => format!("{:.0} minutes", seconds / 60.0),
+        _ => format!("{:.0} hours", seconds / 3600.0),
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn every_table_and_figure_is_there_once() {
+        let numbers: [(&[u8], u8); 4] = [
+            (&[2, 3, 4, 5, 6, 7], 8),
+            (&[1, 2, 3, 4, 5, 6, 7], 8),
+            (&[1, 2, 3, 4, 5, 6, 7, 8], 3),
+            (&[1, 2, 3, 5], 7),
+        ];
+        let expected = PAPERS.iter().zip(numbers).flat_map(|(paper, (tables, figures))| {
+            let tables = tables.iter().map(|number| format!("table-{number}"));
+            tables
+                .chain((1..=figures).map(|number| format!("figure-{number}")))
+                .map(|name| paper.id(&name))
+        });
+        assert_eq!(ids(), expected.collect::<Vec<_>>());
+        assert!(
+            check_names(&["pitt-tabel-2".into()])
+                .unwrap_err()
+                .to_string()
+                .contains("`pitt-table-2`")
+        );
+    }
+
+    #[test]
+    fn only_a_failure_or_an_unexplained_difference_is_an_error() {
+        let judged = |outcome| {
+            judge(&[Entry { id: "x".into(), title: String::new(), subject: "", outcome }])
+        };
+        let differing = || {
+            let mut exhibit = Exhibit::new("");
+            exhibit.claim("bias", None, 0.0..=0.0, runs::Measured::new(1.0, 0.1));
+            exhibit
+        };
+        assert!(judged(Ok(Exhibit::new(""))).is_ok() && judged(Err("no".into())).is_err());
+        assert!(
+            judged(Ok(differing())).is_err()
+                && judged(Ok(differing().explaining("variance", "why"))).is_err()
+        );
+        assert!(judged(Ok(differing().explaining("bias", "why"))).is_ok());
+    }
+}

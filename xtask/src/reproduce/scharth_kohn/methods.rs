@@ -1,0 +1,73 @@
+//! The paper's estimators of the likelihood.
+
+use crate::Outcome;
+use pf_eis::{Estimate, Fitter, ImportanceDensity, Sampler};
+use pf_filters::{Auxiliary, Bootstrap, ParticleFilter, Proposal, Settings, Taylor, run};
+use pf_models::{CloudModel, Key, Series};
+
+#[derive(Clone, Copy, PartialEq)]
+pub enum Method {
+    Bootstrap,
+    Sisr,
+    Auxiliary,
+    Eis,
+    ParticleEis,
+}
+
+impl Method {
+    pub fn name(self) -> &'static str {
+        match self {
+            Self::Bootstrap => "BF",
+            Self::Sisr => "SISR(2)",
+            Self::Auxiliary => "APF(0)",
+            Self::Eis => "EIS",
+            Self::ParticleEis => "P-EIS",
+        }
+    }
+
+    pub fn is_filter(self) -> bool {
+        !matches!(self, Self::Eis | Self::ParticleEis)
+    }
+
+    /// With no density given, EIS fits its own.
+    pub fn estimate(
+        self,
+        particles: usize,
+        density: Option<&ImportanceDensity>,
+        model: &dyn CloudModel,
+        series: &Series,
+        key: Key,
+    ) -> Outcome<Estimate> {
+        let proposal: Box<dyn Proposal> = match self {
+            Self::Bootstrap => Box::new(Bootstrap),
+            Self::Sisr => Box::new(Taylor::second_order().with_defence(0.0)),
+            Self::Auxiliary => Box::new(Auxiliary::with_defence(0.0)),
+            Self::Eis | Self::ParticleEis => {
+                let sampler =
+                    if self == Self::Eis { Sampler::eis } else { Sampler::particle_eis }(particles);
+                let own = density
+                    .is_none()
+                    .then(|| Fitter::default().fit(model, series, key))
+                    .transpose()?;
+                return Ok(sampler.run(
+                    density.or(own.as_ref()).expect("one or the other is there"),
+                    model,
+                    series,
+                    key,
+                )?);
+            }
+        };
+        let (mut settings, mut estimate) = (Settings::new(particles), Estimate::default());
+        settings.look_ahead = self != Self::Sisr;
+        estimate.run = run(&mut ParticleFilter::new(model, proposal, &settings, key)?, series)?;
+        Ok(estimate)
+    }
+}
+
+/// Equation 18: a method's error in the time that the benchmark takes, over the benchmark's. Each
+/// comes as its error, its time to fit a density, and its time to run. It is NaN if the method
+/// cannot fit its density in that time.
+pub fn efficiency([error, fit, time]: [f64; 3], benchmark: [f64; 3]) -> f64 {
+    let left = benchmark[1] + benchmark[2] - fit;
+    if left > 0.0 { error / benchmark[0] * time / left } else { f64::NAN }
+}

@@ -1,0 +1,42 @@
+//! Scharth and Kohn, *Particle Efficient Importance Sampling*.
+
+mod application;
+mod efficiency;
+mod growth;
+mod methods;
+mod samplers;
+
+use super::Experiment;
+
+pub const EXPERIMENTS: &[Experiment] = &[
+    Experiment {
+        exhibits: &[("figure-1", "EIS and particle EIS as the series grows")],
+        seconds: [5.0, 30.0, 400.0],
+        run: growth::run,
+    },
+    Experiment {
+        exhibits: &[
+            ("table-1", "Likelihoods of two-factor stochastic volatility"),
+            ("table-2", "The same, with Student's t shocks to the states"),
+            ("table-3", "Likelihoods of bivariate stochastic volatility"),
+            ("table-4", "The effective sample size of EIS"),
+            ("figure-2", "Particle EIS against EIS, series by series"),
+        ],
+        seconds: [30.0, 300.0, 20_000.0],
+        run: efficiency::run,
+    },
+    Experiment {
+        exhibits: &[
+            ("table-5", "Likelihood variances on GE and IBM"),
+            ("table-6", "Their posterior, by IS²"),
+            ("figure-3", "Its marginal densities"),
+            ("table-7", "The variance of IS², by method"),
+            ("table-8", "The inefficiency of PMMH, by method"),
+        ],
+        seconds: [130.0, 700.0, 90_000.0],
+        run: application::run,
+    },
+];
+
+/// The values of `sv-bivariate` in §4.1.
+const SIMULATED_PAIR: [f64; 9] = [0.0, 0.98, 0.15, 0.0, 0.98, 0.15, 1.0, 0.99, 0.05];
