@@ -89,29 +89,25 @@ impl Frame {
                 self.runs(layer).iter().map(|run| format!("M{}z", edges(run).join(" "))).collect()
             }
             Shape::Line | Shape::Dashed => {
-                let mut last = 0.0;
-                let mut stroke = |&[x, low, high]: &[f64; 3]| {
-                    let [near, far] = if (low - last).abs() < (high - last).abs() {
-                        [low, high]
-                    } else {
-                        [high, low]
-                    };
-                    last = far;
-                    if low - high < 0.3 {
-                        at(x, far)
-                    } else {
-                        format!("{} {}", at(x, near), at(x, far))
-                    }
+                let path = |run: &Vec<[f64; 3]>| {
+                    format!("M{}", stroke(run).map(|[x, y]| at(x, y)).collect::<Vec<_>>().join(" "))
                 };
-                self.runs(layer)
-                    .iter()
-                    .map(|run| {
-                        format!("M{}", run.iter().map(&mut stroke).collect::<Vec<_>>().join(" "))
-                    })
-                    .collect()
+                self.runs(layer).iter().map(path).collect()
             }
         }
     }
+}
+
+/// The corners of a line. It enters each column at the end that is nearer to where it was, and
+/// leaves the first at the end that is nearer to the second.
+fn stroke(run: &[[f64; 3]]) -> impl Iterator<Item = [f64; 2]> {
+    let mut last = run[0][1] + run[0][2] - run.get(1).map_or(0.0, |next| next[1]);
+    run.iter().flat_map(move |&[x, low, high]| {
+        let [near, far] =
+            if (low - last).abs() < (high - last).abs() { [low, high] } else { [high, low] };
+        last = far;
+        [[x, near], [x, far]].into_iter().skip(usize::from(low - high < 0.3))
+    })
 }
 
 fn classes(layer: &Layer) -> String {
@@ -185,5 +181,18 @@ impl Chart {
             note_html(&self.note),
             title = escaped(&self.title),
         )
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    #[test]
+    fn a_line_that_begins_with_a_jump_does_not_double_back() {
+        let heights = |run: &[[f64; 3]]| super::stroke(run).map(|[_, y]| y).collect::<Vec<_>>();
+        assert_eq!(
+            heights(&[[0.0, 200.0, 150.0], [9.0, 140.0, 100.0]]),
+            [200.0, 150.0, 140.0, 100.0]
+        );
+        assert_eq!(heights(&[[0.0, 50.0, 10.0], [9.0, 90.0, 60.0]]), [10.0, 50.0, 60.0, 90.0]);
     }
 }

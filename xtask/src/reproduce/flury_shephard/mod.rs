@@ -35,7 +35,7 @@ pub const EXPERIMENTS: &[Experiment] = &[
     Experiment {
         exhibits: &[
             ("table-2", "Errors on a static mean, by bandwidth"),
-            ("figure-4", "The same, as the series grows"),
+            ("figure-4", "Errors on a static mean, as the series grows"),
         ],
         seconds: [15.0, 100.0, 160.0],
         run: static_mean::bandwidths,
@@ -43,8 +43,8 @@ pub const EXPERIMENTS: &[Experiment] = &[
     Experiment {
         exhibits: &[
             ("table-3", "Errors on a linear Gaussian model"),
-            ("figure-5", "Those in phi, as the series grows"),
-            ("figure-6", "Those in the state's variance"),
+            ("figure-5", "Errors in phi, as the series grows"),
+            ("figure-6", "Errors in the state's variance"),
         ],
         seconds: [10.0, 100.0, 1200.0],
         run: linear::run,
@@ -52,7 +52,7 @@ pub const EXPERIMENTS: &[Experiment] = &[
     Experiment {
         exhibits: &[
             ("table-5", "Errors on the S&P 500"),
-            ("figure-7", "The posterior from its last 100 days"),
+            ("figure-7", "The posterior from the last 100 days of the S&P 500"),
         ],
         seconds: [25.0, 220.0, 11_000.0],
         run: volatility::run,

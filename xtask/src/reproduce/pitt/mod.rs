@@ -40,9 +40,9 @@ pub const EXPERIMENTS: &[Experiment] = &[
     Experiment {
         exhibits: &[
             ("table-4", "Simulated estimates of stochastic volatility"),
-            ("figure-5", "Their histograms, M = 300"),
-            ("figure-6", "Their histograms, M = 1,000"),
-            ("figure-7", "Their histograms, M = 3,000"),
+            ("figure-5", "Histograms of Table 4, M = 300"),
+            ("figure-6", "Histograms of Table 4, M = 1,000"),
+            ("figure-7", "Histograms of Table 4, M = 3,000"),
         ],
         seconds: [30.0, 250.0, 750.0],
         run: estimates::volatility,

@@ -11,6 +11,8 @@ use pf_infer::{Adaption, Problem};
 
 const LENGTHS: [usize; 4] = [250, 500, 1000, 10_000];
 
+const BIAS: &str = "The score is biased on a long series with few particles. The correction removes the bias that each step's weights cause, and not that of the cloud carried from earlier steps. The paper's own mean at M = 300 is 2.7 of its errors above 0.";
+
 /// The derivative in sigma, at the true values.
 fn score(problem: &Problem) -> Outcome<f64> {
     const STEP: f64 = 1e-5;
@@ -28,7 +30,8 @@ pub fn run(lab: &Lab) -> Outcome<Vec<Exhibit>> {
         LENGTHS.iter().map(|length| stretch(&whole, 0..*length)).collect::<Outcome<Vec<_>>>()?;
     let mut exhibit = Exhibit::new(format!(
         "The simulated score in sigma less Kalman's, on a new series, over {count} seeds."
-    ));
+    ))
+    .explaining("T = 10000: mean", BIAS);
     for &size in &SIZES[..lab.size([2, 3, 3])] {
         let runs = lab.replicate(&format!("scores {}", size.0), count, |_, key| {
             let error = |series| {

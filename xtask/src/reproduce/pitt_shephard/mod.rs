@@ -17,7 +17,7 @@ pub const EXPERIMENTS: &[Experiment] = &[
     Experiment {
         exhibits: &[
             ("table-1", "The filtered mean at an outlier"),
-            ("table-2", "The same, with fixed-lag filters"),
+            ("table-2", "The filtered mean at an outlier, with fixed lags"),
         ],
         seconds: [10.0, 250.0, 250.0],
         run: outlier::run,
@@ -33,8 +33,8 @@ pub const EXPERIMENTS: &[Experiment] = &[
     Experiment {
         exhibits: &[
             ("figure-3", "A likelihood slice with independent seeds"),
-            ("figure-4", "With common random numbers"),
-            ("figure-5", "With sorting too"),
+            ("figure-4", "The slice with common random numbers"),
+            ("figure-5", "The slice with sorting too"),
         ],
         seconds: [10.0, 50.0, 50.0],
         run: roughness::run,
@@ -50,7 +50,7 @@ pub const EXPERIMENTS: &[Experiment] = &[
     Experiment {
         exhibits: &[
             ("table-5", "The posterior of stochastic volatility on sterling, by PMMH"),
-            ("figure-6", "Its chains, by PMMH"),
+            ("figure-6", "The chains of Table 5, by PMMH"),
         ],
         seconds: [4.0, 40.0, 200.0],
         run: posterior::run,
@@ -58,8 +58,8 @@ pub const EXPERIMENTS: &[Experiment] = &[
     Experiment {
         exhibits: &[
             ("table-6", "The same posterior, online by strata"),
-            ("figure-7", "Its path"),
-            ("figure-8", "Its diagnostics"),
+            ("figure-7", "The path of the online posterior"),
+            ("figure-8", "Diagnostics of the online posterior"),
         ],
         seconds: [8.0, 60.0, 60.0],
         run: online::run,

@@ -22,18 +22,18 @@ pub const EXPERIMENTS: &[Experiment] = &[
             ("table-4", "The effective sample size of EIS"),
             ("figure-2", "Particle EIS against EIS, series by series"),
         ],
-        seconds: [30.0, 300.0, 20_000.0],
+        seconds: [30.0, 570.0, 20_000.0],
         run: efficiency::run,
     },
     Experiment {
         exhibits: &[
             ("table-5", "Likelihood variances on GE and IBM"),
-            ("table-6", "Their posterior, by IS²"),
-            ("figure-3", "Its marginal densities"),
+            ("table-6", "The posterior on GE and IBM, by IS²"),
+            ("figure-3", "The marginal densities of Table 6"),
             ("table-7", "The variance of IS², by method"),
             ("table-8", "The inefficiency of PMMH, by method"),
         ],
-        seconds: [130.0, 700.0, 90_000.0],
+        seconds: [130.0, 810.0, 90_000.0],
         run: application::run,
     },
 ];
