@@ -23,6 +23,8 @@ const LAYERS: [&str; 12] = [
 ];
 /// These may depend on any layer, and nothing may depend on them.
 const FRONT_ENDS: [&str; 4] = ["pf-cli", "pf-python", "xtask", "pf-tests"];
+/// The one exception: the Python package runs the command's code.
+const EMBEDDING: (&str, &str) = ("pf-python", "pf-cli");
 /// Someone who wants only resampling must not have to compile these.
 const TOO_HEAVY_FOR_RESAMPLING: [&str; 2] = ["nalgebra", "clap"];
 
@@ -67,7 +69,7 @@ fn faults(metadata: &Value) -> Vec<String> {
         let dependencies = package["dependencies"].as_array().into_iter().flatten().map(name_of);
         faults.extend(
             dependencies
-                .filter(|other| layer(other) >= Some(own))
+                .filter(|other| layer(other) >= Some(own) && (&*name, &**other) != EMBEDDING)
                 .map(|other| format!("{name} must not depend on {other}")),
         );
     }

@@ -23,25 +23,27 @@ impl Trust {
 /// An end without a result.
 #[derive(Debug)]
 pub struct Failure {
+    /// What went wrong, and what to try.
     pub message: String,
+    /// The exit status.
     pub status: u8,
 }
 
 impl Failure {
-    pub fn usage(message: impl Display) -> Self {
+    pub(crate) fn usage(message: impl Display) -> Self {
         Self { message: message.to_string(), status: BAD_INPUT }
     }
 
-    pub fn untrusted(message: impl Display) -> Self {
+    pub(crate) fn untrusted(message: impl Display) -> Self {
         Self { message: message.to_string(), status: UNTRUSTED }
     }
 
     /// The same, said of one model among several.
-    pub fn of(self, model: &str) -> Self {
+    pub(crate) fn of(self, model: &str) -> Self {
         Self { message: format!("for {model}, {}", self.message), ..self }
     }
 
-    pub fn in_file(path: &Path, message: impl Display) -> Self {
+    pub(crate) fn in_file(path: &Path, message: impl Display) -> Self {
         Self::usage(format!("{}: {message}", crate::input::name(path)))
     }
 }
@@ -61,6 +63,20 @@ impl From<pf_infer::Error> for Failure {
             _ if error.is_numerical() => Self::untrusted(error),
             _ => Self::usage(error),
         }
+    }
+}
+
+impl From<clap::Error> for Failure {
+    fn from(error: clap::Error) -> Self {
+        let text = error.to_string();
+        let is_advice = |line: &&str| !line.starts_with("Usage:") && !line.starts_with("For more");
+        let lines: Vec<&str> = text
+            .lines()
+            .take_while(is_advice)
+            .map(str::trim)
+            .filter(|line| !line.is_empty())
+            .collect();
+        Self::usage(lines.join(" ").trim_start_matches("error: "))
     }
 }
 

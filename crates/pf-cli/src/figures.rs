@@ -79,7 +79,8 @@ pub fn states(report: &mut Report, loaded: &Loaded, states: &[StatePath]) {
         chart = chart.line("observed", Tone::Faint, &timeline.places, &values);
         let is_level = description.abilities.linear_gaussian
             && description.states.len() == 1
-            && description.regressors.is_empty();
+            && description.regressors.is_empty()
+            && description.observed.is_empty();
         report.chart(if is_level {
             chart.line("level", Tone::Main, &timeline.places, &states[0].mean)
         } else {

@@ -4,6 +4,7 @@ use std::collections::BTreeMap;
 use std::path::Path;
 
 use crate::failure::Failure;
+use crate::output::Console;
 use serde::Deserialize;
 
 pub const FIT_FORMAT: &str = "pfkit-fit";
@@ -46,8 +47,8 @@ pub struct Saved {
 }
 
 impl Saved {
-    pub fn read(path: &Path) -> Result<Self, Failure> {
-        let bytes = crate::input::read(path)?;
+    pub fn read(path: &Path, console: &Console) -> Result<Self, Failure> {
+        let bytes = console.read(path)?;
         let saved =
             if bytes.starts_with(b"chain,weight,") { from_csv(&bytes) } else { from_json(&bytes) };
         saved.map_err(|problem| Failure::in_file(path, problem))
@@ -99,8 +100,15 @@ fn from_csv(bytes: &[u8]) -> Result<Saved, String> {
     let mut reader = csv::Reader::from_reader(bytes);
     let header: Vec<String> =
         reader.headers().map_err(not_saved)?.iter().map(String::from).collect();
+    // A table renames a parameter that has the name of an earlier column.
+    let original = |name: &String| match &**name {
+        "chain_input" | "weight_input" => name.replace("_input", ""),
+        _ => name.clone(),
+    };
     let names = match &header[..] {
-        [_, _, names @ .., _, version] if version == "format_version" => names.to_vec(),
+        [_, _, names @ .., _, version] if version == "format_version" => {
+            names.iter().map(original).collect::<Vec<_>>()
+        }
         _ => return Err(not_saved("its last column is not format_version")),
     };
     let mut draws = Vec::new();

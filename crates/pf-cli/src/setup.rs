@@ -5,9 +5,9 @@ use std::path::Path;
 use crate::args::{Analysis, MethodArgs, Model, Resumable, Values};
 use crate::checkpoint::Checkpoint;
 use crate::failure::Failure;
-use crate::input;
 use crate::output::{Console, stop_gently_on_interrupt};
 use crate::saved::Saved;
+use crate::{input, model};
 use pf_data::{Dataset, Request};
 use pf_infer::{MethodOptions, Problem};
 use pf_models::builtin::{Options, by_name};
@@ -20,7 +20,28 @@ fn first_repeat<'a>(mut names: impl Iterator<Item = &'a String>) -> Option<&'a S
 
 impl Model {
     /// The model. An ordered probit has `top_category` as its highest, if that is known.
-    pub fn family(&self, top_category: Option<usize>) -> Result<Box<dyn Family>, Failure> {
+    pub fn family(
+        &self,
+        top_category: Option<usize>,
+        console: &Console,
+    ) -> Result<Box<dyn Family>, Failure> {
+        let Some(family) = model::own(&self.name, console)? else {
+            return self.built_in(top_category);
+        };
+        let problem = if !self.regressors.is_empty() || self.trials.is_some() {
+            "takes no --regressors or --trials; name each column as an `input` of the model"
+        } else if self.substeps.is_some()
+            || self.start_mean.is_some()
+            || self.start_variance.is_some()
+        {
+            "takes no --substeps, --start-mean or --start-variance; write them into the model"
+        } else {
+            return Ok(family);
+        };
+        Err(Failure::usage(format!("`{}` {problem}", self.name)))
+    }
+
+    fn built_in(&self, top_category: Option<usize>) -> Result<Box<dyn Family>, Failure> {
         if let Some(name) = first_repeat(self.regressors.iter()) {
             return Err(Failure::usage(format!("--regressors names `{name}` twice; name it once")));
         }
@@ -51,7 +72,8 @@ impl Model {
     pub fn request(&self, description: &Description) -> Request {
         let mut request = Request::default();
         (request.count, request.regressors) =
-            (description.abilities.columns, self.regressors.clone());
+            (description.abilities.columns, description.regressors.clone());
+        request.preferred.clone_from(&description.observed);
         (request.trials, request.time) = (self.trials.clone(), self.time.clone());
         (request.sheet, request.decimal, request.dates) =
             (self.sheet.clone(), self.decimal, self.dates);
@@ -75,7 +97,8 @@ impl Values {
             }
         }
         let Some(path) = &self.from else { return Ok((self.param.clone(), None)) };
-        let saved = Saved::read(path)?;
+        let saved = Saved::read(path, console)?;
+        let model = model::short_name(model);
         if let Some(theirs) = saved.model.as_ref().filter(|theirs| *theirs != model) {
             let problem = format!(
                 "is a fit of `{}`, not of `{model}`; give the values with --param",
@@ -126,7 +149,7 @@ impl Loaded {
 }
 
 pub fn read_data(path: &Path, request: &Request, console: &Console) -> Result<Dataset, Failure> {
-    let data = pf_data::read(&input::read(path)?, request)
+    let data = pf_data::read(&console.read(path)?, request)
         .map_err(|error| Failure::in_file(path, error))?;
     console.note(format!("read {}: {}", input::name(path), data.summary));
     data.warnings.iter().for_each(|warning| console.warn(warning));
@@ -161,6 +184,15 @@ impl Analysis {
             .map(|parameter| &*parameter.name)
             .collect();
         settings.insert("the list of parameters".into(), names.join(","));
+        if model::is_file(&self.model.name) {
+            let description = loaded.family.description();
+            let parameters = description.parameters.iter().map(|p| {
+                format!("{} with {}", p.prior.statement(&p.name), p.domain.condition(&p.name))
+            });
+            let lines: Vec<String> =
+                parameters.chain(description.equations.iter().cloned()).collect();
+            settings.insert("the model".into(), lines.join("; "));
+        }
         if self.values.from.is_some() {
             let values: Vec<String> =
                 loaded.given.iter().map(|(name, value)| format!("{name}={value}")).collect();
@@ -172,7 +204,9 @@ impl Analysis {
             let place = if may_grow { format!(", after row {rows}") } else { String::new() };
             console.note(format!("resuming from {}{place}", input::name(path)));
         }
-        if let Err(error) = stop_gently_on_interrupt() {
+        if console.host.is_none()
+            && let Err(error) = stop_gently_on_interrupt()
+        {
             console.warn(format!("Ctrl-C will not save the checkpoint: {error}"));
         }
         Ok(Loaded { checkpoint: Some(checkpoint), ..loaded })
@@ -187,17 +221,17 @@ impl Analysis {
         let ((given, saved), fixed) =
             (self.values.given(&self.model.name, console)?, self.values.fix.clone());
         let cuts = top_cut(&given).max(top_cut(&fixed));
-        let mut family = self.model.family(cuts)?;
+        let mut family = self.model.family(cuts, console)?;
         let mut request = self.model.request(family.description());
         (request.columns, request.prices, request.demean) =
             (self.data.column.clone(), self.data.prices, self.data.demean);
         (request.start, request.end, request.means) =
             (self.data.start.clone(), self.data.end.clone(), means.to_vec());
         let data = read_data(&self.data.file, &request, console)?;
-        if partial || cuts.is_none() {
+        if (partial || cuts.is_none()) && !model::is_file(&self.model.name) {
             let highest =
                 data.series.column(0).fold(1.0, f64::max).min(Options::MOST_CATEGORIES as f64);
-            family = self.model.family(cuts.max(Some(highest as usize)))?;
+            family = self.model.family(cuts.max(Some(highest as usize)), console)?;
         }
         family
             .check_series(&data.series)

@@ -69,6 +69,9 @@ pub fn read(bytes: &[u8], request: &Request) -> Result<Dataset, Error> {
     let trials = find(if fixed_trials.is_some() { &[] } else { request.trials.as_slice() })?;
     let observed = match request.columns[..] {
         _ if request.unobserved => Vec::new(),
+        [] if !request.preferred.is_empty() && find(&request.preferred).is_ok() => {
+            find(&request.preferred)?
+        }
         [] => table.choose(
             request.count,
             &[&regressors[..], &trials, &time].concat(),

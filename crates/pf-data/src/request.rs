@@ -8,6 +8,8 @@ use crate::{DateOrder, Decimal};
 pub struct Request {
     /// The observed columns. If there are none, they are chosen when the choice is plain.
     pub columns: Vec<String>,
+    /// The columns to choose first, if the file has them all.
+    pub preferred: Vec<String>,
     /// How many columns the model observes.
     pub count: usize,
     /// Read no observations, and leave them all missing: a template for a simulation.
@@ -40,6 +42,7 @@ impl Default for Request {
     fn default() -> Self {
         Self {
             columns: Vec::new(),
+            preferred: Vec::new(),
             count: 1,
             unobserved: false,
             prices: false,

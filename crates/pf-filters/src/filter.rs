@@ -26,8 +26,8 @@ pub trait Filter {
         None
     }
 
-    /// The law of the `next` row's observation, if it is one normal number.
-    fn normal_prediction(&self, _next: &Row) -> Result<Option<Moments>, Error> {
+    /// The law of each column of the `next` row's observation, if they are normal.
+    fn normal_prediction(&self, _next: &Row) -> Result<Option<Vec<Moments>>, Error> {
         Ok(None)
     }
 

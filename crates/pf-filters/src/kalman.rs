@@ -68,7 +68,7 @@ impl Filter for KalmanFilter<'_> {
         }
     }
 
-    fn normal_prediction(&self, next: &Row) -> Result<Option<Moments>, Error> {
+    fn normal_prediction(&self, next: &Row) -> Result<Option<Vec<Moments>>, Error> {
         let (mut transition, mut observation, law) =
             (self.transition.clone(), self.observation.clone(), self.filter.state());
         self.model.linear_equations(next, &mut transition, &mut observation)?;
@@ -79,7 +79,11 @@ impl Filter for KalmanFilter<'_> {
             observation.intercept + &observation.matrix * mean,
             observation.variance + &observation.matrix * variance * observation.matrix.transpose(),
         );
-        Ok((mean.len() == 1).then(|| Moments { mean: mean[0], variance: variance[0] }))
+        Ok(Some(
+            (0..mean.len())
+                .map(|column| Moments { mean: mean[column], variance: variance[(column, column)] })
+                .collect(),
+        ))
     }
 
     fn persist(&mut self, tape: &mut Tape) -> bool {

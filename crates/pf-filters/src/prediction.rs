@@ -89,8 +89,12 @@ pub fn transform(
     let Some(row) = row.filter(|row| is_weighed(description, row)) else {
         return Ok(vec![f64::NAN; next.values().len()]);
     };
-    if let Some(law) = filter.normal_prediction(&row)? {
-        return Ok(vec![normal_cdf((row.y() - law.mean) / law.sd())]);
+    if let Some(laws) = filter.normal_prediction(&row)? {
+        return Ok(laws
+            .iter()
+            .zip(row.values())
+            .map(|(law, y)| normal_cdf((y - law.mean) / law.sd()))
+            .collect());
     }
 
     let unborn = || Atoms { states: Columns::new(description.states.len(), 1), weights: vec![1.0] };

@@ -67,7 +67,7 @@ impl Error {
     pub fn is_numerical(&self) -> bool {
         matches!(
             self,
-            Self::Model(pf_models::Error::NotFinite { .. })
+            Self::Model(pf_models::Error::NotFinite { .. } | pf_models::Error::Undefined { .. })
                 | Self::Filter(pf_filters::Error::Unresolved { .. })
                 | Self::Impossible { .. }
                 | Self::NoStart

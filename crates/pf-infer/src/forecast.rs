@@ -61,7 +61,7 @@ impl Forecast {
 
 /// What one list of parameter values says of the future.
 enum Start {
-    /// At each step, the normal law of the observation and then of each reported state.
+    /// At each step, the normal law of each observed column and then of each reported state.
     Normal(Vec<Vec<Moments>>),
     Paths(Columns),
 }
@@ -71,6 +71,18 @@ impl Problem<'_> {
     ///
     /// A model with regressors takes their future values from rows at the end whose observations are missing.
     pub fn forecast(&self, draws: &[Vec<f64>], horizon: usize) -> Result<Forecast, Error> {
+        let description = self.description();
+        if description.needs_observations
+            && description.abilities.linear_gaussian
+            && self.options.method.is_none()
+        {
+            // Kalman cannot step past an observation that the next state needs.
+            let options = crate::MethodOptions {
+                method: Some(crate::Method::Bootstrap),
+                ..self.options.clone()
+            };
+            return self.clone().with_method(options).forecast(draws, horizon);
+        }
         let (estimator, origin) = (self.prepare_for_states(draws, false)?, self.origin(horizon)?);
         let series =
             self.series.clone().extended((origin + horizon).saturating_sub(self.series.len()));
@@ -129,8 +141,10 @@ impl Problem<'_> {
                     )
                 };
                 forecast.push(
-                    vec![law(0, &FORECAST_QUANTILES)],
-                    (1..normals[0][step].len()).map(|state| law(state, &QUANTILES)).collect(),
+                    (0..series.columns()).map(|column| law(column, &FORECAST_QUANTILES)).collect(),
+                    (series.columns()..normals[0][step].len())
+                        .map(|state| law(state, &QUANTILES))
+                        .collect(),
                 );
             } else {
                 simulate_step(&mut bundles, &series.row(origin + step), &mut forecast)?;
@@ -170,7 +184,7 @@ fn normal_laws(
             Error::Request("this method gives no forecast; use a particle filter".into())
         })?;
         filter.step(&row)?;
-        Ok([observation]
+        Ok(observation
             .into_iter()
             .chain(filter.description().reported().map(|state| filter.moments(state)))
             .collect())

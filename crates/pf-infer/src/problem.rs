@@ -78,6 +78,15 @@ impl<'a> Problem<'a> {
         Ok(estimator)
     }
 
+    /// If there is no start because the model is undefined at these values, says how.
+    pub(crate) fn explained(&self, error: Error, estimator: &Estimator, values: &[f64]) -> Error {
+        let attempt = || self.estimate(estimator, values, self.key, false, &self.step_meter(1));
+        match matches!(error, Error::NoStart).then(attempt) {
+            Some(Err(cause @ Error::Model(pf_models::Error::Undefined { .. }))) => cause,
+            _ => error,
+        }
+    }
+
     pub(crate) fn step_meter(&self, runs: usize) -> Meter<'a> {
         Meter::new(self.watcher, "steps", Some(runs * self.series.len()))
     }

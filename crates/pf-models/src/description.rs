@@ -18,8 +18,10 @@ pub struct Description {
     pub constraints: Vec<Constraint>,
     /// The elements of its state. If none are named they are `x`, or `x1`, `x2`, ….
     pub states: Vec<Variable>,
-    /// The names of its regressors, whose coefficients are the last parameters.
+    /// The names of its regressors. [`with_regressors`](crate::with_regressors) makes their coefficients the last parameters.
     pub regressors: Vec<String>,
+    /// The names of the observed columns, if it has its own.
+    pub observed: Vec<String>,
     /// The likelihood is given the first observation, which starts the state and adds nothing.
     pub given_first: bool,
     /// The next step depends on the observation. After a missing one the transition is only
@@ -31,6 +33,8 @@ pub struct Description {
     pub continuous_time: bool,
     /// Its fully adapted draw jumps as the parameters move, so the smooth filter cannot use it.
     pub adaption_jumps: bool,
+    /// It has kinks or jumps in the state that its [break points](crate::Model::break_points) do not list.
+    pub unlisted_breaks: bool,
     /// The names of quantities that follow from the state and are reported with it, such as a volatility.
     pub derived: Vec<String>,
     /// The models that are special cases of it.
@@ -96,6 +100,10 @@ pub enum Density {
     /// It has two derivatives.
     #[default]
     Smooth,
+    /// It is continuous, with kinks.
+    Kinked,
+    /// It has jumps.
+    Jumping,
     /// It is 1 on an interval of the state, and 0 elsewhere.
     Interval,
     /// There is none: the observation fixes part of the state exactly, or can only be simulated.
@@ -156,6 +164,8 @@ impl Description {
             constraints: Vec::new(),
             states: Vec::new(),
             regressors: Vec::new(),
+            observed: Vec::new(),
+            unlisted_breaks: false,
             given_first: false,
             needs_observations: false,
             zero_is_singular: false,

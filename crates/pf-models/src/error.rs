@@ -59,6 +59,14 @@ pub enum Error {
         /// The row, counted from 0.
         index: usize,
     },
+    /// A law was given an argument that it cannot take.
+    #[error("at observation {}, {problem}", index + 1)]
+    Undefined {
+        /// The row, counted from 0.
+        index: usize,
+        /// The parameters' values, and what is wrong at them.
+        problem: String,
+    },
     /// A model defined at run time failed in its own code.
     #[error(transparent)]
     Custom(Box<dyn std::error::Error + Send + Sync>),

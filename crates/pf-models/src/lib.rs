@@ -61,7 +61,8 @@ mod gaussian;
 pub mod law;
 mod model;
 mod prior;
-mod quantile;
+#[doc(hidden)]
+pub mod quantile;
 mod series;
 mod simulate;
 mod space;

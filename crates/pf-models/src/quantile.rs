@@ -37,12 +37,14 @@ pub fn gamma(shape: f64, normal: f64) -> f64 {
     x
 }
 
+/// A Poisson count.
 pub fn poisson(mean: f64, normal: f64) -> f64 {
     count(mean, mean, 1.0, f64::INFINITY, normal, |k| {
         if mean > 1e-14 { gamma_ur(k + 1.0, mean) } else { 1.0 }
     })
 }
 
+/// A binomial count.
 pub fn binomial(trials: f64, chance: f64, normal: f64) -> f64 {
     let mean = trials * chance;
     count(mean, mean * (1.0 - chance), 1.0 - 2.0 * chance, trials, normal, |k| {

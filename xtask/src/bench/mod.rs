@@ -1,6 +1,7 @@
 //! `cargo xtask bench`. Each table is measured by a child process on one thread, since the
 //! instruction set is fixed for the life of a process.
 
+mod files;
 mod models;
 mod peers;
 mod scaling;
@@ -23,7 +24,7 @@ pub use yardstick::timed;
 #[derive(clap::Args)]
 pub struct Args {
     /// The tables to measure
-    #[arg(default_values = ["targets", "models", "scaling", "threads"])]
+    #[arg(default_values = ["targets", "models", "files", "scaling", "threads"])]
     tables: Vec<Section>,
     /// A folder with sterling-1981-1985.csv and ge-ibm-1990-2012.csv [default: stand-ins for them]
     #[arg(long, value_name = "DIR")]
@@ -51,6 +52,8 @@ enum Section {
     Targets,
     /// Every built-in model, on each instruction set
     Models,
+    /// Model files against the same models built in
+    Files,
     /// Time and memory as the cloud and the series grow
     Scaling,
     /// Two threads against two processes
@@ -79,6 +82,7 @@ pub fn run(root: &Path, args: &Args) -> Outcome {
         let answer = match job.as_str() {
             "targets" => serde_json::to_string(&targets::measure(&yardstick)?),
             "models" => serde_json::to_string(&models::measure(args.quick)?),
+            "files" => serde_json::to_string(&files::measure(root, args.quick)?),
             cell => serde_json::to_string(&scaling::measure_cell(cell)?),
         };
         println!("{}", answer?);
@@ -105,6 +109,7 @@ pub fn run(root: &Path, args: &Args) -> Outcome {
         match section {
             Section::Targets => show(args.across("targets", &sets[..(sets.len() - 1).max(1)])?),
             Section::Models => show(args.across("models", &sets)?),
+            Section::Files => show(args.across("files", &sets[..1])?),
             Section::Scaling => scaling::measure(args.quick, &|cell| args.child(cell, sets[0]))?
                 .into_iter()
                 .for_each(&mut show),

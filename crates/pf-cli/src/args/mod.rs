@@ -78,9 +78,10 @@ pub enum Command {
 impl Command {
     /// The files that the command reads.
     pub fn inputs(&self) -> Vec<&Path> {
-        let (file, values) = match self {
-            Self::Models(_) | Self::Completions { .. } => return Vec::new(),
-            Self::Simulate(args) => (args.file.as_deref(), &args.values),
+        let (model, file, values) = match self {
+            Self::Models(args) => return args.model.iter().map(Path::new).collect(),
+            Self::Completions { .. } => return Vec::new(),
+            Self::Simulate(args) => (&args.model, args.file.as_deref(), &args.values),
             Self::Loglik(Loglik { analysis, .. })
             | Self::Fit(Fit { analysis, .. })
             | Self::Filter(Filter { analysis, .. })
@@ -89,9 +90,13 @@ impl Command {
             | Self::Forecast(Forecast { analysis, .. })
             | Self::Compare(Compare { analysis, .. })
             | Self::Sample(Sample { analysis, .. })
-            | Self::Learn(Learn { analysis, .. }) => (Some(&*analysis.data.file), &analysis.values),
+            | Self::Learn(Learn { analysis, .. }) => {
+                (&analysis.model, Some(&*analysis.data.file), &analysis.values)
+            }
         };
-        file.into_iter().chain(values.from.as_deref()).collect()
+        let names = model.name.split(',').map(str::trim).chain([&*model.name]);
+        let models = names.filter(|name| crate::model::is_file(name)).map(Path::new);
+        models.chain(file).chain(values.from.as_deref()).collect()
     }
 }
 
@@ -117,7 +122,7 @@ pub struct Common {
 
 #[derive(Args)]
 pub struct Models {
-    /// The model to describe
+    /// The model to describe: a name, or a .pf file
     pub model: Option<String>,
 }
 

@@ -37,7 +37,7 @@ pub struct Analysis {
 
 #[derive(Args, Clone)]
 pub struct Model {
-    /// A name from `pf models`
+    /// A name from `pf models`, or a .pf file
     #[arg(value_name = "MODEL")]
     pub name: String,
     /// Columns of regressors; each gets a parameter beta_NAME

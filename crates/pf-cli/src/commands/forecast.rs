@@ -25,7 +25,7 @@ pub fn run(command: &args::Forecast, console: &Console) -> Result<Trust, Failure
     ));
     forecast.warnings.iter().for_each(|warning| console.warn(warning));
 
-    let name = |column: usize| observation_name(column, forecast.observations.len());
+    let name = |column: usize| observation_name(loaded.family.description(), column);
     let mut table = Table::new(horizon, format!("{}_sd", name(0)));
     table.add("step", (1..=horizon).map(|step| step as f64));
     for (column, outlook) in forecast.observations.iter().enumerate() {

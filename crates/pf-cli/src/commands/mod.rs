@@ -60,8 +60,12 @@ fn priors_text<'a>(priors: impl Iterator<Item = (&'a String, Option<Prior>)>) ->
     format!("priors: {}", if statements.is_empty() { "none".into() } else { statements.join(" ") })
 }
 
-fn observation_name(column: usize, columns: usize) -> String {
-    if columns == 1 { "y".into() } else { format!("y{}", column + 1) }
+fn observation_name(description: &Description, column: usize) -> String {
+    match description.observed.get(column) {
+        Some(name) => name.clone(),
+        None if description.abilities.columns == 1 => "y".into(),
+        None => format!("y{}", column + 1),
+    }
 }
 
 /// The times, some leading columns, and the states. A terminal plots the volatility, or else the first state.

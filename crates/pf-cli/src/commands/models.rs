@@ -10,7 +10,10 @@ use serde_json::{Value, json};
 
 pub fn run(args: &Models, console: &Console) -> Result<Trust, Failure> {
     let families = match &args.model {
-        Some(name) => vec![by_name(name, &Options::default())?],
+        Some(name) => vec![
+            crate::model::own(name, console)?
+                .map_or_else(|| by_name(name, &Options::default()), Ok)?,
+        ],
         None => all(),
     };
     let descriptions: Vec<&Description> =
@@ -67,6 +70,7 @@ fn to_json(description: &Description) -> Value {
         "priors": parameters().map(|parameter| parameter.prior.statement(&parameter.name)).collect::<Value>(),
         "states": states(description),
         "methods": methods(description),
+        "obstacles": Method::ALL.iter().filter_map(|method| Some((method.name(), method.obstacle(description, &Series::default())?))).collect::<Value>(),
     })
 }
 
@@ -88,15 +92,17 @@ fn details(description: &Description) -> String {
             .map_or("yes".into(), |reason| format!("no: {reason}"));
         vec![method.name().into(), verdict]
     };
+    let notation = if description.observed.is_empty() {
+        "eps and eta are standard normal, and ' marks the next step. "
+    } else {
+        ""
+    };
     let constraints: String =
         description.constraints.iter().map(|constraint| format!("\nwith {constraint}")).collect();
     [
         format!("{}: {}", description.name, description.summary),
         format!("  {}", description.equations.join("\n  ")),
-        format!(
-            "eps and eta are standard normal, and ' marks the next step. States: {}.",
-            states(description).join(", ")
-        ),
+        format!("{notation}States: {}.", states(description).join(", ")),
         aligned(
             &["parameter", "domain", "default prior"],
             description.parameters.iter().map(parameter),

@@ -12,14 +12,14 @@ use serde_json::json;
 
 pub fn run(args: &Simulate, console: &Console) -> Result<Trust, Failure> {
     let given = [args.values.given(&args.model.name, console)?.0, args.values.fix.clone()].concat();
-    let family = args.model.family(top_cut(&given))?;
+    let family = args.model.family(top_cut(&given), console)?;
     let description = family.description();
     let values = description.values(&given)?;
     let (template, dates) = template(args, &*family, console)?;
     let path = simulate(&*family.at(&values)?, template, Key::new(args.seed))?;
 
     let series = &path.series;
-    let name = |column: usize| observation_name(column, series.columns());
+    let name = |column: usize| observation_name(description, column);
     let mut table = Table::new(series.len(), name(0));
     table.add_times(dates.as_deref());
     (0..series.columns()).for_each(|column| table.add(name(column), series.column(column)));
@@ -86,9 +86,10 @@ fn template(
         return Ok((data.series, data.dates.filter(|_| !is_the_time)));
     }
     let trials = model.trials.as_ref().map(|trials| trials.parse::<f64>());
-    if !model.regressors.is_empty() || model.time.is_some() || matches!(trials, Some(Err(_))) {
+    if !description.regressors.is_empty() || model.time.is_some() || matches!(trials, Some(Err(_)))
+    {
         return Err(Failure::usage(
-            "a column of regressors, trials or times needs a FILE that holds it, in place of --length",
+            "a column of inputs, regressors, trials or times needs a FILE that holds it, in place of --length",
         ));
     }
     let length = args.length.unwrap_or(0) as usize;

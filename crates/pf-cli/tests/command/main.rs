@@ -1,6 +1,7 @@
 //! The `pf` command, run as a user runs it.
 
 mod answers;
+mod model_files;
 mod questions;
 mod refusals;
 mod repeatability;

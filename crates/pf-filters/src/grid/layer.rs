@@ -247,7 +247,7 @@ fn first_panels(
     if is_weighed(model.description(), row) {
         // Mass can pile up steeply against a hard edge, so the panels narrow toward one.
         let offsets: &[f64] = match model.description().abilities.density {
-            Density::Interval => &[-0.5, -0.06, 0.0, 0.06, 0.5],
+            Density::Interval | Density::Jumping => &[-0.5, -0.06, 0.0, 0.06, 0.5],
             _ => &[0.0],
         };
         let breaks = model.break_points(row).into_iter().filter(|point| point.is_finite());

@@ -40,7 +40,7 @@ impl Proposal for Bootstrap {
     }
 
     fn is_continuous(&self, description: &Description) -> bool {
-        description.abilities.density == Density::Smooth
+        matches!(description.abilities.density, Density::Smooth | Density::Kinked)
     }
 
     fn fork(&self) -> Option<Box<dyn Proposal>> {

@@ -36,13 +36,15 @@ impl Problem<'_> {
         let space = Space::new(self.description(), &options.fixed)?;
         self.check_enough_data(space.free().len())?;
         let guesses = self.starting_points(&space, options)?;
-        let estimator = self.prepare(&space.values(guesses[0].as_slice()), Job::Surface)?;
+        let first = space.values(guesses[0].as_slice());
+        let estimator = self.prepare(&first, Job::Surface)?;
         let mut surface = Surface::new(self, space, estimator);
         let ties = Ties::find(self.description(), self.series);
         let guesses = approach::approach(&mut surface, &guesses, ties.as_ref())?;
         let optimizer = choose_optimizer(options.optimizer, surface.estimator.is_continuous())?;
 
-        let summit = best_summit(&surface, &guesses, optimizer, ties.as_ref())?;
+        let summit = best_summit(&surface, &guesses, optimizer, ties.as_ref())
+            .map_err(|error| self.explained(error, &surface.estimator, &first))?;
         let estimates = errors::estimates(&surface, &summit, options.covariance)?;
         let (values, key) = (
             estimates.iter().map(|estimate| estimate.value).collect::<Vec<_>>(),

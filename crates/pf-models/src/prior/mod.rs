@@ -74,6 +74,18 @@ impl Prior {
         Self::of(Shape::LogNormal { mean, sd })
     }
 
+    /// A proper law that says little: uniform between two bounds, or else a wide normal about the
+    /// `typical` value, the one bound, or 0.
+    pub fn vague(domain: crate::Domain, typical: Option<f64>) -> Self {
+        let bound = [domain.low(), domain.high()].into_iter().find(|bound| bound.is_finite());
+        let centre = typical.or(bound).unwrap_or(0.0);
+        if (domain.high() - domain.low()).is_finite() {
+            Self::uniform(domain.low(), domain.high())
+        } else {
+            Self::normal(centre, 10.0 * centre.abs().max(1.0))
+        }
+    }
+
     /// The same law, for the square of a positive parameter.
     #[must_use]
     pub const fn on_square(self) -> Self {

@@ -22,7 +22,7 @@ impl Prior {
         };
         let parts = statement.split_once('~').and_then(|(name, law)| {
             let (law, numbers) = law.trim().strip_suffix(')')?.split_once('(')?;
-            Some((name.trim(), law.trim().to_lowercase(), numbers))
+            Some((name.trim(), law.trim().to_lowercase().replace('_', "-"), numbers))
         });
         let Some((name, law, numbers)) = parts else {
             return Err(bad(

@@ -1,0 +1,72 @@
+//! A `.pf` file in place of a model's name.
+
+use super::{SV, number, pf};
+
+#[test]
+fn every_command_takes_a_file() {
+    let data = "data/gbpusd.csv --prices --end 1980 --json";
+    for (command, options, field) in [
+        ("loglik", SV, "loglik"),
+        ("fit", "--fix phi=0.9", "params"),
+        ("filter", SV, "columns"),
+        ("smooth", SV, "columns"),
+        ("forecast", SV, "columns"),
+        ("diagnose", SV, "tests"),
+        ("sample", "--draws 500", "params"),
+        ("learn", "--particles 1000", "columns"),
+    ] {
+        let found = pf(&format!("{command} models/sv.pf {data} {options}")).json();
+        assert!(found["model"] == "sv.pf" && !found[field].is_null(), "{command}");
+    }
+    let compared =
+        pf(&format!("compare models/ar1-noise.pf,ar1-noise {data} --fix phi=0.5,sigma=0.1")).json();
+    let [file, built_in] = [0, 1].map(|place| number(&compared["models"][place]["loglik"]));
+    assert!((file - built_in).abs() < 1e-4);
+    assert!(
+        pf("simulate models/ricker.pf --length 3 --param log_growth=3,sigma=0.3,effort=10")
+            .stdout
+            .starts_with("t,count,x\n")
+    );
+    let described = pf("models models/trend.pf --json").json();
+    assert_eq!(described["models"][0]["obstacles"]["grid"], "the state is not a single number");
+}
+
+#[test]
+fn the_manual_s_commands_run() {
+    let manual = include_str!("../../../../docs/model-files.md");
+    let commands: Vec<&str> = manual.lines().filter_map(|line| line.strip_prefix("pf ")).collect();
+    assert!(commands.len() >= 3 && manual.contains(include_str!("../../../../models/sv.pf")));
+    for command in commands {
+        let outcome = pf(command);
+        assert_eq!(outcome.status, 0, "{command}: {}", outcome.stderr);
+    }
+}
+
+#[test]
+fn a_file_is_checked_is_never_overwritten_and_is_part_of_a_checkpoint() {
+    let folder = tempfile::tempdir().unwrap();
+    let [file, checkpoint] =
+        ["own.pf", "saved"].map(|name| folder.path().join(name).display().to_string());
+    let refusal = |options: &str| {
+        let outcome = pf(&format!("filter {file} data/nile.csv {options}"));
+        assert_eq!(outcome.status, 2, "{}", outcome.stderr);
+        outcome.stderr
+    };
+    let write = |noise: &str| {
+        std::fs::write(
+            &file,
+            format!(
+                "start x ~ normal(0, 1000)\nnext x ~ normal(x, 40)\nobserve y ~ normal(x, {noise})"
+            ),
+        )
+        .unwrap()
+    };
+    write("noise");
+    assert!(refusal("").contains("own.pf: line 3, column 23: the name `noise` is unknown"));
+    write("120");
+    assert!(refusal(&format!("--out {file}")).contains("would replace it"));
+    assert!(refusal("--regressors year").contains("`input`"));
+    assert_eq!(pf(&format!("filter {file} data/nile.csv --checkpoint {checkpoint}")).status, 0);
+    write("121");
+    assert!(refusal(&format!("--checkpoint {checkpoint}")).contains("other settings"));
+}

@@ -1,0 +1,144 @@
+//! Substitution, derivatives and linearity, on the graph.
+
+use std::collections::HashMap;
+
+use crate::graph::{Node, Term, parts, uses};
+use crate::op::Op;
+use pf_num::special::LN_SQRT_2PI;
+
+/// A result for each term, from the results for its arguments.
+fn fold<'g, T: Copy>(terms: &[Term<'g>], rule: impl Fn(Term<'g>, &[T]) -> T) -> Vec<T> {
+    let mut results = HashMap::new();
+    for part in parts(terms) {
+        let inner: Vec<T> = part.arguments().iter().map(|argument| results[&argument.id]).collect();
+        results.insert(part.id, rule(part, &inner));
+    }
+    terms.iter().map(|term| results[&term.id]).collect()
+}
+
+/// The terms, with some of their leaves replaced.
+pub fn substituted<'g>(
+    terms: &[Term<'g>],
+    replacement: impl Fn(Node) -> Option<Term<'g>>,
+) -> Vec<Term<'g>> {
+    fold(terms, |term, inner: &[Term<'g>]| match term.node() {
+        Node::Apply(op, _) => inner[0].with(op, &inner[1..]),
+        leaf => replacement(leaf).unwrap_or(term),
+    })
+}
+
+/// The terms where the leaves of these kinds are 0.
+pub fn at_origin<'g>(terms: &[Term<'g>], used: u8) -> Vec<Term<'g>> {
+    substituted(terms, |leaf| {
+        let leaf = terms[0].graph.add(leaf);
+        leaf.depends_on(used).then(|| leaf.constant(0.0))
+    })
+}
+
+/// The derivatives as the leaves move at these speeds.
+pub fn derivatives<'g>(
+    terms: &[Term<'g>],
+    speed: impl Fn(Node) -> Option<Term<'g>>,
+) -> Vec<Term<'g>> {
+    fold(terms, |term, inner: &[Term<'g>]| match term.operation() {
+        None => speed(term.node()).unwrap_or(term.constant(0.0)),
+        Some(_) if inner.iter().all(|slope| slope.value() == Some(0.0)) => inner[0],
+        Some((op, arguments)) => chain_rule(op, term, arguments, inner),
+    })
+}
+
+pub fn partials<'g>(terms: &[Term<'g>], leaf: Node) -> Vec<Term<'g>> {
+    derivatives(terms, |node| (node == leaf).then(|| terms[0].constant(1.0)))
+}
+
+fn chain_rule<'g>(
+    op: Op,
+    value: Term<'g>,
+    [a, b, _]: [Term<'g>; 3],
+    slopes: &[Term<'g>],
+) -> Term<'g> {
+    let (da, db) = (slopes[0], slopes[1 % slopes.len()]);
+    let log_normal = || -0.5 * a.square() - LN_SQRT_2PI;
+    match op {
+        Op::Copy | Op::Positive | Op::NotNegative | Op::Probability | Op::Whole => da,
+        Op::Add => da + db,
+        Op::Sub => da - db,
+        Op::Mul => da * b + a * db,
+        Op::Weigh => da * b + a.with(Op::Weigh, &[db]),
+        Op::Div => (da - value * db) / b,
+        Op::Pow => da * b * a.with(Op::Pow, &[b - 1.0]) + db * value.with(Op::Weigh, &[a.ln()]),
+        Op::Exp => da * value,
+        Op::ExpM1 => da * (value + 1.0),
+        Op::Log => da / a,
+        Op::Log1p => da / (a + 1.0),
+        Op::Sqrt => 0.5 * da / value,
+        Op::Abs => a.less_than(a.constant(0.0)).choose(-da, da),
+        Op::Min => a.less_than(b).choose(da, db),
+        Op::Max => b.less_than(a).choose(da, db),
+        Op::Tanh => da * (1.0 - value.square()),
+        Op::Logistic => da * value * (-a).map(Op::Logistic),
+        Op::Softplus => da * a.map(Op::Logistic),
+        Op::Sin => da * a.map(Op::Cos),
+        Op::Cos => -da * a.map(Op::Sin),
+        Op::Atan2 => (da * b - a * db) / (a.square() + b.square()),
+        Op::LogGamma => da * a.map(Op::Digamma),
+        Op::Digamma => da * a.map(Op::Trigamma),
+        Op::LogGammaHalfStep => da * ((a + 0.5).map(Op::Digamma) - a.map(Op::Digamma)),
+        Op::NormalCdf => da * log_normal().exp(),
+        Op::LogNormalCdf => da * (log_normal() - value).exp(),
+        Op::Less | Op::LessOrEqual | Op::Equal => value.constant(0.0),
+        Op::If => a.choose(db, slopes[2]),
+        // No density holds these, and only two derivatives are ever taken.
+        Op::Or
+        | Op::MulAdd
+        | Op::Trigamma
+        | Op::GammaCdf
+        | Op::BetaCdf
+        | Op::GammaQuantile
+        | Op::PoissonQuantile
+        | Op::BinomialQuantile => value.constant(f64::NAN),
+    }
+}
+
+/// Whether each term is a constant plus multiples of the leaves of these kinds.
+pub fn are_linear(terms: &[Term], used: u8) -> bool {
+    let rule = |term: Term, inner: &[bool]| {
+        let Some((op, [a, b, _])) = term.operation().filter(|_| term.depends_on(used)) else {
+            return true;
+        };
+        let keeps_form = match op {
+            Op::Add | Op::Sub => true,
+            Op::Mul => !(a.depends_on(used) && b.depends_on(used)),
+            Op::Div => !b.depends_on(used),
+            Op::If => !a.depends_on(used),
+            _ => false,
+        };
+        keeps_form && inner.iter().all(|is_linear| *is_linear)
+    };
+    fold(terms, rule).into_iter().all(|is_linear| is_linear)
+}
+
+/// A place where a formula stops being smooth in the state.
+pub struct Break<'g> {
+    /// It is 0 there.
+    pub gap: Term<'g>,
+    pub is_jump: bool,
+}
+
+pub fn breaks<'g>(terms: &[Term<'g>]) -> Vec<Break<'g>> {
+    let of = |part: Term<'g>| {
+        let (op, [a, b, _]) = part.operation()?;
+        let is_test = |term: Term| {
+            [Op::Less, Op::LessOrEqual, Op::Equal].iter().any(|op| term.of(*op).is_some())
+        };
+        let (gap, is_jump) = match op {
+            Op::Abs => (a, false),
+            Op::Min | Op::Max => (a - b, false),
+            Op::If if !is_test(a) => (a, true),
+            _ if is_test(part) => (a - b, true),
+            _ => return None,
+        };
+        gap.depends_on(uses::STATE).then_some(Break { gap, is_jump })
+    };
+    parts(terms).into_iter().filter_map(of).collect()
+}

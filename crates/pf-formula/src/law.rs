@@ -1,0 +1,214 @@
+//! The laws: their densities, distribution functions and draws, as formulas.
+
+use crate::graph::Term;
+use crate::op::Op;
+use pf_num::special::LN_SQRT_2PI;
+use std::f64::consts::{LN_2, PI};
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum Law {
+    Normal,
+    StudentT,
+    Laplace,
+    Cauchy,
+    LogNormal,
+    Uniform,
+    Gamma,
+    Exponential,
+    Weibull,
+    Poisson,
+    NegativeBinomial,
+    Binomial,
+    Bernoulli,
+    LogDensity,
+}
+
+/// The values that a law can give.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum Support {
+    Real,
+    Positive,
+    NotNegative,
+    Count,
+    Binary,
+}
+
+/// An argument's name, and its guard.
+pub type Argument = (&'static str, Option<Op>);
+
+const POSITIVE: Option<Op> = Some(Op::Positive);
+const NOT_NEGATIVE: Option<Op> = Some(Op::NotNegative);
+const CHANCE: Argument = ("p", Some(Op::Probability));
+const CENTRE_AND_SCALE: &[Argument] = &[("centre", None), ("scale", POSITIVE)];
+
+pub const LAWS: [(&str, Law, &[Argument]); 14] = [
+    ("normal", Law::Normal, &[("mean", None), ("sd", POSITIVE)]),
+    ("student_t", Law::StudentT, &[("nu", POSITIVE), ("centre", None), ("scale", POSITIVE)]),
+    ("laplace", Law::Laplace, CENTRE_AND_SCALE),
+    ("cauchy", Law::Cauchy, CENTRE_AND_SCALE),
+    ("log_normal", Law::LogNormal, &[("mean", None), ("sd", POSITIVE)]),
+    ("uniform", Law::Uniform, &[("a", None), ("b", None)]),
+    ("gamma", Law::Gamma, &[("shape", POSITIVE), ("rate", POSITIVE)]),
+    ("exponential", Law::Exponential, &[("rate", POSITIVE)]),
+    ("weibull", Law::Weibull, &[("shape", POSITIVE), ("scale", POSITIVE)]),
+    ("poisson", Law::Poisson, &[("mean", NOT_NEGATIVE)]),
+    ("negative_binomial", Law::NegativeBinomial, &[("mean", NOT_NEGATIVE), ("size", POSITIVE)]),
+    ("binomial", Law::Binomial, &[("trials", Some(Op::Whole)), CHANCE]),
+    ("bernoulli", Law::Bernoulli, &[CHANCE]),
+    ("log_density", Law::LogDensity, &[("expression", None)]),
+];
+
+impl Law {
+    pub fn support(self) -> Support {
+        match self {
+            Self::LogNormal | Self::Gamma | Self::Weibull => Support::Positive,
+            Self::Exponential => Support::NotNegative,
+            Self::Poisson | Self::NegativeBinomial | Self::Binomial => Support::Count,
+            Self::Bernoulli => Support::Binary,
+            _ => Support::Real,
+        }
+    }
+
+    pub fn is_discrete(self) -> bool {
+        matches!(self.support(), Support::Count | Support::Binary)
+    }
+
+    /// How many normals a draw takes.
+    pub fn noise(self) -> usize {
+        match self {
+            Self::StudentT | Self::NegativeBinomial => 2,
+            Self::LogDensity => 0,
+            _ => 1,
+        }
+    }
+
+    /// Here and below the arguments are guarded, and spare places repeat one of them.
+    pub fn log_density<'g>(self, [a, b, c]: [Term<'g>; 3], y: Term<'g>) -> Term<'g> {
+        let log_factorial = |count: Term<'g>| (count + 1.0).map(Op::LogGamma);
+        let weigh = |count: Term<'g>, log: Term<'g>| count.with(Op::Weigh, &[log]);
+        let never = y.constant(f64::NEG_INFINITY);
+        match self {
+            Self::Normal => -0.5 * ((y - a) / b).square() + (-LN_SQRT_2PI - b.ln()),
+            Self::StudentT => {
+                let constant = (0.5 * a).map(Op::LogGammaHalfStep) - 0.5 * (PI * a).ln();
+                -0.5 * (a + 1.0) * (((y - b) / c).square() / a).map(Op::Log1p) + (constant - c.ln())
+            }
+            Self::Laplace => (-LN_2 - b.ln()) - (y - a).map(Op::Abs) / b,
+            Self::Cauchy => (-PI.ln() - b.ln()) - ((y - a) / b).square().map(Op::Log1p),
+            Self::LogNormal => Self::Normal.log_density([a, b, c], y.ln()) - y.ln(),
+            Self::Uniform => {
+                let log_width = (b - a).map(Op::Positive).ln();
+                y.less_than(a).choose(never, b.less_than(y).choose(never, y.constant(0.0)))
+                    - log_width
+            }
+            Self::Gamma => a * b.ln() + ((a - 1.0) * y.ln() - a.map(Op::LogGamma)) - b * y,
+            Self::Exponential => a.ln() - a * y,
+            Self::Weibull => {
+                let log_power = a * (y.ln() - b.ln());
+                (a.ln() - y.ln()) + log_power - log_power.exp()
+            }
+            Self::Poisson => weigh(y, a.ln()) - a - log_factorial(y),
+            Self::NegativeBinomial => {
+                (log_rise(b, y) - log_factorial(y)) + weigh(y, a.ln())
+                    - (b + y) * (a / b).map(Op::Log1p)
+            }
+            Self::Binomial => {
+                let ways = log_factorial(a) - log_factorial(y) - log_factorial(a - y);
+                a.less_than(y)
+                    .choose(never, ways + weigh(y, b.ln()) + weigh(a - y, log_complement(b)))
+            }
+            Self::Bernoulli => y.choose(a.ln(), log_complement(a)),
+            Self::LogDensity => a,
+        }
+    }
+
+    /// The probability of `y` or less.
+    pub fn distribution<'g>(self, [a, b, c]: [Term<'g>; 3], y: Term<'g>) -> Term<'g> {
+        let (zero, half, one) = (y.constant(0.0), y.constant(0.5), y.constant(1.0));
+        let symmetric =
+            |centre: Term<'g>, tail: Term<'g>| y.less_than(centre).choose(tail, 1.0 - tail);
+        let count = |up_to: Term<'g>| y.less_than(zero).choose(zero, up_to);
+        match self {
+            Self::Normal => ((y - a) / b).map(Op::NormalCdf),
+            Self::StudentT => {
+                let nu = a.with(Op::Min, &[y.constant(1e6)]);
+                symmetric(
+                    b,
+                    0.5 * (0.5 * nu)
+                        .with(Op::BetaCdf, &[half, nu / (nu + ((y - b) / c).square())])
+                        .with(Op::Min, &[one]),
+                )
+            }
+            Self::Laplace => symmetric(a, 0.5 * (-(y - a).map(Op::Abs) / b).exp()),
+            Self::Cauchy => b.with(Op::Atan2, &[a - y]) / PI,
+            Self::LogNormal => Self::Normal.distribution([a, b, c], y.ln()),
+            Self::Uniform => {
+                ((y - a) / (b - a).map(Op::Positive)).with(Op::Max, &[zero]).with(Op::Min, &[one])
+            }
+            Self::Gamma => a.with(Op::GammaCdf, &[b * y]),
+            Self::Exponential => -(-y * a).map(Op::ExpM1),
+            Self::Weibull => -(-(a * (y.ln() - b.ln())).exp()).map(Op::ExpM1),
+            Self::Poisson => count(1.0 - (y + 1.0).with(Op::GammaCdf, &[a])),
+            Self::NegativeBinomial => {
+                let size = b.with(Op::Min, &[y.constant(1e7)]);
+                count(size.with(Op::BetaCdf, &[y + 1.0, size / (size + a)]))
+            }
+            Self::Binomial => {
+                count(y.less_than(a).choose((a - y).with(Op::BetaCdf, &[y + 1.0, 1.0 - b]), one))
+            }
+            Self::Bernoulli => count(y.choose(one, 1.0 - a)),
+            Self::LogDensity => y.constant(f64::NAN),
+        }
+    }
+
+    /// A draw by inversion, so that it takes the same normals whatever the arguments.
+    pub fn draw<'g>(self, [a, b, c]: [Term<'g>; 3], [first, second]: [Term<'g>; 2]) -> Term<'g> {
+        let signed = |size: Term<'g>| first.less_than(a.constant(0.0)).choose(-size, size);
+        let (exponential, lower_tail) = (-(-first).map(Op::LogNormalCdf), -first.map(Op::Abs));
+        match self {
+            Self::Normal => b * first + a,
+            Self::StudentT => {
+                // Bailey (1994): the normals' angle, with the radius of a bivariate t.
+                let radius =
+                    (first.square() + second.square()).with(Op::Max, &[a.constant(1e-100)]);
+                c * first * (a * (radius / a).map(Op::ExpM1) / radius).map(Op::Sqrt) + b
+            }
+            Self::Laplace => b * signed(-LN_2 - lower_tail.map(Op::LogNormalCdf)) + a,
+            Self::Cauchy => {
+                let angle = PI * lower_tail.map(Op::NormalCdf);
+                b * signed(angle.map(Op::Cos) / angle.map(Op::Sin)) + a
+            }
+            Self::LogNormal => (b * first + a).exp(),
+            Self::Uniform => (b - a).map(Op::Positive) * first.map(Op::NormalCdf) + a,
+            Self::Gamma => a.with(Op::GammaQuantile, &[first]) / b,
+            Self::Exponential => exponential / a,
+            Self::Weibull => b * (exponential.ln() / a).exp(),
+            Self::Poisson => a.with(Op::PoissonQuantile, &[first]),
+            Self::NegativeBinomial => {
+                (a * b.with(Op::GammaQuantile, &[first]) / b).with(Op::PoissonQuantile, &[second])
+            }
+            Self::Binomial => a.with(Op::BinomialQuantile, &[b, first]),
+            Self::Bernoulli => (-first).map(Op::NormalCdf).less_than(a),
+            Self::LogDensity => a.constant(f64::NAN),
+        }
+    }
+}
+
+/// ln(1 − p), with all its digits where p comes from a link.
+fn log_complement(chance: Term) -> Term {
+    match chance.operation() {
+        Some((link @ (Op::Logistic | Op::NormalCdf), [score, ..])) => (-score).map(link).ln(),
+        _ => (-chance).map(Op::Log1p),
+    }
+}
+
+/// ln Γ(size + y) − ln Γ(size) − y ln size. For a large size the difference would lose its digits.
+fn log_rise<'g>(size: Term<'g>, y: Term<'g>) -> Term<'g> {
+    let direct = (size + y).map(Op::LogGamma) - size.map(Op::LogGamma) - y * size.ln();
+    if size.depends_on(crate::graph::uses::STATE) {
+        return direct;
+    }
+    let stirling =
+        (size + y - 0.5) * (y / size).map(Op::Log1p) - y + (1.0 / (size + y) - 1.0 / size) / 12.0;
+    size.less_than(y.constant(1e3)).choose(direct, stirling)
+}

@@ -1,0 +1,166 @@
+//! The operations, each written once for scalars and for lanes. All but `Or` pass a NaN on.
+
+use pf_models::quantile;
+use pf_num::special::{
+    ln_gamma, ln_gamma_half_step, ln_normal_cdf, logistic, normal_cdf, softplus,
+};
+use pf_num::{Jet, Mask, Real, Simd, sin_cos_turns};
+use statrs::function::beta::checked_beta_reg;
+use statrs::function::gamma::checked_gamma_lr;
+use std::f64::consts::TAU;
+
+/// Values for each particle, or one block that serves for all.
+#[derive(Clone, Copy)]
+pub struct Argument<'a> {
+    pub values: &'a [f64],
+    /// All ones, or 0 to stay on the first block.
+    pub mask: usize,
+}
+
+macro_rules! operations {
+    (
+        lanes { $($op:ident($($name:ident),+) => $formula:expr,)+ }
+        scalar { $($slow:ident($($slow_name:ident),+) => $slow_formula:expr,)+ }
+    ) => {
+        #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
+        pub enum Op { $($op,)+ $($slow,)+ }
+
+        impl Op {
+            pub fn arity(self) -> usize {
+                match self {
+                    $(Self::$op => [$(stringify!($name)),+].len(),)+
+                    $(Self::$slow => [$(stringify!($slow_name)),+].len(),)+
+                }
+            }
+
+            pub fn on_numbers(self, arguments: [f64; 3]) -> f64 {
+                match self {
+                    $(Self::$op => { let [$($name,)+ ..] = arguments; $formula })+
+                    $(Self::$slow => { let [$($slow_name,)+ ..] = arguments; $slow_formula })+
+                }
+            }
+
+            /// Fills `out`, of which only the first `rows` matter.
+            #[inline(always)]
+            pub fn on_lanes<S: Simd>(self, simd: S, arguments: [Argument; 3], rows: usize, out: &mut [f64]) {
+                match self {
+                    $(Self::$op => {
+                        let [$($name,)+ ..] = arguments;
+                        for (block, lanes) in out.chunks_exact_mut(simd.width()).enumerate() {
+                            $(let $name = simd.load(&$name.values[(block * simd.width()) & $name.mask..]);)+
+                            Simd::store($formula, lanes);
+                        }
+                    })+
+                    _ => self.one_by_one(arguments, rows, out),
+                }
+            }
+        }
+    };
+}
+
+operations! {
+    lanes {
+        Copy(a) => a,
+        Add(a, b) => a + b,
+        Sub(a, b) => a - b,
+        Mul(a, b) => a * b,
+        Div(a, b) => a / b,
+        MulAdd(a, b, c) => Real::mul_add(a, b, c),
+        // a b, but 0 where a is, even if b is infinite.
+        Weigh(a, b) => Real::select(a.equals(a.constant(0.0)) & known(b), a, a * b),
+        Pow(a, b) => power(a, b),
+        Exp(a) => a.exp(),
+        ExpM1(a) => a.exp_m1(),
+        Log(a) => a.ln(),
+        Log1p(a) => a.ln_1p(),
+        Sqrt(a) => a.sqrt(),
+        Abs(a) => a.abs(),
+        Min(a, b) => Real::select(known(b), a.smaller(b), b),
+        Max(a, b) => Real::select(known(b), a.larger(b), b),
+        Tanh(a) => tanh(a),
+        Logistic(a) => logistic(a),
+        Softplus(a) => softplus(a),
+        Sin(a) => sin_cos_turns(a * (1.0 / TAU)).0,
+        Cos(a) => sin_cos_turns(a * (1.0 / TAU)).1,
+        LogGamma(a) => ln_gamma(a),
+        Digamma(a) => ln_gamma(Jet::moving(a, a.constant(1.0))).first,
+        Trigamma(a) => ln_gamma(Jet::moving(a, a.constant(1.0))).second,
+        LogGammaHalfStep(a) => ln_gamma_half_step(a),
+        NormalCdf(a) => normal_cdf(a),
+        LogNormalCdf(a) => ln_normal_cdf(a),
+        Less(a, b) => truth(a.less_than(b), a, b),
+        LessOrEqual(a, b) => truth(!b.less_than(a), a, b),
+        Equal(a, b) => truth(a.equals(b), a, b),
+        If(a, b, c) => Real::select(a.equals(a.constant(0.0)), c, Real::select(known(a), b, a)),
+        // a, or b where a is missing.
+        Or(a, b) => Real::select(known(a), a, b),
+        // Each guard gives its argument, or NaN where that is not allowed.
+        Positive(a) => only(a.above(0.0), a),
+        NotNegative(a) => only(!a.below(0.0), a),
+        Probability(a) => only(!(a.below(0.0) | a.above(1.0)), a),
+    }
+    scalar {
+        Whole(a) => only(a >= 0.0 && a.fract() == 0.0, a),
+        Atan2(a, b) => a.atan2(b),
+        GammaCdf(shape, x) => gamma_cdf(shape, x),
+        BetaCdf(a, b, x) => checked_beta_reg(a, b, x).unwrap_or(f64::NAN),
+        GammaQuantile(shape, normal) => quantile::gamma(shape, normal),
+        PoissonQuantile(mean, normal) => quantile::poisson(mean, normal),
+        BinomialQuantile(trials, chance, normal) => quantile::binomial(trials, chance, normal),
+    }
+}
+
+impl Op {
+    #[inline(never)]
+    fn one_by_one(self, arguments: [Argument; 3], rows: usize, out: &mut [f64]) {
+        for row in 0..out.len() {
+            out[row] = match row {
+                _ if row >= rows => out[0],
+                _ => {
+                    self.on_numbers(arguments.map(|argument| argument.values[row & argument.mask]))
+                }
+            };
+        }
+    }
+}
+
+#[inline(always)]
+fn known<R: Real>(x: R) -> R::Mask {
+    x.equals(x)
+}
+
+#[inline(always)]
+fn only<R: Real>(allowed: R::Mask, x: R) -> R {
+    R::select(allowed, x, x.constant(f64::NAN))
+}
+
+#[inline(always)]
+fn truth<R: Real>(holds: R::Mask, a: R, b: R) -> R {
+    only(known(a) & known(b), R::select(holds, a.constant(1.0), a.constant(0.0)))
+}
+
+#[inline(always)]
+fn power<R: Real>(base: R, exponent: R) -> R {
+    let (usual, is_usual) =
+        ((exponent * base.ln()).exp(), base.above(0.0) & base.below(f64::INFINITY));
+    if (!is_usual).any() {
+        let exact = only(known(base) & known(exponent), base.zip_map(exponent, f64::powf));
+        return R::select(is_usual, usual, exact);
+    }
+    usual
+}
+
+#[inline(always)]
+fn tanh<R: Real>(x: R) -> R {
+    let fall = (-2.0 * x.abs()).exp_m1();
+    let negative = fall / (fall + 2.0);
+    R::select(x.below(0.0), negative, -negative)
+}
+
+fn gamma_cdf(shape: f64, x: f64) -> f64 {
+    match x {
+        ..=0.0 => 0.0,
+        f64::INFINITY => 1.0,
+        _ => checked_gamma_lr(shape, x).unwrap_or(f64::NAN),
+    }
+}

@@ -1,0 +1,126 @@
+//! Some formulas as a list of steps, with what depends only on the parameters hoisted out.
+
+use std::collections::HashMap;
+
+use crate::graph::{Datum, Node, Term, parts_by, uses};
+use crate::op::Op;
+use pf_num::{BLOCK, Columns};
+
+/// Where a step finds a value.
+#[derive(Clone, Copy, Debug)]
+pub enum Source {
+    Constant,
+    Hoisted,
+    /// The cloud, or for the hoisted part, the parameters.
+    Input,
+    Noise,
+    /// The result of an earlier step.
+    Scratch,
+}
+
+#[derive(Clone, Copy, Debug)]
+pub struct Operand {
+    pub source: Source,
+    pub column: usize,
+    pub uses: u8,
+}
+
+#[derive(Debug)]
+pub enum Work {
+    Apply(Op, [Operand; 3]),
+    Read { datum: Datum, is_before: bool },
+}
+
+#[derive(Debug)]
+pub struct Step {
+    pub work: Work,
+    pub uses: u8,
+}
+
+#[derive(Debug, Default)]
+pub struct Steps {
+    pub steps: Vec<Step>,
+    /// None is an input, so the results may be written over the inputs.
+    pub outputs: Vec<Operand>,
+    pub constants: Columns,
+}
+
+#[derive(Debug)]
+pub struct Program {
+    /// Run once for each set of parameter values.
+    pub setup: Steps,
+    pub body: Steps,
+}
+
+impl Program {
+    pub fn new(outputs: &[Term]) -> Self {
+        let (body, hoisted) = Steps::new(outputs, |term| term.uses() == uses::PARAM);
+        Self { setup: Steps::new(&hoisted, |_| false).0, body }
+    }
+}
+
+/// The operation, with a product inside a sum taken in the same step.
+fn fused(term: Term) -> Option<(Op, [Term; 3])> {
+    let Some([a, b, _]) = term.of(Op::Add) else { return term.operation() };
+    let within = |product: Term<'_>| {
+        product
+            .of(Op::Mul)
+            .filter(|_| product.depends_on(uses::PARTICLE))
+            .map(|[x, y, _]| [x.id, y.id])
+    };
+    let found = within(a).map(|factors| (factors, b)).or(within(b).map(|factors| (factors, a)));
+    found.map_or(term.operation(), |([x, y], rest)| {
+        Some((Op::MulAdd, [term.graph.term(x), term.graph.term(y), rest]))
+    })
+}
+
+impl Steps {
+    /// With the terms that were left to be computed beforehand.
+    fn new<'g>(outputs: &[Term<'g>], is_hoisted: impl Fn(Term) -> bool) -> (Self, Vec<Term<'g>>) {
+        let arguments = |term: Term<'g>| {
+            fused(term)
+                .filter(|_| !is_hoisted(term))
+                .map_or(Vec::new(), |(_, arguments)| arguments.to_vec())
+        };
+        let (mut list, mut constants, mut hoisted) = (Self::default(), Vec::new(), Vec::new());
+        let mut places: HashMap<usize, Operand> = HashMap::new();
+        for term in parts_by(outputs, arguments) {
+            let (source, column) = match (term.node(), fused(term)) {
+                (Node::Constant(bits), _) => {
+                    (Source::Constant, pushed(&mut constants, [f64::from_bits(bits); BLOCK]))
+                }
+                _ if is_hoisted(term) => (Source::Hoisted, pushed(&mut hoisted, term)),
+                (Node::Param(column) | Node::State(column), _) => (Source::Input, column),
+                (Node::Noise(column), _) => (Source::Noise, column),
+                (node @ (Node::Now(datum) | Node::Before(datum)), _) => {
+                    list.add(Work::Read { datum, is_before: node == Node::Before(datum) }, term)
+                }
+                (_, operation) => {
+                    let (op, arguments) = operation.expect("what is no leaf is an operation");
+                    list.add(Work::Apply(op, arguments.map(|argument| places[&argument.id])), term)
+                }
+            };
+            places.insert(term.id, Operand { source, column, uses: term.uses() });
+        }
+        for term in outputs {
+            let mut output = places[&term.id];
+            if matches!(output.source, Source::Input | Source::Noise) {
+                (output.source, output.column) =
+                    list.add(Work::Apply(Op::Copy, [output; 3]), *term);
+            }
+            list.outputs.push(output);
+        }
+        list.constants =
+            Columns::from_slices(&constants.iter().map(|block| &block[..]).collect::<Vec<_>>());
+        (list, hoisted)
+    }
+
+    fn add(&mut self, work: Work, term: Term) -> (Source, usize) {
+        (Source::Scratch, pushed(&mut self.steps, Step { work, uses: term.uses() }))
+    }
+}
+
+fn pushed<T>(list: &mut Vec<T>, item: T) -> usize {
+    list.push(item);
+    list.len() - 1
+}

@@ -1,0 +1,51 @@
+"""State-space models that are not linear or not Gaussian.
+
+Each function is the `pf` command of the same name, and its keywords are that
+command's options. The same seed gives the same numbers.
+"""
+
+from importlib.metadata import version
+
+from ._call import NumericalError, PfkitWarning
+from ._commands import (
+    compare,
+    diagnose,
+    filter,
+    fit,
+    forecast,
+    learn,
+    loglik,
+    models,
+    sample,
+    simulate,
+    smooth,
+)
+from ._model import Model, Param, Step
+from ._results import Comparison, Diagnosis, Fit, Likelihood, Posterior, Result, Table
+
+__version__ = version("pfkit")
+__all__ = [
+    "Comparison",
+    "Diagnosis",
+    "Fit",
+    "Likelihood",
+    "Model",
+    "NumericalError",
+    "Param",
+    "PfkitWarning",
+    "Posterior",
+    "Result",
+    "Step",
+    "Table",
+    "compare",
+    "diagnose",
+    "filter",
+    "fit",
+    "forecast",
+    "learn",
+    "loglik",
+    "models",
+    "sample",
+    "simulate",
+    "smooth",
+]

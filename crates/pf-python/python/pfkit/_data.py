@@ -1,0 +1,129 @@
+"""From lists, arrays and frames to the text that the command reads. No digit is lost."""
+
+from __future__ import annotations
+
+import csv
+import datetime
+import decimal
+import io
+import numbers
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+from typing import Any
+
+import numpy as np
+
+
+@dataclass
+class Sheet:
+    """Data in memory."""
+
+    text: bytes
+    #: The columns that are all there is to observe, if the data had no names to choose by.
+    observed: list[str] = field(default_factory=list)
+    #: Each date as it was given, by its text.
+    labels: dict[str, Any] = field(default_factory=dict)
+
+
+def _library(data: Any) -> str:
+    """The library whose series or frame this is, without importing any."""
+    modules = {kind.__module__.split(".")[0] for kind in type(data).__mro__}
+    return next((name for name in ("pandas", "polars") if name in modules), "")
+
+
+def _values(column: Any) -> list[Any]:
+    if _library(column):
+        return list(column.to_list())
+    if not isinstance(column, np.ndarray):
+        column = np.asanyarray(
+            column, dtype=None if hasattr(column, "__array__") else object
+        )
+    if column.ndim != 1:
+        raise ValueError(
+            f"a column has the shape {column.shape}; it must have one dimension"
+        )
+    if column.dtype.kind == "M":
+        column = column.astype("datetime64[us]")
+    return list(column.tolist())
+
+
+def _cell(value: Any) -> str:
+    if isinstance(value, (float, numbers.Real, np.bool_, decimal.Decimal)):
+        number = float(value)
+        return "NA" if number != number else repr(number).removesuffix(".0")
+    if value is None or type(value).__name__ in ("NAType", "NaTType", "MaskedConstant"):
+        return "NA"
+    if isinstance(value, datetime.datetime) and value.time() == datetime.time():
+        return value.date().isoformat()
+    return str(value)
+
+
+def _name(label: Any) -> str:
+    return " ".join(map(str, label)) if isinstance(label, tuple) else str(label)
+
+
+def _columns(data: Any) -> tuple[list[tuple[str, Any]], bool]:
+    """The columns, and whether the names are ones to choose by."""
+    library = _library(data)
+    if library and not hasattr(data, "columns"):
+        return [("y", data)], False
+    if library == "polars":
+        return [(name, data[name]) for name in data.columns], True
+    if library or isinstance(data, Mapping):
+        columns = list(data.items())
+        if (
+            all(isinstance(name, (str, tuple)) for name, _ in columns)
+            or len(columns) > 1
+        ):
+            return [
+                (
+                    _name(name) if not isinstance(name, numbers.Number) else f"y{name}",
+                    values,
+                )
+                for name, values in columns
+            ], True
+        return [("y", values) for _, values in columns], False
+    array = np.asanyarray(data, dtype=None if hasattr(data, "__array__") else object)
+    if array.dtype.names:
+        return [(name, array[name]) for name in array.dtype.names], True
+    if array.ndim == 1:
+        return [("y", array)], False
+    if array.ndim != 2 or array.shape[1] > max(array.shape[0], 2):
+        raise ValueError(
+            f"the data have the shape {array.shape}; give one row for each time"
+        )
+    return [(f"y{number + 1}", values) for number, values in enumerate(array.T)], False
+
+
+def sheet(data: Any) -> Sheet:
+    named, has_names = _columns(data)
+    columns = [(name, _values(values)) for name, values in named]
+    if len({len(values) for _, values in columns}) != 1:
+        raise ValueError(
+            "the data need at least one column, and all must have the same length"
+        )
+    observed = [] if has_names else [name for name, _ in columns]
+    if _library(data) == "pandas" and data.index.dtype.kind not in "iuf":
+        columns.insert(0, (_name(data.index.name or "date"), list(data.index)))
+    elif _library(data) == "pandas" and data.index.name is not None:
+        columns.insert(0, (_name(data.index.name), list(data.index)))
+    # With a first column that counts the rows, no row is ever blank.
+    if len(columns) == 1:
+        columns.insert(
+            0,
+            (
+                "t" if columns[0][0] != "t" else "index",
+                list(range(1, len(columns[0][1]) + 1)),
+            ),
+        )
+
+    cells = [[_cell(value) for value in values] for _, values in columns]
+    text = io.StringIO()
+    writer = csv.writer(text, lineterminator="\n")
+    writer.writerow(name for name, _ in columns)
+    writer.writerows(zip(*cells))
+    labels: dict[str, Any] = {}
+    for (_, values), texts in zip(columns, cells):
+        if values and not isinstance(values[0], (numbers.Number, str, type(None))):
+            labels.update(zip(texts, values))
+    return Sheet(text.getvalue().encode(), observed, labels)
