@@ -150,6 +150,20 @@ fn the_grid_finds_kinks_and_jumps_or_is_refused() {
 }
 
 #[test]
+fn a_state_that_starts_at_a_point_is_smoothed_without_the_grid() {
+    let (case, values) =
+        simulated("start x = 1\nnext x ~ normal(0.8 * x, 0.5)\nobserve y ~ poisson(exp(x))", 20);
+    assert!(!case.methods().contains(&Grid));
+    assert_within(
+        "start",
+        case.problem().smooth(&[values]).unwrap().states[0].mean[0],
+        1.0,
+        0.0,
+        1e-9,
+    );
+}
+
+#[test]
 fn two_columns_with_gaps_and_an_input_get_kalman() {
     let text = "input u\nstart b ~ normal(a, 1)\nstart a ~ normal(1, 2)\nnext a ~ normal(0.8 * a + u, 0.5)\nnext b = 0.5 * b - a / 4\n\
         observe first ~ normal(a + u, 1 + u)\nobserve second ~ normal(a - 2 * b, 1)";

@@ -1,5 +1,6 @@
 //! A compiled file with parameter values, as the filters see it.
 
+use std::borrow::Cow;
 use std::sync::OnceLock;
 
 use crate::compiled::{Compiled, Movement, Task};
@@ -17,6 +18,8 @@ pub struct Bound<'a> {
     varying: u8,
     /// For each program, built when it first runs.
     hoisted: Vec<OnceLock<Columns>>,
+    /// For each program that has no steps, the numbers that it always gives.
+    settled: Vec<OnceLock<Vec<f64>>>,
 }
 
 /// The particles that a task is about. Columns that are not there count as 0 in an inquiry.
@@ -46,12 +49,13 @@ impl<'a> Bound<'a> {
             let value = values[column][0];
             values.padded_mut(column).fill(value);
         }
-        let hoisted = model.library.programs.iter().map(|_| OnceLock::new()).collect();
+        let programs = || model.library.programs.iter();
         Self {
             model,
             values,
             varying: uses::PARTICLE | if is_shared { 0 } else { uses::PARAM },
-            hoisted,
+            hoisted: programs().map(|_| OnceLock::new()).collect(),
+            settled: programs().map(|_| OnceLock::new()).collect(),
         }
     }
 
@@ -128,9 +132,16 @@ impl<'a> Bound<'a> {
         self.perform(task, row, particles, Mode::Set, out.flat_mut())
     }
 
-    fn numbers(&self, task: Task, row: &Row, particle: Particles) -> Result<Vec<f64>, Error> {
+    fn numbers(&self, task: Task, row: &Row, particle: Particles) -> Result<Cow<'_, [f64]>, Error> {
+        if let Some(numbers) = self.settled[task.program].get() {
+            return Ok(numbers.into());
+        }
         let mut numbers = vec![0.0; self.outputs(task.program)];
-        self.perform(task, row, particle, Mode::First, &mut numbers).map(|()| numbers)
+        self.perform(task, row, particle, Mode::First, &mut numbers)?;
+        if self.model.library.programs[task.program].body.steps.is_empty() {
+            self.settled[task.program].get_or_init(|| numbers.clone());
+        }
+        Ok(numbers.into())
     }
 
     fn outputs(&self, program: usize) -> usize {
@@ -174,7 +185,8 @@ impl<'a> Bound<'a> {
             let Some((check, value)) = checks.iter().zip(found).find(fails) else { continue };
             let wanted = match check.guard {
                 _ if value.is_nan() => {
-                    "is not a number; look for a log or a root of something negative".into()
+                    "is not a number; look for an overflow, or a log or root of something negative"
+                        .into()
                 }
                 Some(Op::Positive) => format!("is {value}; it must be above 0"),
                 Some(Op::Probability) => format!("is {value}; it must be from 0 to 1"),
@@ -384,6 +396,6 @@ impl CloudModel for Bound<'_> {
             .tasks
             .break_points
             .and_then(|task| self.numbers(task, row, Particles::ONE).ok());
-        points.into_iter().flatten().filter(|point| point.is_finite()).collect()
+        points.unwrap_or_default().iter().copied().filter(|point| point.is_finite()).collect()
     }
 }

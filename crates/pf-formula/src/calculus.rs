@@ -27,6 +27,16 @@ pub fn substituted<'g>(
     })
 }
 
+/// The terms with no exponential that overflows. A particle that has lost its weight can run far
+/// off, and must still get a next state. Densities are never bounded.
+pub fn bounded<'g>(terms: &[Term<'g>]) -> Vec<Term<'g>> {
+    fold(terms, |term, inner: &[Term<'g>]| match term.node() {
+        Node::Apply(Op::Exp, _) if term.depends_on(uses::STATE) => inner[0].map(Op::BoundedExp),
+        Node::Apply(op, _) => inner[0].with(op, &inner[1..]),
+        _ => term,
+    })
+}
+
 /// The terms where the leaves of these kinds are 0.
 pub fn at_origin<'g>(terms: &[Term<'g>], used: u8) -> Vec<Term<'g>> {
     substituted(terms, |leaf| {
@@ -67,7 +77,7 @@ fn chain_rule<'g>(
         Op::Weigh => da * b + a.with(Op::Weigh, &[db]),
         Op::Div => (da - value * db) / b,
         Op::Pow => da * b * a.with(Op::Pow, &[b - 1.0]) + db * value.with(Op::Weigh, &[a.ln()]),
-        Op::Exp => da * value,
+        Op::Exp | Op::BoundedExp => da * value,
         Op::ExpM1 => da * (value + 1.0),
         Op::Log => da / a,
         Op::Log1p => da / (a + 1.0),

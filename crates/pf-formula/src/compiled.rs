@@ -1,7 +1,7 @@
 //! A model file as a program for each job of a filter.
 
 use crate::bound::Bound;
-use crate::calculus::{at_origin, breaks, derivatives, partials, substituted};
+use crate::calculus::{at_origin, bounded, breaks, derivatives, partials, substituted};
 use crate::graph::{Datum, Node, Term, uses};
 use crate::law::{Law, Support};
 use crate::op::Op;
@@ -104,9 +104,12 @@ impl Library {
             at_origin(&moments.iter().copied().chain(loadings).collect::<Vec<_>>(), uses::NOISE)
         };
         Movement {
-            draw: self.task(draw, inquiry),
+            draw: self.task(&bounded(draw), inquiry),
             noise,
-            gaussian: abilities.transition.is_gaussian().then(|| self.task(&gaussian(), inquiry)),
+            gaussian: abilities
+                .transition
+                .is_gaussian()
+                .then(|| self.task(&bounded(&gaussian()), inquiry)),
             linear: abilities
                 .linear_gaussian
                 .then(|| self.task(&linear_form(moments, description, normals), inquiry)),
@@ -221,8 +224,10 @@ impl Tasks {
                 .filter(|_| abilities.distribution)
                 .map(|pair| library.task(&pair, seen)),
             derived: volatility.map(|id| library.task(&[graph.term(id)], seen)),
-            break_points: (states.len() == 1 && !points.is_empty() && !description.unlisted_breaks)
-                .then(|| library.task(&points, seen)),
+            break_points: (states.len() == 1
+                && !points.is_empty()
+                && description.grid_obstacle.is_none())
+            .then(|| library.task(&points, seen)),
             fed_back: model.fed_back.clone(),
             repeats: !next.values.iter().any(|value| value.depends_on(uses::ROW)),
         }

@@ -70,6 +70,7 @@ operations! {
         Weigh(a, b) => Real::select(a.equals(a.constant(0.0)) & known(b), a, a * b),
         Pow(a, b) => power(a, b),
         Exp(a) => a.exp(),
+        BoundedExp(a) => a.at_least(-600.0).at_most(600.0).exp(),
         ExpM1(a) => a.exp_m1(),
         Log(a) => a.ln(),
         Log1p(a) => a.ln_1p(),

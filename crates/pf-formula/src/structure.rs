@@ -210,8 +210,13 @@ impl<'g> Structure<'g> {
             [Datum::Time, Datum::Gap].iter().any(|datum| holds(&all, Node::Now(*datum)));
         description.zero_is_singular = self.start.noise + self.next.noise > 0
             && observed.iter().any(|(_, side)| is_volatility(side));
-        description.unlisted_breaks = !breaks(&self.next.values).is_empty()
+        let has_unlisted_breaks = !breaks(&self.next.values).is_empty()
             || density_breaks.iter().any(|place| !are_linear(&[place.gap], uses::STATE));
+        description.grid_obstacle = match () {
+            _ if self.start.noise == 0 => Some("the state starts at a single point"),
+            _ => has_unlisted_breaks
+                .then_some("the model has kinks or jumps that the grid cannot locate"),
+        };
         description
     }
 }

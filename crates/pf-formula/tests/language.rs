@@ -278,11 +278,12 @@ proptest! {
 
 /// A formula of positive terms with its value, so that no cancellation blurs the comparison.
 fn formula() -> impl Strategy<Value = (String, f64)> {
+    type Pair = (String, f64);
     let leaves = [("x", 0.7), ("a", 1.5), ("y", 3.0), ("1", 1.0), ("2", 2.0), ("0.5", 0.5)];
     let leaf = prop::sample::select(leaves.map(|(text, value)| (text.to_string(), value)).to_vec());
     leaf.prop_recursive(4, 16, 2, |inner| {
-        (inner.clone(), inner, 0..7).prop_map(
-            |((a, x), (b, y)): ((String, f64), (String, f64)), kind| match kind {
+        (inner.clone(), inner, 0..7_u8).prop_map(|((a, x), (b, y), kind): (Pair, Pair, u8)| {
+            match kind {
                 _ if !(1e-3..30.0).contains(&x) || !(1e-3..30.0).contains(&y) => ("x".into(), 0.7),
                 0 => (format!("({a} + {b})"), x + y),
                 1 => (format!("({a} * {b})"), x * y),
@@ -291,7 +292,7 @@ fn formula() -> impl Strategy<Value = (String, f64)> {
                 4 => (format!("sqrt({a})"), x.sqrt()),
                 5 => (format!("exp(log({a}))"), x),
                 _ => (format!("({a}^min({b}, 3))"), x.powf(y.min(3.0))),
-            },
-        )
+            }
+        })
     })
 }

@@ -33,8 +33,8 @@ pub struct Description {
     pub continuous_time: bool,
     /// Its fully adapted draw jumps as the parameters move, so the smooth filter cannot use it.
     pub adaption_jumps: bool,
-    /// It has kinks or jumps in the state that its [break points](crate::Model::break_points) do not list.
-    pub unlisted_breaks: bool,
+    /// Why the grid cannot integrate it, such as a kink that its [break points](crate::Model::break_points) do not list.
+    pub grid_obstacle: Option<&'static str>,
     /// The names of quantities that follow from the state and are reported with it, such as a volatility.
     pub derived: Vec<String>,
     /// The models that are special cases of it.
@@ -165,7 +165,7 @@ impl Description {
             states: Vec::new(),
             regressors: Vec::new(),
             observed: Vec::new(),
-            unlisted_breaks: false,
+            grid_obstacle: None,
             given_first: false,
             needs_observations: false,
             zero_is_singular: false,

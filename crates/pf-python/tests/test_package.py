@@ -23,7 +23,6 @@ PRICES = pd.read_csv(
     ROOT / "data/gbpusd.csv",
     index_col=0,
     parse_dates=True,
-    float_precision="round_trip",
 )["bp"]
 
 
@@ -56,9 +55,11 @@ class Noisy(pfkit.Model):
 
 
 def test_a_fit_has_the_numbers_of_the_command_and_of_the_reference():
-    printed = json.loads(pf("fit sv data/gbpusd.csv --prices --seed 5 --json").stdout)
+    printed = json.loads(
+        pf("fit models/sv.pf data/gbpusd.csv --prices --seed 5 --json").stdout
+    )
     for data in [PRICES, PRICES.to_numpy(), ROOT / "data/gbpusd.csv"]:
-        fit = pfkit.fit("sv", data, prices=True, seed=5)
+        fit = pfkit.fit("models/sv.pf", data, prices=True, seed=5)
         assert fit.to_dict() == printed
     assert abs(fit.params["phi"] - 0.97166) < 0.05 * 0.0123
 

@@ -70,3 +70,17 @@ fn a_file_is_checked_is_never_overwritten_and_is_part_of_a_checkpoint() {
     write("121");
     assert!(refusal(&format!("--checkpoint {checkpoint}")).contains("other settings"));
 }
+
+#[test]
+fn a_fit_has_the_numbers_of_the_library() {
+    let family = pf_formula::compile("sv.pf", include_str!("../../../../models/sv.pf")).unwrap();
+    let mut request = pf_data::Request::default();
+    request.prices = true;
+    let data = pf_data::read(include_bytes!("../../../../data/gbpusd.csv"), &request).unwrap();
+    let fit =
+        pf_infer::Problem::new(&*family, &data.series).unwrap().fit(&Default::default()).unwrap();
+    let printed = pf("fit models/sv.pf data/gbpusd.csv --prices --json").json();
+    for estimate in fit.estimates {
+        assert_eq!(number(&printed["params"][&estimate.name]["estimate"]), estimate.value);
+    }
+}

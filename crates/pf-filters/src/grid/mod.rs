@@ -42,10 +42,7 @@ impl<'a> GridFilter<'a> {
         require(description.states.len() == 1, "the state is not a single number")?;
         require(description.abilities.transition.is_gaussian(), "the transition is not Gaussian")?;
         require(description.abilities.noise > 0, "the transition has no noise")?;
-        require(
-            !description.unlisted_breaks,
-            "the model has kinks or jumps that the grid cannot locate",
-        )?;
+        description.grid_obstacle.map_or(Ok(()), |reason| Err(Error::NotApplicable(reason)))?;
         Bootstrap.applies(description)
     }
 
