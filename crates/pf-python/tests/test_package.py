@@ -4,6 +4,8 @@ import json
 import os
 import pickle
 import re
+import shlex
+import shutil
 import signal
 import subprocess
 import sys
@@ -33,7 +35,9 @@ def at_the_top(monkeypatch):
 
 def pf(words):
     program = Path(sys.executable).parent / "pf"
-    return subprocess.run([program, *words.split()], capture_output=True, text=True)
+    return subprocess.run(
+        [program, *shlex.split(words)], capture_output=True, text=True
+    )
 
 
 def exact(data, **options):
@@ -104,6 +108,7 @@ def test_every_kind_of_missing_value_keeps_its_row():
     [
         pd.date_range("2020-01-01", periods=30),
         pd.date_range("2020-01-01", periods=30, freq="5h", tz="Europe/Paris"),
+        pd.RangeIndex(1990, 2020),
         pd.period_range("2020Q1", periods=30, freq="Q"),
     ],
 )
@@ -183,6 +188,7 @@ def test_bad_input_raises_the_message_of_the_command():
         (np.zeros((2, 2, 2)), {}, "shape"),
         (np.ones(3, complex), {}, "1\\+0j"),
         ([], {}, "<data>"),
+        ([1, 2], {"regressors": [0.5, 1]}, "names columns"),
     ]:
         with pytest.raises(ValueError, match=words):
             exact(data, **options)
@@ -243,3 +249,14 @@ def test_the_examples_in_the_docs_run(page, capsys):
         {},
     )
     assert capsys.readouterr().out.startswith("0.97")
+
+
+def test_the_commands_in_the_docs_run(tmp_path, monkeypatch):
+    for folder in ["data", "models"]:
+        shutil.copytree(folder, tmp_path / folder)
+    shutil.copy("data/gbpusd.csv", tmp_path / "prices.csv")
+    pages = "".join(page.read_text() for page in Path("docs").glob("*.md"))
+    commands = re.findall(r"^pf ([a-z].*)", pages, re.MULTILINE)
+    monkeypatch.chdir(tmp_path)
+    assert len(commands) >= 6
+    assert [words for words in commands if pf(words).returncode != 0] == []

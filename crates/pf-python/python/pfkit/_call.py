@@ -144,6 +144,14 @@ class Call:
                 name, value = "from", _SAVED
             if value is None or isinstance(value, Mapping) and not value:
                 continue
+            if (
+                name in ("regressors", "trials", "time")
+                and np.ndim(value) > 0
+                and not all(isinstance(own, str) for own in value)
+            ):
+                raise ValueError(
+                    f"`{keyword}` names columns; pass the data as a frame or a dictionary that has them"
+                )
             if isinstance(value, (bool, np.bool_)):
                 self.options += [f"--{name}"] if value else []
             elif name == "prior":

@@ -66,7 +66,12 @@ def _columns(data: Any) -> tuple[list[tuple[str, Any]], bool]:
     """The columns, and whether the names are ones to choose by."""
     library = _library(data)
     if library and not hasattr(data, "columns"):
-        return [("y", data)], False
+        is_plain = (
+            isinstance(data.name, str)
+            and data.name.isidentifier()
+            and data.name not in ("t", "date")
+        )
+        return [(data.name if is_plain else "y", data)], False
     if library == "polars":
         return [(name, data[name]) for name in data.columns], True
     if library or isinstance(data, Mapping):
@@ -95,6 +100,18 @@ def _columns(data: Any) -> tuple[list[tuple[str, Any]], bool]:
     return [(f"y{number + 1}", values) for number, values in enumerate(array.T)], False
 
 
+def _is_meaningful(index: Any) -> bool:
+    """Whether an index is more than what is left of the rows' numbers."""
+    if index.dtype.kind not in "iuf" or index.name is not None:
+        return True
+    return (
+        len(index) > 0
+        and 1000 <= index[0]
+        and index[-1] < 3000
+        and bool((np.diff(index) == 1).all())
+    )
+
+
 def sheet(data: Any) -> Sheet:
     named, has_names = _columns(data)
     columns = [(name, _values(values)) for name, values in named]
@@ -103,10 +120,9 @@ def sheet(data: Any) -> Sheet:
             "the data need at least one column, and all must have the same length"
         )
     observed = [] if has_names else [name for name, _ in columns]
-    if _library(data) == "pandas" and data.index.dtype.kind not in "iuf":
+    has_index = _library(data) == "pandas" and _is_meaningful(data.index)
+    if has_index:
         columns.insert(0, (_name(data.index.name or "date"), list(data.index)))
-    elif _library(data) == "pandas" and data.index.name is not None:
-        columns.insert(0, (_name(data.index.name), list(data.index)))
     # With a first column that counts the rows, no row is ever blank.
     if len(columns) == 1:
         columns.insert(
@@ -122,7 +138,7 @@ def sheet(data: Any) -> Sheet:
     writer = csv.writer(text, lineterminator="\n")
     writer.writerow(name for name, _ in columns)
     writer.writerows(zip(*cells))
-    labels: dict[str, Any] = {}
+    labels = dict(zip(cells[0], columns[0][1])) if has_index else {}
     for (_, values), texts in zip(columns, cells):
         if values and not isinstance(values[0], (numbers.Number, str, type(None))):
             labels.update(zip(texts, values))
