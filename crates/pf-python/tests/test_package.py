@@ -1,7 +1,7 @@
 """The installed package, from the top of the repository."""
 
+import _thread
 import json
-import os
 import pickle
 import re
 import shlex
@@ -227,7 +227,9 @@ def test_an_exception_in_a_class_arrives_intact():
 
 
 def test_another_thread_runs_and_ctrl_c_stops_hours_of_work():
-    threading.Timer(0.5, os.kill, [os.getpid(), signal.SIGINT]).start()
+    # A process that was started in the background ignores the signal.
+    signal.signal(signal.SIGINT, signal.default_int_handler)
+    threading.Timer(0.5, _thread.interrupt_main).start()
     with pytest.raises(KeyboardInterrupt):
         pfkit.loglik(
             "sv",
