@@ -69,8 +69,10 @@ pub fn read(bytes: &[u8], request: &Request) -> Result<Dataset, Error> {
     let trials = find(if fixed_trials.is_some() { &[] } else { request.trials.as_slice() })?;
     let observed = match request.columns[..] {
         _ if request.unobserved => Vec::new(),
-        [] if !request.preferred.is_empty() && find(&request.preferred).is_ok() => {
-            find(&request.preferred)?
+        [] if let Ok(found) = find(&request.preferred)
+            && !found.is_empty() =>
+        {
+            found
         }
         [] => table.choose(
             request.count,

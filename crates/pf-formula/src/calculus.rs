@@ -16,32 +16,38 @@ fn fold<'g, T: Copy>(terms: &[Term<'g>], rule: impl Fn(Term<'g>, &[T]) -> T) -> 
     terms.iter().map(|term| results[&term.id]).collect()
 }
 
+/// The terms built anew. `rule` gets each part with its new arguments, and may put another in its place.
+fn rewritten<'g>(
+    terms: &[Term<'g>],
+    rule: impl Fn(Term<'g>, &[Term<'g>]) -> Option<Term<'g>>,
+) -> Vec<Term<'g>> {
+    fold(terms, |term, inner: &[Term<'g>]| {
+        let kept = || term.operation().map_or(term, |(op, _)| inner[0].with(op, &inner[1..]));
+        rule(term, inner).unwrap_or_else(kept)
+    })
+}
+
 /// The terms, with some of their leaves replaced.
 pub fn substituted<'g>(
     terms: &[Term<'g>],
     replacement: impl Fn(Node) -> Option<Term<'g>>,
 ) -> Vec<Term<'g>> {
-    fold(terms, |term, inner: &[Term<'g>]| match term.node() {
-        Node::Apply(op, _) => inner[0].with(op, &inner[1..]),
-        leaf => replacement(leaf).unwrap_or(term),
-    })
+    rewritten(terms, |term, inner| if inner.is_empty() { replacement(term.node()) } else { None })
 }
 
 /// The terms with no exponential that overflows. A particle that has lost its weight can run far
 /// off, and must still get a next state. Densities are never bounded.
 pub fn bounded<'g>(terms: &[Term<'g>]) -> Vec<Term<'g>> {
-    fold(terms, |term, inner: &[Term<'g>]| match term.node() {
-        Node::Apply(Op::Exp, _) if term.depends_on(uses::STATE) => inner[0].map(Op::BoundedExp),
-        Node::Apply(op, _) => inner[0].with(op, &inner[1..]),
-        _ => term,
+    rewritten(terms, |term, inner| {
+        (term.of(Op::Exp).is_some() && term.depends_on(uses::STATE))
+            .then(|| inner[0].map(Op::BoundedExp))
     })
 }
 
 /// The terms where the leaves of these kinds are 0.
 pub fn at_origin<'g>(terms: &[Term<'g>], used: u8) -> Vec<Term<'g>> {
-    substituted(terms, |leaf| {
-        let leaf = terms[0].graph.add(leaf);
-        leaf.depends_on(used).then(|| leaf.constant(0.0))
+    rewritten(terms, |term, inner| {
+        (inner.is_empty() && term.depends_on(used)).then(|| term.constant(0.0))
     })
 }
 
