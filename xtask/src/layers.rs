@@ -7,7 +7,7 @@ use crate::Outcome;
 use serde_json::Value;
 
 /// Lowest first. A crate may depend only on those before it.
-const LAYERS: [&str; 12] = [
+const LAYERS: [&str; 13] = [
     "pf-num",
     "pf-rng",
     "pf-resample",
@@ -16,6 +16,7 @@ const LAYERS: [&str; 12] = [
     "pf-filters",
     "pf-eis",
     "pf-infer",
+    "pf-cluster",
     "pf-formula",
     "pf-data",
     "pf-report",

@@ -9,6 +9,7 @@ use std::path::Path;
 use std::process::ExitCode;
 
 use clap::Parser;
+use pf_cluster::Cluster;
 
 type Outcome<T = ()> = Result<T, Box<dyn std::error::Error + Send + Sync>>;
 
@@ -32,13 +33,40 @@ enum Task {
 
 fn main() -> ExitCode {
     let root = Path::new(env!("CARGO_MANIFEST_DIR")).join("..");
-    let outcome = match Task::parse() {
-        Task::Bench(args) => bench::run(&root, &args),
-        Task::Reproduce(args) => reproduce::run(&root, &args),
-        Task::Layers => layers::check(&root),
-        Task::Docs { check } => docs::write(&root, check),
+    let task = Task::parse();
+    let report = |error: &dyn std::fmt::Display| {
+        eprintln!("error: {error}");
+        ExitCode::FAILURE
     };
-    outcome
-        .inspect_err(|error| eprintln!("error: {error}"))
-        .map_or(ExitCode::FAILURE, |()| ExitCode::SUCCESS)
+    let cluster = match Cluster::join() {
+        Ok(cluster) => cluster,
+        Err(error) => return report(&error),
+    };
+    match run(task, &root, &cluster) {
+        Err(error) if cluster.is_leader() => {
+            let status = report(&error);
+            cluster.abort(1);
+            status
+        }
+        outcome => {
+            cluster.leave(outcome.err().map(|error| error.to_string()).as_deref());
+            ExitCode::SUCCESS
+        }
+    }
+}
+
+fn run(task: Task, root: &Path, cluster: &Cluster) -> Outcome {
+    match task {
+        Task::Reproduce(args) => {
+            let threads = cluster.threads().unwrap_or(0);
+            let pool = rayon::ThreadPoolBuilder::new().num_threads(threads).build()?;
+            pool.install(|| reproduce::run(root, &args, cluster))
+        }
+        _ if cluster.size() > 1 => {
+            Err("only `reproduce` spreads over ranks; start one process".into())
+        }
+        Task::Bench(args) => bench::run(root, &args),
+        Task::Layers => layers::check(root),
+        Task::Docs { check } => docs::write(root, check),
+    }
 }

@@ -6,7 +6,7 @@ use std::sync::Mutex;
 use std::time::{Duration, Instant};
 
 use crate::failure::Failure;
-use crate::output::Destination;
+use crate::output::{Audience, Console, Destination, stop_gently_on_interrupt};
 use pf_infer::Store;
 use pf_models::Series;
 use serde::{Deserialize, Serialize};
@@ -37,7 +37,8 @@ pub struct Header {
 /// A checkpoint that has been read and found whole, or that does not exist yet.
 pub struct Checkpoint {
     path: PathBuf,
-    destination: Destination,
+    /// Only rank 0 has one.
+    destination: Option<Destination>,
     pub header: Header,
     words: Option<Vec<u64>>,
     series: Series,
@@ -74,7 +75,7 @@ fn parse(bytes: &[u8]) -> Result<(Header, Vec<u64>), String> {
     Ok((header, words.as_chunks().0.iter().map(|word| u64::from_le_bytes(*word)).collect()))
 }
 
-fn digest(series: &Series, rows: usize) -> String {
+pub fn digest(series: &Series, rows: usize) -> String {
     let mut hasher = Sha256::new();
     for row in series.rows().take(rows) {
         for number in row.values().iter().chain(row.regressors()).chain(&[row.trials(), row.gap()])
@@ -86,11 +87,18 @@ fn digest(series: &Series, rows: usize) -> String {
 }
 
 impl Checkpoint {
-    /// `others` are the files that it must not replace.
-    pub fn open(path: &Path, others: &[&Path]) -> Result<Self, Failure> {
-        let destination = Destination::new("--checkpoint", path, others)?;
-        let bytes = if path.is_file() { crate::input::read(path)? } else { Vec::new() };
-        let (header, words) = match &bytes[..] {
+    /// From now on, Ctrl-C cancels the work, so that it can be saved.
+    pub fn open(path: &Path, console: &Console) -> Result<Self, Failure> {
+        let others: Vec<&Path> = console.files.iter().map(AsRef::as_ref).collect();
+        let destination = (console.audience != Audience::Nobody)
+            .then(|| Destination::new("--checkpoint", path, &others))
+            .transpose()?;
+        if console.inputs.host.is_none()
+            && let Err(error) = stop_gently_on_interrupt()
+        {
+            console.warn(format!("Ctrl-C will not save the checkpoint: {error}"));
+        }
+        let (header, words) = match &console.inputs.read_if_any(path)?[..] {
             [] => (Header { format: FORMAT.into(), version: VERSION, ..Header::default() }, None),
             bytes => parse(bytes)
                 .map(|(header, words)| (header, Some(words)))
@@ -102,8 +110,13 @@ impl Checkpoint {
             header,
             words,
             series: Series::default(),
-            due: Mutex::new(Instant::now() + INTERVAL),
+            // An early save shows early if saving fails.
+            due: Mutex::new(Instant::now() + INTERVAL / 10),
         })
+    }
+
+    pub fn refusal(&self, problem: &str) -> Failure {
+        refusal(&self.path, problem)
     }
 
     /// How many rows an earlier run had taken, if there was one.
@@ -152,7 +165,7 @@ impl Store for Checkpoint {
     }
 
     fn is_due(&self) -> bool {
-        let Ok(mut due) = self.due.try_lock() else { return false };
+        let (Ok(mut due), Some(_)) = (self.due.try_lock(), &self.destination) else { return false };
         let is_due = Instant::now() >= *due;
         if is_due {
             *due = Instant::now() + INTERVAL;
@@ -161,6 +174,7 @@ impl Store for Checkpoint {
     }
 
     fn save(&self, rows: usize, words: &[u64]) -> Result<(), String> {
+        let Some(destination) = &self.destination else { return Ok(()) };
         let (clock, header) = (
             Instant::now(),
             Header { rows, data: digest(&self.series, rows), ..self.header.clone() },
@@ -169,7 +183,7 @@ impl Store for Checkpoint {
         bytes.push(b'\n');
         bytes.extend(words.iter().flat_map(|word| word.to_le_bytes()));
         bytes.extend(Sha256::digest(&bytes));
-        self.destination.write(|out| out.write_all(&bytes)).map_err(|failure| failure.message)?;
+        destination.write(|out| out.write_all(&bytes)).map_err(|failure| failure.message)?;
         // A large state is saved less often, so that saving takes at most a tenth of the time.
         if let Ok(mut due) = self.due.lock() {
             *due = Instant::now() + INTERVAL.max(10 * clock.elapsed());

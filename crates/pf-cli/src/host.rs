@@ -5,7 +5,7 @@ use std::path::Path;
 
 use pf_infer::Progress;
 use pf_models::Family;
-use serde_json::Value;
+use serde::{Deserialize, Serialize};
 
 /// It stands in for files, models and the terminal.
 pub trait Host: Send + Sync {
@@ -22,13 +22,13 @@ pub trait Host: Send + Sync {
     fn wants_report(&self) -> bool;
 }
 
-/// What a command found. All but `is_reliable` are empty unless there is a [`Host`].
-#[derive(Debug, Default)]
+/// What a command found. All but `is_reliable` are empty if it was shown to a user.
+#[derive(Clone, Debug, Default, Serialize, Deserialize)]
 pub struct Answer {
     /// Whether the exit status would be 0.
     pub is_reliable: bool,
     /// What `--json` prints, with any table or draws as `columns`.
-    pub fields: Value,
+    pub fields: String,
     /// What a terminal shows.
     pub text: String,
     /// The notes on standard error.
@@ -37,4 +37,6 @@ pub struct Answer {
     pub warnings: Vec<String>,
     /// The page that `--report` writes.
     pub report: Option<String>,
+    /// With `--each`: the name and the answer of each series that has one.
+    pub series: Vec<(String, Answer)>,
 }

@@ -4,7 +4,7 @@ use std::path::Path;
 
 use crate::failure::Failure;
 use crate::output::Console;
-use pf_models::Family;
+use pf_models::{Description, Family};
 
 /// No built-in name has a dot or a slash.
 pub fn is_file(name: &str) -> bool {
@@ -18,13 +18,21 @@ pub fn short_name(name: &str) -> &str {
 
 /// The model, unless the name is for a built-in one.
 pub fn own(name: &str, console: &Console) -> Result<Option<Box<dyn Family>>, Failure> {
-    let hosted = console.host.as_ref().and_then(|host| host.model(name));
+    let hosted = console.inputs.host.and_then(|host| host.model(name));
     if hosted.is_some() || !is_file(name) {
         return Ok(hosted);
     }
     let path = Path::new(name);
-    let bytes = console.read(path)?;
+    let bytes = console.inputs.read(path)?;
     // Only a comment can hold what is not UTF-8 and pass.
     let family = pf_formula::compile(short_name(name), &String::from_utf8_lossy(&bytes));
     family.map(Some).map_err(|error| Failure::in_file(path, error))
+}
+
+/// All that a model file says, without its layout and comments.
+pub fn statements(description: &Description) -> String {
+    let parameters = description.parameters.iter().map(|own| {
+        format!("{} with {}", own.prior.statement(&own.name), own.domain.condition(&own.name))
+    });
+    parameters.chain(description.equations.iter().cloned()).collect::<Vec<_>>().join("; ")
 }

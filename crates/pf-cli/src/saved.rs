@@ -6,11 +6,14 @@ use std::path::Path;
 use crate::failure::Failure;
 use crate::output::Console;
 use serde::Deserialize;
+use serde_json::value::RawValue;
 
 pub const FIT_FORMAT: &str = "pfkit-fit";
 pub const FIT_VERSION: u32 = 1;
 pub const POSTERIOR_FORMAT: &str = "pfkit-posterior";
 pub const POSTERIOR_VERSION: u32 = 1;
+pub const SERIES_FORMAT: &str = "pfkit-series";
+pub const SERIES_VERSION: u32 = 1;
 pub const DRAWS_VERSION: f64 = 1.0;
 
 #[derive(Deserialize)]
@@ -35,6 +38,7 @@ struct Estimate {
 }
 
 /// Parameter values from a file: one set, or weighted draws.
+#[derive(Debug)]
 pub struct Saved {
     /// A file of draws does not name its model.
     pub model: Option<String>,
@@ -48,9 +52,12 @@ pub struct Saved {
 
 impl Saved {
     pub fn read(path: &Path, console: &Console) -> Result<Self, Failure> {
-        let bytes = console.read(path)?;
-        let saved =
-            if bytes.starts_with(b"chain,weight,") { from_csv(&bytes) } else { from_json(&bytes) };
+        let (bytes, series) = (console.inputs.read(path)?, console.member.map(|own| own.name));
+        let saved = if bytes.starts_with(b"chain,weight,") {
+            from_csv(&bytes)
+        } else {
+            from_json(&bytes, series)
+        };
         saved.map_err(|problem| Failure::in_file(path, problem))
     }
 
@@ -78,11 +85,28 @@ fn too_new(version: impl std::fmt::Display) -> String {
     format!("has format version {version}, which this pf does not know; use a newer pf")
 }
 
-fn from_json(bytes: &[u8]) -> Result<Saved, String> {
+/// One series' own result, from those of `--each`.
+fn of_series(bytes: &[u8], name: Option<&str>) -> Result<Saved, String> {
+    #[derive(Deserialize)]
+    struct Results<'a> {
+        #[serde(borrow)]
+        series: BTreeMap<String, &'a RawValue>,
+    }
+    let name = name.ok_or("holds a result for each of several series; add --each")?;
+    let Results { series } = serde_json::from_slice(bytes).map_err(not_saved)?;
+    let own = series.get(name).map(|own| own.get().as_bytes());
+    match own.filter(|own| serde_json::from_slice::<Header>(own).is_ok()) {
+        Some(own) => from_json(own, None),
+        None => Err("holds no fit or posterior of this series; fit it first".into()),
+    }
+}
+
+fn from_json(bytes: &[u8], series: Option<&str>) -> Result<Saved, String> {
     let Header { format, version } = serde_json::from_slice(bytes).map_err(not_saved)?;
     match (&*format, version) {
         (FIT_FORMAT, FIT_VERSION) | (POSTERIOR_FORMAT, POSTERIOR_VERSION) => {}
-        (FIT_FORMAT | POSTERIOR_FORMAT, _) => return Err(too_new(version)),
+        (SERIES_FORMAT, SERIES_VERSION) => return of_series(bytes, series),
+        (FIT_FORMAT | POSTERIOR_FORMAT | SERIES_FORMAT, _) => return Err(too_new(version)),
         _ => return Err(not_saved(format!("its format is {format:?}"))),
     }
     let Summary { model, reliable, params } = serde_json::from_slice(bytes).map_err(not_saved)?;

@@ -2,10 +2,10 @@
 
 use std::path::Path;
 
-use crate::args::{Analysis, MethodArgs, Model, Resumable, Values};
+use crate::args::{Analysis, MethodArgs, Model, Values};
 use crate::checkpoint::Checkpoint;
 use crate::failure::Failure;
-use crate::output::{Console, stop_gently_on_interrupt};
+use crate::output::Console;
 use crate::saved::Saved;
 use crate::{input, model};
 use pf_data::{Dataset, Request};
@@ -148,9 +148,13 @@ impl Loaded {
     }
 }
 
+/// The data, or with `--each`, those of the one series that the console is for.
 pub fn read_data(path: &Path, request: &Request, console: &Console) -> Result<Dataset, Failure> {
-    let data = pf_data::read(&console.read(path)?, request)
-        .map_err(|error| Failure::in_file(path, error))?;
+    let data = match console.member {
+        Some(member) => member.read(request),
+        None => pf_data::read(&console.inputs.read(path)?, request),
+    };
+    let data = data.map_err(|error| Failure::in_file(path, error))?;
     console.note(format!("read {}: {}", input::name(path), data.summary));
     data.warnings.iter().for_each(|warning| console.warn(warning));
     Ok(data)
@@ -159,6 +163,11 @@ pub fn read_data(path: &Path, request: &Request, console: &Console) -> Result<Da
 impl Analysis {
     /// If the values are only `partial`, the data may have more categories than they have cuts.
     pub fn load(&self, partial: bool, console: &Console) -> Result<Loaded, Failure> {
+        if self.checkpoint.is_some() && !self.each {
+            return Err(Failure::usage(
+                "--checkpoint goes with sample, learn and filter, or with --each; leave it out",
+            ));
+        }
         self.load_less(partial, &[], console)
     }
 
@@ -166,13 +175,13 @@ impl Analysis {
     pub fn load_resumable(
         &self,
         partial: bool,
-        resumable: &Resumable,
         may_grow: bool,
         console: &Console,
     ) -> Result<Loaded, Failure> {
-        let Some(path) = &resumable.checkpoint else { return self.load(partial, console) };
-        let mut checkpoint =
-            Checkpoint::open(path, &console.files.iter().map(AsRef::as_ref).collect::<Vec<_>>())?;
+        let Some(path) = self.checkpoint.as_ref().filter(|_| !self.each) else {
+            return self.load(partial, console);
+        };
+        let mut checkpoint = Checkpoint::open(path, console)?;
         let loaded = self.load_less(partial, &checkpoint.header.means, console)?;
 
         let mut settings = console.settings.clone();
@@ -185,13 +194,7 @@ impl Analysis {
             .collect();
         settings.insert("the list of parameters".into(), names.join(","));
         if model::is_file(&self.model.name) {
-            let description = loaded.family.description();
-            let parameters = description.parameters.iter().map(|p| {
-                format!("{} with {}", p.prior.statement(&p.name), p.domain.condition(&p.name))
-            });
-            let lines: Vec<String> =
-                parameters.chain(description.equations.iter().cloned()).collect();
-            settings.insert("the model".into(), lines.join("; "));
+            settings.insert("the model".into(), model::statements(loaded.family.description()));
         }
         if self.values.from.is_some() {
             let values: Vec<String> =
@@ -204,12 +207,15 @@ impl Analysis {
             let place = if may_grow { format!(", after row {rows}") } else { String::new() };
             console.note(format!("resuming from {}{place}", input::name(path)));
         }
-        if console.host.is_none()
-            && let Err(error) = stop_gently_on_interrupt()
-        {
-            console.warn(format!("Ctrl-C will not save the checkpoint: {error}"));
-        }
         Ok(Loaded { checkpoint: Some(checkpoint), ..loaded })
+    }
+
+    pub fn request(&self, description: &Description) -> Request {
+        let mut request = self.model.request(description);
+        (request.columns, request.prices, request.demean) =
+            (self.data.column.clone(), self.data.prices, self.data.demean);
+        (request.start, request.end) = (self.data.start.clone(), self.data.end.clone());
+        request
     }
 
     fn load_less(
@@ -222,11 +228,8 @@ impl Analysis {
             (self.values.given(&self.model.name, console)?, self.values.fix.clone());
         let cuts = top_cut(&given).max(top_cut(&fixed));
         let mut family = self.model.family(cuts, console)?;
-        let mut request = self.model.request(family.description());
-        (request.columns, request.prices, request.demean) =
-            (self.data.column.clone(), self.data.prices, self.data.demean);
-        (request.start, request.end, request.means) =
-            (self.data.start.clone(), self.data.end.clone(), means.to_vec());
+        let mut request = self.request(family.description());
+        request.means = means.to_vec();
         let data = read_data(&self.data.file, &request, console)?;
         if (partial || cuts.is_none()) && !model::is_file(&self.model.name) {
             let highest =
@@ -258,6 +261,7 @@ impl Analysis {
         Ok(problem
             .with_method(self.method.options())
             .with_seed(self.method.seed)
+            .with_workers(console.workers)
             .with_progress(console.watcher()))
     }
 }

@@ -2,9 +2,10 @@
 
 use std::borrow::Cow;
 
+use crate::cell::{Decimal, is_missing, number};
 use crate::error::quoted;
 use crate::table::{Kind, Table};
-use crate::{Error, date};
+use crate::{Error, Request, date};
 use pf_models::did_you_mean;
 
 /// The likeliest to hold the whole date come first.
@@ -39,6 +40,13 @@ fn plain(name: &str) -> String {
 
 pub(crate) fn is_date_name(name: &str) -> bool {
     DATE_NAMES.contains(&&*plain(name))
+}
+
+/// The columns that a model takes beside its observations.
+pub(crate) struct Inputs {
+    pub regressors: Vec<usize>,
+    pub trials: Vec<usize>,
+    pub time: Vec<usize>,
 }
 
 impl Table {
@@ -90,6 +98,34 @@ impl Table {
                 self.listing(several.iter().copied())
             ))),
         }
+    }
+
+    pub fn columns(&self, names: &[String]) -> Result<Vec<usize>, Error> {
+        names.iter().map(|name| self.column(name)).collect()
+    }
+
+    pub fn inputs(&self, request: &Request) -> Result<Inputs, Error> {
+        let trials = if request.fixed_trials().is_some() { &[] } else { request.trials.as_slice() };
+        Ok(Inputs {
+            regressors: self.columns(&request.regressors)?,
+            trials: self.columns(trials)?,
+            time: self.columns(request.time.as_slice())?,
+        })
+    }
+
+    /// The columns that say when each row is. A ticker such as T or DAY is not one, since it has
+    /// fractions and neither rises nor falls throughout.
+    pub fn label_columns(&self) -> Vec<usize> {
+        let is_label = |column: &usize| {
+            let numbers = || self.cells(*column).filter_map(|cell| number(cell, Decimal::Point));
+            self.kinds[*column] != Kind::Number
+                || self.cells(*column).all(|cell| cell.parse::<u64>().is_ok())
+                || self.cells(*column).all(|cell| !is_missing(cell))
+                    && (numbers().is_sorted() || numbers().is_sorted_by(|a, b| a >= b))
+        };
+        let named = [self.called(&DATE_NAMES), self.called(&["t", "day"])].concat().into_iter();
+        let found = self.date_column(|_| true).into_iter().chain(self.counter_column());
+        named.filter(is_label).chain(found).collect()
     }
 
     /// The column of dates among the `free` ones, if it has others beside it.
@@ -156,8 +192,7 @@ impl Table {
 
     /// The `count` observed columns, if the choice among those not `taken` is plain.
     pub fn choose(&self, count: usize, taken: &[usize], prices: bool) -> Result<Vec<usize>, Error> {
-        let mut labels = [self.called(&DATE_NAMES), self.called(&["t", "day"])].concat();
-        labels.extend(self.date_column(|_| true).into_iter().chain(self.counter_column()));
+        let labels = self.label_columns();
         let open = self.those(|column| !taken.contains(&column) && !labels.contains(&column));
         let among = |columns: Vec<usize>| {
             columns.into_iter().filter(|column| open.contains(column)).collect::<Vec<_>>()

@@ -1,13 +1,13 @@
 //! From a table's columns to a series.
 
+use std::ops::Range;
+
 use crate::calendar::Calendar;
+use crate::columns::Inputs;
 use crate::error::quoted;
 use crate::table::{Kind, Table};
-use crate::{Error, Request, sheet, text};
+use crate::{Error, Request};
 use pf_models::Series;
-
-/// The largest file that is read, in bytes.
-pub const MOST_BYTES: usize = 2 << 30;
 
 /// A series, and where it came from.
 #[derive(Clone, Debug)]
@@ -45,31 +45,11 @@ fn located(error: pf_models::Error, lines: &[usize]) -> Error {
     }
 }
 
-fn open(bytes: &[u8], request: &Request) -> Result<Table, Error> {
-    Table::find(match &request.sheet {
-        _ if bytes.len() > MOST_BYTES => {
-            return Err(Error::whole(
-                "the file is over the limit of 2 GiB; keep only the columns that you need",
-            ));
-        }
-        wanted if sheet::is_workbook(bytes) => sheet::parse(bytes, wanted.as_deref())?,
-        Some(_) => return Err(Error::whole("this is text, and has no sheets; leave out --sheet")),
-        None => text::parse(bytes, request.decimal)?,
-    })
-}
-
-/// Reads a text file or a spreadsheet.
-pub fn read(bytes: &[u8], request: &Request) -> Result<Dataset, Error> {
-    let table = open(bytes, request)?;
-    let find = |names: &[String]| {
-        names.iter().map(|name| table.column(name)).collect::<Result<Vec<_>, _>>()
-    };
-    let (regressors, time) = (find(&request.regressors)?, find(request.time.as_slice())?);
-    let fixed_trials = request.trials.as_ref().and_then(|text| text.parse::<f64>().ok());
-    let trials = find(if fixed_trials.is_some() { &[] } else { request.trials.as_slice() })?;
+pub(crate) fn read(table: &Table, request: &Request) -> Result<Dataset, Error> {
+    let Inputs { regressors, trials, time } = table.inputs(request)?;
     let observed = match request.columns[..] {
         _ if request.unobserved => Vec::new(),
-        [] if let Ok(found) = find(&request.preferred)
+        [] if let Ok(found) = table.columns(&request.preferred)
             && !found.is_empty() =>
         {
             found
@@ -79,7 +59,7 @@ pub fn read(bytes: &[u8], request: &Request) -> Result<Dataset, Error> {
             &[&regressors[..], &trials, &time].concat(),
             request.prices,
         )?,
-        _ => find(&request.columns)?,
+        _ => table.columns(&request.columns)?,
     };
 
     let dated = table.date_column(|column| !observed.contains(&column));
@@ -92,7 +72,7 @@ pub fn read(bytes: &[u8], request: &Request) -> Result<Dataset, Error> {
             if !time.contains(column) || table.kinds[*column] != Kind::Number =>
         {
             Calendar::read(
-                &table,
+                table,
                 &labels.iter().map(AsRef::as_ref).collect::<Vec<_>>(),
                 dated.is_none(),
                 request.dates,
@@ -108,12 +88,18 @@ pub fn read(bytes: &[u8], request: &Request) -> Result<Dataset, Error> {
             .map(|c| table.numbers(*c, rows, request.decimal))
             .collect::<Result<Vec<_>, _>>()
     };
-    let (mut values, mut timed_rows) = (numbers(&observed, &rows)?, rows.clone());
-    let mut warnings = [table.warnings.clone(), value_warnings(&table, &rows, &values)].concat();
+    let mut values = numbers(&observed, &rows)?;
+    if request.trim_start || request.trim_end {
+        let span = span(&values, rows.len(), request)?;
+        rows = rows[span.clone()].to_vec();
+        values.iter_mut().for_each(|column| *column = column[span.clone()].to_vec());
+    }
+    let mut timed_rows = rows.clone();
+    let mut warnings = [table.warnings.clone(), value_warnings(table, &rows, &values)].concat();
     if request.unobserved {
         values = vec![vec![f64::NAN; rows.len()]; request.count];
     } else if request.prices {
-        (timed_rows, values) = returns(&table, &rows, &values)?;
+        (timed_rows, values) = returns(table, &rows, &values)?;
         rows = timed_rows[1..].to_vec();
     }
     let demeaned = values.iter_mut().enumerate().filter(|_| request.demean);
@@ -121,10 +107,12 @@ pub fn read(bytes: &[u8], request: &Request) -> Result<Dataset, Error> {
         demeaned.map(|(place, column)| demean(column, request.means.get(place).copied())).collect();
 
     let lines: Vec<usize> = rows.iter().map(|row| table.line(*row)).collect();
-    let trials =
-        fixed_trials.map(|trials| vec![trials; rows.len()]).or(numbers(&trials, &rows)?.pop());
+    let trials = request
+        .fixed_trials()
+        .map(|trials| vec![trials; rows.len()])
+        .or(numbers(&trials, &rows)?.pop());
     let times =
-        time.first().map(|column| times(&table, *column, &timed_rows, request)).transpose()?;
+        time.first().map(|column| times(table, *column, &timed_rows, request)).transpose()?;
     let series =
         assemble(&values, &numbers(&regressors, &rows)?, trials.as_deref(), times.as_deref());
     let series = series.map_err(|error| located(error, &lines))?;
@@ -139,8 +127,18 @@ pub fn read(bytes: &[u8], request: &Request) -> Result<Dataset, Error> {
     );
     let mut data =
         Dataset { series, dates, years, names, lines, means, summary: String::new(), warnings };
-    data.summary = summary(&data, &table, request, calendar.is_reversed);
+    data.summary = summary(&data, table, request, calendar.is_reversed);
     Ok(data)
+}
+
+/// The places that are left when the blank ones at either end are trimmed.
+fn span(columns: &[Vec<f64>], count: usize, request: &Request) -> Result<Range<usize>, Error> {
+    let has_value = |place: &usize| columns.iter().any(|column| !column[*place].is_nan());
+    let (first, last) =
+        (0..count).find(has_value).zip((0..count).rfind(has_value)).ok_or_else(|| {
+            Error::whole("every value of the column is missing; check that it is the right one")
+        })?;
+    Ok(if request.trim_start { first } else { 0 }..if request.trim_end { last + 1 } else { count })
 }
 
 /// The numbers in these rows of a column, or its dates in days from 1970.

@@ -20,13 +20,15 @@ mod date;
 mod error;
 mod grid;
 mod numbers;
+mod panel;
 mod request;
 mod sheet;
 mod table;
 mod text;
 
 pub use cell::Decimal;
-pub use dataset::{Dataset, MOST_BYTES, read};
+pub use dataset::Dataset;
 pub use date::DateOrder;
 pub use error::Error;
+pub use panel::{MOST_BYTES, Panel, read};
 pub use request::Request;

@@ -32,10 +32,20 @@ pub struct Request {
     pub start: Option<String>,
     /// The last. A year or a month counts to its end.
     pub end: Option<String>,
+    /// Leave out the rows before the first value.
+    pub trim_start: bool,
+    /// Leave out the rows after the last.
+    pub trim_end: bool,
     /// The decimal mark, where the numbers leave it open.
     pub decimal: Option<Decimal>,
     /// The order of the day and the month, where the dates leave it open.
     pub dates: Option<DateOrder>,
+}
+
+impl Request {
+    pub(crate) fn fixed_trials(&self) -> Option<f64> {
+        self.trials.as_ref()?.parse().ok()
+    }
 }
 
 impl Default for Request {
@@ -54,6 +64,8 @@ impl Default for Request {
             sheet: None,
             start: None,
             end: None,
+            trim_start: false,
+            trim_end: false,
             decimal: None,
             dates: None,
         }

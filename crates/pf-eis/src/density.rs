@@ -22,6 +22,15 @@ pub enum Stop {
     Failed,
 }
 
+impl pf_num::Persist for Stop {
+    fn persist(&mut self, tape: &mut pf_num::Tape) {
+        let mut number = *self as usize;
+        number.persist(tape);
+        let all = [Self::Converged, Self::Frozen, Self::Stalled, Self::OutOfIterations];
+        *self = all.into_iter().find(|stop| *stop as usize == number).unwrap_or(Self::Failed);
+    }
+}
+
 impl fmt::Display for Stop {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
         f.write_str(match self {

@@ -54,6 +54,8 @@ pub struct Estimate {
     pub terms: Vec<f64>,
 }
 
+pf_num::persist_fields!(Estimate: run, least_ess, misfit, tail_shape, terms);
+
 impl Sampler {
     /// Plain EIS with antithetics. With a fixed key it is smooth in the parameters.
     pub fn eis(particles: usize) -> Self {

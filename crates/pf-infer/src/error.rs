@@ -44,6 +44,14 @@ pub enum Error {
     /// The posterior has no interior mode, for this reason.
     #[error("{0}")]
     NoMode(crate::Warning),
+    /// A task failed, perhaps in another process.
+    #[error("{message}")]
+    Relayed {
+        /// What its error said.
+        message: String,
+        /// Whether that error [was numerical](Self::is_numerical).
+        is_numerical: bool,
+    },
     /// The progress callback asked to stop.
     #[error("cancelled")]
     Cancelled,
@@ -72,6 +80,7 @@ impl Error {
                 | Self::Impossible { .. }
                 | Self::NoStart
                 | Self::NoMode(_)
+                | Self::Relayed { is_numerical: true, .. }
         )
     }
 }

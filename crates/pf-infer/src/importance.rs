@@ -2,6 +2,8 @@
 //! says whether they suit a problem.
 
 use std::fmt;
+
+use pf_num::{Persist, Tape};
 use std::ops::ControlFlow;
 use std::sync::Arc;
 
@@ -48,6 +50,28 @@ pub enum Doubt {
     HeavyTails(f64),
     /// With no resampling, the log-weights would reach about this variance.
     Degenerate(f64),
+}
+
+impl Doubt {
+    pub(crate) fn persist(doubt: &mut Option<Self>, tape: &mut Tape) {
+        let (mut kind, mut stop, mut row, mut size) = (0_usize, Stop::Failed, 0, 0.0);
+        match *doubt {
+            None => {}
+            Some(Self::NotFitted(own)) => (kind, stop) = (1, own),
+            Some(Self::SecondMode(own)) => (kind, row) = (2, own),
+            Some(Self::HeavyTails(own)) => (kind, size) = (3, own),
+            Some(Self::Degenerate(own)) => (kind, size) = (4, own),
+        }
+        let mut parts = ((kind, stop), (row, size));
+        parts.persist(tape);
+        *doubt = match parts {
+            ((1, stop), _) => Some(Self::NotFitted(stop)),
+            ((2, _), (row, _)) => Some(Self::SecondMode(row)),
+            ((3, _), (_, size)) => Some(Self::HeavyTails(size)),
+            ((4, _), (_, size)) => Some(Self::Degenerate(size)),
+            _ => None,
+        };
+    }
 }
 
 impl fmt::Display for Doubt {

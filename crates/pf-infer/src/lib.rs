@@ -14,7 +14,7 @@
 //! # Ok::<(), pf_infer::Error>(())
 //! ```
 //!
-//! Work runs on the current rayon pool. The seed alone fixes each result.
+//! Work runs on the current rayon pool, or on other [`Workers`]. The seed alone fixes each result.
 
 mod compare;
 mod convergence;
@@ -61,4 +61,5 @@ pub use progress::Progress;
 pub use smooth::{Smoothed, Smoother, representative_draws};
 pub use states::{Filtered, QUANTILES, StatePath};
 pub use store::Store;
+pub use tasks::{Receipt, Task, Threads, Workers};
 pub use warning::Warning;

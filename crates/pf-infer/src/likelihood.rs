@@ -2,11 +2,11 @@
 
 use crate::importance::Source;
 use crate::progress::Meter;
-use crate::{Doubt, Error, Estimator, Job, Problem, Warning, tasks};
+use crate::{Doubt, Error, Estimator, Job, Problem, Threads, Warning, Workers};
 use pf_eis::Estimate;
 use pf_filters::Run;
 use pf_models::Key;
-use pf_num::{LogMean, Moments};
+use pf_num::{LogMean, Moments, Persist, Tape};
 
 /// An estimate of the log-likelihood.
 #[derive(Clone, Debug)]
@@ -85,12 +85,24 @@ impl Problem<'_> {
                 "the number of replicates is {count}; it must be from 1 to {most}"
             )));
         }
-        let meter = self.step_meter(points.len() * distinct_runs(&estimator, count));
-        tasks::map(points.len(), |point| {
-            self.replicate(&estimator, &points[point], self.key.named("loglik"), count, &meter)
-        })
+        let (runs, key) = (distinct_runs(&estimator, count), self.key.named("loglik"));
+        let meter = self.step_meter(points.len() * runs);
+        let all = match points {
+            [values] => vec![self.runs(self.workers, &estimator, values, key, runs, &meter)?],
+            _ => self.workers.map(
+                points.len(),
+                |point| {
+                    meter.heeding_cancellation(|meter| {
+                        self.runs(&Threads, &estimator, &points[point], key, runs, meter)
+                    })
+                },
+                |_, _| meter.receive(runs * self.series.len()),
+            )?,
+        };
+        Ok(all.iter().map(|runs| summarize(&estimator, runs, count)).collect())
     }
 
+    /// The log-likelihood from `count` replicates, on this process's threads.
     pub(crate) fn replicate(
         &self,
         estimator: &Estimator,
@@ -99,6 +111,19 @@ impl Problem<'_> {
         count: usize,
         meter: &Meter,
     ) -> Result<Likelihood, Error> {
+        let runs = distinct_runs(estimator, count);
+        Ok(summarize(estimator, &self.runs(&Threads, estimator, values, key, runs, meter)?, count))
+    }
+
+    fn runs(
+        &self,
+        workers: &dyn Workers,
+        estimator: &Estimator,
+        values: &[f64],
+        key: Key,
+        count: usize,
+        meter: &Meter,
+    ) -> Result<Runs, Error> {
         let mut settled = estimator.clone();
         let doubt = match settled.importance_mut() {
             Some(importance) => importance.settle(&*self.family.at(values)?, self.series, key)?,
@@ -107,7 +132,22 @@ impl Problem<'_> {
         let run = |replicate: usize| {
             self.estimate(&settled, values, key.numbered(replicate as u64), false, meter)
         };
-        Ok(summarize(estimator, &tasks::map(distinct_runs(estimator, count), run)?, doubt, count))
+        let received = |_, _: &mut Estimate| meter.receive(self.series.len());
+        Ok(Runs { estimates: workers.map(count, run, received)?, doubt })
+    }
+}
+
+/// The replicates at one point.
+#[derive(Default)]
+struct Runs {
+    estimates: Vec<Estimate>,
+    doubt: Option<Doubt>,
+}
+
+impl Persist for Runs {
+    fn persist(&mut self, tape: &mut Tape) {
+        self.estimates.persist(tape);
+        Doubt::persist(&mut self.doubt, tape);
     }
 }
 
@@ -115,12 +155,7 @@ fn distinct_runs(estimator: &Estimator, replicates: usize) -> usize {
     if estimator.method().is_exact() { 1 } else { replicates }
 }
 
-fn summarize(
-    estimator: &Estimator,
-    estimates: &[Estimate],
-    doubt: Option<Doubt>,
-    count: usize,
-) -> Likelihood {
+fn summarize(estimator: &Estimator, Runs { estimates, doubt }: &Runs, count: usize) -> Likelihood {
     let runs: Vec<Run> = estimates.iter().map(|estimate| estimate.run.clone()).collect();
     let average = |part: fn(&Estimate) -> f64| {
         estimates.iter().map(part).sum::<f64>() / estimates.len() as f64

@@ -3,7 +3,7 @@
 use std::ops::ControlFlow;
 
 use crate::progress::{Meter, Watcher};
-use crate::{Error, Estimator, Job, MethodOptions, Progress, Store};
+use crate::{Error, Estimator, Job, MethodOptions, Progress, Store, Threads, Workers};
 use pf_eis::Estimate;
 use pf_filters::run_with;
 use pf_models::{Description, Family, Key, Series, verify};
@@ -17,6 +17,7 @@ pub struct Problem<'a> {
     pub(crate) key: Key,
     pub(crate) watcher: Watcher<'a>,
     pub(crate) store: Option<&'a dyn Store>,
+    pub(crate) workers: &'a dyn Workers,
 }
 
 impl<'a> Problem<'a> {
@@ -33,6 +34,7 @@ impl<'a> Problem<'a> {
             options,
             key,
             store: None,
+            workers: &Threads,
             watcher: &|_| ControlFlow::Continue(()),
         })
     }
@@ -60,6 +62,14 @@ impl<'a> Problem<'a> {
     #[must_use]
     pub fn with_store(self, store: &'a dyn Store) -> Self {
         Self { store: Some(store), ..self }
+    }
+
+    /// Gives `workers` the replicates of [`loglik`](Self::loglik), the points of
+    /// [`slice`](Self::slice), and the draws and chains of [`sample`](Self::sample). The results do
+    /// not depend on them.
+    #[must_use]
+    pub fn with_workers(self, workers: &'a dyn Workers) -> Self {
+        Self { workers, ..self }
     }
 
     /// The method and the settings that a job would try first, or why the options do not allow it.

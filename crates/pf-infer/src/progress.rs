@@ -17,6 +17,13 @@ pub struct Progress {
     pub total: Option<u64>,
 }
 
+impl Progress {
+    /// The progress of a caller's own work, for the same watcher.
+    pub fn new(unit: &'static str, done: u64, total: Option<u64>) -> Self {
+        Self { unit, done, total }
+    }
+}
+
 pub(crate) type Watcher<'a> = &'a (dyn Fn(Progress) -> ControlFlow<()> + Sync);
 
 /// A counter that threads share.
@@ -24,20 +31,30 @@ pub(crate) struct Meter<'a> {
     watcher: Watcher<'a>,
     unit: &'static str,
     total: Option<u64>,
+    /// The work done in this process, and that of the finished tasks of all processes.
     done: AtomicU64,
+    received: AtomicU64,
 }
 
 impl<'a> Meter<'a> {
     pub fn new(watcher: Watcher<'a>, unit: &'static str, total: Option<usize>) -> Self {
-        Self { watcher, unit, total: total.map(|total| total as u64), done: AtomicU64::new(0) }
+        let (total, [done, received]) = (total.map(|total| total as u64), Default::default());
+        Self { watcher, unit, total, done, received }
     }
 
     pub fn add(&self, count: usize) -> Result<(), Error> {
-        let done = self.done.fetch_add(count as u64, Ordering::Relaxed) + count as u64;
+        let own = self.done.fetch_add(count as u64, Ordering::Relaxed) + count as u64;
+        let done = own.max(self.received.load(Ordering::Relaxed));
         match (self.watcher)(Progress { unit: self.unit, done, total: self.total }) {
             ControlFlow::Continue(()) => Ok(()),
             ControlFlow::Break(()) => Err(Error::Cancelled),
         }
+    }
+
+    /// Counts the work of a task that has finished, in whichever process.
+    pub fn receive(&self, count: usize) -> Result<(), Error> {
+        self.received.fetch_add(count as u64, Ordering::Relaxed);
+        self.add(0)
     }
 
     /// Lends a meter that hears a cancellation in mid-run, and leaves this one's count alone.

@@ -74,6 +74,9 @@ impl Problem<'_> {
     }
 }
 
+/// The name of a likelihood, and its bits.
+pub(crate) type Entry = (u64, u64);
+
 /// Every likelihood that a sampler has computed. All else follows from those and the seed, so a
 /// resumed run replays its steps and looks the likelihoods up.
 pub(crate) struct Journal<'a> {
@@ -97,22 +100,37 @@ impl<'a> Journal<'a> {
         self.entries.lock().expect("no thread panics while it holds the journal")
     }
 
-    /// The likelihood with this key at these values, computed only if it is not in the journal.
+    /// The likelihood with this key at these values. It is computed only if it is not in the
+    /// journal, and its entry is then added to `fresh` too.
     pub fn recall(
         &self,
         key: Key,
         values: &[f64],
+        fresh: &mut Vec<Entry>,
         compute: impl FnOnce() -> Result<f64, Error>,
     ) -> Result<f64, Error> {
-        let Some(store) = self.store else { return compute() };
+        if self.store.is_none() {
+            return compute();
+        }
         let name = values.iter().fold(key, |key, value| key.numbered(value.to_bits())).word();
         let known = self.entries().get(&name).copied();
         if let Some(bits) = known {
             return Ok(f64::from_bits(bits));
         }
         let loglik = compute()?;
-        self.entries().insert(name, loglik.to_bits());
-        if store.is_due() { self.save().map(|()| loglik) } else { Ok(loglik) }
+        fresh.push((name, loglik.to_bits()));
+        self.enter([(name, loglik.to_bits())]).map(|()| loglik)
+    }
+
+    /// Takes in entries, which may come from another process, and saves if it is time to.
+    pub fn enter(&self, entries: impl IntoIterator<Item = Entry>) -> Result<(), Error> {
+        let Some(store) = self.store else { return Ok(()) };
+        self.entries().extend(entries);
+        if store.is_due() { self.save() } else { Ok(()) }
+    }
+
+    pub fn is_empty(&self) -> bool {
+        self.entries().is_empty()
     }
 
     pub fn save(&self) -> Result<(), Error> {

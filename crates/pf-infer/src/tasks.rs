@@ -1,26 +1,76 @@
-//! The one place where work is spread out.
+//! The one place where work is spread out: numbered tasks go in, and their results come back in order.
 
 use std::sync::atomic::{AtomicUsize, Ordering};
 
+use crate::Error;
+use pf_num::{Persist, Tape};
 use rayon::prelude::*;
 
-/// Runs the numbered tasks, and returns their results in order, or the first error in that order.
-/// Tasks after one that failed do not start, so a cancellation is prompt.
+/// Gives a numbered task's result, as words that can go to another process.
+pub type Task<'a> = &'a (dyn Fn(usize) -> Result<Vec<u64>, Error> + Sync);
+
+/// Sees a numbered task's result as soon as it is in, and returns what is to be kept of it.
+pub type Receipt<'a> = &'a (dyn Fn(usize, Vec<u64>) -> Result<Vec<u64>, Error> + Sync);
+
+/// What runs independent tasks: [`Threads`], or several processes that all make the same calls.
+pub trait Workers: Sync {
+    /// Runs each of `count` tasks once, and returns their results in order, or the first error in
+    /// that order. Of several processes, one alone calls `receive`, and all get what it returns.
+    fn run(&self, count: usize, task: Task, receive: Receipt) -> Result<Vec<Vec<u64>>, Error>;
+}
+
+impl dyn Workers + '_ {
+    /// The same as [`run`](Workers::run), for results of any type that can be written as words.
+    pub fn map<T: Persist + Default>(
+        &self,
+        count: usize,
+        task: impl Fn(usize) -> Result<T, Error> + Sync,
+        receive: impl Fn(usize, &mut T) -> Result<(), Error> + Sync,
+    ) -> Result<Vec<T>, Error> {
+        let replay = |words| {
+            let problem =
+                "a task's result came back damaged; run the same program on every process";
+            Tape::replay::<T>(words).ok_or_else(|| Error::Request(problem.into()))
+        };
+        let receipt = |number, words| {
+            let mut result = replay(words)?;
+            receive(number, &mut result).map(|()| Tape::record(result))
+        };
+        let results = self.run(count, &|number| task(number).map(Tape::record), &receipt)?;
+        results.into_iter().map(replay).collect()
+    }
+}
+
+/// The current rayon pool.
+#[derive(Clone, Copy, Debug, Default)]
+pub struct Threads;
+
+impl Workers for Threads {
+    fn run(&self, count: usize, task: Task, receive: Receipt) -> Result<Vec<Vec<u64>>, Error> {
+        map(count, |number| receive(number, task(number)?))
+    }
+}
+
+/// Runs the tasks on threads. They start in order, and none starts after a failure, so that a
+/// cancellation is prompt. A thread that waits within a task cannot begin more than one other for
+/// each thread, which bounds the memory of nested work.
 pub(crate) fn map<T: Send, E: Send>(
     count: usize,
     task: impl Fn(usize) -> Result<T, E> + Sync + Send,
 ) -> Result<Vec<T>, E> {
-    let first_failure = AtomicUsize::new(usize::MAX);
-    let unless_pointless = |number: usize| {
-        let outcome = (number < first_failure.load(Ordering::Relaxed)).then(|| task(number))?;
+    let next = AtomicUsize::new(0);
+    let claim = || {
+        let number = next.fetch_add(1, Ordering::Relaxed);
+        let outcome = (number < count).then(|| task(number))?;
         if outcome.is_err() {
-            first_failure.fetch_min(number, Ordering::Relaxed);
+            next.fetch_max(count, Ordering::Relaxed);
         }
-        Some(outcome)
+        Some((number, outcome))
     };
-    let outcomes: Vec<_> =
-        (0..count).into_par_iter().with_max_len(1).map(unless_pointless).collect();
-    outcomes.into_iter().flatten().collect()
+    let threads = (0..rayon::current_num_threads().min(count)).into_par_iter().with_max_len(1);
+    let mut outcomes: Vec<_> = threads.flat_map_iter(|_| std::iter::from_fn(&claim)).collect();
+    outcomes.sort_by_key(|(number, _)| *number);
+    outcomes.into_iter().map(|(_, outcome)| outcome).collect()
 }
 
 /// The same, with a task for each item.

@@ -29,6 +29,34 @@ impl Tape {
         self.words
     }
 
+    /// A value's words.
+    pub fn record(mut value: impl Persist) -> Vec<u64> {
+        let mut tape = Self::default();
+        value.persist(&mut tape);
+        tape.words
+    }
+
+    /// The value that these words are the record of, if they are just that.
+    pub fn replay<T: Persist + Default>(words: Vec<u64>) -> Option<T> {
+        let (mut tape, mut value) = (Self::playing(words), T::default());
+        value.persist(&mut tape);
+        tape.is_spent().then_some(value)
+    }
+
+    /// Records or restores bytes, eight to a word.
+    pub fn bytes(&mut self, bytes: &mut Vec<u8>) {
+        let mut length = bytes.len();
+        length.persist(self);
+        let length = if self.is_playing() { length.min(8 * self.words.len()) } else { length };
+        bytes.resize(length.next_multiple_of(8), 0);
+        for chunk in bytes.as_chunks_mut().0 {
+            let mut word = u64::from_le_bytes(*chunk);
+            word.persist(self);
+            *chunk = word.to_le_bytes();
+        }
+        bytes.truncate(length);
+    }
+
     /// Records or restores a length, which cannot be more than the tape holds.
     pub fn length(&mut self, mut length: usize) -> usize {
         length.persist(self);
@@ -124,5 +152,13 @@ impl Persist for crate::Columns {
         let fits = !tape.is_playing() || shape.0.saturating_mul(shape.1) <= tape.words.len();
         self.reshape(if fits { shape.0 } else { 0 }, if fits { shape.1 } else { 0 });
         self.flat_mut().persist(tape);
+    }
+}
+
+impl Persist for String {
+    fn persist(&mut self, tape: &mut Tape) {
+        let mut bytes = std::mem::take(self).into_bytes();
+        tape.bytes(&mut bytes);
+        *self = String::from_utf8(bytes).unwrap_or_default();
     }
 }

@@ -8,7 +8,7 @@ use std::sync::{Arc, Mutex, OnceLock, mpsc};
 use std::time::Duration;
 
 use crate::class_model::{ClassModel, Declared};
-use pf_cli::Host;
+use pf_cli::{Answer, Host};
 use pf_infer::Progress;
 use pf_models::Family;
 use pyo3::exceptions::PyRuntimeError;
@@ -59,6 +59,16 @@ pub struct Reply {
     notes: Vec<String>,
     warnings: Vec<String>,
     report: Option<String>,
+    series: Vec<(String, Reply)>,
+}
+
+impl From<Answer> for Reply {
+    fn from(answer: Answer) -> Self {
+        let Answer { is_reliable, fields, text, notes, warnings, report, series } = answer;
+        let series = series.into_iter().map(|(name, own)| (name, own.into())).collect();
+        let status = if is_reliable { 0 } else { 3 };
+        Self { status, fields, text, notes, warnings, report, series }
+    }
 }
 
 /// Runs a command line. `show` is given the work done, its total and its unit from time to time.
@@ -77,7 +87,7 @@ pub fn run(
     let session =
         Arc::new(Session { files, models, wants_report, latest: Mutex::default(), raised });
     let (host, (sender, mut receiver)) = (session.clone(), mpsc::channel());
-    std::thread::Builder::new().spawn(move || drop(sender.send(pf_cli::run(words, Some(host)))))?;
+    std::thread::Builder::new().spawn(move || drop(sender.send(pf_cli::run(words, &*host))))?;
     let outcome = loop {
         let waiting = &mut receiver;
         match py.detach(move || waiting.recv_timeout(HEARTBEAT)) {
@@ -101,13 +111,6 @@ pub fn run(
     }
     Ok(match outcome {
         Err(failure) => Reply { status: failure.status, text: failure.message, ..Reply::default() },
-        Ok(pf_cli::Answer { is_reliable, fields, text, notes, warnings, report }) => Reply {
-            status: if is_reliable { 0 } else { 3 },
-            fields: fields.to_string(),
-            text,
-            notes,
-            warnings,
-            report,
-        },
+        Ok(answer) => answer.into(),
     })
 }

@@ -2,6 +2,7 @@
 //! instruction set is fixed for the life of a process.
 
 mod files;
+mod many;
 mod models;
 mod peers;
 mod scaling;
@@ -24,7 +25,7 @@ pub use yardstick::timed;
 #[derive(clap::Args)]
 pub struct Args {
     /// The tables to measure
-    #[arg(default_values = ["targets", "models", "files", "scaling", "threads"])]
+    #[arg(default_values = ["targets", "models", "files", "scaling", "threads", "panel"])]
     tables: Vec<Section>,
     /// A folder with sterling-1981-1985.csv and ge-ibm-1990-2012.csv [default: stand-ins for them]
     #[arg(long, value_name = "DIR")]
@@ -58,6 +59,10 @@ enum Section {
     Scaling,
     /// Two threads against two processes
     Threads,
+    /// The time and memory of fitting many series
+    Panel,
+    /// The serial share and the bytes of jobs on two ranks; it needs Open MPI
+    Ranks,
 }
 
 impl Args {
@@ -114,6 +119,8 @@ pub fn run(root: &Path, args: &Args) -> Outcome {
                 .into_iter()
                 .for_each(&mut show),
             Section::Threads => show(threads::measure(&yardstick)?),
+            Section::Panel => show(many::panel(&yardstick)?),
+            Section::Ranks => show(many::ranks(root, &yardstick)?),
         }
     }
     let mut verdict = Ok(());

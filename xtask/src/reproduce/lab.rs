@@ -6,9 +6,11 @@ use super::ledger::Ledger;
 use super::runs::Runs;
 use crate::Outcome;
 use indicatif::{ProgressBar, ProgressStyle};
+use pf_cluster::Cluster;
 use pf_data::Request;
+use pf_infer::{Error, Workers};
 use pf_models::{Family, Key, Series, simulate};
-use rayon::prelude::*;
+use pf_num::Persist;
 use sha2::{Digest, Sha256};
 
 #[derive(Clone, Copy, Debug, PartialEq, clap::ValueEnum)]
@@ -37,14 +39,29 @@ const FILES: [&str; 4] = [
     "sp500-1995-2007.csv",
 ];
 
-pub struct Lab {
+pub struct Lab<'a> {
     pub scale: Scale,
     /// The series of each [`Source`] that was given.
     data: [Option<Series>; 4],
+    /// Where rank 0 keeps the finished replicates.
     work: PathBuf,
+    cluster: &'a Cluster,
 }
 
-fn read(file: &Path, source: Source) -> Outcome<Option<Series>> {
+/// Rank 0 makes a value or fails, and every rank gets the same.
+fn shared<T: Persist + Default>(
+    cluster: &Cluster,
+    make: impl FnOnce() -> Outcome<T>,
+) -> Outcome<T> {
+    let (value, problem) = cluster.share(|| match make() {
+        Ok(value) => (value, None),
+        Err(error) => (T::default(), Some(error.to_string())),
+    });
+    problem.map_or(Ok(value), |problem| Err(problem.into()))
+}
+
+/// The series' columns, or none if there is no file.
+fn read(file: &Path, source: Source) -> Outcome<Vec<Vec<f64>>> {
     let mut request = Request::default();
     match source {
         Source::EarlySterling => {}
@@ -54,28 +71,33 @@ fn read(file: &Path, source: Source) -> Outcome<Option<Series>> {
     }
     if !file.exists() {
         eprintln!("warning: there is no {}, so a stand-in takes its place", file.display());
-        return Ok(None);
+        return Ok(Vec::new());
     }
     let data = pf_data::read(&std::fs::read(file)?, &request);
-    Ok(Some(data.map_err(|error| format!("{}: {error}", file.display()))?.series))
+    let series = data.map_err(|error| format!("{}: {error}", file.display()))?.series;
+    Ok((0..series.columns()).map(|column| series.column(column).collect()).collect())
 }
 
-impl Lab {
-    pub fn open(scale: Scale, folder: Option<&Path>, out: &Path) -> Outcome<Self> {
+fn read_all(folder: &Path) -> Outcome<Vec<Vec<Vec<f64>>>> {
+    if !folder.is_dir() {
+        let (folder, files) = (folder.display(), FILES.join(", "));
+        return Err(format!("{folder} is not a folder; give the one that holds {files}").into());
+    }
+    let sources = [Source::EarlySterling, Source::Sterling, Source::GeAndIbm, Source::Sp500];
+    sources.into_iter().map(|source| read(&folder.join(FILES[source as usize]), source)).collect()
+}
+
+impl<'a> Lab<'a> {
+    pub fn open(
+        scale: Scale,
+        folder: Option<&Path>,
+        out: &Path,
+        cluster: &'a Cluster,
+    ) -> Outcome<Self> {
         let mut data = [const { None }; 4];
-        if let Some(folder) = folder {
-            if !folder.is_dir() {
-                return Err(format!(
-                    "{} is not a folder; give the one that holds {}",
-                    folder.display(),
-                    FILES.join(", ")
-                )
-                .into());
-            }
-            for source in [Source::EarlySterling, Source::Sterling, Source::GeAndIbm, Source::Sp500]
-            {
-                data[source as usize] = read(&folder.join(FILES[source as usize]), source)?;
-            }
+        let given = shared(cluster, || folder.map_or(Ok(Vec::new()), read_all))?;
+        for (series, columns) in data.iter_mut().zip(given).filter(|(_, own)| !own.is_empty()) {
+            *series = Some(Series::from_columns(&columns)?);
         }
         // Work is taken up again only by the same program, at the same scale, on the same data.
         let digest = Sha256::new()
@@ -83,11 +105,17 @@ impl Lab {
             .chain_update(format!("{data:?}"))
             .finalize();
         let name: String = digest[..6].iter().map(|byte| format!("{byte:02x}")).collect();
-        let work = out.join("work").join(format!("{scale:?}-{name}").to_lowercase());
-        std::fs::create_dir_all(&work).map_err(|error| {
-            format!("cannot make {}: {error}; give another --out", work.display())
-        })?;
-        Ok(Self { scale, data, work })
+        let name = format!("{scale:?}-{name}").to_lowercase();
+        if cluster.share(|| name.clone()) != name {
+            return Err("the program or the scale is not that of rank 0; make them the same".into());
+        }
+        let work = out.join("work").join(name);
+        if cluster.is_leader() {
+            std::fs::create_dir_all(&work).map_err(|error| {
+                format!("cannot make {}: {error}; give another --out", work.display())
+            })?;
+        }
+        Ok(Self { scale, data, work, cluster })
     }
 
     /// The one of three sizes that goes with the scale.
@@ -124,26 +152,30 @@ impl Lab {
         count: usize,
         job: impl Fn(usize, Key) -> Outcome<Vec<f64>> + Sync,
     ) -> Outcome<Runs> {
-        let ledger = Ledger::open(
-            &self.work.join(study.replace(|c: char| !c.is_ascii_alphanumeric(), "-")),
-        )?;
+        let mut ledger = None;
+        let finished: Vec<Option<Vec<f64>>> = shared(self.cluster, || {
+            let name = study.replace(|c: char| !c.is_ascii_alphanumeric(), "-");
+            let ledger = ledger.insert(Ledger::open(&self.work.join(name))?);
+            Ok((0..count).map(|number| ledger.finished.remove(&number)).collect())
+        })?;
         let style = ProgressStyle::with_template("{msg} {wide_bar} {pos}/{len}, {eta} left")?;
-        let bar = ProgressBar::new(count as u64).with_style(style).with_message(study.to_owned());
-        let one = |number: usize| {
-            let values = match ledger.finished.get(&number) {
-                Some(values) => values.clone(),
-                None => {
-                    let values = job(number, key(study).numbered(number as u64))?;
-                    ledger.add(number, &values).map(|()| values)?
-                }
-            };
-            bar.inc(1);
-            Ok(values)
+        let bar =
+            if ledger.is_some() { ProgressBar::new(count as u64) } else { ProgressBar::hidden() };
+        let bar = bar.with_style(style).with_message(study.to_owned());
+        let stop =
+            |error: Box<dyn std::error::Error + Send + Sync>| Error::Request(error.to_string());
+        let one = |number: usize| match &finished[number] {
+            Some(values) => Ok(values.clone()),
+            None => job(number, key(study).numbered(number as u64)).map_err(stop),
         };
-        let rows: Outcome<Vec<Vec<f64>>> =
-            (0..count).into_par_iter().with_max_len(1).map(one).collect();
+        let receive = |number: usize, values: &mut Vec<f64>| {
+            bar.inc(1);
+            let ledger = ledger.as_ref().filter(|_| finished[number].is_none());
+            ledger.map_or(Ok(()), |ledger| ledger.add(number, values).map_err(stop))
+        };
+        let rows = <dyn Workers>::map(self.cluster, count, one, receive);
         bar.finish_and_clear();
-        rows.map(Runs::new)
+        Ok(Runs::new(rows?))
     }
 
     /// One long job, kept when it finishes.
@@ -203,7 +235,7 @@ mod tests {
                     Err("stop".into())
                 }
             };
-            Lab::open(Scale::Paper, None, out)
+            Lab::open(Scale::Paper, None, out, &Cluster::default())
                 .unwrap()
                 .replicate("study", allowed.end, job)
                 .map(|runs| runs.column(0))

@@ -17,6 +17,7 @@ use std::time::Instant;
 use crate::Outcome;
 use exhibit::Exhibit;
 use lab::{Lab, Scale};
+use pf_cluster::Cluster;
 use pf_models::did_you_mean;
 
 #[derive(clap::Args)]
@@ -114,14 +115,14 @@ fn check_names(names: &[String]) -> Outcome {
     }
 }
 
-pub fn run(root: &Path, args: &Args) -> Outcome {
+pub fn run(root: &Path, args: &Args, cluster: &Cluster) -> Outcome {
     check_names(&args.names)?;
     let is_wanted = |paper: &Paper, exhibit: &str| {
         args.names.is_empty()
             || args.names.iter().any(|name| *name == paper.name || *name == paper.id(exhibit))
     };
     if args.list {
-        for paper in &PAPERS {
+        for paper in PAPERS.iter().filter(|_| cluster.is_leader()) {
             for (name, subject) in
                 paper.exhibits().into_iter().filter(|(name, _)| is_wanted(paper, name))
             {
@@ -138,14 +139,15 @@ pub fn run(root: &Path, args: &Args) -> Outcome {
         })
         .collect();
     let out = args.out.clone().unwrap_or_else(|| root.join("target/reproduce"));
-    let lab = Lab::open(args.scale, args.data.as_deref(), &out)?;
-    let threads = rayon::current_num_threads();
+    let lab = Lab::open(args.scale, args.data.as_deref(), &out, cluster)?;
+    let say = |line: String| cluster.is_leader().then(|| eprintln!("{line}"));
+    let threads = cluster.size() * rayon::current_num_threads();
     let seconds = chosen.iter().map(|(_, experiment)| lab.size(experiment.seconds)).sum::<f64>()
         / threads as f64;
-    eprintln!(
+    say(format!(
         "From nothing, this takes about {} on {threads} thread(s). If it is stopped, the same command goes on.",
         duration(seconds)
-    );
+    ));
 
     let mut entries = Vec::new();
     for (paper, experiment) in chosen {
@@ -165,16 +167,20 @@ pub fn run(root: &Path, args: &Args) -> Outcome {
             );
             let entry = Entry { id: paper.id(name), title, subject, outcome };
             if is_wanted(paper, name) {
-                eprintln!(
+                say(format!(
                     "{:<24} {:<8} {:>7.1} s",
                     entry.id,
                     entry.verdict(),
                     clock.elapsed().as_secs_f64()
-                );
+                ));
                 entries.push(entry);
             }
         }
     }
+    if !cluster.is_leader() {
+        return Ok(());
+    }
+    cluster.usage().inspect(|usage| eprintln!("{usage}"));
     let order = ids();
     entries.sort_by_key(|entry| order.iter().position(|id| *id == entry.id));
     output::write(&out, &entries, &lab)?;

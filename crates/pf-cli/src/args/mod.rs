@@ -2,7 +2,7 @@
 
 mod shared;
 
-pub use shared::{Analysis, MethodArgs, Model, Priors, Resumable, Values};
+pub use shared::{Analysis, MethodArgs, Model, Priors, Values};
 
 use std::path::{Path, PathBuf};
 
@@ -42,7 +42,7 @@ pub enum Command {
     Fit(Fit),
     /// Estimate the state from the data up to each time
     #[command(after_help = "Example:\n  pf filter sv data/gbpusd.csv --prices --out states.csv")]
-    Filter(Filter),
+    Filter(Analysis),
     /// Estimate the state from all the data
     #[command(
         after_help = "Example:\n  pf smooth sv data/gbpusd.csv --prices --report volatility.html"
@@ -76,27 +76,49 @@ pub enum Command {
 }
 
 impl Command {
-    /// The files that the command reads.
-    pub fn inputs(&self) -> Vec<&Path> {
-        let (model, file, values) = match self {
-            Self::Models(args) => return args.model.iter().map(Path::new).collect(),
-            Self::Completions { .. } => return Vec::new(),
-            Self::Simulate(args) => (&args.model, args.file.as_deref(), &args.values),
+    /// The model, data and method, if the command works on a series.
+    pub fn analysis(&self) -> Option<&Analysis> {
+        match self {
+            Self::Models(_) | Self::Completions { .. } | Self::Simulate(_) => None,
             Self::Loglik(Loglik { analysis, .. })
             | Self::Fit(Fit { analysis, .. })
-            | Self::Filter(Filter { analysis, .. })
+            | Self::Filter(analysis)
             | Self::Smooth(analysis)
             | Self::Diagnose(analysis)
             | Self::Forecast(Forecast { analysis, .. })
             | Self::Compare(Compare { analysis, .. })
             | Self::Sample(Sample { analysis, .. })
-            | Self::Learn(Learn { analysis, .. }) => {
-                (&analysis.model, Some(&*analysis.data.file), &analysis.values)
-            }
+            | Self::Learn(Learn { analysis, .. }) => Some(analysis),
+        }
+    }
+
+    /// Whether it has work for several ranks.
+    pub fn spreads(&self) -> bool {
+        matches!(
+            self,
+            Self::Loglik(_) | Self::Sample(_) | Self::Compare(Compare { bayes: true, .. })
+        ) || self.analysis().is_some_and(|analysis| analysis.each)
+    }
+
+    /// The names of its models.
+    pub fn models(&self) -> Vec<&str> {
+        match self {
+            Self::Models(args) => args.model.iter().map(String::as_str).collect(),
+            Self::Simulate(args) => vec![&args.model.name],
+            Self::Compare(args) => args.models(),
+            _ => self.analysis().iter().map(|analysis| &*analysis.model.name).collect(),
+        }
+    }
+
+    /// The files that it reads.
+    pub fn inputs(&self) -> Vec<&Path> {
+        let (file, saved) = match (self, self.analysis()) {
+            (Self::Simulate(args), _) => (args.file.as_deref(), args.values.from.as_deref()),
+            (_, Some(args)) => (Some(&*args.data.file), args.values.from.as_deref()),
+            _ => (None, None),
         };
-        let names = model.name.split(',').map(str::trim).chain([&*model.name]);
-        let models = names.filter(|name| crate::model::is_file(name)).map(Path::new);
-        models.chain(file).chain(values.from.as_deref()).collect()
+        let models = self.models().into_iter().filter(|name| crate::model::is_file(name));
+        models.map(Path::new).chain(file).chain(saved).collect()
     }
 }
 
@@ -167,14 +189,6 @@ pub struct Fit {
 }
 
 #[derive(Args)]
-pub struct Filter {
-    #[command(flatten)]
-    pub resumable: Resumable,
-    #[command(flatten)]
-    pub analysis: Analysis,
-}
-
-#[derive(Args)]
 pub struct Forecast {
     /// The number of steps ahead
     #[arg(long, value_name = "H", default_value_t = 10, value_parser = clap::value_parser!(u32).range(1..=pf_infer::Forecast::LONGEST as i64))]
@@ -197,6 +211,12 @@ pub struct Compare {
     pub analysis: Analysis,
 }
 
+impl Compare {
+    pub fn models(&self) -> Vec<&str> {
+        self.analysis.model.name.split(',').map(str::trim).collect()
+    }
+}
+
 #[derive(Args)]
 pub struct Sample {
     /// The sampler
@@ -210,8 +230,6 @@ pub struct Sample {
     pub chains: Option<usize>,
     #[command(flatten)]
     pub priors: Priors,
-    #[command(flatten)]
-    pub resumable: Resumable,
     #[command(flatten)]
     pub analysis: Analysis,
 }
@@ -241,8 +259,6 @@ pub struct Learn {
     pub no_renewal: bool,
     #[command(flatten)]
     pub priors: Priors,
-    #[command(flatten)]
-    pub resumable: Resumable,
     #[command(flatten)]
     pub analysis: Analysis,
 }

@@ -15,13 +15,6 @@ pub struct Priors {
     pub prior: Vec<(String, Prior)>,
 }
 
-#[derive(Args, Clone)]
-pub struct Resumable {
-    /// Save progress to this file, and carry on from it if it exists
-    #[arg(long, value_name = "FILE", help_heading = "Output")]
-    pub checkpoint: Option<PathBuf>,
-}
-
 /// A model, a series, parameter values and a method.
 #[derive(Args, Clone)]
 pub struct Analysis {
@@ -29,6 +22,12 @@ pub struct Analysis {
     pub model: Model,
     #[command(flatten)]
     pub data: Data,
+    /// Run the command on every column of numbers, or on those of --column, and give a row for each
+    #[arg(long, help_heading = "Data")]
+    pub each: bool,
+    /// Save progress to this file, and carry on from it: for sample, learn, filter, or --each
+    #[arg(long, value_name = "FILE", help_heading = "Output")]
+    pub checkpoint: Option<PathBuf>,
     #[command(flatten)]
     pub values: Values,
     #[command(flatten)]

@@ -121,7 +121,7 @@ pub fn run(args: &Compare, console: &Console) -> Result<Trust, Failure> {
 
 /// Each value and prior that is given goes to the models that have its parameter.
 fn fit_all(args: &Compare, console: &Console) -> Result<Vec<Entry>, Failure> {
-    let names: Vec<&str> = args.analysis.model.name.split(',').map(str::trim).collect();
+    let names = args.models();
     let problem = if names.len() < 2
         || (1..names.len()).any(|place| names[..place].contains(&names[place]))
     {

@@ -2,16 +2,14 @@
 
 use super::values::{Chosen, averaging_note};
 use super::{fields, method_phrase, named_values, states_table};
-use crate::args::Filter;
+use crate::args::Analysis;
 use crate::failure::{Failure, Trust};
 use crate::figures;
 use crate::output::Console;
 use serde_json::json;
 
-pub fn run(command: &Filter, console: &Console) -> Result<Trust, Failure> {
-    let args = &command.analysis;
-    let mut loaded =
-        args.load_resumable(args.has_no_values(), &command.resumable, true, console)?;
+pub fn run(args: &Analysis, console: &Console) -> Result<Trust, Failure> {
+    let mut loaded = args.load_resumable(args.has_no_values(), true, console)?;
     let Chosen { values, trust, .. } =
         match loaded.checkpoint.as_ref().and_then(|saved| saved.header.fitted.clone()) {
             Some((values, is_reliable)) => {

@@ -12,7 +12,7 @@ use serde_json::{Value, json};
 
 pub fn run(args: &Learn, console: &Console) -> Result<Trust, Failure> {
     let mut options = options(args)?;
-    let loaded = args.analysis.load_resumable(true, &args.resumable, true, console)?;
+    let loaded = args.analysis.load_resumable(true, true, console)?;
     if !loaded.given.is_empty() {
         return Err(Failure::usage(
             "`learn` starts from the prior, and takes no --param or --from; use --fix or --prior",

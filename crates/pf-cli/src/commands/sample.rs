@@ -29,7 +29,7 @@ const HEADER: [&str; 11] = [
 
 pub fn run(args: &args::Sample, console: &Console) -> Result<Trust, Failure> {
     let (analysis, clock) = (&args.analysis, Instant::now());
-    let loaded = analysis.load_resumable(true, &args.resumable, false, console)?;
+    let loaded = analysis.load_resumable(true, false, console)?;
     let mut options = SampleOptions::default();
     (options.sampler, options.draws, options.chains) = (args.sampler, args.draws, args.chains);
     (options.priors, options.start, options.fixed) =

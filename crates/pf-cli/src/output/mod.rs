@@ -11,42 +11,59 @@ pub use progress::stop_gently_on_interrupt;
 pub use table::Table;
 pub use text::{aligned, rounded, with_error};
 
-use std::borrow::Cow;
 use std::cell::RefCell;
 use std::ffi::OsString;
 use std::fmt::Display;
 use std::io::{ErrorKind, IsTerminal, Write};
 use std::ops::ControlFlow;
 use std::path::{Path, PathBuf};
-use std::sync::Arc;
 
 use crate::args::Cli;
 use crate::checkpoint::Settings;
-use crate::failure::Failure;
-use crate::host::{Answer, Host};
+use crate::each::Member;
+use crate::failure::{Failure, Trust};
+use crate::host::Answer;
+use crate::input::Inputs;
 use indicatif::ProgressBar;
-use pf_infer::{Problem, Progress};
+use pf_infer::{Problem, Progress, Threads, Workers};
 use pf_report::Report;
 use serde_json::Value;
 
-type Watcher = dyn Fn(Progress) -> ControlFlow<()> + Sync;
+pub type Watcher<'a> = dyn Fn(Progress) -> ControlFlow<()> + Sync + 'a;
+
+/// Who gets the result.
+#[derive(Clone, Copy, PartialEq, Eq)]
+pub enum Audience {
+    User,
+    Host,
+    /// It is one series' part in the result of `--each`.
+    Panel,
+    /// This is not rank 0.
+    Nobody,
+}
 
 /// Sends results to standard output or a file, and the rest to standard error.
-pub struct Console {
+pub struct Console<'a> {
+    pub audience: Audience,
+    pub inputs: &'a Inputs<'a>,
+    pub workers: &'a dyn Workers,
+    /// The one series of several that the command is to run on.
+    pub member: Option<Member<'a>>,
     /// What the command was asked, as a checkpoint records it.
     pub settings: Settings,
     /// The files that it reads and writes.
     pub files: Vec<PathBuf>,
-    pub host: Option<Arc<dyn Host>>,
-    /// What is kept for the host.
+    /// What is kept for any audience but a user.
     answer: RefCell<Answer>,
     words: Vec<OsString>,
     json: bool,
     quiet: bool,
     destination: Option<Destination>,
+    /// The name given to `--out` ends in `.json`.
+    saves_json: bool,
     report: Option<Destination>,
     bar: ProgressBar,
-    watcher: Box<Watcher>,
+    watcher: Box<Watcher<'a>>,
     notes: RefCell<Vec<String>>,
     /// Each with whether it was shown, or only explains the JSON.
     warnings: RefCell<Vec<(String, bool)>>,
@@ -67,60 +84,69 @@ pub fn to_stdout(write: impl FnOnce(&mut dyn Write) -> std::io::Result<()>) -> R
     }
 }
 
-fn write_json(out: &mut dyn Write, value: &Value, pretty: bool) -> std::io::Result<()> {
-    if pretty { writeln!(out, "{value:#}") } else { writeln!(out, "{value}") }
-}
-
-impl Console {
-    /// Checks the place for `--out` now, so that no work is lost to it later.
+impl<'a> Console<'a> {
+    /// Checks the places for `--out` and `--report` now, so that no work is lost to them later.
     pub fn new(
         cli: &Cli,
         settings: Settings,
         words: Vec<OsString>,
-        host: Option<Arc<dyn Host>>,
+        inputs: &'a Inputs<'a>,
+        workers: &'a dyn Workers,
+        audience: Audience,
     ) -> Result<Self, Failure> {
-        let (common, inputs) = (&cli.common, &cli.command.inputs());
-        let destination = common
-            .out
-            .as_deref()
-            .map(|path| Destination::new("--out", path, inputs))
-            .transpose()?;
-        let files: Vec<&Path> = inputs.iter().copied().chain(common.out.as_deref()).collect();
-        let report = common
-            .report
-            .as_deref()
-            .map(|path| Destination::new("--report", path, &files))
-            .transpose()?;
-        let (bar, watcher): (_, Box<Watcher>) = match host.clone() {
-            Some(host) => {
-                (ProgressBar::hidden(), Box::new(move |progress| host.progress(progress)))
-            }
-            None => progress::bar(common.quiet),
+        let (common, mut files) = (&cli.common, cli.command.inputs());
+        let mut place = |option: &str, path: Option<_>| {
+            let path: Option<&Path> = path.filter(|_| audience != Audience::Nobody);
+            let destination = path.map(|path| Destination::new(option, path, &files)).transpose();
+            files.extend(path);
+            destination
         };
-        Ok(Self {
-            settings,
-            host,
-            words,
-            answer: RefCell::default(),
-            files: files.iter().map(PathBuf::from).chain(common.report.clone()).collect(),
-            report,
-            notes: RefCell::default(),
-            json: common.json,
-            quiet: common.quiet,
-            destination,
-            bar,
-            watcher,
-            warnings: RefCell::default(),
-        })
+        let destination = place("--out", common.out.as_deref())?;
+        let report = place("--report", common.report.as_deref())?;
+        let (bar, watcher): (_, Box<Watcher>) = match inputs.host {
+            Some(host) => (ProgressBar::hidden(), Box::new(|progress| host.progress(progress))),
+            None => progress::bar(common.quiet || audience == Audience::Nobody),
+        };
+        let extension = common.out.as_deref().and_then(Path::extension);
+        let mut console = Self::keeping(inputs, audience, watcher);
+        (console.workers, console.settings, console.words) = (workers, settings, words);
+        (console.destination, console.report, console.bar) = (destination, report, bar);
+        (console.json, console.quiet) = (common.json, common.quiet);
+        console.files = files.into_iter().map(PathBuf::from).collect();
+        console.saves_json = extension.is_some_and(|own| own.eq_ignore_ascii_case("json"));
+        Ok(console)
     }
 
-    pub fn watcher(&self) -> &Watcher {
+    /// One that writes no files, and works on this process's threads.
+    pub fn keeping(inputs: &'a Inputs<'a>, audience: Audience, watcher: Box<Watcher<'a>>) -> Self {
+        Self {
+            audience,
+            inputs,
+            workers: &Threads,
+            member: None,
+            settings: Settings::new(),
+            files: Vec::new(),
+            answer: RefCell::default(),
+            words: Vec::new(),
+            json: false,
+            quiet: false,
+            destination: None,
+            saves_json: false,
+            report: None,
+            bar: ProgressBar::hidden(),
+            watcher,
+            notes: RefCell::default(),
+            warnings: RefCell::default(),
+        }
+    }
+
+    pub fn watcher(&self) -> &Watcher<'a> {
         &*self.watcher
     }
 
-    pub fn read(&self, path: &Path) -> Result<Cow<'_, [u8]>, Failure> {
-        let held = self.host.as_ref().and_then(|host| host.file(path));
-        held.map_or_else(|| crate::input::read(path).map(Cow::from), |bytes| Ok(bytes.into()))
+    /// Whether a table goes out as JSON, with all the fields around it.
+    pub fn wants_fields(&self) -> bool {
+        self.json || self.saves_json || matches!(self.audience, Audience::Host | Audience::Panel)
     }
 
     fn shown_warnings(&self) -> Vec<String> {
@@ -132,26 +158,30 @@ impl Console {
             .collect()
     }
 
-    pub fn answer(&self) -> Answer {
-        Answer { notes: self.notes.take(), warnings: self.shown_warnings(), ..self.answer.take() }
+    pub fn answer(&self, trust: Trust) -> Answer {
+        let (notes, warnings) = (self.notes.take(), self.shown_warnings());
+        Answer { is_reliable: trust == Trust::Sound, notes, warnings, ..self.answer.take() }
     }
 
     fn say(&self, line: &str) {
-        if self.host.is_none() {
+        if self.audience == Audience::User {
             self.bar.suspend(|| to_stderr(line));
         }
     }
 
-    /// Keeps a result for the host, if there is one.
-    fn keep(&self, fields: &Value, text: impl FnOnce() -> String) -> bool {
-        if self.host.is_some() {
-            self.answer.replace(Answer {
-                fields: fields.clone(),
-                text: text(),
-                ..Answer::default()
-            });
+    /// Keeps a result for a host or a panel, if that is the audience.
+    fn keep(&self, fields: &dyn Display, text: impl FnOnce() -> String) {
+        if matches!(self.audience, Audience::Host | Audience::Panel) {
+            let mut answer = self.answer.borrow_mut();
+            (answer.fields, answer.text) = (fields.to_string(), text());
         }
-        self.host.is_some()
+    }
+
+    /// Keeps the answers of `--each` for the host.
+    pub fn keep_series(&self, series: impl Iterator<Item = (String, Answer)>) {
+        if self.audience == Audience::Host {
+            self.answer.borrow_mut().series.extend(series);
+        }
     }
 
     /// Shows a note once.
@@ -177,7 +207,8 @@ impl Console {
         self.warnings.borrow_mut().push((reason.to_string(), false));
     }
 
-    fn finish(&self, mut fields: Value) -> Value {
+    /// The fields, with the warnings.
+    pub fn finish(&self, mut fields: Value) -> Value {
         self.bar.finish_and_clear();
         fields["warnings"] =
             self.warnings.borrow().iter().map(|(warning, _)| warning.clone()).collect();
@@ -186,7 +217,7 @@ impl Console {
 
     /// Prints a result as text or JSON, and saves the JSON to `--out`.
     pub fn result(&self, fields: Value, text: &str) -> Result<(), Failure> {
-        self.print_and_save(fields, text, |out, value| write_json(out, value, true))
+        self.print_and_save(fields, text, |out, value| writeln!(out, "{value:#}"))
     }
 
     /// Prints a result as text or JSON, and saves the table behind it to `--out`.
@@ -196,7 +227,7 @@ impl Console {
         text: &str,
         table: &Table,
     ) -> Result<(), Failure> {
-        if self.host.is_some() {
+        if self.inputs.host.is_some() {
             fields["columns"] = table.to_json();
         }
         self.print_and_save(fields, text, |out, _| table.write_csv(out))
@@ -209,9 +240,10 @@ impl Console {
         save: impl FnOnce(&mut dyn Write, &Value) -> std::io::Result<()>,
     ) -> Result<(), Failure> {
         let value = self.finish(fields);
-        if !self.keep(&value, || text.into()) {
+        self.keep(&value, || text.into());
+        if self.audience == Audience::User {
             to_stdout(|out| {
-                if self.json { write_json(out, &value, true) } else { writeln!(out, "{text}") }
+                if self.json { writeln!(out, "{value:#}") } else { writeln!(out, "{text}") }
             })?;
         }
         self.destination.as_ref().map_or(Ok(()), |file| file.write(|out| save(out, &value)))
@@ -219,7 +251,8 @@ impl Console {
 
     /// Builds and writes the report, if one was asked for.
     pub fn report(&self, build: impl FnOnce() -> Result<Report, Failure>) -> Result<(), Failure> {
-        let is_for_host = self.host.as_ref().is_some_and(|host| host.wants_report());
+        let is_for_host = self.audience == Audience::Host
+            && self.inputs.host.is_some_and(|host| host.wants_report());
         if self.report.is_none() && !is_for_host {
             return Ok(());
         }
@@ -249,18 +282,23 @@ impl Console {
 
     /// Writes a table as CSV or JSON, or shows it briefly on a terminal.
     pub fn table(&self, mut fields: Value, table: &Table) -> Result<(), Failure> {
-        if self.json || self.host.is_some() {
+        if self.wants_fields() {
             fields["columns"] = table.to_json();
         }
-        let value = self.finish(fields);
+        self.table_or(&self.finish(fields), table)
+    }
+
+    /// The same, given the whole of the JSON.
+    pub fn table_or(&self, json: &dyn Display, table: &Table) -> Result<(), Failure> {
+        let is_json = self.json || self.saves_json;
         let write = |out: &mut dyn Write| {
-            if self.json { write_json(out, &value, false) } else { table.write_csv(out) }
+            if is_json { writeln!(out, "{json}") } else { table.write_csv(out) }
         };
-        let is_kept = self.keep(&value, || table.brief());
+        self.keep(json, || table.brief());
         match &self.destination {
             Some(file) => file.write(write),
-            None if is_kept => Ok(()),
-            None if !self.json && std::io::stdout().is_terminal() => {
+            None if self.audience != Audience::User => Ok(()),
+            None if !is_json && std::io::stdout().is_terminal() && !pf_cluster::is_launched() => {
                 to_stdout(|out| writeln!(out, "{}", table.brief()))
             }
             None => to_stdout(write),
@@ -268,7 +306,7 @@ impl Console {
     }
 }
 
-impl Drop for Console {
+impl Drop for Console<'_> {
     fn drop(&mut self) {
         self.bar.finish_and_clear();
     }

@@ -23,7 +23,7 @@ pub fn stop_gently_on_interrupt() -> Result<(), ctrlc::Error> {
 }
 
 /// A bar that draws only on a terminal, and the callback that moves it.
-pub fn bar(quiet: bool) -> (ProgressBar, Box<Watcher>) {
+pub fn bar(quiet: bool) -> (ProgressBar, Box<Watcher<'static>>) {
     let style =
         |template: &str| ProgressStyle::with_template(template).expect("the template is valid");
     let (counted, open) = (

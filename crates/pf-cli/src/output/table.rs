@@ -43,6 +43,16 @@ impl Table {
         self.columns.push((name, Column::Numbers(values.into_iter().collect())));
     }
 
+    pub fn add_text(&mut self, name: &str, cells: impl IntoIterator<Item = String>) {
+        self.columns.push((name.into(), Column::Text(cells.into_iter().collect())));
+    }
+
+    /// The header and all the rows, rounded for people.
+    pub fn readable(&self) -> (Vec<&str>, impl Iterator<Item = Vec<String>>) {
+        let header = self.columns.iter().map(|(name, _)| name.as_str()).collect();
+        (header, (0..self.rows).map(|row| self.cells(row, &readable)))
+    }
+
     pub fn add_state(&mut self, state: &StatePath) {
         self.add_law(&state.name, &state.mean, &state.sd, QUANTILES.iter().zip(&state.quantiles));
     }
@@ -97,7 +107,7 @@ impl Table {
         let shortened = self.rows > 4 * EACH_END;
         let row = |row: usize| match row {
             _ if !shortened || row < EACH_END || row >= self.rows - EACH_END => {
-                Some(self.cells(row, &|number| rounded(number, 6)))
+                Some(self.cells(row, &readable))
             }
             EACH_END => Some(vec!["...".into()]),
             _ => None,
@@ -123,6 +133,15 @@ impl Table {
             Column::Numbers(numbers) => number(numbers[row]),
         };
         self.columns.iter().map(cell).collect()
+    }
+}
+
+/// A count has no decimals.
+fn readable(number: f64) -> String {
+    if number.fract() == 0.0 && number.abs() < 1e9 {
+        number.to_string()
+    } else {
+        rounded(number, 6)
     }
 }
 

@@ -1,8 +1,11 @@
 //! The `pf` command, run as a user runs it.
 
 mod answers;
+mod each;
 mod model_files;
 mod questions;
+#[cfg(all(feature = "mpi", unix))]
+mod ranks;
 mod refusals;
 mod repeatability;
 mod resuming;
@@ -12,6 +15,9 @@ use std::process::{Command, Stdio};
 
 use serde_json::Value;
 
+const PF: &str = env!("CARGO_BIN_EXE_pf");
+/// Shared memory only. A job that hangs is ended, with a status that no test expects.
+const MPIRUN: &str = "--allow-run-as-root --oversubscribe --bind-to none --timeout 300 --mca pml ob1 --mca btl self,vader --mca oob_tcp_if_include lo";
 const SV: &str = "--param mu=-0.9,phi=0.975,sigma=0.16";
 const NILE: &str = "local-level data/nile.csv --param sigma=38.329,sigma_obs=122.878";
 
@@ -31,10 +37,22 @@ impl Outcome {
 
 /// `pf` with these words, run from the top of the repository.
 fn command(words: &str) -> Command {
-    let mut command = Command::new(env!("CARGO_BIN_EXE_pf"));
-    command
-        .args(words.split_whitespace())
-        .current_dir(concat!(env!("CARGO_MANIFEST_DIR"), "/../.."));
+    piped(PF, words.split_whitespace())
+}
+
+/// Open MPI's `mpirun` with these words, in which `PF` stands for the program.
+fn mpirun(words: &str) -> Command {
+    let words = words.split_whitespace().map(|word| if word == "PF" { PF } else { word });
+    piped("mpirun", MPIRUN.split(' ').chain(words))
+}
+
+fn launch(words: &str) -> Outcome {
+    run(&mut mpirun(words), "")
+}
+
+fn piped<'a>(program: &str, words: impl Iterator<Item = &'a str>) -> Command {
+    let mut command = Command::new(program);
+    command.args(words).current_dir(concat!(env!("CARGO_MANIFEST_DIR"), "/../.."));
     command.stdin(Stdio::piped()).stdout(Stdio::piped()).stderr(Stdio::piped());
     command
 }

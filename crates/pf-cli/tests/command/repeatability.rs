@@ -51,6 +51,6 @@ fn the_baseline_uses_the_same_draws() {
         number(&pf(&job).json()["loglik"]),
         epsilon = 1e-6
     );
-    assert!(run(command("--version").env("PF_SIMD", "baseline"), "").stdout.contains("(baseline)"));
+    assert!(run(command("--version").env("PF_SIMD", "baseline"), "").stdout.contains("(baseline"));
     assert_ne!(pf(&format!("{job} --seed 2")).stdout, pf(&job).stdout);
 }

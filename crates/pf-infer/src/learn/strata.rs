@@ -91,7 +91,8 @@ pub fn learn(
         &normalized(&population.logs(), 1.0),
         &population.values(),
         problem.key.named("bootstrap"),
-    );
+        &crate::Threads,
+    )?;
     Ok((population.paths, errors))
 }
 

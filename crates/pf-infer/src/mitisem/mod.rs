@@ -35,6 +35,12 @@ const GUARD: f64 = 0.25;
 /// its random numbers, and differs at every call.
 pub type LogDensity<'a> = &'a (dyn Fn(&[f64], Key) -> Result<f64, Error> + Sync);
 
+/// Gives a round's numbered point, and the key for the density there.
+pub(crate) type Proposals<'a> = &'a (dyn Fn(usize) -> (Vec<f64>, Key) + Sync);
+
+/// Gives so many of the points, each with its log-density.
+type Round<'a> = &'a dyn Fn(usize, Proposals) -> Result<Vec<(Vec<f64>, f64)>, Error>;
+
 /// The settings of the fit.
 #[derive(Clone, Debug)]
 #[non_exhaustive]
@@ -106,18 +112,17 @@ impl Pool {
         &mut self,
         proposal: &StudentMixture,
         pairs: usize,
-        target: LogDensity,
+        round: Round,
         key: Key,
     ) -> Result<(), Error> {
         let (halton, old) = (Halton::new(proposal.dimensions() + 2, key), self.log_targets.len());
-        let draws = tasks::map(2 * pairs, |number| {
-            let point = proposal.draw(&halton.point(number / 2), number % 2 == 1);
-            match target(&point, key.numbered(number as u64))? {
-                log if log < f64::INFINITY => Ok((point, log)),
-                log => Err(Error::Request(format!("the log-density is {log} at {point:?}"))),
-            }
+        let draws = round(2 * pairs, &|number| {
+            (proposal.draw(&halton.point(number / 2), number % 2 == 1), key.numbered(number as u64))
         })?;
         for (point, log) in draws {
+            if log.is_nan() || log == f64::INFINITY {
+                return Err(Error::Request(format!("the log-density is {log} at {point:?}")));
+            }
             self.log_sums.push(
                 self.proposals
                     .iter()
@@ -222,10 +227,25 @@ impl Mitisem {
         target: LogDensity,
         key: Key,
     ) -> Result<Trained, Error> {
+        let round = |count, draw: Proposals| {
+            tasks::map(count, |number| {
+                let (point, key) = draw(number);
+                target(&point, key).map(|log| (point, log))
+            })
+        };
+        self.fit_by_rounds(start, &round, key)
+    }
+
+    pub(crate) fn fit_by_rounds(
+        &self,
+        start: StudentMixture,
+        round: Round,
+        key: Key,
+    ) -> Result<Trained, Error> {
         let pairs = self.points.unwrap_or(100 + 20 * start.dimensions()).max(10);
         let enough = (10.0 * start.dimensions() as f64 + 20.0).min(0.5 * pairs as f64);
         let pool = Pool { power: FLATTENING, ..Pool::default() };
-        let mut training = Training { pool, pairs, enough, target, key };
+        let mut training = Training { pool, pairs, enough, round, key };
         let moved = training.settle(start)?;
         let guard = training.grow(moved, self.most_components)?;
 
@@ -247,14 +267,14 @@ struct Training<'a> {
     pairs: usize,
     /// The effective number of draws that a fit needs.
     enough: f64,
-    target: LogDensity<'a>,
+    round: Round<'a>,
     key: Key,
 }
 
 impl Training<'_> {
     fn draw(&mut self, proposal: &StudentMixture) -> Result<(), Error> {
         let key = self.key.numbered(self.pool.proposals.len() as u64);
-        self.pool.add(proposal, self.pairs, self.target, key)
+        self.pool.add(proposal, self.pairs, self.round, key)
     }
 
     /// Returns whether the weights had to be tempered.

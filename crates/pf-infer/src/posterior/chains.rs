@@ -1,18 +1,23 @@
 //! The two Metropolis–Hastings samplers. The likelihood at the current point is never estimated again.
 
-use super::target::{Target, Visit};
+use super::target::{Target, Visit, Visitor};
 use super::weighted::propose;
+use crate::Error;
 use crate::mitisem::StudentMixture;
 use crate::progress::Meter;
-use crate::{Error, tasks};
-use nalgebra::{DMatrix, DVector};
+use nalgebra::{DMatrix, DMatrixViewMut, DVector, DVectorViewMut};
 use pf_models::Key;
+use pf_num::persist_fields;
+use pf_rng::Stream;
 
 /// A chain's states after its warm-up, and how many of them were moves.
+#[derive(Default)]
 pub struct Chain {
     pub visits: Vec<Visit>,
     pub moves: usize,
 }
+
+persist_fields!(Chain: visits, moves);
 
 /// Independent Metropolis–Hastings. Its proposals do not depend on the chain, so all run at once.
 pub fn independent(
@@ -22,9 +27,7 @@ pub fn independent(
 ) -> Result<Vec<Chain>, Error> {
     const WARM_UP: usize = 50;
     let total = lengths.iter().map(|length| length + WARM_UP).sum();
-    let meter = Meter::new(target.problem.watcher, "draws", Some(total));
-    let mut proposals =
-        tasks::map(total, |number| propose(target, mixture, number, &meter))?.into_iter();
+    let mut proposals = propose(target, mixture, 0..total, "draws")?.into_iter();
     let mut stream = target.problem.key.named("accept").stream();
     let run = |length: &usize| {
         let mut chain = Chain { visits: Vec::new(), moves: 0 };
@@ -43,64 +46,107 @@ pub fn independent(
 
 /// The adaptive random walk of Roberts and Rosenthal (2009), in the coordinates of the mode's axes.
 pub fn random_walk(target: &Target, lengths: &[usize]) -> Result<Vec<Chain>, Error> {
+    /// A task takes a chain this many steps on, so that its likelihoods reach the journal in time.
+    const LEG: usize = 128;
     let warm_up = (lengths[0] / 5).max(100 * target.mode.point.len());
-    let meter = Meter::new(
-        target.problem.watcher,
-        "draws",
-        Some(lengths.iter().map(|length| length + warm_up + 1).sum()),
-    );
-    let key = target.problem.key.named("chains");
-    tasks::map(lengths.len(), |chain| {
-        walk(target, warm_up, lengths[chain], key.numbered(chain as u64), &meter)
-    })
+    let total = lengths.iter().map(|length| length + warm_up + 1).sum();
+    let meter = Meter::new(target.problem.watcher, "draws", Some(total));
+    let key = |chain: usize| target.problem.key.named("chains").numbered(chain as u64);
+
+    let mut walks =
+        target.map(lengths.len(), &meter, |chain, visitor| Walk::start(visitor, key(chain)))?;
+    let mut chains: Vec<Chain> = lengths.iter().map(|_| Chain::default()).collect();
+    for first in (1..=warm_up + lengths[0]).step_by(LEG) {
+        let legs = target.map(lengths.len(), &meter, |chain, visitor| {
+            let (mut walk, mut leg) = (walks[chain].clone(), Chain::default());
+            for step in (first..=warm_up + lengths[chain]).take(LEG) {
+                let has_moved = walk.step(visitor, key(chain).numbered(step as u64))?;
+                if step > warm_up {
+                    leg.moves += usize::from(has_moved);
+                    leg.visits.push(walk.current.clone());
+                }
+            }
+            Ok((walk, leg))
+        })?;
+        for (chain, (walk, leg)) in legs.into_iter().enumerate() {
+            walks[chain] = walk;
+            chains[chain].moves += leg.moves;
+            chains[chain].visits.extend(leg.visits);
+        }
+    }
+    Ok(chains)
 }
 
-fn walk(
-    target: &Target,
-    warm_up: usize,
-    length: usize,
-    key: Key,
-    meter: &Meter,
-) -> Result<Chain, Error> {
-    /// The share of steps that are small and fixed, so that the chain never freezes.
-    const FIXED_SHARE: f64 = 0.05;
-    let (size, mut stream) = (target.mode.point.len(), key.named("steps").stream());
-    let visit = |position: &DVector<f64>, step: usize| {
-        target.visit(
-            (&target.mode.point + &target.mode.axes * position).data.into(),
-            key.numbered(step as u64),
-            meter,
-        )
-    };
-    // The chains start well apart, so that R-hat can tell if they fail to meet.
-    let mut position = DVector::zeros(size);
-    stream.fill_normal(position.as_mut_slice());
-    position *= 2.0;
-    let (mut current, mut chain) = (visit(&position, 0)?, Chain { visits: Vec::new(), moves: 0 });
-    if !current.log_posterior.is_finite() {
-        position.fill(0.0);
+/// Where a chain is, and the moments of where it has been.
+#[derive(Clone)]
+struct Walk {
+    stream: Stream,
+    current: Visit,
+    position: Vec<f64>,
+    count: f64,
+    mean: Vec<f64>,
+    scatter: Vec<f64>,
+}
+
+persist_fields!(Walk: stream, current, position, count, mean, scatter);
+
+impl Default for Walk {
+    fn default() -> Self {
+        let (current, position, count, mean, scatter) = Default::default();
+        Self { stream: Key::new(0).stream(), current, position, count, mean, scatter }
+    }
+}
+
+fn visit(visitor: &mut Visitor, position: &DVector<f64>, key: Key) -> Result<Visit, Error> {
+    let mode = &visitor.target.mode;
+    visitor.visit((&mode.point + &mode.axes * position).data.into(), key)
+}
+
+impl Walk {
+    /// The chains start well apart, so that R-hat can tell if they fail to meet.
+    fn start(visitor: &mut Visitor, key: Key) -> Result<Self, Error> {
+        let (size, mut stream) = (visitor.target.mode.point.len(), key.named("steps").stream());
+        let mut position = DVector::zeros(size);
+        stream.fill_normal(position.as_mut_slice());
+        position *= 2.0;
+        let current = visit(visitor, &position, key.numbered(0))?;
+        if !current.log_posterior.is_finite() {
+            position.fill(0.0);
+        }
+        // The curvature at the mode counts as this many draws of the chain's own history.
+        let count = 20.0 * size as f64;
+        let scatter = (DMatrix::identity(size, size) * count).data.into();
+        let (position, mean) = (position.data.into(), vec![0.0; size]);
+        Ok(Self { stream, current, position, count, mean, scatter })
     }
 
-    // The curvature at the mode counts as this many draws of the chain's own history.
-    let mut count = 20.0 * size as f64;
-    let (mut mean, mut scatter) = (DVector::zeros(size), DMatrix::identity(size, size) * count);
-    let mut normals = DVector::zeros(size);
-    for step in 1..=warm_up + length {
-        stream.fill_normal(normals.as_mut_slice());
-        let root = (&scatter / count).cholesky().filter(|_| stream.uniform() > FIXED_SHARE);
+    /// Returns whether the chain moved.
+    fn step(&mut self, visitor: &mut Visitor, key: Key) -> Result<bool, Error> {
+        /// The share of steps that are small and fixed, so that the chain never freezes.
+        const FIXED_SHARE: f64 = 0.05;
+        let size = self.position.len();
+        let mut position = DVectorViewMut::from_slice(&mut self.position, size);
+        let mut mean = DVectorViewMut::from_slice(&mut self.mean, size);
+        let mut scatter = DMatrixViewMut::from_slice(&mut self.scatter, size, size);
+
+        let mut normals = DVector::zeros(size);
+        self.stream.fill_normal(normals.as_mut_slice());
+        let root =
+            (&scatter / self.count).cholesky().filter(|_| self.stream.uniform() > FIXED_SHARE);
         let stride =
             root.map_or(&normals * 0.1, |root| root.l() * &normals * 2.38) / (size as f64).sqrt();
-        let proposal = visit(&(&position + &stride), step)?;
-        if stream.uniform().ln() + current.log_posterior < proposal.log_posterior {
-            (current, position, chain.moves) =
-                (proposal, position + stride, chain.moves + usize::from(step > warm_up));
+        let proposal = visit(visitor, &(&position + &stride), key)?;
+        let has_moved =
+            self.stream.uniform().ln() + self.current.log_posterior < proposal.log_posterior;
+        if has_moved {
+            self.current = proposal;
+            position += stride;
         }
-        chain.visits.extend((step > warm_up).then(|| current.clone()));
 
         let deviation = &position - &mean;
-        count += 1.0;
-        mean += &deviation / count;
-        scatter.ger((count - 1.0) / count, &deviation, &deviation, 1.0);
+        self.count += 1.0;
+        mean += &deviation / self.count;
+        scatter.ger((self.count - 1.0) / self.count, &deviation, &deviation, 1.0);
+        Ok(has_moved)
     }
-    Ok(chain)
 }

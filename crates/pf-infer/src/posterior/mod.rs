@@ -4,7 +4,6 @@ mod chains;
 mod summary;
 mod target;
 mod tuning;
-
 mod types;
 mod weighted;
 
@@ -12,7 +11,7 @@ pub(crate) use summary::{bootstrap, informative_default};
 pub use types::{Draw, Marginal, Posterior, SampleOptions, Sampler};
 
 use crate::fit::Ties;
-use crate::mitisem::{Mitisem, StudentMixture, normalized};
+use crate::mitisem::{Mitisem, Proposals, StudentMixture, normalized};
 use crate::progress::Meter;
 use crate::store::Journal;
 use crate::{Error, FitOptions, Job, Problem};
@@ -47,10 +46,11 @@ impl Problem<'_> {
             let mode = self.mode(&prior, &search, ties.as_ref())?;
             run(Target::new(self, &prior, estimator, mode, ties, &journal)?, options, &lengths)
         })();
-        if matches!(outcome, Ok(_) | Err(Error::Cancelled)) {
-            journal.save()?;
+        let saved = if journal.is_empty() { Ok(()) } else { journal.save() };
+        match outcome {
+            Ok(_) | Err(Error::Cancelled) => saved.and(outcome),
+            _ => outcome,
         }
-        outcome
     }
 }
 
@@ -83,9 +83,14 @@ fn train(target: &Target) -> Result<StudentMixture, Error> {
     let start = StudentMixture::single(target.mode.point.as_slice(), scale.as_slice(), 3.0)
         .map_err(|_| Error::NoStart)?;
     let meter = Meter::new(target.problem.watcher, "training draws", None);
-    let log_density =
-        |point: &[f64], key| Ok(target.visit(point.to_vec(), key, &meter)?.log_posterior);
-    Ok(Mitisem::default().fit(start, &log_density, target.problem.key.named("training"))?.mixture)
+    let round = |count, draw: Proposals| {
+        target.map(count, &meter, |number, visitor| {
+            let (point, key) = draw(number);
+            visitor.visit(point, key).map(|visit| (visit.point, visit.log_posterior))
+        })
+    };
+    let key = target.problem.key.named("training");
+    Ok(Mitisem::default().fit_by_rounds(start, &round, key)?.mixture)
 }
 
 fn run(mut target: Target, options: &SampleOptions, lengths: &[usize]) -> Result<Posterior, Error> {
@@ -123,9 +128,9 @@ fn run(mut target: Target, options: &SampleOptions, lengths: &[usize]) -> Result
         return Err(Error::NoStart);
     }
 
-    let (description, key) = (target.problem.description(), target.problem.key.named("bootstrap"));
+    let description = target.problem.description();
     let (marginals, std_error) =
-        summary::marginals(description, target.prior, &draws, acceptance.is_some(), key);
+        summary::marginals(target.problem, target.prior, &draws, acceptance.is_some())?;
     let mut posterior = Posterior {
         sampler: options.sampler,
         estimator: target.estimator.clone(),

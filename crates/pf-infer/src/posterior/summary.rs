@@ -1,6 +1,6 @@
 //! From draws to summaries, Monte Carlo errors and warnings.
 
-use crate::{Convergence, Draw, Error, Marginal, Posterior, QUANTILES, Warning, tasks};
+use crate::{Convergence, Draw, Error, Marginal, Posterior, Problem, QUANTILES, Warning, Workers};
 use pf_models::{Description, JointPrior, Key, Prior};
 use pf_num::{Moments, weighted_quantiles};
 
@@ -8,7 +8,12 @@ const BOOTSTRAP_REPLICATES: usize = 200;
 const ENOUGH_ESS: f64 = 200.0;
 
 /// The bootstrap standard errors of the log of the mean weight, and of each column's weighted mean.
-pub fn bootstrap(weights: &[f64], columns: &[Vec<f64>], key: Key) -> (f64, Vec<f64>) {
+pub fn bootstrap(
+    weights: &[f64],
+    columns: &[Vec<f64>],
+    key: Key,
+    workers: &dyn Workers,
+) -> Result<(f64, Vec<f64>), Error> {
     let replicate = |number: usize| {
         let (mut stream, mut total, mut sums) =
             (key.numbered(number as u64).stream(), 0.0, vec![0.0; columns.len()]);
@@ -20,29 +25,29 @@ pub fn bootstrap(weights: &[f64], columns: &[Vec<f64>], key: Key) -> (f64, Vec<f
                 .filter(|_| weights[draw] > 0.0)
                 .for_each(|(sum, column)| *sum += weights[draw] * column[draw]);
         }
-        Ok::<_, Error>((total, sums))
+        Ok((total, sums))
     };
-    let mut replicates = tasks::map(BOOTSTRAP_REPLICATES, replicate).unwrap_or_default();
+    let mut replicates = workers.map(BOOTSTRAP_REPLICATES, replicate, |_, _| Ok(()))?;
     replicates.retain(|(total, _)| *total > 0.0);
     let sd = |value: &dyn Fn(f64, &[f64]) -> f64| {
         let values: Vec<f64> = replicates.iter().map(|(total, sums)| value(*total, sums)).collect();
         Moments::of_sample(&values).sd()
     };
-    (
+    Ok((
         sd(&|total, _| total.ln()),
         (0..columns.len()).map(|column| sd(&|total, sums| sums[column] / total)).collect(),
-    )
+    ))
 }
 
 /// Each parameter's summary, and the bootstrap error of the log of the mean weight. With no
 /// `chains`, the draws are weighted and independent.
 pub fn marginals(
-    description: &Description,
+    problem: &Problem,
     prior: &JointPrior,
     draws: &[Draw],
     chains: bool,
-    key: Key,
-) -> (Vec<Marginal>, f64) {
+) -> Result<(Vec<Marginal>, f64), Error> {
+    let (description, key) = (problem.description(), problem.key.named("bootstrap"));
     let (weights, space): (Vec<f64>, _) =
         (draws.iter().map(|draw| draw.weight).collect(), prior.space());
     let column = |draws: &[Draw], position: usize| {
@@ -50,8 +55,11 @@ pub fn marginals(
     };
     let columns: Vec<Vec<f64>> =
         (0..description.parameters.len()).map(|position| column(draws, position)).collect();
-    let (total_error, errors) =
-        if chains { (f64::NAN, Vec::new()) } else { bootstrap(&weights, &columns, key) };
+    let (total_error, errors) = if chains {
+        (f64::NAN, Vec::new())
+    } else {
+        bootstrap(&weights, &columns, key, problem.workers)?
+    };
     let marginal = |(position, values): (usize, &Vec<f64>)| {
         let (moments, is_free) =
             (Moments::weighted(values, &weights), space.free().contains(&position));
@@ -88,7 +96,7 @@ pub fn marginals(
             convergence,
         }
     };
-    (columns.iter().enumerate().map(marginal).collect(), total_error)
+    Ok((columns.iter().enumerate().map(marginal).collect(), total_error))
 }
 
 /// A warning if a default prior that is meant to be vague has the posterior's median far in its tail.

@@ -5,11 +5,12 @@ use std::sync::atomic::{AtomicUsize, Ordering};
 use crate::fit::{Mode, Ties};
 use crate::importance::{Importance, Source};
 use crate::progress::Meter;
-use crate::store::Journal;
+use crate::store::{Entry, Journal};
 use crate::{Error, Estimator, Problem, Warning};
 use nalgebra::{DMatrix, DVector};
 use pf_eis::Iterations;
 use pf_models::{JointPrior, Key, Space};
+use pf_num::{Persist, persist_fields};
 
 /// A point is near the mode if it is this many standard deviations beyond a typical draw, or less.
 /// It then cannot be on a spike.
@@ -23,12 +24,14 @@ pub struct Shortcut {
 }
 
 /// A point, and what was computed there.
-#[derive(Clone, Debug)]
+#[derive(Clone, Debug, Default)]
 pub struct Visit {
     pub point: Vec<f64>,
     pub loglik: f64,
     pub log_posterior: f64,
 }
+
+persist_fields!(Visit: point, loglik, log_posterior);
 
 pub struct Target<'a> {
     pub problem: &'a Problem<'a>,
@@ -76,25 +79,25 @@ impl<'a> Target<'a> {
         self.distance(point) < NEAR + (point.len() as f64).sqrt()
     }
 
-    pub fn visit(&self, point: Vec<f64>, key: Key, meter: &Meter) -> Result<Visit, Error> {
-        meter.add(1)?;
-        let log_prior = self.prior.log_density(&self.space, &point);
-        let mut loglik = f64::NEG_INFINITY;
-        if log_prior.is_finite() {
-            let values = self.space.values(&point);
-            let name = key.numbered(self.estimator.particles().unwrap_or(0) as u64);
-            loglik =
-                self.journal.recall(name, &values, || self.loglik(&point, &values, key, meter))?;
-        }
-        if loglik.is_nan() {
-            self.failures.fetch_add(1, Ordering::Relaxed);
-            loglik = f64::NEG_INFINITY;
-        }
-        Ok(Visit {
-            point,
-            loglik,
-            log_posterior: if loglik.is_finite() { loglik + log_prior } else { loglik },
-        })
+    /// Runs numbered tasks that visit points, on the problem's workers.
+    pub fn map<T: Persist + Default>(
+        &self,
+        count: usize,
+        meter: &Meter,
+        task: impl Fn(usize, &mut Visitor) -> Result<T, Error> + Sync,
+    ) -> Result<Vec<T>, Error> {
+        let logged = |number| {
+            let mut visitor = Visitor { target: self, meter, log: Log::default() };
+            Ok((task(number, &mut visitor)?, visitor.log))
+        };
+        let receive = |_, (_, log): &mut (T, Log)| {
+            self.journal.enter(log.entries.drain(..))?;
+            meter.receive(log.visits)
+        };
+        let (results, logs): (Vec<T>, Vec<Log>) =
+            self.problem.workers.map(count, logged, receive)?.into_iter().unzip();
+        self.failures.fetch_add(logs.iter().map(|log| log.failures).sum(), Ordering::Relaxed);
+        Ok(results)
     }
 
     /// NaN where the computation fails. The spike that exact zeros make counts as 0, so that the
@@ -128,5 +131,44 @@ impl<'a> Target<'a> {
             self.ties.iter().filter(|ties| ties.are_many()).map(|ties| ties.warning(false)),
         );
         warnings
+    }
+}
+
+/// What a task did beside its result.
+#[derive(Default)]
+struct Log {
+    entries: Vec<Entry>,
+    visits: usize,
+    failures: usize,
+}
+
+persist_fields!(Log: entries, visits, failures);
+
+/// One task's way to the target.
+pub struct Visitor<'a> {
+    pub target: &'a Target<'a>,
+    meter: &'a Meter<'a>,
+    log: Log,
+}
+
+impl Visitor<'_> {
+    pub fn visit(&mut self, point: Vec<f64>, key: Key) -> Result<Visit, Error> {
+        let (target, meter) = (self.target, self.meter);
+        meter.add(1)?;
+        self.log.visits += 1;
+        let log_prior = target.prior.log_density(&target.space, &point);
+        let mut loglik = f64::NEG_INFINITY;
+        if log_prior.is_finite() {
+            let values = target.space.values(&point);
+            let name = key.numbered(target.estimator.particles().unwrap_or(0) as u64);
+            let compute = || target.loglik(&point, &values, key, meter);
+            loglik = target.journal.recall(name, &values, &mut self.log.entries, compute)?;
+        }
+        if loglik.is_nan() {
+            self.log.failures += 1;
+            loglik = f64::NEG_INFINITY;
+        }
+        let log_posterior = if loglik.is_finite() { loglik + log_prior } else { loglik };
+        Ok(Visit { point, loglik, log_posterior })
     }
 }

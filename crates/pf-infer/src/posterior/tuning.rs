@@ -3,7 +3,7 @@
 use super::target::{Shortcut, Target};
 use crate::importance::Source;
 use crate::progress::Meter;
-use crate::{Error, Job, Warning, tasks};
+use crate::{Error, Job, Warning};
 use nalgebra::DVector;
 use pf_eis::Iterations;
 use pf_num::{BLOCK, Moments};
@@ -57,14 +57,11 @@ pub fn tune(target: &mut Target) -> Result<f64, Error> {
             target.estimator.set_particles(count);
         }
         let key = problem.key.named("tuning").numbered(round);
-        let run = |run: usize| {
-            Ok::<_, Error>(
-                target
-                    .visit(target.mode.point.data.clone().into(), key.numbered(run as u64), &meter)?
-                    .loglik,
-            )
-        };
-        let variance = Some(Moments::of_sample(&tasks::map(PILOT_RUNS, run)?).variance)
+        let logs = target.map(PILOT_RUNS, &meter, |run, visitor| {
+            let mode = target.mode.point.data.clone().into();
+            Ok(visitor.visit(mode, key.numbered(run as u64))?.loglik)
+        })?;
+        let variance = Some(Moments::of_sample(&logs).variance)
             .filter(|v| v.is_finite())
             .unwrap_or(f64::INFINITY);
         let best = (best_count(variance * count as f64, overhead).min(MOST_PARTICLES as f64)
@@ -110,17 +107,13 @@ fn choose_shortcut(target: &mut Target) -> Result<(), Error> {
 fn variance_at(target: &Target, radius: f64) -> Result<f64, Error> {
     let key = target.problem.key.named("shortcut").numbered(target.shortcut.iterations as u64);
     let meter = Meter::new(target.problem.watcher, "pilot runs", None);
-    let variances = tasks::map(PILOT_RUNS / 2, |number| {
+    let variances = target.map(PILOT_RUNS / 2, &meter, |number, visitor| {
         let (key, mut direction) =
             (key.numbered(number as u64), DVector::zeros(target.mode.point.len()));
         key.stream().fill_normal(direction.as_mut_slice());
         let point = &target.mode.point + &target.mode.axes * direction.normalize() * radius;
-        let loglik = |run: u64| {
-            Ok::<_, Error>(
-                target.visit(point.data.clone().into(), key.numbered(run), &meter)?.loglik,
-            )
-        };
-        Ok::<_, Error>(0.5 * (loglik(0)? - loglik(1)?).powi(2))
+        let mut visit = |run: u64| visitor.visit(point.data.clone().into(), key.numbered(run));
+        Ok(0.5 * (visit(0)?.loglik - visit(1)?.loglik).powi(2))
     })?;
     Ok(variances.iter().sum::<f64>() / variances.len() as f64)
 }

@@ -1,9 +1,11 @@
 //! Importance sampling squared.
 
+use std::ops::Range;
+
 use super::target::{Target, Visit};
+use crate::Error;
 use crate::mitisem::{StudentMixture, normalized};
 use crate::progress::Meter;
-use crate::{Error, tasks};
 
 /// A weight this many times the mean shows a region that the mixture covers badly.
 const HEAVY: f64 = 12.0;
@@ -11,21 +13,22 @@ const MOST_PATCHES: usize = 6;
 /// One draw in this many is given over to such regions, if there are any.
 const PATCHED: usize = 8;
 
-/// Draw number `number` from the mixture, and the log of its importance weight.
+/// These numbered draws from the mixture, each with the log of its importance weight.
 pub fn propose(
     target: &Target,
     mixture: &StudentMixture,
-    number: usize,
-    meter: &Meter,
-) -> Result<(Visit, f64), Error> {
-    let (key, mut uniforms) = (
-        target.problem.key.named("draws").numbered(number as u64),
-        vec![0.0; mixture.dimensions() + 2],
-    );
-    key.stream().fill_uniform(&mut uniforms);
-    let visit = target.visit(mixture.draw(&uniforms, false), key.named("likelihood"), meter)?;
-    let log_weight = visit.log_posterior - mixture.log_density(&visit.point);
-    Ok((visit, log_weight))
+    numbers: Range<usize>,
+    unit: &'static str,
+) -> Result<Vec<(Visit, f64)>, Error> {
+    let meter = Meter::new(target.problem.watcher, unit, Some(numbers.len()));
+    target.map(numbers.len(), &meter, |place, visitor| {
+        let key = target.problem.key.named("draws").numbered((numbers.start + place) as u64);
+        let mut uniforms = vec![0.0; mixture.dimensions() + 2];
+        key.stream().fill_uniform(&mut uniforms);
+        let visit = visitor.visit(mixture.draw(&uniforms, false), key.named("likelihood"))?;
+        let log_weight = visit.log_posterior - mixture.log_density(&visit.point);
+        Ok((visit, log_weight))
+    })
 }
 
 /// The draws, and the logs of their weights.
@@ -37,16 +40,14 @@ pub fn draws(
     mixture: &StudentMixture,
     total: usize,
 ) -> Result<(Vec<Visit>, Vec<f64>), Error> {
-    let meter = Meter::new(target.problem.watcher, "draws", Some(total));
     let (mut visits, logs): (Vec<Visit>, Vec<f64>) =
-        tasks::map(total, |number| propose(target, mixture, number, &meter))?.into_iter().unzip();
+        propose(target, mixture, 0..total, "draws")?.into_iter().unzip();
     let Some(patch) = patch(target, &visits, &normalized(&logs, 1.0)) else {
         return Ok((visits, logs));
     };
 
     let count = total.div_ceil(PATCHED);
-    let meter = Meter::new(target.problem.watcher, "further draws", Some(count));
-    let further = tasks::map(count, |number| propose(target, &patch, total + number, &meter))?;
+    let further = propose(target, &patch, total..total + count, "further draws")?;
     visits.iter_mut().step_by(PATCHED).zip(further).for_each(|(visit, (new, _))| *visit = new);
     let both = mixture.clone().mixed(&patch, count as f64 / total as f64);
     let logs =

@@ -21,7 +21,16 @@ from ._commands import (
     smooth,
 )
 from ._model import Model, Param, Step
-from ._results import Comparison, Diagnosis, Fit, Likelihood, Posterior, Result, Table
+from ._results import (
+    Comparison,
+    Diagnosis,
+    Fit,
+    Likelihood,
+    Panel,
+    Posterior,
+    Result,
+    Table,
+)
 
 __version__ = version("pfkit")
 __all__ = [
@@ -31,6 +40,7 @@ __all__ = [
     "Likelihood",
     "Model",
     "NumericalError",
+    "Panel",
     "Param",
     "PfkitWarning",
     "Posterior",

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import json
 import numbers
 import os
 import re
@@ -168,9 +167,7 @@ class Call:
             else:
                 self.options.append(f"--{name}={_word(value)}")
 
-    def run(
-        self, with_report: bool, writes: bool = True
-    ) -> tuple[Reply, dict[str, Any]]:
+    def run(self, with_report: bool, writes: bool = True) -> Reply:
         options = [
             own
             for own in self.options
@@ -190,4 +187,4 @@ class Call:
             raise (NumericalError if reply["status"] == 3 else ValueError)(
                 reply["text"]
             )
-        return reply, json.loads(reply["fields"])
+        return reply

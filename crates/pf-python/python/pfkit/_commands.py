@@ -2,19 +2,66 @@
 
 `data` is a list, an array, a pandas or polars series or frame, a dictionary of
 columns, or a path. An option such as --ess-threshold is the keyword `ess_threshold`.
+With `each=True`, a function runs on every column, and returns a `Panel`.
 """
 
 from __future__ import annotations
 
 import os
-from collections.abc import Sequence
-from typing import Any, overload
+import warnings
+from collections.abc import Callable, Sequence
+from typing import Any, Literal, Protocol, TypeVar, cast, overload
 
-from ._call import Call
+from ._call import Call, PfkitWarning
 from ._model import Model
-from ._results import Comparison, Diagnosis, Fit, Likelihood, Posterior, Result, Table
+from ._results import (
+    Comparison,
+    Diagnosis,
+    Fit,
+    Kind,
+    Likelihood,
+    Panel,
+    Posterior,
+    Result,
+    Table,
+)
 
 ModelLike = str | os.PathLike[str] | Model | type[Model]
+_Own = TypeVar("_Own", bound=Result)
+
+
+class _Command(Protocol[Kind]):
+    @overload
+    def __call__(
+        self, model: ModelLike, data: Any, *, each: Literal[True], **options: Any
+    ) -> Panel[Kind]: ...
+    @overload
+    def __call__(
+        self,
+        model: ModelLike,
+        data: Any,
+        *,
+        each: Literal[False] = False,
+        **options: Any,
+    ) -> Kind: ...
+
+
+def _or_panel(function: Callable[..., _Own]) -> _Command[_Own]:
+    """Tells a type checker that `each=True` gives a `Panel`."""
+    return cast("_Command[_Own]", function)
+
+
+def _answer(kind: type[_Own], call: Call) -> _Own:
+    result: Result
+    if "--each" in call.options:
+        result = Panel(call.run(with_report=True), call.labels, kind)
+    elif kind._defers_report:
+        result = kind(call.run(with_report=False), call.labels, call)
+    else:
+        result = kind(call.run(with_report=True), call.labels)
+    for warning in result.warnings:
+        warnings.warn(warning, PfkitWarning, stacklevel=3)
+    return cast("_Own", result)
 
 
 def _call(
@@ -31,7 +78,7 @@ def _call(
 
 def models(model: ModelLike | None = None) -> Result:
     """Lists the built-in models, or describes one model and the methods that apply to it."""
-    return Result(_call("models", [] if model is None else [model], None, {}))
+    return _answer(Result, _call("models", [] if model is None else [model], None, {}))
 
 
 def simulate(model: ModelLike, data: Any = None, **options: Any) -> Table:
@@ -41,12 +88,21 @@ def simulate(model: ModelLike, data: Any = None, **options: Any) -> Table:
     """
     if isinstance(data, int):
         data, options["length"] = None, data
-    return Table(_call("simulate", [model], data, options))
+    return _answer(Table, _call("simulate", [model], data, options))
 
 
 @overload
 def loglik(
-    model: ModelLike, data: Any, *, vary: None = None, **options: Any
+    model: ModelLike, data: Any, *, each: Literal[True], **options: Any
+) -> Panel[Any]: ...
+@overload
+def loglik(
+    model: ModelLike,
+    data: Any,
+    *,
+    vary: None = None,
+    each: Literal[False] = False,
+    **options: Any,
 ) -> Likelihood: ...
 @overload
 def loglik(
@@ -54,78 +110,103 @@ def loglik(
     data: Any,
     *,
     vary: str | tuple[str, float, float, int],
+    each: Literal[False] = False,
     **options: Any,
 ) -> Table: ...
 def loglik(
     model: ModelLike, data: Any, *, vary: Any = None, **options: Any
-) -> Likelihood | Table:
+) -> Likelihood | Table | Panel[Any]:
     """The log-likelihood at `params`, with its Monte Carlo error.
 
     Keywords include `method`, `particles`, `reps` and `seed`.
     `vary=("phi", 0.9, 0.99, 50)` gives a slice along one parameter.
     """
     call = _call("loglik", [model], data, {**options, "vary": vary})
-    return Likelihood(call) if vary is None else Table(call)
+    return _answer(Likelihood, call) if vary is None else _answer(Table, call)
 
 
+@_or_panel
 def fit(model: ModelLike, data: Any, **options: Any) -> Fit:
     """Maximum-likelihood estimates, with standard errors.
 
     Keywords include `prices`, `column`, `params` (where to start), `fix` and `method`.
     """
-    return Fit(_call("fit", [model], data, options))
+    return _answer(Fit, _call("fit", [model], data, options))
 
 
+@_or_panel
 def filter(model: ModelLike, data: Any, **options: Any) -> Table:
     """The state given the data up to each time.
 
     Without `params`, the model is fitted first.
     """
-    return Table(_call("filter", [model], data, options))
+    return _answer(Table, _call("filter", [model], data, options))
 
 
+@_or_panel
 def smooth(model: ModelLike, data: Any, **options: Any) -> Table:
     """The state given all the data.
 
     `params` may be values, a `Fit` or a `Posterior`. Without it, the model is fitted first.
     """
-    return Table(_call("smooth", [model], data, options))
+    return _answer(Table, _call("smooth", [model], data, options))
 
 
+@_or_panel
 def forecast(model: ModelLike, data: Any, **options: Any) -> Table:
     """The laws of the next `horizon` observations and states.
 
     `params` may be values, a `Fit` or a `Posterior`. Without it, the model is fitted first.
     """
-    return Table(_call("forecast", [model], data, options))
+    return _answer(Table, _call("forecast", [model], data, options))
 
 
+@_or_panel
 def diagnose(model: ModelLike, data: Any, **options: Any) -> Diagnosis:
     """Tests whether the one-step forecasts fit the data.
 
     Without `params`, the model is fitted first.
     """
-    return Diagnosis(_call("diagnose", [model], data, options))
+    return _answer(Diagnosis, _call("diagnose", [model], data, options))
 
 
+@_or_panel
 def sample(model: ModelLike, data: Any, **options: Any) -> Posterior:
     """Draws from the posterior of the parameters.
 
     Keywords include `priors={"phi": "beta(20,1.5,-1,1)"}`, `sampler`, `draws` and `chains`.
     """
-    return Posterior(_call("sample", [model], data, options))
+    return _answer(Posterior, _call("sample", [model], data, options))
 
 
+@_or_panel
 def learn(model: ModelLike, data: Any, **options: Any) -> Table:
     """The posterior of the parameters and the state after each observation.
 
     Keywords include `priors`, `particles` and `checkpoint`.
     """
-    return Table(_call("learn", [model], data, options))
+    return _answer(Table, _call("learn", [model], data, options))
 
 
-def compare(models: str | Sequence[ModelLike], data: Any, **options: Any) -> Comparison:
+@overload
+def compare(
+    models: str | Sequence[ModelLike], data: Any, *, each: Literal[True], **options: Any
+) -> Panel[Comparison]: ...
+@overload
+def compare(
+    models: str | Sequence[ModelLike],
+    data: Any,
+    *,
+    each: Literal[False] = False,
+    **options: Any,
+) -> Comparison: ...
+def compare(
+    models: str | Sequence[ModelLike], data: Any, **options: Any
+) -> Comparison | Panel[Comparison]:
     """Fits several models, and says which is best. `bayes=True` adds Bayes factors."""
-    return Comparison(
-        _call("compare", [models] if isinstance(models, str) else models, data, options)
+    return _answer(
+        Comparison,
+        _call(
+            "compare", [models] if isinstance(models, str) else models, data, options
+        ),
     )

@@ -10,6 +10,7 @@ class Reply(TypedDict):
     notes: list[str]
     warnings: list[str]
     report: str | None
+    series: list[tuple[str, Reply]]
 
 def main(words: Sequence[str]) -> int: ...
 def run(

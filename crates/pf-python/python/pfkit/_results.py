@@ -5,14 +5,16 @@ from __future__ import annotations
 import html
 import json
 import math
-import warnings
-from collections.abc import Mapping
-from typing import Any
+from collections.abc import Iterator, Mapping
+from typing import TYPE_CHECKING, Any, Generic, TypeVar
 
 import numpy as np
 from numpy.typing import NDArray
 
-from ._call import Call, PfkitWarning
+from ._call import Call
+
+if TYPE_CHECKING:
+    from ._native import Reply
 
 _PICKLE_VERSION = 1
 
@@ -37,21 +39,18 @@ class Result:
     #: Its charts need more work than the answer, so they wait until they are asked for.
     _defers_report = False
 
-    def __init__(self, call: Call) -> None:
-        reply, self._fields = call.run(with_report=not self._defers_report)
-        self._text, self._report, self._labels = (
-            reply["text"],
-            reply["report"],
-            call.labels,
-        )
-        self._call = call if self._defers_report else None
+    def __init__(
+        self, reply: Reply, labels: dict[str, Any], call: Call | None = None
+    ) -> None:
+        self._fields: dict[str, Any] = json.loads(reply["fields"])
+        self._text, self._report, self._labels = reply["text"], reply["report"], labels
+        #: The call to make again for the report, if that was put off.
+        self._call = call
         #: False where the command's exit status would be 3.
         self.reliable: bool = reply["status"] == 0
         #: How the data were read, and what was chosen.
         self.notes: list[str] = reply["notes"]
         self.warnings: list[str] = reply["warnings"]
-        for warning in self.warnings:
-            warnings.warn(warning, PfkitWarning, stacklevel=3)
 
     def __getattr__(self, name: str) -> Any:
         if name.startswith("_") or name not in self._fields:
@@ -89,7 +88,7 @@ class Result:
     def to_html(self) -> str:
         """The page that --report writes."""
         if self._report is None and self._call is not None:
-            self._report = self._call.run(with_report=True, writes=False)[0]["report"]
+            self._report = self._call.run(with_report=True, writes=False)["report"]
         return self._report or f"<pre>{html.escape(self.summary())}</pre>"
 
     def _repr_html_(self) -> str:
@@ -230,3 +229,40 @@ class Posterior(Table):
         return "\n".join(
             [",".join(columns), *(",".join(map(repr, row)) for row in rows)]
         ).encode()
+
+
+Kind = TypeVar("Kind", bound=Result, covariant=True)
+
+
+class Panel(Result, Generic[Kind]):
+    """What `each=True` gives. `panel["AAPL"]` is that series' own result.
+
+    Iterating gives the names of the series that have one, and `errors` says why the others do not.
+    """
+
+    def __init__(self, reply: Reply, labels: dict[str, Any], kind: type[Kind]) -> None:
+        super().__init__(reply, labels)
+        self._results = {name: kind(own, labels) for name, own in reply["series"]}
+
+    @property
+    def errors(self) -> dict[str, str]:
+        series: Mapping[str, Any] = self._fields["series"]
+        return {name: own["error"] for name, own in series.items() if "error" in own}
+
+    def __getitem__(self, name: str) -> Kind:
+        if name not in self._results and name in self.errors:
+            raise KeyError(f"{name} has no result: {self.errors[name]}")
+        return self._results[name]
+
+    def __iter__(self) -> Iterator[str]:
+        return iter(self._results)
+
+    def __len__(self) -> int:
+        return len(self._results)
+
+    def to_frame(self) -> Any:
+        """A pandas frame with a row for each series."""
+        return _frame(self._fields["columns"]).set_index("series")
+
+    def _saved(self) -> bytes:
+        return json.dumps(self._fields).encode()

@@ -115,7 +115,7 @@ mod tests {
         let verdict = |proposal: Maker| {
             let out = tempfile::tempdir().unwrap();
             table(
-                &Lab::open(Scale::Quick, None, out.path()).unwrap(),
+                &Lab::open(Scale::Quick, None, out.path(), &Default::default()).unwrap(),
                 &[("auxiliary", proposal)],
                 &NO_LAG,
             )

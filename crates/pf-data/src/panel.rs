@@ -1,0 +1,68 @@
+//! A file that is parsed once, and read for one series after another.
+
+use crate::table::{Kind, Table};
+use crate::{Dataset, Error, Request, dataset, sheet, text};
+
+/// The largest file that is read, in bytes.
+pub const MOST_BYTES: usize = 2 << 30;
+
+/// The table within a file.
+pub struct Panel(Table);
+
+/// Reads one series from a text file or a spreadsheet.
+pub fn read(bytes: &[u8], request: &Request) -> Result<Dataset, Error> {
+    Panel::open(bytes, request)?.read(request)
+}
+
+impl Panel {
+    /// Finds the table. Only the request's sheet and decimal mark count here.
+    pub fn open(bytes: &[u8], request: &Request) -> Result<Self, Error> {
+        let grid = match &request.sheet {
+            _ if bytes.len() > MOST_BYTES => {
+                return Err(Error::whole(
+                    "the file is over the limit of 2 GiB; keep only the columns that you need",
+                ));
+            }
+            wanted if sheet::is_workbook(bytes) => sheet::parse(bytes, wanted.as_deref())?,
+            Some(_) => {
+                return Err(Error::whole("this is text, and has no sheets; leave out --sheet"));
+            }
+            None => text::parse(bytes, request.decimal)?,
+        };
+        Table::find(grid).map(Self)
+    }
+
+    /// The series that the request names.
+    pub fn read(&self, request: &Request) -> Result<Dataset, Error> {
+        dataset::read(&self.0, request)
+    }
+
+    /// The names of the request's columns. If it has none, those of all the columns that hold
+    /// numbers, but for the dates and the request's regressors, trials and times.
+    pub fn series_names(&self, request: &Request) -> Result<Vec<String>, Error> {
+        let table = &self.0;
+        let columns = if request.columns.is_empty() {
+            let inputs = table.inputs(request)?;
+            let taken = [table.label_columns(), inputs.regressors, inputs.trials, inputs.time];
+            let taken = taken.concat();
+            let holds_numbers = |column: &usize| match table.kinds[*column] {
+                Kind::Missing if !table.aliases[*column].is_empty() => true,
+                Kind::Date => false,
+                kind => kind == Kind::Number || table.cells(*column).any(crate::cell::is_numeric),
+            };
+            (0..table.names.len())
+                .filter(|own| !taken.contains(own))
+                .filter(holds_numbers)
+                .collect()
+        } else {
+            table.columns(&request.columns)?
+        };
+        let mut seen = std::collections::HashSet::new();
+        let names = columns.into_iter().map(|column: usize| &table.names[column]);
+        let names: Vec<String> = names.filter(|name| seen.insert(*name)).cloned().collect();
+        if names.is_empty() {
+            return Err(Error::whole("no column holds a series; check that it is the right file"));
+        }
+        Ok(names)
+    }
+}
