@@ -7,7 +7,7 @@ use crate::Outcome;
 use serde_json::Value;
 
 /// Lowest first. A crate may depend only on those before it.
-const LAYERS: [&str; 13] = [
+const LAYERS: [&str; 12] = [
     "pf-num",
     "pf-rng",
     "pf-resample",
@@ -20,12 +20,11 @@ const LAYERS: [&str; 13] = [
     "pf-formula",
     "pf-data",
     "pf-report",
-    "pf-benches",
 ];
 /// These may depend on any layer, and nothing may depend on them.
-const FRONT_ENDS: [&str; 4] = ["pf-cli", "pf-python", "xtask", "pf-tests"];
-/// The one exception: the Python package runs the command's code.
-const EMBEDDING: (&str, &str) = ("pf-python", "pf-cli");
+const FRONT_ENDS: [&str; 5] = ["pf-cli", "pf-python", "xtask", "pf-tests", "pf-benches"];
+/// The Python package runs the command's code, and the benchmarks time the chores' workloads.
+const EXCEPTIONS: [(&str, &str); 2] = [("pf-python", "pf-cli"), ("pf-benches", "xtask")];
 /// Someone who wants only resampling must not have to compile these.
 const TOO_HEAVY_FOR_RESAMPLING: [&str; 2] = ["nalgebra", "clap"];
 
@@ -70,7 +69,9 @@ fn faults(metadata: &Value) -> Vec<String> {
         let dependencies = package["dependencies"].as_array().into_iter().flatten().map(name_of);
         faults.extend(
             dependencies
-                .filter(|other| layer(other) >= Some(own) && (&*name, &**other) != EMBEDDING)
+                .filter(|other| {
+                    layer(other) >= Some(own) && !EXCEPTIONS.contains(&(&*name, &**other))
+                })
                 .map(|other| format!("{name} must not depend on {other}")),
         );
     }

@@ -1,5 +1,4 @@
 //! The reproduction under Open MPI's `mpirun`.
-#![cfg(feature = "mpi")]
 
 use std::process::Command;
 

@@ -1,12 +1,12 @@
 //! One likelihood by each family of methods.
 
 use criterion::Criterion;
-use pf_benches::{BIVARIATE, OwnSv, PAIR_LENGTH, SV, model, plain, simulated, sterling};
-use pf_eis::{Fitter, Sampler};
+use pf_eis::{Fitter, ImportanceSampler};
 use pf_filters::{Filter, GridFilter, KalmanFilter, run};
 use pf_infer::{Adaption, Job, Method, MethodOptions, Problem, Sampling};
 use pf_kalman::{DMatrix, DVector, Equation, Fixed, State, log_likelihood, smooth};
 use pf_models::{Family, Key, family};
+use xtask::{BIVARIATE, OwnSv, PAIR_LENGTH, SV, model, plain, simulated, sterling};
 
 pub fn kalman(criterion: &mut Criterion) {
     let mut group = criterion.benchmark_group("kalman");
@@ -108,7 +108,7 @@ pub fn eis(criterion: &mut Criterion) {
         let fit = || Fitter::default().fit(&*model, &series, Key::new(1)).unwrap();
         group.bench_function(format!("fit/{name}"), |bencher| bencher.iter(fit));
         group.bench_function(format!("run/{name}"), |bencher| {
-            let (density, sampler) = (fit(), Sampler::particle_eis(particles));
+            let (density, sampler) = (fit(), ImportanceSampler::particle_eis(particles));
             bencher.iter(|| sampler.run(&density, &*model, &series, Key::new(2)).unwrap())
         });
     }

@@ -1,10 +1,10 @@
 //! Whole jobs on the sterling series, on every core.
 
 use criterion::{Criterion, SamplingMode};
-use pf_benches::{SV, model, sterling};
 use pf_infer::{
     FitOptions, LearnOptions, Learner, Method, MethodOptions, Problem, SampleOptions, Sampler,
 };
+use xtask::{SV, model, sterling};
 
 pub fn whole_jobs(criterion: &mut Criterion) {
     let mut group = criterion.benchmark_group("job");

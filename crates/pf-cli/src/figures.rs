@@ -80,7 +80,7 @@ pub fn states(report: &mut Report, loaded: &Loaded, states: &[StatePath]) {
         let is_level = description.abilities.linear_gaussian
             && description.states.len() == 1
             && description.regressors.is_empty()
-            && description.observed.is_empty();
+            && crate::model::is_built_in(description);
         report.chart(if is_level {
             chart.line("level", Tone::Main, &timeline.places, &states[0].mean)
         } else {

@@ -109,7 +109,7 @@ fn run_on(
             Some(analysis) if analysis.each => each::run(&cli.command, analysis, &console)?,
             _ => answer(&cli.command, &console)?,
         };
-        cluster.usage().filter(|_| is_spread).inspect(|usage| console.note(usage));
+        cluster.usage().filter(|_| is_spread).inspect(|usage| console.note(format!("{usage}; rank 0 had {} thread(s)", rayon::current_num_threads())));
         Ok(console.answer(trust))
     })
 }

@@ -24,8 +24,10 @@ pub fn own(name: &str, console: &Console) -> Result<Option<Box<dyn Family>>, Fai
     }
     let path = Path::new(name);
     let bytes = console.inputs.read(path)?;
-    // Only a comment can hold what is not UTF-8 and pass.
-    let family = pf_formula::compile(short_name(name), &String::from_utf8_lossy(&bytes));
+    let text = pf_data::decode(&bytes).map_err(|_| {
+        Failure::in_file(path, "is not a model file; give the model first, and then the data")
+    })?;
+    let family = pf_formula::compile(short_name(name), &text);
     family.map(Some).map_err(|error| Failure::in_file(path, error))
 }
 
@@ -35,4 +37,9 @@ pub fn statements(description: &Description) -> String {
         format!("{} with {}", own.prior.statement(&own.name), own.domain.condition(&own.name))
     });
     parameters.chain(description.equations.iter().cloned()).collect::<Vec<_>>().join("; ")
+}
+
+/// Whether it is built in. Any other model names its observed columns.
+pub fn is_built_in(description: &Description) -> bool {
+    description.observed.is_empty()
 }

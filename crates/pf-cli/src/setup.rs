@@ -13,6 +13,9 @@ use pf_infer::{MethodOptions, Problem};
 use pf_models::builtin::{Options, by_name};
 use pf_models::{Description, Family, Series};
 
+/// The one model whose parameters depend on the data: it has a cut for each category.
+const ORDERED_PROBIT: &str = "ordered-probit-ar1";
+
 fn first_repeat<'a>(mut names: impl Iterator<Item = &'a String>) -> Option<&'a String> {
     let mut seen = std::collections::HashSet::new();
     names.find(|name| !seen.insert(*name))
@@ -168,7 +171,7 @@ impl Analysis {
                 "--checkpoint goes with sample, learn and filter, or with --each; leave it out",
             ));
         }
-        self.load_less(partial, &[], console)
+        self.load_with_means(partial, &[], console)
     }
 
     /// The same, with the checkpoint if one is asked for. If the data `may_grow`, it sets their means.
@@ -182,7 +185,7 @@ impl Analysis {
             return self.load(partial, console);
         };
         let mut checkpoint = Checkpoint::open(path, console)?;
-        let loaded = self.load_less(partial, &checkpoint.header.means, console)?;
+        let loaded = self.load_with_means(partial, &checkpoint.header.means, console)?;
 
         let mut settings = console.settings.clone();
         let names: Vec<&str> = loaded
@@ -218,7 +221,7 @@ impl Analysis {
         request
     }
 
-    fn load_less(
+    fn load_with_means(
         &self,
         partial: bool,
         means: &[f64],
@@ -231,10 +234,10 @@ impl Analysis {
         let mut request = self.request(family.description());
         request.means = means.to_vec();
         let data = read_data(&self.data.file, &request, console)?;
-        if (partial || cuts.is_none()) && !model::is_file(&self.model.name) {
+        if self.model.name == ORDERED_PROBIT && (partial || cuts.is_none()) {
             let highest =
                 data.series.column(0).fold(1.0, f64::max).min(Options::MOST_CATEGORIES as f64);
-            family = self.model.family(cuts.max(Some(highest as usize)), console)?;
+            family = self.model.built_in(cuts.max(Some(highest as usize)))?;
         }
         family
             .check_series(&data.series)

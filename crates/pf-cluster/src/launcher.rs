@@ -1,5 +1,7 @@
 //! Whether a launcher started several of this process.
 
+use std::io::{IsTerminal, stderr, stdin, stdout};
+
 use crate::Error;
 use crate::ranks::Link;
 
@@ -7,22 +9,36 @@ use crate::ranks::Link;
 const SIZES: [&str; 4] =
     ["OMPI_COMM_WORLD_SIZE", "PMI_SIZE", "MV2_COMM_WORLD_SIZE", "SLURM_STEP_NUM_TASKS"];
 
+fn variable(name: &str) -> Option<String> {
+    std::env::var(name).ok()
+}
+
+/// Whether any standard stream is a terminal. Those of `srun`'s tasks are pipes.
+fn on_terminal() -> bool {
+    stdin().is_terminal() || stdout().is_terminal() || stderr().is_terminal()
+}
+
+/// How many processes a launcher started, if one did.
+fn launched(variable: impl Fn(&str) -> Option<String>, on_terminal: bool) -> Option<usize> {
+    // `srun --pty bash` counts all its tasks, though the shell's commands run once.
+    let is_shell = on_terminal && variable("SLURM_PTY_PORT").is_some();
+    let mut names = SIZES.into_iter().filter(|name| !(is_shell && name.starts_with("SLURM")));
+    names.find_map(|name| variable(name)?.parse().ok())
+}
+
 /// Whether a launcher started this process. If so, a terminal on standard output is only the
 /// launcher's own, and may lead to a file.
 pub fn is_launched() -> bool {
-    SIZES.iter().any(|name| std::env::var_os(name).is_some())
+    launched(variable, on_terminal()).is_some()
 }
 
 /// The number of processes, if there are several that are to work together.
-pub fn size(variable: impl Fn(&str) -> Option<String>) -> Result<Option<usize>, Error> {
+pub fn size() -> Result<Option<usize>, Error> {
     match variable("PF_MPI").as_deref() {
-        None | Some("") => {}
-        Some("off") => return Ok(None),
-        Some(other) => {
-            return Err(Error(format!("PF_MPI is {other:?}; set it to off, or leave it unset")));
-        }
+        None | Some("") => Ok(launched(variable, on_terminal()).filter(|size| *size > 1)),
+        Some("off") => Ok(None),
+        Some(other) => Err(Error(format!("PF_MPI is {other:?}; set it to off, or leave it unset"))),
     }
-    Ok(SIZES.into_iter().find_map(|name| variable(name)?.parse().ok()).filter(|size| *size > 1))
 }
 
 #[cfg(feature = "mpi")]
@@ -46,15 +62,16 @@ pub fn connect(size: usize) -> Result<Box<dyn Link>, Error> {
 #[cfg(test)]
 mod tests {
     #[test]
-    fn the_nearest_launcher_counts_and_can_be_overruled() {
-        let size = |pairs: &[(&str, &str)]| {
-            super::size(|name| pairs.iter().find(|pair| pair.0 == name).map(|pair| pair.1.into()))
+    fn the_nearest_launcher_counts_and_an_interactive_shell_does_not() {
+        let size = |pairs: &[(&str, &str)], on_terminal| {
+            let variable =
+                |name: &str| pairs.iter().find(|pair| pair.0 == name).map(|pair| pair.1.into());
+            super::launched(variable, on_terminal)
         };
-        assert_eq!(size(&[("SLURM_NTASKS", "8")]).unwrap(), None);
-        assert_eq!(size(&[("PMI_SIZE", "1")]).unwrap(), None);
-        let nested = [("SLURM_STEP_NUM_TASKS", "2"), ("OMPI_COMM_WORLD_SIZE", "5")];
-        assert_eq!(size(&nested).unwrap(), Some(5));
-        assert_eq!(size(&[("PMI_SIZE", "4"), ("PF_MPI", "off")]).unwrap(), None);
-        assert!(size(&[("PF_MPI", "no")]).is_err());
+        assert_eq!(size(&[("SLURM_NTASKS", "8")], false), None);
+        let [step, shell] = [("SLURM_STEP_NUM_TASKS", "2"), ("SLURM_PTY_PORT", "4000")];
+        assert_eq!(size(&[step, shell], true), None);
+        assert_eq!(size(&[step, shell], false), Some(2));
+        assert_eq!(size(&[step, shell, ("OMPI_COMM_WORLD_SIZE", "5")], true), Some(5));
     }
 }

@@ -1,20 +1,4 @@
-//! The processes of an MPI job, as [`Workers`] for pfkit's tasks.
-//!
-//! ```
-//! use pf_cluster::Cluster;
-//! use pf_infer::Workers;
-//!
-//! let cluster = Cluster::join()?;
-//! let workers: &dyn Workers = &cluster;
-//! let squares = workers.map(4, |number| Ok(number * number), |_, _| Ok(())).unwrap();
-//! assert_eq!(squares, [0, 1, 4, 9]);
-//! cluster.leave(None);
-//! # Ok::<(), pf_cluster::Error>(())
-//! ```
-//!
-//! Every rank runs the same program and makes the same calls in the same order. Rank 0, the leader,
-//! deals out the tasks, and takes its share of them. MPI needs the feature `mpi`. A process that no
-//! launcher started is a cluster of one, and never calls MPI.
+#![doc = include_str!("../README.md")]
 
 mod batch;
 mod launcher;
@@ -54,7 +38,7 @@ impl Cluster {
     /// Joins the job, if a launcher started several processes and `PF_MPI` is not `off`. From then
     /// on, a panic ends them all. Without the feature `mpi`, such a start is an error.
     pub fn join() -> Result<Self, Error> {
-        let size = launcher::size(|name| std::env::var(name).ok())?;
+        let size = launcher::size()?;
         Ok(Self { ranks: size.map(launcher::connect).transpose()?.map(Ranks::new) })
     }
 

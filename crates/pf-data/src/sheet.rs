@@ -6,7 +6,11 @@ use crate::Error;
 use crate::cell::is_numeric;
 use crate::error::quoted;
 use crate::grid::Grid;
-use calamine::{Data, Range, Reader, open_workbook_auto_from_rs};
+use calamine::{
+    Data, ExcelDateTime, ExcelDateTimeType, Range, Reader, SheetVisible, open_workbook_auto_from_rs,
+};
+use jiff::SignedDuration;
+use jiff::civil::{DateTime, Time, date};
 use pf_models::did_you_mean;
 
 /// Whether the bytes begin as an xlsx, ods or xls file does.
@@ -14,7 +18,7 @@ pub(crate) fn is_workbook(bytes: &[u8]) -> bool {
     bytes.starts_with(b"PK\x03\x04") || bytes.starts_with(b"\xd0\xcf\x11\xe0")
 }
 
-/// The sheet with this name or number, or else the only one with a series of numbers.
+/// The sheet with this name or number, or else the only visible one with a series of numbers.
 pub(crate) fn parse(bytes: &[u8], wanted: Option<&str>) -> Result<Grid, Error> {
     let unreadable = |error: calamine::Error| {
         Error::whole(format!(
@@ -23,6 +27,11 @@ pub(crate) fn parse(bytes: &[u8], wanted: Option<&str>) -> Result<Grid, Error> {
     };
     let mut workbook = open_workbook_auto_from_rs(Cursor::new(bytes)).map_err(unreadable)?;
     let names = workbook.sheet_names();
+    let sheets = workbook.sheets_metadata().iter();
+    let shown: Vec<String> = sheets
+        .filter(|own| own.visible == SheetVisible::Visible)
+        .map(|own| own.name.clone())
+        .collect();
     let listing = || names.iter().map(|name| quoted(name)).collect::<Vec<_>>().join(", ");
     let mut read = |name: &String| workbook.worksheet_range(name).map(|range| cells(name, &range));
     if let Some(wanted) = wanted {
@@ -42,7 +51,7 @@ pub(crate) fn parse(bytes: &[u8], wanted: Option<&str>) -> Result<Grid, Error> {
         return read(name.ok_or_else(|| Error::whole(problem()))?).map_err(unreadable);
     }
     let mut grids: Vec<Grid> =
-        names.iter().map(read).collect::<Result<_, _>>().map_err(unreadable)?;
+        shown.iter().map(read).collect::<Result<_, _>>().map_err(unreadable)?;
     if grids.len() > 1 {
         let is_value = |cell: &str| is_numeric(cell) || crate::date::parse(cell).is_some();
         grids.retain(|grid| {
@@ -55,30 +64,54 @@ pub(crate) fn parse(bytes: &[u8], wanted: Option<&str>) -> Result<Grid, Error> {
 }
 
 fn cells(name: &str, range: &Range<Data>) -> Grid {
+    // A time of day is stored as a moment on day 0, so only its column tells it from a date.
+    let mut has_dates = vec![false; range.width()];
+    for (_, column, cell) in range.used_cells() {
+        has_dates[column] |=
+            matches!(cell, Data::DateTime(at) if !(0.0..1.0).contains(&at.as_f64()));
+    }
     let (mut grid, first_line) =
         (Grid::default(), range.start().map_or(0, |(row, _)| row as usize) + 1);
-    range
-        .rows()
-        .enumerate()
-        .for_each(|(row, cells)| grid.push(first_line + row, cells.iter().map(text)));
+    for (row, cells) in range.rows().enumerate() {
+        grid.push(
+            first_line + row,
+            cells.iter().zip(&has_dates).map(|(cell, dated)| text(cell, *dated)),
+        );
+    }
     grid.sheet = Some(name.into());
     grid
 }
 
-fn text(cell: &Data) -> String {
+fn text(cell: &Data, among_dates: bool) -> String {
     match cell {
         // With an exponent, a point can only be a decimal one.
         Data::Float(number) if number.fract() != 0.0 => format!("{number:e}"),
         Data::Bool(truth) => u8::from(*truth).to_string(),
-        Data::DateTime(moment) if moment.is_datetime() => match moment.to_ymd_hms_milli() {
-            (year, month, day, 0, 0, 0, 0) => format!("{year:04}-{month:02}-{day:02}"),
-            (year, month, day, hour, minute, second, 0) => {
-                format!("{year:04}-{month:02}-{day:02} {hour:02}:{minute:02}:{second:02}")
-            }
-            (year, month, day, hour, minute, second, milli) => format!(
-                "{year:04}-{month:02}-{day:02} {hour:02}:{minute:02}:{second:02}.{milli:03}"
-            ),
+        Data::DateTime(serial) if serial.is_datetime() => match moment(serial) {
+            Some(moment) if !among_dates => moment.time().to_string(),
+            Some(moment) if moment.time() == Time::midnight() => moment.date().to_string(),
+            Some(moment) => format!("{} {}", moment.date(), moment.time()),
+            None => "#DATE!".into(),
         },
+        Data::DurationIso(text) => {
+            let time =
+                text.parse().and_then(|span: SignedDuration| Time::midnight().checked_add(span));
+            time.map_or_else(|_| text.clone(), |time| time.to_string())
+        }
         other => other.to_string(),
     }
+}
+
+/// calamine's own conversion puts every date before the epoch on the epoch.
+fn moment(serial: &ExcelDateTime) -> Option<DateTime> {
+    let days = serial.as_f64();
+    let from_1904 = *serial == ExcelDateTime::new(days, ExcelDateTimeType::DateTime, true);
+    let epoch = match from_1904 {
+        true => date(1904, 1, 1),
+        // Excel counts a 29 February 1900.
+        false if (1.0..60.0).contains(&days) => date(1899, 12, 31),
+        false => date(1899, 12, 30),
+    };
+    let since = SignedDuration::from_millis((days * 86_400_000.0).round() as i64);
+    epoch.at(0, 0, 0, 0).checked_add(since).ok().filter(|_| days.is_finite())
 }

@@ -4,22 +4,13 @@ use std::borrow::Cow;
 
 use crate::cell::{Decimal, is_missing, is_numeric};
 use crate::grid::Grid;
-use crate::{Error, date};
-use chardetng::{EncodingDetector, Iso2022JpDetection, Utf8Detection};
-use encoding_rs::{Encoding, UTF_16BE, UTF_16LE};
+use crate::{Error, date, decode};
 
 /// The most lines from which the layout is judged.
 pub(crate) const SAMPLE: usize = 300;
 
 pub(crate) fn parse(bytes: &[u8], decimal: Option<Decimal>) -> Result<Grid, Error> {
-    let mut text = decode(bytes)?;
-    if text.contains(['\r', '\u{2028}', '\u{85}']) {
-        text = text
-            .replace("\r\r\n", "\n")
-            .replace("\r\n", "\n")
-            .replace(['\r', '\u{2028}', '\u{85}'], "\n")
-            .into();
-    }
+    let text = decode(bytes)?;
     // A spreadsheet may name the delimiter on the first line.
     let named = text
         .lines()
@@ -33,32 +24,6 @@ pub(crate) fn parse(bytes: &[u8], decimal: Option<Decimal>) -> Result<Grid, Erro
         None => text.lines().enumerate().for_each(|(line, cell)| grid.push(line + 1, [cell])),
     }
     Ok(grid)
-}
-
-/// A wrong guess of a legacy code page can garble a name, but not a digit.
-fn decode(bytes: &[u8]) -> Result<Cow<'_, str>, Error> {
-    let start = &bytes[..bytes.len().min(400)];
-    let has_zeros = |offset: usize| {
-        3 * start.iter().skip(offset).step_by(2).filter(|byte| **byte == 0).count() > start.len()
-    };
-    let encoding = match Encoding::for_bom(bytes) {
-        Some((encoding, _)) => encoding,
-        None if has_zeros(1) => UTF_16LE,
-        None if has_zeros(0) => UTF_16BE,
-        None if std::str::from_utf8(bytes).is_ok() => encoding_rs::UTF_8,
-        None => {
-            let mut detector = EncodingDetector::new(Iso2022JpDetection::Deny);
-            detector.feed(&bytes[..bytes.len().min(1 << 20)], true);
-            detector.guess(None, Utf8Detection::Deny)
-        }
-    };
-    let text = encoding.decode(bytes).0;
-    if text.contains('\0') {
-        return Err(Error::whole(
-            "this is neither plain text nor a spreadsheet; save it as CSV in UTF-8, and unpack it if it is compressed",
-        ));
-    }
-    Ok(text)
 }
 
 fn has_unquoted(line: &str, delimiter: char) -> bool {

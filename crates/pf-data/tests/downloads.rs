@@ -174,3 +174,34 @@ fn rows_that_are_left_out_or_look_coded_draw_a_warning() {
         assert!(warnings.iter().any(|warning| warning.contains(words)), "{file}: {warnings:?}");
     }
 }
+
+#[test]
+fn spreadsheets_keep_early_dates_and_times_of_day_and_pass_over_hidden_sheets() {
+    let early = with(include_bytes!("files/before-1900.xlsx"), |_| {}).unwrap();
+    assert_eq!(values(&early), (1..=10).map(f64::from).collect::<Vec<_>>());
+    // 100 days before 30 December 1899.
+    assert_eq!(early.dates.unwrap()[9], "1899-09-21");
+    for file in [&include_bytes!("files/hours.xlsx")[..], include_bytes!("files/hours.ods")] {
+        let data = with(file, |request| request.time = Some("date".into())).unwrap();
+        assert_eq!(data.dates.unwrap()[..2], ["2020-06-18 10:00:00", "2020-06-18 11:00:00"]);
+    }
+    let hiding = include_bytes!("files/hidden-sheet.xlsx");
+    assert_eq!(with(hiding, |_| {}).unwrap().series.len(), 8);
+    assert_eq!(
+        with(hiding, |request| request.sheet = Some("lookup".into())).unwrap().series.len(),
+        4
+    );
+}
+
+#[test]
+fn a_code_page_is_not_misjudged_by_currency_signs_or_a_cut_character() {
+    for price in ["£1504", "¥1504", "1\u{a0}504\u{a0}€", "1504 €", "1’504"] {
+        let rows: String = (1..=28).map(|day| format!("2020-01-{day:02};{price}\n")).collect();
+        let file = encoding_rs::WINDOWS_1252.encode(&format!("date;price\n{rows}")).0.into_owned();
+        assert_eq!(values(&with(file, |_| {}).unwrap()), [1504.0; 28], "{price}");
+    }
+    for padding in ["", "x"] {
+        let text = format!("{padding}終値,{}", "日付と銘柄".repeat(110_000));
+        assert!(pf_data::decode(&encoding_rs::SHIFT_JIS.encode(&text).0).unwrap() == text);
+    }
+}

@@ -9,7 +9,7 @@ use crate::target::Target;
 /// Why a fit stopped.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 #[non_exhaustive]
-pub enum Stop {
+pub enum Termination {
     /// The last step changed the mean log-weight by too little to matter.
     Converged,
     /// It made the number of iterations asked for.
@@ -22,16 +22,19 @@ pub enum Stop {
     Failed,
 }
 
-impl pf_num::Persist for Stop {
+impl pf_num::Persist for Termination {
     fn persist(&mut self, tape: &mut pf_num::Tape) {
         let mut number = *self as usize;
         number.persist(tape);
         let all = [Self::Converged, Self::Frozen, Self::Stalled, Self::OutOfIterations];
-        *self = all.into_iter().find(|stop| *stop as usize == number).unwrap_or(Self::Failed);
+        *self = all
+            .into_iter()
+            .find(|termination| *termination as usize == number)
+            .unwrap_or(Self::Failed);
     }
 }
 
-impl fmt::Display for Stop {
+impl fmt::Display for Termination {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
         f.write_str(match self {
             Self::Converged => "it converged",
@@ -54,7 +57,7 @@ pub struct ImportanceDensity {
     /// The damping that the last steps needed.
     pub(crate) hold: f64,
     pub(crate) iterations: usize,
-    pub(crate) stop: Stop,
+    pub(crate) termination: Termination,
 }
 
 impl ImportanceDensity {
@@ -64,8 +67,8 @@ impl ImportanceDensity {
     }
 
     /// Why its fit stopped.
-    pub fn stop(&self) -> Stop {
-        self.stop
+    pub fn termination(&self) -> Termination {
+        self.termination
     }
 
     pub(crate) fn check_suits(&self, target: &Target) -> Result<(), Error> {

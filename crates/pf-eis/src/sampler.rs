@@ -18,7 +18,7 @@ const STRIDE: usize = 16;
 /// The settings of EIS and particle EIS.
 #[derive(Clone, Debug, PartialEq)]
 #[non_exhaustive]
-pub struct Sampler {
+pub struct ImportanceSampler {
     /// N: the number of particles, antithetic ones included.
     pub particles: usize,
     /// Resample when the forward effective sample size falls under this share. At 0 it is plain EIS.
@@ -33,14 +33,14 @@ pub struct Sampler {
     /// variance linear in the length of the series. Unlike it, it is smooth in the parameters, and
     /// slightly biased.
     pub memory: Option<f64>,
-    /// Keep each row's [contribution](Estimate::terms).
+    /// Keep each row's [contribution](ImportanceRun::terms).
     pub terms: bool,
 }
 
 /// One estimate of the likelihood, with what its weights showed.
 #[derive(Clone, Debug, Default)]
 #[non_exhaustive]
-pub struct Estimate {
+pub struct ImportanceRun {
     /// The log-likelihood, the number of resamplings, and any collapse of the weights.
     pub run: Run,
     /// The least forward effective sample size at a resampling, or at every 16th step.
@@ -54,9 +54,9 @@ pub struct Estimate {
     pub terms: Vec<f64>,
 }
 
-pf_num::persist_fields!(Estimate: run, least_ess, misfit, tail_shape, terms);
+pf_num::persist_fields!(ImportanceRun: run, least_ess, misfit, tail_shape, terms);
 
-impl Sampler {
+impl ImportanceSampler {
     /// Plain EIS with antithetics. With a fixed key it is smooth in the parameters.
     pub fn eis(particles: usize) -> Self {
         let (scheme, memory) = (Scheme::Systematic, None);
@@ -98,7 +98,7 @@ impl Sampler {
         model: &dyn CloudModel,
         series: &Series,
         key: Key,
-    ) -> Result<Estimate, Error> {
+    ) -> Result<ImportanceRun, Error> {
         self.run_with(density, model, series, key, &mut || ControlFlow::Continue(()))
     }
 
@@ -110,7 +110,7 @@ impl Sampler {
         series: &Series,
         key: Key,
         watch: &mut dyn FnMut() -> ControlFlow<()>,
-    ) -> Result<Estimate, Error> {
+    ) -> Result<ImportanceRun, Error> {
         self.check()?;
         let target = Target::new(model, series)?;
         density.check_suits(&target)?;
@@ -130,7 +130,7 @@ impl Sampler {
 
 /// The particles of one run.
 struct Swarm<'a> {
-    sampler: &'a Sampler,
+    sampler: &'a ImportanceSampler,
     target: Target<'a>,
     cloud: Columns,
     weights: Weights,
@@ -144,11 +144,11 @@ struct Swarm<'a> {
     worst: Vec<f64>,
     /// A factor of the likelihood whose log has yet to be taken.
     scale: f64,
-    estimate: Estimate,
+    estimate: ImportanceRun,
 }
 
 impl<'a> Swarm<'a> {
-    fn new(sampler: &'a Sampler, target: Target<'a>, key: Key) -> Self {
+    fn new(sampler: &'a ImportanceSampler, target: Target<'a>, key: Key) -> Self {
         let count = sampler.particles;
         Self {
             sampler,
@@ -163,7 +163,7 @@ impl<'a> Swarm<'a> {
             spare: Columns::default(),
             worst: Vec::new(),
             scale: 1.0,
-            estimate: Estimate { least_ess: count as f64, ..Estimate::default() },
+            estimate: ImportanceRun { least_ess: count as f64, ..ImportanceRun::default() },
         }
     }
 
@@ -172,8 +172,9 @@ impl<'a> Swarm<'a> {
         density: &ImportanceDensity,
         mover: &mut dyn Mover,
         watch: &mut dyn FnMut() -> ControlFlow<()>,
-    ) -> Result<Estimate, Error> {
-        let (&Sampler { ess_threshold, terms, .. }, steps) = (self.sampler, self.target.steps());
+    ) -> Result<ImportanceRun, Error> {
+        let (&ImportanceSampler { ess_threshold, terms, .. }, steps) =
+            (self.sampler, self.target.steps());
         self.estimate.terms.resize(if terms { self.target.start } else { 0 }, 0.0);
         for step in 0..steps {
             let before = self.estimate.run.loglik;
@@ -219,7 +220,7 @@ impl<'a> Swarm<'a> {
     /// Whether the weights, settled or not, are sure to need no resampling.
     #[inline(always)]
     fn is_even(&mut self) -> bool {
-        let Sampler { ess_threshold, particles, .. } = *self.sampler;
+        let ImportanceSampler { ess_threshold, particles, .. } = *self.sampler;
         ess_threshold == 0.0
             || ess_threshold < 1.0
                 && self.weights.peek_ess() >= ess_threshold.max(0.5) * particles as f64

@@ -29,6 +29,7 @@ pub enum Error {
 
 impl Error {
     /// The model gave NaN, or an infinity with no meaning, at this row.
+    #[doc(hidden)]
     pub fn not_finite(row: &pf_models::Row) -> Self {
         pf_models::Error::NotFinite { index: row.index() }.into()
     }

@@ -162,6 +162,7 @@ pub(crate) fn check_no_gap(description: &Description, row: &Row) -> Result<(), E
 
 /// The first row, if any, whose missing value takes away the form that the model states for its
 /// next step. Only filters that draw the value can pass it.
+#[doc(hidden)]
 pub fn first_gap(description: &Description, series: &Series) -> Option<usize> {
     let mut onset = Onset::default();
     let mut placed = series.rows().filter_map(|row| onset.place(description, &row));

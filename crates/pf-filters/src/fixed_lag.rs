@@ -24,6 +24,7 @@ impl<'a> FixedLag<'a> {
     pub const LONGEST: usize = 1000;
 
     /// Says why a lag cannot be used with this proposal and these settings, if it cannot.
+    #[doc(hidden)]
     pub fn check(proposal: &dyn Proposal, settings: &Settings, lag: usize) -> Result<(), Error> {
         let longest = Self::LONGEST.min(Settings::MOST_PARTICLES / settings.proposals.max(1));
         if !(1..=longest).contains(&lag) {

@@ -2,7 +2,7 @@
 
 use crate::error::require;
 use crate::filter::{DIFFUSE, Onset, check_no_gap, is_weighed};
-use crate::{Error, Filter, Marginal, Moments, Record};
+use crate::{Error, Filter, Moments, Record, StateLaw};
 use pf_kalman::{DMatrix, DVector, Equation, State};
 use pf_models::{CloudModel, Description, Row};
 use pf_num::{Persist, Tape};

@@ -1,18 +1,4 @@
-//! Models from their equations, with no compiler.
-//!
-//! ```
-//! let text = "
-//!     param sigma in (0, inf) = 0.2
-//!     start x ~ normal(0, 1)
-//!     next x ~ normal(x, sigma)
-//!     observe y ~ normal(x, 1)";
-//! let family = pf_formula::compile("walk", text)?;
-//! assert!(family.description().abilities.linear_gaussian);
-//! # Ok::<(), pf_formula::Error>(())
-//! ```
-//!
-//! The text becomes one graph of operations. The model's structure and derivatives are read off
-//! the graph, and each job of a filter becomes a short program on blocks of SIMD lanes.
+#![doc = include_str!("../README.md")]
 
 mod bound;
 mod calculus;

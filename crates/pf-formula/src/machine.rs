@@ -148,9 +148,7 @@ fn read(row: Option<&Row>, datum: Datum, is_before: bool) -> f64 {
     match datum {
         Datum::Observed(column) => row.values()[column],
         Datum::Input(column) => row.regressors()[column],
-        Datum::Time => {
-            row.series().times().map_or((row.index() + 1) as f64, |times| times[row.index()])
-        }
+        Datum::Time => row.time(),
         Datum::Gap => row.gap(),
     }
 }

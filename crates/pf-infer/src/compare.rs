@@ -1,11 +1,12 @@
 //! Which of several fitted models the data favour.
 
-use crate::{Fit, Posterior, Standing, Warning};
+use crate::{Fit, Posterior, Problem, Standing, Warning};
 use pf_models::{Description, Nesting, Series};
 use statrs::distribution::{ChiSquared, ContinuousCDF};
 
 /// A model, fitted to the same data as its rivals.
 #[derive(Clone, Copy)]
+#[non_exhaustive]
 pub struct Candidate<'a> {
     /// The model.
     pub description: &'a Description,
@@ -15,6 +16,13 @@ pub struct Candidate<'a> {
     pub fit: &'a Fit,
     /// Its posterior by IS², if Bayes factors are wanted.
     pub posterior: Option<&'a Posterior>,
+}
+
+impl<'a> Candidate<'a> {
+    /// A problem with its fit, and no posterior.
+    pub fn new(problem: &Problem<'a>, fit: &'a Fit) -> Self {
+        Self { description: problem.description(), series: problem.series, fit, posterior: None }
+    }
 }
 
 /// How one model does.

@@ -4,7 +4,7 @@ use crate::engine::{Engine, NO_FILTER};
 use crate::importance::{Importance, Source};
 use crate::options::check_combination;
 use crate::{Error, Method, MethodOptions, Sampling, Warning};
-use pf_eis::Sampler;
+use pf_eis::ImportanceSampler;
 use pf_filters::{Filter, FixedLag, Proposal, Selection, Settings, Spread};
 use pf_models::{CloudModel, Description, Key, Series};
 
@@ -190,7 +190,11 @@ impl Estimator {
         if let Some(Importance { sampler, .. }) =
             self.importance.as_mut().filter(|_| method != self.method)
         {
-            let usual = if method == Method::Eis { Sampler::eis } else { Sampler::particle_eis };
+            let usual = if method == Method::Eis {
+                ImportanceSampler::eis
+            } else {
+                ImportanceSampler::particle_eis
+            };
             (self.method, sampler.ess_threshold) = (method, usual(1).ess_threshold);
         }
         self
@@ -202,8 +206,9 @@ impl Estimator {
         if let Some(Importance { sampler, source, .. }) = &mut estimator.importance {
             (*source, sampler.memory) = (Source::Fresh { polish: 0 }, None);
             if self.method == Method::Peis {
-                sampler.ess_threshold =
-                    options.ess_threshold.unwrap_or(Sampler::particle_eis(1).ess_threshold);
+                sampler.ess_threshold = options
+                    .ess_threshold
+                    .unwrap_or(ImportanceSampler::particle_eis(1).ess_threshold);
             }
         }
         estimator

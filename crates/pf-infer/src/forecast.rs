@@ -1,8 +1,8 @@
 //! The observations and states that follow the series.
 
 use crate::states::Summary;
-use crate::{Error, Estimator, Problem, QUANTILES, StatePath, Warning, tasks};
-use pf_filters::{Atoms, Filter, Marginal, Run, Spread};
+use crate::{Error, Estimator, Method, Problem, QUANTILES, StatePath, Warning, tasks};
+use pf_filters::{Atoms, Filter, Run, Spread, StateLaw};
 use pf_models::{CloudModel, Columns, Series};
 use pf_num::Moments;
 use pf_num::special::normal_cdf;
@@ -72,18 +72,12 @@ impl Problem<'_> {
     /// A model with regressors takes their future values from rows at the end whose observations are missing.
     pub fn forecast(&self, draws: &[Vec<f64>], horizon: usize) -> Result<Forecast, Error> {
         let description = self.description();
-        if description.needs_observations
-            && description.abilities.linear_gaussian
-            && self.options.method.is_none()
-        {
-            // Kalman cannot step past an observation that the next state needs.
-            let options = crate::MethodOptions {
-                method: Some(crate::Method::Bootstrap),
-                ..self.options.clone()
-            };
-            return self.clone().with_method(options).forecast(draws, horizon);
-        }
-        let (estimator, origin) = (self.prepare_for_states(draws, false)?, self.origin(horizon)?);
+        // Kalman cannot step past an observation that the next state needs.
+        let fed_back = description.needs_observations && description.abilities.linear_gaussian;
+        let mut problem = self.clone();
+        problem.options.method = self.options.method.or(fed_back.then_some(Method::Bootstrap));
+        let (estimator, origin) =
+            (problem.prepare_for_states(draws, false)?, self.origin(horizon)?);
         let series =
             self.series.clone().extended((origin + horizon).saturating_sub(self.series.len()));
         let models: Vec<_> =

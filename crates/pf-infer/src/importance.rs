@@ -9,7 +9,9 @@ use std::sync::Arc;
 
 use crate::progress::Meter;
 use crate::{Error, Estimator, Job, Method, MethodOptions, Problem, Warning, tasks};
-use pf_eis::{Estimate, Fitter, ImportanceDensity, Iterations, Sampler, Stop};
+use pf_eis::{
+    Fitter, ImportanceDensity, ImportanceRun, ImportanceSampler, Iterations, Termination,
+};
 use pf_models::{CloudModel, Key, Series};
 
 const PILOT_RUNS: usize = 4;
@@ -34,7 +36,7 @@ pub(crate) enum Source {
 #[derive(Clone, Debug)]
 pub(crate) struct Importance {
     pub fitter: Fitter,
-    pub sampler: Sampler,
+    pub sampler: ImportanceSampler,
     pub source: Source,
 }
 
@@ -43,7 +45,7 @@ pub(crate) struct Importance {
 #[non_exhaustive]
 pub enum Doubt {
     /// The importance density could not be fitted.
-    NotFitted(Stop),
+    NotFitted(Termination),
     /// The observation at this row, counted from 0, leaves the state with two modes.
     SecondMode(usize),
     /// The weights have a Pareto tail of this shape.
@@ -54,18 +56,18 @@ pub enum Doubt {
 
 impl Doubt {
     pub(crate) fn persist(doubt: &mut Option<Self>, tape: &mut Tape) {
-        let (mut kind, mut stop, mut row, mut size) = (0_usize, Stop::Failed, 0, 0.0);
+        let (mut kind, mut termination, mut row, mut size) = (0_usize, Termination::Failed, 0, 0.0);
         match *doubt {
             None => {}
-            Some(Self::NotFitted(own)) => (kind, stop) = (1, own),
+            Some(Self::NotFitted(own)) => (kind, termination) = (1, own),
             Some(Self::SecondMode(own)) => (kind, row) = (2, own),
             Some(Self::HeavyTails(own)) => (kind, size) = (3, own),
             Some(Self::Degenerate(own)) => (kind, size) = (4, own),
         }
-        let mut parts = ((kind, stop), (row, size));
+        let mut parts = ((kind, termination), (row, size));
         parts.persist(tape);
         *doubt = match parts {
-            ((1, stop), _) => Some(Self::NotFitted(stop)),
+            ((1, termination), _) => Some(Self::NotFitted(termination)),
             ((2, _), (row, _)) => Some(Self::SecondMode(row)),
             ((3, _), (_, size)) => Some(Self::HeavyTails(size)),
             ((4, _), (_, size)) => Some(Self::Degenerate(size)),
@@ -77,8 +79,8 @@ impl Doubt {
 impl fmt::Display for Doubt {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
         match self {
-            Self::NotFitted(stop) => {
-                write!(f, "the importance density could not be fitted ({stop})")
+            Self::NotFitted(termination) => {
+                write!(f, "the importance density could not be fitted ({termination})")
             }
             Self::SecondMode(row) => write!(
                 f,
@@ -103,14 +105,16 @@ impl Doubt {
         model: &dyn CloudModel,
         series: &Series,
     ) -> Result<Option<Self>, Error> {
-        Ok(match density.stop() {
-            stop @ (Stop::Failed | Stop::OutOfIterations) => Some(Self::NotFitted(stop)),
+        Ok(match density.termination() {
+            termination @ (Termination::Failed | Termination::OutOfIterations) => {
+                Some(Self::NotFitted(termination))
+            }
             _ => density.second_mode(model, series)?.map(Self::SecondMode),
         })
     }
 
     /// What at least half of these runs show.
-    pub(crate) fn of_tails(estimates: &[Estimate]) -> Option<Self> {
+    pub(crate) fn of_tails(estimates: &[ImportanceRun]) -> Option<Self> {
         const HEAVY: f64 = 0.7;
         let mut shapes: Vec<f64> = estimates.iter().map(|e| e.tail_shape.unwrap_or(0.0)).collect();
         shapes.sort_by(f64::total_cmp);
@@ -124,8 +128,11 @@ impl Doubt {
 impl Importance {
     pub fn new(method: Method, options: &MethodOptions, job: Job) -> Result<Self, Error> {
         let particles = options.particles.unwrap_or(if job == Job::Surface { 128 } else { 256 });
-        let mut sampler =
-            if method == Method::Eis { Sampler::eis } else { Sampler::particle_eis }(particles);
+        let mut sampler = if method == Method::Eis {
+            ImportanceSampler::eis
+        } else {
+            ImportanceSampler::particle_eis
+        }(particles);
         sampler.ess_threshold = options.ess_threshold.unwrap_or(sampler.ess_threshold);
         sampler.scheme = options.resample.unwrap_or(sampler.scheme);
         (sampler.antithetic, sampler.defence) =
@@ -148,7 +155,7 @@ impl Importance {
             Source::Warm(start, iterations) => refit(start, *iterations)?.into(),
             Source::Fresh { polish } => {
                 let rough = self.fitter.fit(model, series, key)?;
-                if *polish > 0 && rough.stop() == Stop::Converged {
+                if *polish > 0 && rough.termination() == Termination::Converged {
                     self.fitter
                         .refit(&rough, Iterations::Frozen(*polish), model, series, key)?
                         .into()
@@ -179,7 +186,7 @@ impl Importance {
         key: Key,
         terms: bool,
         meter: &Meter,
-    ) -> Result<Estimate, Error> {
+    ) -> Result<ImportanceRun, Error> {
         let (density, mut sampler) = (self.density(model, series, key)?, self.sampler.clone());
         sampler.terms = terms;
         let mut tally = meter.tally(sampler.particles);
@@ -231,7 +238,8 @@ impl Problem<'_> {
         runs: usize,
         doubt: Option<Doubt>,
     ) -> Result<Pilot, Error> {
-        let (sampler, key) = (Sampler::particle_eis(PILOT_PARTICLES), self.key.named("pilot"));
+        let (sampler, key) =
+            (ImportanceSampler::particle_eis(PILOT_PARTICLES), self.key.named("pilot"));
         let run = |run: usize| {
             Ok::<_, Error>(sampler.run(&density, model, self.series, key.numbered(run as u64))?)
         };
@@ -241,7 +249,7 @@ impl Problem<'_> {
                 Doubt::of_tails(&runs),
             ),
             Err(error) if !error.is_numerical() => return Err(error),
-            _ => (f64::INFINITY, Some(Doubt::NotFitted(Stop::Failed))),
+            _ => (f64::INFINITY, Some(Doubt::NotFitted(Termination::Failed))),
         };
         Ok(Pilot {
             density,

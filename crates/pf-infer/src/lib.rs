@@ -1,20 +1,4 @@
-//! From a model and a series to answers, each with its error.
-//!
-//! ```
-//! use pf_infer::{FitOptions, Problem};
-//! use pf_models::builtin::{Options, by_name};
-//! use pf_models::{Key, Series, simulate};
-//!
-//! let family = by_name("ar1-noise", &Options::default())?;
-//! let path = simulate(&*family.at(&[1.0, 0.9, 0.5, 1.0])?, Series::missing(2000, 1), Key::new(1))?;
-//!
-//! let fit = Problem::new(&*family, &path.series)?.fit(&FitOptions::default())?;
-//! let phi = &fit.estimates[1];
-//! assert!(fit.converged() && (phi.value - 0.9).abs() < 4.0 * phi.std_error);
-//! # Ok::<(), pf_infer::Error>(())
-//! ```
-//!
-//! Work runs on the current rayon pool, or on other [`Workers`]. The seed alone fixes each result.
+#![doc = include_str!("../README.md")]
 
 mod compare;
 mod convergence;
@@ -55,6 +39,7 @@ pub use likelihood::{Likelihood, WeightReport};
 pub use method::{Adaption, Method};
 pub use options::MethodOptions;
 pub use pf_filters::{Bandwidth, Jitter, JitterLaw, Sampling, Scheme};
+pub use pf_num::{LogMean, Persist, Tape};
 pub use posterior::{Draw, Marginal, Posterior, SampleOptions, Sampler};
 pub use problem::Problem;
 pub use progress::Progress;

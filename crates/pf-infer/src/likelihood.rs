@@ -3,7 +3,7 @@
 use crate::importance::Source;
 use crate::progress::Meter;
 use crate::{Doubt, Error, Estimator, Job, Problem, Threads, Warning, Workers};
-use pf_eis::Estimate;
+use pf_eis::ImportanceRun;
 use pf_filters::Run;
 use pf_models::Key;
 use pf_num::{LogMean, Moments, Persist, Tape};
@@ -132,7 +132,7 @@ impl Problem<'_> {
         let run = |replicate: usize| {
             self.estimate(&settled, values, key.numbered(replicate as u64), false, meter)
         };
-        let received = |_, _: &mut Estimate| meter.receive(self.series.len());
+        let received = |_, _: &mut ImportanceRun| meter.receive(self.series.len());
         Ok(Runs { estimates: workers.map(count, run, received)?, doubt })
     }
 }
@@ -140,7 +140,7 @@ impl Problem<'_> {
 /// The replicates at one point.
 #[derive(Default)]
 struct Runs {
-    estimates: Vec<Estimate>,
+    estimates: Vec<ImportanceRun>,
     doubt: Option<Doubt>,
 }
 
@@ -157,7 +157,7 @@ fn distinct_runs(estimator: &Estimator, replicates: usize) -> usize {
 
 fn summarize(estimator: &Estimator, Runs { estimates, doubt }: &Runs, count: usize) -> Likelihood {
     let runs: Vec<Run> = estimates.iter().map(|estimate| estimate.run.clone()).collect();
-    let average = |part: fn(&Estimate) -> f64| {
+    let average = |part: fn(&ImportanceRun) -> f64| {
         estimates.iter().map(part).sum::<f64>() / estimates.len() as f64
     };
     let logs: Vec<f64> = runs.iter().map(|run| run.loglik).collect();

@@ -4,7 +4,7 @@ use std::ops::ControlFlow;
 
 use crate::progress::{Meter, Watcher};
 use crate::{Error, Estimator, Job, MethodOptions, Progress, Store, Threads, Workers};
-use pf_eis::Estimate;
+use pf_eis::ImportanceRun;
 use pf_filters::run_with;
 use pf_models::{Description, Family, Key, Series, verify};
 
@@ -109,11 +109,11 @@ impl<'a> Problem<'a> {
         key: Key,
         terms: bool,
         meter: &Meter,
-    ) -> Result<Estimate, Error> {
+    ) -> Result<ImportanceRun, Error> {
         if let Some(importance) = estimator.importance() {
             return importance.run(&*self.family.at(values)?, self.series, key, terms, meter);
         }
-        let (model, mut estimate) = (self.family.at(values)?, Estimate::default());
+        let (model, mut estimate) = (self.family.at(values)?, ImportanceRun::default());
         let mut tally = meter.tally(estimator.particles().unwrap_or(1000));
         estimate.least_ess = f64::NAN;
         estimate.run =

@@ -2,7 +2,7 @@
 
 use crate::store::Tracker;
 use crate::{Error, Estimator, Job, Problem, Warning};
-use pf_filters::{Atoms, Filter, Marginal, Record, Run};
+use pf_filters::{Atoms, Filter, Record, Run, StateLaw};
 use pf_models::{CloudModel, Columns, Description, Row};
 use pf_num::{Moments, Persist, Tape, persist_fields, weighted_quantiles};
 
@@ -69,7 +69,7 @@ impl From<&(Moments, Vec<f64>)> for Summary {
 pub(crate) fn summarize(
     model: &dyn CloudModel,
     row: &Row,
-    law: &dyn Marginal,
+    law: &dyn StateLaw,
     probabilities: &[f64],
 ) -> Result<Vec<(Moments, Vec<f64>)>, Error> {
     let description = model.description();

@@ -13,48 +13,67 @@ pub enum Warning {
     /// Particle settings were given to a method that has no particles.
     ParticlesUnused(Method),
     /// The method that is usually best did not suit, and another ran.
+    #[non_exhaustive]
     FellBack { from: Method, to: Method, doubt: Doubt },
     /// EIS ran, though it does not suit.
     Doubted(Doubt),
-    /// A few particles held all the weight at some steps, at worst at `row`.
-    Collapsed { steps: usize, row: usize, ess: f64 },
-    /// The likelihood is 0 from this row on.
-    Impossible { row: usize, by_particles: bool },
+    /// A few particles held all the weight at some steps, at worst at the row `index`.
+    #[non_exhaustive]
+    Collapsed { steps: usize, index: usize, ess: f64 },
+    /// The likelihood is 0 from the row `index` on.
+    #[non_exhaustive]
+    Impossible { index: usize, by_particles: bool },
     /// One replicate cannot show its own error.
     SingleReplicate,
     /// The replicates' logs have this large standard deviation.
+    #[non_exhaustive]
     Scattered { sd: f64 },
     /// The state is diffuse for this many rows.
+    #[non_exhaustive]
     Diffuse { rows: usize },
     /// The fit did not reach a maximum.
     NotConverged(crate::Termination),
     /// Many observations equal `value`; if `fatal`, so many that there is no interior maximum.
+    #[non_exhaustive]
     Ties { value: f64, count: usize, observations: usize, fatal: bool },
     /// The likelihood is highest as a parameter tends to this limit.
+    #[non_exhaustive]
     Boundary { name: String, limit: f64 },
     /// The likelihood is flat in these parameters.
+    #[non_exhaustive]
     Unidentified { names: Vec<String> },
     /// The likelihood jumps by about this much between nearby parameter values.
+    #[non_exhaustive]
     Rough { sd: f64 },
     /// An estimate's Monte Carlo error is this share of its standard error.
+    #[non_exhaustive]
     Noisy { name: String, share: f64 },
     /// The posterior lies far in the tail of this default prior.
+    #[non_exhaustive]
     InformativePrior { name: String, statement: String },
     /// The chains disagree.
+    #[non_exhaustive]
     Unmixed { name: String, rhat: f64 },
     /// The draws are worth only this many independent ones.
+    #[non_exhaustive]
     FewEffectiveDraws { name: String, ess: f64 },
     /// The weights of IS² have a Pareto tail of this shape.
+    #[non_exhaustive]
     HeavyWeights { k: f64 },
     /// The log-likelihood's estimate has this large variance.
+    #[non_exhaustive]
     NoisyLikelihood { variance: f64 },
     /// The likelihood could not be computed at this many points, and counted as 0 there.
+    #[non_exhaustive]
     FailedLikelihoods { count: usize },
     /// The Monte Carlo error of a learnt mean is this share of its posterior deviation.
+    #[non_exhaustive]
     NoisyLearning { name: String, share: f64 },
     /// These models' likelihoods, of these numbers of observations, are not of the same thing.
+    #[non_exhaustive]
     NotComparable { models: [(String, usize); 2] },
     /// A model's fit is worse than that of its own special case.
+    #[non_exhaustive]
     BelowNested { larger: String, smaller: String },
 }
 
@@ -63,7 +82,7 @@ impl Warning {
     pub(crate) fn of_runs(runs: &[Run], method: Method) -> Vec<Self> {
         let collapses = runs
             .iter()
-            .filter_map(|run| run.worst_collapse.map(|(row, ess)| (run.collapses, row, ess)));
+            .filter_map(|run| run.worst_collapse.map(|(index, ess)| (run.collapses, index, ess)));
         // One unlucky replicate shows in the standard error; a fault that most share does not.
         let shared = 2 * collapses.clone().count() >= runs.len();
         let worst = collapses.min_by(|a, b| a.2.total_cmp(&b.2)).filter(|_| shared);
@@ -72,10 +91,13 @@ impl Warning {
             .map(|run| run.impossible)
             .collect::<Option<Vec<_>>>()
             .and_then(|rows| rows.into_iter().max());
-        let collapsed = worst.map(|(steps, row, ess)| Self::Collapsed { steps, row, ess });
+        let collapsed = worst.map(|(steps, index, ess)| Self::Collapsed { steps, index, ess });
         collapsed
             .into_iter()
-            .chain(impossible.map(|row| Self::Impossible { row, by_particles: !method.is_exact() }))
+            .chain(
+                impossible
+                    .map(|index| Self::Impossible { index, by_particles: !method.is_exact() }),
+            )
             .collect()
     }
 }
@@ -93,16 +115,16 @@ impl fmt::Display for Warning {
                 f,
                 "{doubt}; the result may be off by more than its stated error. Check it by another method"
             ),
-            Self::Collapsed { steps, row, ess } => write!(
+            Self::Collapsed { steps, index, ess } => write!(
                 f,
                 "the particle weights collapsed at {steps} step(s), at worst to an effective sample size of {ess:.1} at observation {}; \
                  the result may be off by more than its stated error. Check for an outlier, or use more particles or another method",
-                row + 1
+                index + 1
             ),
-            Self::Impossible { row, by_particles } => write!(
+            Self::Impossible { index, by_particles } => write!(
                 f,
                 "observation {} is impossible under {}, so the log-likelihood is minus infinity",
-                row + 1,
+                index + 1,
                 if *by_particles { "every particle" } else { "the model" }
             ),
             Self::SingleReplicate => {

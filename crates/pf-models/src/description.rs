@@ -34,6 +34,7 @@ pub struct Description {
     /// Its fully adapted draw jumps as the parameters move, so the smooth filter cannot use it.
     pub adaption_jumps: bool,
     /// Why the grid cannot integrate it, such as a kink that its [break points](crate::Model::break_points) do not list.
+    #[doc(hidden)]
     pub grid_obstacle: Option<&'static str>,
     /// The names of quantities that follow from the state and are reported with it, such as a volatility.
     pub derived: Vec<String>,

@@ -233,12 +233,14 @@ impl<'a> Row<'a> {
 
     /// The same row, as the one at which the state starts.
     #[must_use]
+    #[doc(hidden)]
     pub fn as_first(self) -> Self {
         Self { first: true, ..self }
     }
 
     /// The same row, as if the observation before it were missing.
     #[must_use]
+    #[doc(hidden)]
     pub fn without_previous(self) -> Self {
         Self { previous: &[], ..self }
     }
@@ -282,6 +284,12 @@ impl<'a> Row<'a> {
     #[inline(always)]
     pub fn previous_regressors(&self) -> &'a [f64] {
         self.previous_regressors
+    }
+
+    /// The time, or the row's number from 1 if the series has no times.
+    #[inline]
+    pub fn time(&self) -> f64 {
+        self.series.times.get(self.index).copied().unwrap_or((self.index + 1) as f64)
     }
 
     /// The time since the previous row. Unless it was given, the first row takes the gap of the second.

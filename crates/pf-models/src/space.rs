@@ -45,6 +45,7 @@ impl<'a> Space<'a> {
 
     /// The values at many points, with a column for each coordinate and then for each parameter.
     /// Also the rows that rounding put on a bound, which get the values at the origin instead.
+    #[doc(hidden)]
     pub fn values_of(&self, points: &Columns) -> (Columns, Vec<usize>) {
         let (parameters, rows) = (&self.description.parameters, points.rows());
         let (mut values, origin) =
@@ -89,6 +90,7 @@ impl<'a> Space<'a> {
     }
 
     /// The interval onto which each coordinate maps, given the ones before it.
+    #[doc(hidden)]
     pub fn rooms(&self, point: &[f64]) -> Vec<Domain> {
         let mut rooms = Vec::new();
         self.walk(|coordinate, room| {
@@ -109,6 +111,7 @@ impl<'a> Space<'a> {
     }
 
     /// Whether a coordinate is on a log or logit scale, where a length has a meaning of its own.
+    #[doc(hidden)]
     pub fn is_bounded(&self, coordinate: usize) -> bool {
         let range = self.range(self.free[coordinate]);
         range.low().is_finite() || range.high().is_finite()

@@ -1,6 +1,7 @@
 //! Guessing what a mistyped name meant.
 
 /// ` (did you mean `…`?)` with the known name that is closest, or nothing if none is close.
+#[doc(hidden)]
 pub fn did_you_mean(name: &str, known: &[impl AsRef<str>]) -> String {
     let plain = |text: &str| text.to_lowercase().replace(['-', '_', ' '], "");
     let distance = |known: &str| strsim::damerau_levenshtein(&plain(name), &plain(known));

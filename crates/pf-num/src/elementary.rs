@@ -165,6 +165,7 @@ pub(crate) fn ln_1p<R: Binary64>(x: R) -> R {
 
 /// The sine and the cosine of 2π × `turns`, each within 3e-16, for |turns| < 2⁴⁸.
 #[inline(always)]
+#[doc(hidden)]
 pub fn sin_cos_turns<R: Real>(turns: R) -> (R, R) {
     let turns = turns - ((turns + ROUNDER) - ROUNDER);
     let quarters = turns.mul_add(turns.constant(4.0), turns.constant(ROUNDER)) - ROUNDER;

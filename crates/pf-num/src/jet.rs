@@ -102,6 +102,8 @@ operator!(Div::div(a: f64, b: Jet<R>) {
     b.chain(a * inverse, slope, -2.0 * slope * inverse)
 });
 
+impl<R: Real> crate::real::Sealed for Jet<R> {}
+
 impl<R: Real> Real for Jet<R> {
     type Mask = R::Mask;
 

@@ -112,6 +112,9 @@ impl<S: Simd> Not for LaneMask<S> {
     }
 }
 
+impl<S: Simd> crate::real::Sealed for LaneMask<S> {}
+impl<S: Simd> crate::real::Sealed for Lanes<S> {}
+
 impl<S: Simd> Mask for LaneMask<S> {
     #[inline(always)]
     fn any(self) -> bool {

@@ -1,28 +1,8 @@
-//! Numbers for particle methods: write a formula once, generic over [`Real`], and run it on
-//! scalars, on SIMD lanes chosen at run time, or on [`Jet`]s that carry its derivatives.
-//!
-//! ```
-//! use pf_num::{Real, Simd, dispatch};
-//!
-//! #[inline(always)]
-//! fn logistic<R: Real>(x: R) -> R {
-//!     1.0 / (1.0 + (-x).exp())
-//! }
-//!
-//! let mut values = [0.25; pf_num::BLOCK];
-//! dispatch!(simd => {
-//!     for lanes in values.chunks_exact_mut(simd.width()) {
-//!         logistic(simd.load(lanes)).store(lanes);
-//!     }
-//! });
-//! assert!((values[0] - logistic(0.25)).abs() < 1e-15);
-//! ```
-//!
-//! Mark generic functions `#[inline(always)]`. That places them inside the code compiled for the
-//! processor's instruction set. Without it they give the same answers many times more slowly.
+#![doc = include_str!("../README.md")]
 
 mod columns;
 mod elementary;
+mod formula;
 mod jet;
 mod lanes;
 mod real;
@@ -35,6 +15,7 @@ mod weights;
 
 pub use columns::{BLOCK, Columns};
 pub use elementary::sin_cos_turns;
+pub use formula::Formula;
 pub use jet::Jet;
 pub use real::{Mask, Real};
 pub use simd::{InstructionSet, Simd, UnknownInstructionSet};

@@ -2,8 +2,16 @@
 
 use std::ops::{Add, BitAnd, BitOr, Div, Mul, Neg, Not, Sub};
 
+/// Keeps other crates from implementing [`Real`] and [`Mask`], so that both can gain methods.
+pub trait Sealed {}
+
+impl Sealed for bool {}
+impl Sealed for f64 {}
+
 /// One truth value for each lane of a [`Real`].
-pub trait Mask: Copy + BitAnd<Output = Self> + BitOr<Output = Self> + Not<Output = Self> {
+pub trait Mask:
+    Sealed + Copy + BitAnd<Output = Self> + BitOr<Output = Self> + Not<Output = Self>
+{
     /// Whether any lane is true.
     fn any(self) -> bool;
 }
@@ -51,7 +59,8 @@ impl<T, U> Implies<T> for U {}
 /// arguments, subnormals included. Infinities, NaN and arguments outside the domain give what
 /// `f64` gives. For `f64` the functions are those of the standard library.
 pub trait Real:
-    Copy
+    Sealed
+    + Copy
     + Send
     + Sync
     + 'static

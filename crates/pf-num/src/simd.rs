@@ -9,6 +9,7 @@ use fearless_simd::Level;
 ///
 /// [`dispatch!`](crate::dispatch) hands out one value. Holding it proves that the processor has
 /// the instruction set, so more are made from it, by [`load`](Simd::load) and [`Real::constant`].
+#[doc(hidden)]
 pub trait Simd: Real {
     /// The number of lanes. It divides [`BLOCK`](crate::BLOCK).
     fn width(self) -> usize;
@@ -139,6 +140,7 @@ impl fmt::Display for InstructionSet {
 /// `dispatch!(simd => body)` binds `simd` to a [`Simd`]. `dispatch!(set, simd => body)` runs on the
 /// given [`InstructionSet`].
 #[macro_export]
+#[doc(hidden)]
 macro_rules! dispatch {
     ($simd:ident => $body:expr) => {
         $crate::dispatch!($crate::InstructionSet::active(), $simd => $body)

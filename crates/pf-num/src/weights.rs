@@ -6,6 +6,7 @@ use crate::{BLOCK, Columns, Simd, dispatch};
 /// A log-weight is NaN or +∞.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, thiserror::Error)]
 #[error("the log-weight of particle {particle} is NaN or +∞")]
+#[non_exhaustive]
 pub struct InvalidWeight {
     /// The first particle with such a weight.
     pub particle: usize,
@@ -82,6 +83,7 @@ impl Weights {
     /// The effective sample size that [`settle`](Self::settle) would find, for less work. It is NaN
     /// if the log-weights lie far apart, or are not valid.
     #[inline]
+    #[doc(hidden)]
     pub fn peek_ess(&mut self) -> f64 {
         let logs = self.closed_logs();
         let [sum, sum_of_squares] = dispatch!(simd => peek(simd, logs));
@@ -102,6 +104,7 @@ impl Weights {
 
     /// Like [`settle`](Self::settle), in parts of `blocks` blocks. `work` is called twice, and must
     /// [`work`](WeightsPart::work) on every part, on whichever threads it likes.
+    #[doc(hidden)]
     pub fn settle_in_parts(
         &mut self,
         blocks: usize,
@@ -149,6 +152,7 @@ impl Weights {
 
 /// Some of the weights, while they [settle in parts](Weights::settle_in_parts).
 #[derive(Debug)]
+#[doc(hidden)]
 pub struct WeightsPart<'a> {
     logs: &'a mut [f64],
     values: &'a mut [f64],
@@ -231,6 +235,7 @@ fn peek<S: Simd + Binary64>(simd: S, logs: &[f64]) -> [f64; 2] {
 
 /// The sum of the products of two padded columns, in one order on every instruction set.
 #[inline(always)]
+#[doc(hidden)]
 pub fn dot<S: Simd>(simd: S, left: &[f64], right: &[f64]) -> f64 {
     let mut sums = [0.0; BLOCK];
     for (left, right) in left.as_chunks::<BLOCK>().0.iter().zip(right.as_chunks::<BLOCK>().0) {

@@ -62,9 +62,9 @@ proptest! {
 
 #[test]
 fn nan_and_infinite_weights_are_errors_that_name_the_particle() {
-    assert_eq!(settled(&[0.0, f64::NAN, 1.0]).1, Err(InvalidWeight { particle: 1 }));
-    assert_eq!(settled(&[0.0, 1.0, f64::INFINITY]).1, Err(InvalidWeight { particle: 2 }));
-    assert_eq!(settled(&[f64::NEG_INFINITY, f64::NAN]).1, Err(InvalidWeight { particle: 1 }));
+    assert_eq!(settled(&[0.0, f64::NAN, 1.0]).1.unwrap_err().particle, 1);
+    assert_eq!(settled(&[0.0, 1.0, f64::INFINITY]).1.unwrap_err().particle, 2);
+    assert_eq!(settled(&[f64::NEG_INFINITY, f64::NAN]).1.unwrap_err().particle, 1);
 }
 
 #[test]

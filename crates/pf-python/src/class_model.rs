@@ -115,18 +115,17 @@ impl WithValues<'_> {
         if self.model.raised.get().is_some() {
             return Err(stopped());
         }
-        let time =
-            row.series().times().map_or((row.index() + 1) as f64, |times| times[row.index()]);
         let last: Vec<f64> = (0..row.values().len())
             .map(|column| row.previous(column).unwrap_or(f64::NAN))
             .collect();
         let (step, states) =
-            ((time, row.gap(), row.values(), last, row.regressors()), packed(cloud));
-        let reply = Python::attach(|py| -> PyResult<PyBackedBytes> {
+            ((row.time(), row.gap(), row.values(), last, row.regressors()), packed(cloud));
+        let reply = Python::try_attach(|py| -> PyResult<PyBackedBytes> {
             let (values, states) = (PyBytes::new(py, &self.values), PyBytes::new(py, &states));
             Ok(self.model.call.bind(py).call1((method, values, step, states, seed))?.extract()?)
         });
-        let bytes = reply.map_err(|error| {
+        // There is no reply once the interpreter is shutting down.
+        let bytes = reply.ok_or_else(stopped)?.map_err(|error| {
             self.model.raised.get_or_init(|| error);
             stopped()
         })?;

@@ -77,6 +77,7 @@ impl Chart {
     }
 
     /// Every point drawn: the chart's title, the layer's label, and the x with the least and greatest y.
+    #[doc(hidden)]
     pub fn points(&self) -> impl Iterator<Item = (&str, &str, [f64; 3])> {
         self.layers.iter().flat_map(move |layer| {
             layer.points.iter().map(move |point| (&*self.title, &*layer.label, *point))

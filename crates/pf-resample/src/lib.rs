@@ -1,18 +1,4 @@
-//! Resampling on plain slices. This crate knows no model.
-//!
-//! ```
-//! use pf_resample::{Key, Resampler, Scheme};
-//!
-//! let weights = [0.5, 0.0, 1.5];
-//! let mut ancestors = [0; 4];
-//! let mut stream = Key::new(1).stream();
-//! Resampler::new(Scheme::Systematic).resample(&weights, &mut stream, &mut ancestors)?;
-//! assert_eq!(ancestors, [0, 2, 2, 2]);
-//! # Ok::<(), pf_resample::Error>(())
-//! ```
-//!
-//! Weights need not sum to 1. Any number of them can give any number of ancestors, which come out
-//! in increasing order. A particle of zero weight is never an ancestor.
+#![doc = include_str!("../README.md")]
 
 mod ancestors;
 mod error;

@@ -1,17 +1,4 @@
-//! Random numbers that are named, not shared.
-//!
-//! A [`Key`] names a [`Stream`] by a seed and a path of purposes and numbers. The same key gives
-//! the same draws on any thread, which is all that common random numbers need.
-//!
-//! ```
-//! use pf_rng::Key;
-//!
-//! let key = Key::new(7).named("filter").numbered(3);
-//! let (mut first, mut again) = ([0.0; 100], [0.0; 100]);
-//! key.stream().fill_normal(&mut first);
-//! key.stream().fill_normal(&mut again);
-//! assert_eq!(first, again);
-//! ```
+#![doc = include_str!("../README.md")]
 
 mod halton;
 mod key;

@@ -65,11 +65,13 @@ impl Normals {
 
     /// Says that the particles are freshly sorted, or have no past. Only then is a lattice sound:
     /// two lattices on the same order would give draws that lie along a single curve.
+    #[doc(hidden)]
     pub fn allow_lattice(&mut self) {
         self.lattice_allowed = true;
     }
 
     /// Independent sources for the numbered parts of a cloud, in place of this one's next draws.
+    #[doc(hidden)]
     pub fn split(&mut self) -> impl Fn(usize) -> Self + Sync + use<> {
         let (key, spread) = (Key::new(self.stream.word()), self.spread);
         let lattice_allowed = std::mem::take(&mut self.lattice_allowed);

@@ -5,9 +5,9 @@ use std::path::Path;
 use super::table::Table;
 use super::yardstick::{median, timed};
 use crate::Outcome;
-use pf_benches::{SV, model, simulated};
 use pf_infer::{FitOptions, Method, MethodOptions, Problem};
 use pf_models::Family;
+use xtask::{SV, model, simulated};
 
 const MODELS: [(&str, &[f64]); 5] = [
     ("sv", &SV),

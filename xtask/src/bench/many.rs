@@ -7,8 +7,8 @@ use super::scaling::peak_megabytes;
 use super::table::Table;
 use super::yardstick::{Yardstick, median, timed};
 use crate::Outcome;
-use pf_benches::model;
 use pf_models::{Key, Series, simulate};
+use xtask::model;
 
 const LENGTH: usize = 2500;
 const MPIRUN: &str =
@@ -109,7 +109,7 @@ pub fn ranks(root: &Path, yardstick: &Yardstick) -> Outcome<Table> {
             let notes = String::from_utf8(output.stderr)?;
             let usage = notes.lines().find(|line| line.contains("ranks did")).unwrap_or_default();
             let figures: Vec<f64> = usage.split(' ').filter_map(|word| word.parse().ok()).collect();
-            let [_, tasks, _, batches, bytes, work, serial] = figures[..] else {
+            let [_, tasks, _, batches, bytes, work, serial, ..] = figures[..] else {
                 return Err(format!("`pf {line}` failed under mpirun:\n{notes}").into());
             };
             Ok([tasks, batches, bytes, work, serial, 100.0 * serial / (serial + work), seconds])

@@ -3,11 +3,11 @@
 use super::table::Table;
 use super::yardstick::{median, timed};
 use crate::Outcome;
-use pf_benches::simulated;
 use pf_filters::run;
 use pf_infer::{Job, Method, MethodOptions, Problem};
 use pf_models::{Family, JointPrior, Key, builtin};
 use pf_num::InstructionSet;
+use xtask::simulated;
 
 const PARTICLES: usize = 1024;
 const LENGTH: usize = 200;

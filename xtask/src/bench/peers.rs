@@ -8,11 +8,11 @@ use super::targets::time_and_squared_error;
 use super::yardstick::{Yardstick, median};
 use super::{json_from, succeed};
 use crate::Outcome;
-use pf_benches::{SV, model};
 use pf_filters::{KalmanFilter, ParticleFilter, Settings, run};
 use pf_models::{Key, Series};
 use pf_num::LogMean;
 use serde::Deserialize;
+use xtask::{SV, model};
 
 /// Each environment, and what it holds. particles needs NumPy 1, and JAX needs NumPy 2.
 const ENVIRONMENTS: [(&[&str], &[&str]); 2] = [

@@ -4,10 +4,10 @@
 use super::table::Table;
 use super::yardstick::{median, timed};
 use crate::Outcome;
-use pf_benches::{SV, model, simulated};
-use pf_eis::{Fitter, Sampler};
+use pf_eis::{Fitter, ImportanceSampler};
 use pf_filters::{ParticleFilter, Settings, run};
 use pf_models::Key;
+use xtask::{SV, model, simulated};
 
 const METHODS: [&str; 3] = ["bootstrap", "smooth", "peis"];
 const COLUMNS: [&str; 6] = ["bootstrap, ns", "MB", "smooth, ns", "MB ", "peis, ns", "MB  "];
@@ -67,7 +67,9 @@ pub fn measure_cell(cell: &str) -> Outcome<Cell> {
     let job = |key: Key| {
         if method == "peis" {
             let density = Fitter::default().fit(&*model, &series, key)?;
-            return Ok(Sampler::particle_eis(particles).run(&density, &*model, &series, key)?.run);
+            return Ok(ImportanceSampler::particle_eis(particles)
+                .run(&density, &*model, &series, key)?
+                .run);
         }
         let settings =
             if method == "smooth" { Settings::smooth(particles) } else { Settings::new(particles) };

@@ -4,13 +4,13 @@ use super::json_from;
 use super::table::{Table, rounded};
 use super::yardstick::{Yardstick, median, timed};
 use crate::Outcome;
-use pf_benches::{BIVARIATE, OwnSv, SV, model};
-use pf_eis::{Fitter, Sampler};
+use pf_eis::{Fitter, ImportanceSampler};
 use pf_filters::{ParticleFilter, Settings, run};
 use pf_infer::{FitOptions, Method, MethodOptions, Problem};
 use pf_models::{CloudModel, Family, Key, Series, family};
 use pf_num::InstructionSet;
 use serde_json::Value;
+use xtask::{BIVARIATE, OwnSv, SV, model};
 
 /// Scharth and Kohn's §5: 10,000 draws with 50 particles, on two threads.
 const TABLE_6: &str = "sample sv-bivariate pair --column a,b --draws 10000 --particles 50 --threads 2 \
@@ -116,7 +116,10 @@ fn particle_eis(
     seed: u64,
 ) -> Outcome<f64> {
     let density = Fitter::default().fit(model, series, Key::new(seed))?;
-    Ok(Sampler::particle_eis(particles).run(&density, model, series, Key::new(seed))?.run.loglik)
+    Ok(ImportanceSampler::particle_eis(particles)
+        .run(&density, model, series, Key::new(seed))?
+        .run
+        .loglik)
 }
 
 /// The time in U of one likelihood of `sv`, fit included, and its mean squared error against the grid.

@@ -6,11 +6,11 @@ use std::process::Command;
 use std::time::Instant;
 
 use crate::Outcome;
-use pf_benches::{BIVARIATE, PAIR_LENGTH, SV, model, plain, simulated, sterling};
 use pf_data::Request;
 use pf_filters::{GridFilter, run};
 use pf_models::Series;
 use tempfile::TempDir;
+use xtask::{BIVARIATE, PAIR_LENGTH, SV, model, plain, simulated, sterling};
 
 pub struct Yardstick {
     pub sterling: Series,

@@ -43,6 +43,8 @@ pub struct Lab<'a> {
     pub scale: Scale,
     /// The series of each [`Source`] that was given.
     data: [Option<Series>; 4],
+    /// The text of the shipped sterling series, from which stand-ins are cut.
+    pub prices: String,
     /// Where rank 0 keeps the finished replicates.
     work: PathBuf,
     cluster: &'a Cluster,
@@ -115,7 +117,11 @@ impl<'a> Lab<'a> {
                 format!("cannot make {}: {error}; give another --out", work.display())
             })?;
         }
-        Ok(Self { scale, data, work, cluster })
+        let prices = shared(cluster, || {
+            let unreadable = |error| format!("cannot read {}: {error}", xtask::PRICES);
+            Ok(std::fs::read_to_string(xtask::PRICES).map_err(unreadable)?)
+        })?;
+        Ok(Self { scale, data, prices, work, cluster })
     }
 
     /// The one of three sizes that goes with the scale.

@@ -7,7 +7,7 @@ use crate::figures::Timeline;
 use crate::output::{Console, aligned, rounded};
 use crate::setup::Loaded;
 use pf_infer::{
-    Candidate, Comparison, Fit, FitOptions, Posterior, RatioTest, SampleOptions, Score,
+    Candidate, Comparison, Fit, FitOptions, Posterior, Problem, RatioTest, SampleOptions, Score,
 };
 use pf_models::Nesting;
 use pf_report::{Report, Tone};
@@ -39,15 +39,13 @@ impl Entry {
 
 pub fn run(args: &Compare, console: &Console) -> Result<Trust, Failure> {
     let entries = fit_all(args, console)?;
-    let candidates: Vec<Candidate> = entries
-        .iter()
-        .map(|Entry { loaded, fit, posterior }| Candidate {
-            description: loaded.family.description(),
-            series: &loaded.data.series,
-            fit,
-            posterior: posterior.as_ref(),
-        })
-        .collect();
+    let mut candidates = Vec::new();
+    for Entry { loaded, fit, posterior } in &entries {
+        let mut candidate =
+            Candidate::new(&Problem::new(&*loaded.family, &loaded.data.series)?, fit);
+        candidate.posterior = posterior.as_ref();
+        candidates.push(candidate);
+    }
     let comparison = Comparison::of(&candidates);
     comparison.warnings.iter().for_each(|warning| console.warn(warning));
     if comparison.tests.iter().any(|test| test.p_value.is_nan()) {

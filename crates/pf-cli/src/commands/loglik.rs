@@ -67,14 +67,15 @@ pub fn run(args: &Loglik, console: &Console) -> Result<Trust, Failure> {
 
 /// The log-likelihood with its error, for people.
 pub fn loglik_line(likelihood: &Likelihood) -> String {
-    match likelihood.std_error {
-        0.0 => format!("log-likelihood: {:.6}", likelihood.loglik),
-        error if error.is_nan() => format!("log-likelihood: {:.3}", likelihood.loglik),
-        error => format!(
-            "log-likelihood: {:.3} (Monte Carlo error {})",
-            likelihood.loglik,
-            rounded(error, 2)
-        ),
+    let Likelihood { loglik, std_error, .. } = *likelihood;
+    let value = match (loglik.abs() < 1e12, std_error == 0.0) {
+        (true, true) => format!("{loglik:.6}"),
+        (true, false) => format!("{loglik:.3}"),
+        (false, _) => rounded(loglik, 6),
+    };
+    match std_error > 0.0 {
+        true => format!("log-likelihood: {value} (Monte Carlo error {})", rounded(std_error, 2)),
+        false => format!("log-likelihood: {value}"),
     }
 }
 

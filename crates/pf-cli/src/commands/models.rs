@@ -92,7 +92,7 @@ fn details(description: &Description) -> String {
             .map_or("yes".into(), |reason| format!("no: {reason}"));
         vec![method.name().into(), verdict]
     };
-    let notation = if description.observed.is_empty() {
+    let notation = if crate::model::is_built_in(description) {
         "eps and eta are standard normal, and ' marks the next step. "
     } else {
         ""

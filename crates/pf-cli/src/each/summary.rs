@@ -97,21 +97,17 @@ fn table(names: &[String], outcomes: &[Outcome]) -> Table {
             table.add_text(name, outcomes.iter().map(date));
         }
     }
-    let text = |cell: &&Value| match cell {
-        Value::Null => String::new(),
-        Value::String(text) => text.clone(),
-        other => other.to_string(),
-    };
     for (name, cells) in own_columns(outcomes) {
         let name =
             if FRAME.contains(&name.as_str()) { format!("{name}_input") } else { name.clone() };
-        match numbers(&cells) {
+        match numbers(&cells).filter(|_| cells.iter().any(|cell| cell.is_f64())) {
             Some(numbers) => table.add(name, numbers),
-            None => table.add_text(&name, cells.iter().map(text)),
+            None => table.add_fields(&name, cells.iter().copied().cloned()),
         }
     }
-    table.add("warnings", outcomes.iter().map(|own| own.answer.warnings.len() as f64));
-    table.add_text("error", outcomes.iter().map(|own| own.failure.clone().unwrap_or_default().1));
+    table.add_fields("warnings", outcomes.iter().map(|own| own.answer.warnings.len().into()));
+    let error = |own: &Outcome| own.failure.as_ref().map(|(_, message)| &**message).into();
+    table.add_fields("error", outcomes.iter().map(error));
     table
 }
 

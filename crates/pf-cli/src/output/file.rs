@@ -4,6 +4,7 @@ use std::io::{BufWriter, Write};
 use std::path::{Path, PathBuf};
 
 use crate::failure::Failure;
+use same_file::Handle;
 use tempfile::NamedTempFile;
 
 pub struct Destination {
@@ -19,17 +20,19 @@ fn resolved(path: &Path) -> PathBuf {
     path.canonicalize().ok().or_else(in_folder).unwrap_or_else(|| path.into())
 }
 
-/// A shell may have opened the input, as in `pf ... - < FILE`.
-fn opened(input: &Path) -> &Path {
-    if input == Path::new("-") { Path::new("/dev/stdin") } else { input }
+/// Whether an input is this file. A shell may have opened it, as in `pf ... - < FILE`.
+fn is_same(input: &Path, path: &Path) -> bool {
+    if input != Path::new("-") {
+        return resolved(input) == path;
+    }
+    matches!((Handle::stdin(), Handle::from_path(path)), (Ok(one), Ok(other)) if one == other)
 }
 
 impl Destination {
     /// `option` is the one that named the path.
     pub fn new(option: &str, path: &Path, inputs: &[&Path]) -> Result<Self, Failure> {
         let destination = Self { path: resolved(path) };
-        if !destination.is_device()
-            && inputs.iter().any(|input| resolved(opened(input)) == destination.path)
+        if !destination.is_device() && inputs.iter().any(|input| is_same(input, &destination.path))
         {
             return Err(Failure::in_file(
                 path,

@@ -12,6 +12,8 @@ enum Column {
     Counter,
     Text(Vec<String>),
     Numbers(Vec<f64>),
+    /// Truth values, counts or text, any of which may be null.
+    Fields(Vec<Value>),
 }
 
 pub struct Table {
@@ -47,6 +49,10 @@ impl Table {
         self.columns.push((name.into(), Column::Text(cells.into_iter().collect())));
     }
 
+    pub fn add_fields(&mut self, name: &str, cells: impl IntoIterator<Item = Value>) {
+        self.columns.push((name.into(), Column::Fields(cells.into_iter().collect())));
+    }
+
     /// The header and all the rows, rounded for people.
     pub fn readable(&self) -> (Vec<&str>, impl Iterator<Item = Vec<String>>) {
         let header = self.columns.iter().map(|(name, _)| name.as_str()).collect();
@@ -76,6 +82,7 @@ impl Table {
             Column::Counter => Value::from_iter(1..=self.rows),
             Column::Text(text) => text.clone().into(),
             Column::Numbers(numbers) => numbers.clone().into(),
+            Column::Fields(fields) => fields.clone().into(),
         };
         self.columns.iter().map(|(name, column)| (name, values(column))).collect()
     }
@@ -131,6 +138,11 @@ impl Table {
             Column::Counter => (row + 1).to_string(),
             Column::Text(text) => inert(&text[row]),
             Column::Numbers(numbers) => number(numbers[row]),
+            Column::Fields(fields) => match &fields[row] {
+                Value::Null => String::new(),
+                Value::String(text) => inert(text),
+                other => other.to_string(),
+            },
         };
         self.columns.iter().map(cell).collect()
     }

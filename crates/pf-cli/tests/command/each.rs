@@ -1,6 +1,6 @@
 //! `--each`.
 
-use super::{command, number, pf, pf_on, run};
+use super::{Word, command, number, pf, pf_on, run};
 use serde_json::Value;
 
 const PANEL: &str = include_str!("../../../../data/panel.csv");
@@ -106,9 +106,9 @@ fn regressors_are_not_series_and_a_forecast_finds_them_past_the_end() {
 fn saved_fits_give_each_series_its_own_parameters() {
     let folder = tempfile::tempdir().unwrap();
     let saved = folder.path().join("fits.json");
-    pf(&format!("fit garch data/panel.csv --each --column alder,elm --out {}", saved.display()));
+    pf(&format!("fit garch data/panel.csv --each --column alder,elm --out {}", saved.word()));
     let fits: Value = serde_json::from_slice(&std::fs::read(&saved).unwrap()).unwrap();
-    let words = format!("loglik garch data/panel.csv --json --from {}", saved.display());
+    let words = format!("loglik garch data/panel.csv --json --from {}", saved.word());
     let series = &pf(&format!("{words} --each")).json()["series"];
     for name in ["alder", "elm"] {
         assert_eq!(series[name]["loglik"], fits["series"][name]["loglik"]);
@@ -121,7 +121,7 @@ fn saved_fits_give_each_series_its_own_parameters() {
 fn a_checkpoint_spares_the_series_that_are_finished_and_unchanged() {
     let folder = tempfile::tempdir().unwrap();
     let plain = "fit sv - --each --json";
-    let words = format!("{plain} --checkpoint {}/saved", folder.path().display());
+    let words = format!("{plain} --checkpoint {}/saved", folder.path().word());
     pf_on(&format!("{} --column alder,cedar", words.replace("--json", "")), PANEL);
     let grown = format!("{PANEL}2023-11-20,0.1,0.2,,\n");
     for (panel, spared) in [(PANEL, 2), (PANEL, 4), (&grown, 2)] {
@@ -151,4 +151,12 @@ fn a_build_without_mpi_stops_under_mpirun() {
 fn processes_with_work_of_their_own_can_ignore_the_launcher() {
     let outcome = run(command("models").env("OMPI_COMM_WORLD_SIZE", "4").env("PF_MPI", "off"), "");
     assert_eq!(outcome.stdout, pf("models").stdout);
+}
+
+#[test]
+fn the_tables_json_keeps_truth_values_counts_and_nulls() {
+    let found = pf("fit local-level data/panel.csv --each --column alder --json").json();
+    let cells =
+        ["converged", "observations", "error"].map(|name| found["columns"][name][0].to_string());
+    assert_eq!(cells, ["true", "750", "null"]);
 }

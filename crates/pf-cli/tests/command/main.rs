@@ -9,6 +9,7 @@ mod ranks;
 mod refusals;
 mod repeatability;
 mod resuming;
+mod stored;
 
 use std::io::Write;
 use std::process::{Command, Stdio};
@@ -20,6 +21,20 @@ const PF: &str = env!("CARGO_BIN_EXE_pf");
 const MPIRUN: &str = "--allow-run-as-root --oversubscribe --bind-to none --timeout 300 --mca pml ob1 --mca btl self,vader --mca oob_tcp_if_include lo";
 const SV: &str = "--param mu=-0.9,phi=0.975,sigma=0.16";
 const NILE: &str = "local-level data/nile.csv --param sigma=38.329,sigma_obs=122.878";
+
+/// Stands for a space within a word.
+const SPACE: &str = "␣";
+
+trait Word {
+    /// The path as one word of a command.
+    fn word(&self) -> String;
+}
+
+impl Word for std::path::Path {
+    fn word(&self) -> String {
+        self.to_str().unwrap().replace(' ', SPACE)
+    }
+}
 
 struct Outcome {
     status: i32,
@@ -52,7 +67,8 @@ fn launch(words: &str) -> Outcome {
 
 fn piped<'a>(program: &str, words: impl Iterator<Item = &'a str>) -> Command {
     let mut command = Command::new(program);
-    command.args(words).current_dir(concat!(env!("CARGO_MANIFEST_DIR"), "/../.."));
+    command.args(words.map(|word| word.replace(SPACE, " ")));
+    command.current_dir(concat!(env!("CARGO_MANIFEST_DIR"), "/../.."));
     command.stdin(Stdio::piped()).stdout(Stdio::piped()).stderr(Stdio::piped());
     command
 }

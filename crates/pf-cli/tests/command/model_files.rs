@@ -1,6 +1,6 @@
 //! A `.pf` file in place of a model's name.
 
-use super::{SV, number, pf};
+use super::{SV, Word, number, pf};
 
 #[test]
 fn every_command_takes_a_file() {
@@ -45,8 +45,7 @@ fn the_manual_s_commands_run() {
 #[test]
 fn a_file_is_checked_is_never_overwritten_and_is_part_of_a_checkpoint() {
     let folder = tempfile::tempdir().unwrap();
-    let [file, checkpoint] =
-        ["own.pf", "saved"].map(|name| folder.path().join(name).display().to_string());
+    let [file, checkpoint] = ["own.pf", "saved"].map(|name| folder.path().join(name).word());
     let refusal = |options: &str| {
         let outcome = pf(&format!("filter {file} data/nile.csv {options}"));
         assert_eq!(outcome.status, 2, "{}", outcome.stderr);
@@ -82,5 +81,17 @@ fn a_fit_has_the_numbers_of_the_library() {
     let printed = pf("fit models/sv.pf data/gbpusd.csv --prices --json").json();
     for estimate in fit.estimates {
         assert_eq!(number(&printed["params"][&estimate.name]["estimate"]), estimate.value);
+    }
+}
+
+#[test]
+fn a_file_may_have_any_encoding_and_line_endings() {
+    let (folder, text) = (tempfile::tempdir().unwrap(), include_str!("../../../../models/sv.pf"));
+    let marked = format!("\u{feff}{}", text.replace('\n', "\r\n"));
+    let wide: Vec<u8> = marked.encode_utf16().flat_map(u16::to_le_bytes).collect();
+    for bytes in [wide, text.replace('\n', "\r").into_bytes()] {
+        let file = folder.path().join("sv.pf");
+        std::fs::write(&file, bytes).unwrap();
+        assert_eq!(pf(&format!("models {}", file.word())).stdout, pf("models models/sv.pf").stdout);
     }
 }

@@ -105,7 +105,7 @@ fn every_command_writes_a_report_in_which_a_files_names_stay_text() {
         ["fit", "filter", "smooth", "forecast", "diagnose", "sample", "learn --particles 500"]
             .map(|name| format!("{name} {level}")),
     ) {
-        let outcome = pf_on(&format!("{words} --report {}", report.display()), &data);
+        let outcome = pf_on(&format!("{words} --report {}", report.word()), &data);
         let html = std::fs::read_to_string(&report)
             .unwrap_or_else(|_| panic!("{words}: {}", outcome.stderr));
         assert!(
@@ -141,7 +141,7 @@ const PROBE: &str = r#"<body><iframe src="report.html" width="900" height="900" 
 fn a_browser_draws_a_report_in_light_and_in_dark() {
     let folder = tempfile::tempdir().unwrap();
     assert_eq!(
-        pf(&format!("smooth sv {STERLING} {SV} --report {}/report.html", folder.path().display()))
+        pf(&format!("smooth sv {STERLING} {SV} --report {}/report.html", folder.path().word()))
             .status,
         0
     );
@@ -157,8 +157,8 @@ fn a_browser_draws_a_report_in_light_and_in_dark() {
                 "--dump-dom",
             ])
             .arg(format!("--blink-settings=preferredColorScheme={scheme}"))
-            .arg(format!("--user-data-dir={}/profile", folder.path().display()))
-            .arg(format!("file://{}/probe.html", folder.path().display()))
+            .arg(format!("--user-data-dir={}/profile", folder.path().word()))
+            .arg(format!("file://{}/probe.html", folder.path().word()))
             .output()
             .unwrap();
         let page = String::from_utf8_lossy(&output.stdout);

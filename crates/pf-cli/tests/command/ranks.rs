@@ -3,7 +3,7 @@
 use std::path::Path;
 use std::process::{Command, Stdio};
 
-use super::{MPIRUN, PF, SV, launch, mpirun, pf, run};
+use super::{MPIRUN, PF, SV, Word, launch, mpirun, pf, run};
 
 const ROOT: &str = concat!(env!("CARGO_MANIFEST_DIR"), "/../..");
 
@@ -23,7 +23,7 @@ fn one_two_and_five_ranks_give_the_bits_of_one_process() {
     let out = folder.path().join("out");
     let take = || std::fs::read(&out).and_then(|bytes| std::fs::remove_file(&out).map(|()| bytes));
     for job in jobs {
-        let words = format!("{job} --json --out {}", out.display());
+        let words = format!("{job} --json --out {}", out.word());
         let (alone, saved) = (pf(&words), take().unwrap());
         for ranks in [1, 2, 5] {
             let found = launch(&format!("-n {ranks} PF {words} --threads {}", 1 + ranks % 2));
@@ -50,7 +50,7 @@ fn only_rank_0_reads_and_writes() {
     let [own, empty] = [(); 2].map(|()| tempfile::tempdir().unwrap());
     std::fs::copy(Path::new(ROOT).join("models/sv.pf"), own.path().join("sv.pf")).unwrap();
     let words = "PF fit sv.pf - --each --out fits.csv --checkpoint saved --report fits.html";
-    let (first, others) = (own.path().display(), empty.path().display());
+    let (first, others) = (own.path().word(), empty.path().word());
     let mut job = mpirun(&format!("-n 1 -wdir {first} {words} : -n 2 -wdir {others} {words}"));
     let outcome = run(&mut job, include_str!("../../../../data/panel.csv"));
     assert_eq!(outcome.status, 0, "{}", outcome.stderr);
@@ -77,7 +77,7 @@ fn an_error_on_one_rank_or_on_all_ends_the_job_with_one_message() {
     std::fs::write(&model, text).unwrap();
     let undefined = format!(
         "PF loglik {} data/panel.csv --column alder --param mu=3,phi=0.9,sigma=0.3 --method bootstrap",
-        model.display()
+        model.word()
     );
     let mut cases = vec![
         (format!("-n 2 {job} : -n 1 env PF_SIMD=none {job}"), 2, "on rank 2, PF_SIMD"),
@@ -118,9 +118,9 @@ fn after_a_rank_is_killed_other_ranks_resume_to_the_unbroken_result() {
     for job in jobs {
         let folder = tempfile::tempdir().unwrap();
         let [saved, script, id] = ["saved", "victim", "id"].map(|name| folder.path().join(name));
-        std::fs::write(&script, format!("echo $$ > {}; exec \"$@\"", id.display())).unwrap();
-        let words = format!("PF {job} --json --threads 1 --checkpoint {}", saved.display());
-        let mut broken = mpirun(&format!("-n 2 {words} : -n 1 sh {} {words}", script.display()));
+        std::fs::write(&script, format!("echo $$ > {}; exec \"$@\"", id.word())).unwrap();
+        let words = format!("PF {job} --json --threads 1 --checkpoint {}", saved.word());
+        let mut broken = mpirun(&format!("-n 2 {words} : -n 1 sh {} {words}", script.word()));
         let mut broken = broken.spawn().unwrap();
         while !saved.exists() && broken.try_wait().unwrap().is_none() {
             std::thread::sleep(std::time::Duration::from_millis(5));
@@ -134,7 +134,7 @@ fn after_a_rank_is_killed_other_ranks_resume_to_the_unbroken_result() {
         assert!(["resuming", "were taken"].iter().any(|note| resumed.stderr.contains(note)));
         let gathered = std::fs::read(&saved).unwrap();
         std::fs::remove_file(&saved).unwrap();
-        let unbroken = pf(&format!("{job} --json --checkpoint {}", saved.display()));
+        let unbroken = pf(&format!("{job} --json --checkpoint {}", saved.word()));
         assert_eq!(resumed.stdout, unbroken.stdout, "{job}");
         assert!(gathered == std::fs::read(&saved).unwrap(), "rank 0 did not save all of {job}");
     }

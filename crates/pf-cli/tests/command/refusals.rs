@@ -104,6 +104,9 @@ fn no_file_is_lost_to_out() {
         &run(command(&format!("filter sv {SV}")).arg(&data).arg("--out").arg(same_file), ""),
         "is an input",
     );
+    let mut redirected = command(&format!("filter sv - {SV} --out {}", data.word()));
+    let output = redirected.stdin(std::fs::File::open(&data).unwrap()).output().unwrap();
+    assert!(String::from_utf8_lossy(&output.stderr).contains("is an input"));
     assert_refused(&run(command("fit sv").arg(&data).arg("--out").arg(&earlier), ""), "too short");
     assert_eq!(
         [data, earlier].map(|path| std::fs::read_to_string(path).unwrap()),

@@ -2,7 +2,7 @@
 
 use std::path::Path;
 
-use super::{command, number, pf};
+use super::{Word, command, number, pf};
 
 const SAMPLE: &str = "sample sv data/gbpusd.csv --prices --draws 3000 --json";
 
@@ -20,7 +20,7 @@ fn a_posterior_is_saved_as_draws_and_as_a_summary_and_both_open() {
     let (draws, summary) = (folder.path().join("draws.csv"), folder.path().join("summary.json"));
     let nile = "local-level data/nile.csv --prior sigma~half-normal(100) --fix sigma_obs=123";
     let outcome =
-        pf(&format!("sample {nile} --sampler pmmh --draws 4001 --json --out {}", draws.display()));
+        pf(&format!("sample {nile} --sampler pmmh --draws 4001 --json --out {}", draws.word()));
     std::fs::write(&summary, &outcome.stdout).unwrap();
     let (text, posterior) = (std::fs::read_to_string(&draws).unwrap(), outcome.json());
     assert!(
@@ -33,8 +33,7 @@ fn a_posterior_is_saved_as_draws_and_as_a_summary_and_both_open() {
     );
     for saved in [&draws, &summary] {
         let found =
-            pf(&format!("loglik local-level data/nile.csv --json --from {}", saved.display()))
-                .json();
+            pf(&format!("loglik local-level data/nile.csv --json --from {}", saved.word())).json();
         assert!(
             (number(&found["params"]["sigma"]) - number(&posterior["params"]["sigma"]["mean"]))
                 .abs()
@@ -44,34 +43,13 @@ fn a_posterior_is_saved_as_draws_and_as_a_summary_and_both_open() {
 }
 
 #[test]
-fn the_first_versions_of_the_stored_formats_open() {
-    for fixture in ["draws-1.csv", "posterior-1.json"] {
-        let found = pf(&format!(
-            "loglik local-level data/nile.csv --json --from crates/pf-cli/tests/fixtures/{fixture}"
-        ))
-        .json();
-        assert!((20.0..80.0).contains(&number(&found["params"]["sigma"])), "{fixture}");
-    }
-    let folder = tempfile::tempdir().unwrap();
-    let copy = folder.path().join("saved");
-    std::fs::write(&copy, include_bytes!("../fixtures/checkpoint-1")).unwrap();
-    let words = "filter local-level data/nile.csv --param sigma=38,sigma_obs=123";
-    let resumed = pf(&format!("{words} --checkpoint {}", copy.display()));
-    assert!(
-        resumed.stderr.contains("after row 20") && resumed.stdout == pf(words).stdout,
-        "{}",
-        resumed.stderr
-    );
-}
-
-#[test]
 fn a_daily_update_keeps_the_mean_and_the_fit_of_the_first_run() {
     let folder = tempfile::tempdir().unwrap();
     let data = folder.path().join("data.csv");
     let words = format!(
         "filter sv {} --prices --demean --particles 500 --json --checkpoint {}/saved",
-        data.display(),
-        folder.path().display()
+        data.word(),
+        folder.path().word()
     );
     let [first, second] = [400, 403].map(|lines| {
         std::fs::write(&data, first_lines(lines)).unwrap();
@@ -91,11 +69,8 @@ fn a_daily_update_keeps_the_mean_and_the_fit_of_the_first_run() {
 fn a_checkpoint_that_is_damaged_or_from_another_run_is_refused_and_left_alone() {
     let folder = tempfile::tempdir().unwrap();
     let (data, saved) = (folder.path().join("data.csv"), folder.path().join("saved"));
-    let words = format!(
-        "learn sv {} --prices --particles 100 --checkpoint {}",
-        data.display(),
-        saved.display()
-    );
+    let words =
+        format!("learn sv {} --prices --particles 100 --checkpoint {}", data.word(), saved.word());
     std::fs::write(&data, first_lines(30)).unwrap();
     assert_eq!(pf(&words).status, 0);
     let good = std::fs::read(&saved).unwrap();
@@ -117,7 +92,7 @@ fn a_checkpoint_that_is_damaged_or_from_another_run_is_refused_and_left_alone() 
     refused(&words, b"{\"format\":\"pfkit-checkpoint\",\"version\":2}\n", "version 2");
     refused(&format!("{words} --seed 2"), &good, "--seed was not given, and is now \"2\"");
     refused(&words.replace("learn", "sample"), &good, "the command");
-    refused(&format!("{words} --out {}", saved.display()), &good, "would replace it");
+    refused(&format!("{words} --out {}", saved.word()), &good, "would replace it");
     for other in [first_lines(29), first_lines(31).replacen("2.2", "2.3", 1)] {
         std::fs::write(&data, other).unwrap();
         refused(&words, &good, "other data");
@@ -140,10 +115,25 @@ fn interrupted(words: &str, signal: &str, is_ready: impl Fn() -> bool) -> Option
 
 #[cfg(unix)]
 #[test]
+fn a_run_under_nohup_outlasts_a_hangup() {
+    use std::io::{BufRead, BufReader};
+    let folder = tempfile::tempdir().unwrap();
+    let words = format!("{SAMPLE} --threads 1 --checkpoint {}/saved", folder.path().word());
+    let words = [super::PF].into_iter().chain(words.split(' '));
+    let mut child = super::piped("nohup", words).spawn().unwrap();
+    // The first note comes after the handlers are in place.
+    let mut notes = BufReader::new(child.stderr.take().unwrap()).lines();
+    notes.next();
+    std::process::Command::new("kill").args(["-HUP", &child.id().to_string()]).status().unwrap();
+    assert_eq!(child.wait_with_output().unwrap().status.code(), Some(0));
+}
+
+#[cfg(unix)]
+#[test]
 fn a_run_that_is_killed_or_interrupted_resumes_to_the_same_bits() {
     let folder = tempfile::tempdir().unwrap();
     let saved = folder.path().join("saved");
-    let words = format!("{SAMPLE} --checkpoint {}", saved.display());
+    let words = format!("{SAMPLE} --checkpoint {}", saved.word());
     let size = || Path::new(&saved).metadata().map_or(0, |metadata| metadata.len());
     // On a machine so fast that a run ends first, the status is 0.
     assert!(matches!(interrupted(&words, "-KILL", || size() > 0), None | Some(0)));

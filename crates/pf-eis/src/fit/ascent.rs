@@ -5,7 +5,7 @@
 
 use crate::kernel::Kernel;
 use crate::mixing::ScaleKernel;
-use crate::{Error, ImportanceDensity, Stop};
+use crate::{Error, ImportanceDensity, Termination};
 
 /// Where the iterations begin.
 #[derive(Clone, Copy, PartialEq, Eq)]
@@ -50,7 +50,7 @@ pub struct Ascent<const D: usize> {
     pub kernels: Vec<Kernel<f64, D>>,
     pub hold: f64,
     pub iterations: usize,
-    pub stop: Stop,
+    pub termination: Termination,
 }
 
 impl<const D: usize> Ascent<D> {
@@ -59,12 +59,12 @@ impl<const D: usize> Ascent<D> {
             kernels: vec![Kernel::flat([0.0; D]); steps],
             hold: 0.0,
             iterations,
-            stop: Stop::Failed,
+            termination: Termination::Failed,
         }
     }
 
     pub fn into_density(self, scale_kernels: Vec<ScaleKernel>) -> ImportanceDensity {
-        let Self { kernels, hold, iterations, stop } = self;
+        let Self { kernels, hold, iterations, termination } = self;
         ImportanceDensity {
             states: D,
             kernels: Kernel::pack(&kernels),
@@ -72,7 +72,7 @@ impl<const D: usize> Ascent<D> {
             scale_kernels,
             hold,
             iterations,
-            stop,
+            termination,
         }
     }
 }
@@ -105,7 +105,7 @@ pub fn ascend<T: Design<D>, const D: usize>(
                 kernels: trial,
                 hold,
                 iterations: iterations + 1,
-                stop: Stop::Converged,
+                termination: Termination::Converged,
             });
         }
         if gain > 0.0 {
@@ -115,10 +115,20 @@ pub fn ascend<T: Design<D>, const D: usize>(
         } else if rung + 1 < HOLDS.len() {
             (rung, rejected) = ((rung + 1).max(2), true);
         } else {
-            return Ok(Ascent { kernels, hold: 0.5, iterations, stop: Stop::Stalled });
+            return Ok(Ascent {
+                kernels,
+                hold: 0.5,
+                iterations,
+                termination: Termination::Stalled,
+            });
         }
     }
-    Ok(Ascent { kernels, hold: HOLDS[rung], iterations: most, stop: Stop::OutOfIterations })
+    Ok(Ascent {
+        kernels,
+        hold: HOLDS[rung],
+        iterations: most,
+        termination: Termination::OutOfIterations,
+    })
 }
 
 /// Makes a fixed number of steps.
@@ -135,5 +145,5 @@ pub fn repeat<T: Design<D>, const D: usize>(
         }
         design.improve(&survey, hold, &mut kernels)?;
     }
-    Ok(Ascent { kernels, hold, iterations, stop: Stop::Frozen })
+    Ok(Ascent { kernels, hold, iterations, termination: Termination::Frozen })
 }

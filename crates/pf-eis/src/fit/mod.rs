@@ -8,7 +8,7 @@ mod simulation;
 
 use crate::kernel::Kernel;
 use crate::target::Target;
-use crate::{Error, ImportanceDensity, Stop};
+use crate::{Error, ImportanceDensity, Termination};
 use ascent::{Ascent, Design, Start, ascend, repeat};
 use pf_models::{CloudModel, Key, Series};
 use quadrature::Quadrature;
@@ -39,7 +39,7 @@ pub struct Fitter {
 
 impl Fitter {
     /// Fits a density from nothing. `key` names the common random numbers, which are independent of
-    /// those that a [`Sampler`](crate::Sampler) draws from any key.
+    /// those that an [`ImportanceSampler`](crate::ImportanceSampler) draws from any key.
     pub fn fit(
         &self,
         model: &dyn CloudModel,
@@ -67,8 +67,8 @@ impl Fitter {
         let target = Target::new(model, series)?;
         start.check_suits(&target)?;
         let density = with_states!(target.states, D => self.refit_sized::<D>(start, iterations, target, key))?;
-        match (iterations, density.stop) {
-            (Iterations::UntilConverged, Stop::Failed) => self.fit(model, series, key),
+        match (iterations, density.termination) {
+            (Iterations::UntilConverged, Termination::Failed) => self.fit(model, series, key),
             _ => Ok(density),
         }
     }

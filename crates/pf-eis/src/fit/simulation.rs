@@ -8,7 +8,7 @@ use crate::kernel::Kernel;
 use crate::mixing::ScaleKernel;
 use crate::mover::{Mover, OwnTilt};
 use crate::target::Target;
-use crate::{Error, ImportanceDensity, Stop};
+use crate::{Error, ImportanceDensity, Termination};
 use pf_models::{Columns, Key};
 use pf_num::{BLOCK, dispatch};
 
@@ -55,7 +55,7 @@ impl<'a, const D: usize> Simulation<'a, D> {
     /// The trajectories always take λ from its prior. Its kernels come from the last pass alone,
     /// which is the one full iteration of the appendix.
     pub fn finish(self, ascent: Ascent<D>) -> ImportanceDensity {
-        let is_sound = matches!(ascent.stop, Stop::Converged | Stop::Frozen);
+        let is_sound = matches!(ascent.termination, Termination::Converged | Termination::Frozen);
         ascent.into_density(if is_sound { self.scale_kernels } else { Vec::new() })
     }
 

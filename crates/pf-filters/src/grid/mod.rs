@@ -9,7 +9,7 @@ pub use smoother::smooth_grid;
 
 use crate::error::require;
 use crate::filter::{DIFFUSE, Onset, check_no_gap, is_weighed};
-use crate::{Atoms, Bootstrap, Error, Filter, Marginal, Moments, Proposal, Record};
+use crate::{Atoms, Bootstrap, Error, Filter, Moments, Proposal, Record, StateLaw};
 use layer::{Layer, first_predictive};
 use panel::{Panel, Tabulated};
 use pf_models::{CloudModel, Description, Row};

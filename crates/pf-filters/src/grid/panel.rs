@@ -2,7 +2,7 @@
 
 use std::sync::LazyLock;
 
-use crate::{Atoms, Marginal, Moments};
+use crate::{Atoms, Moments, StateLaw};
 use pf_num::BLOCK;
 
 pub const NODES: usize = BLOCK;
@@ -157,7 +157,7 @@ impl Tabulated<'_> {
     }
 }
 
-impl Marginal for Tabulated<'_> {
+impl StateLaw for Tabulated<'_> {
     fn summary(&self, _: usize, probabilities: &[f64]) -> (Moments, Vec<f64>) {
         (self.moments(), self.quantiles(probabilities))
     }

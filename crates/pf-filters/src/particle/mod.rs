@@ -167,6 +167,7 @@ impl<'a> ParticleFilter<'a> {
     }
 
     /// Whether the state has started, so that the particles mean something.
+    #[doc(hidden)]
     pub fn has_started(&self) -> bool {
         self.started
     }

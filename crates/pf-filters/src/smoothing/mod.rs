@@ -9,15 +9,16 @@ pub use particle::{Lookback, smooth_particles};
 
 use std::ops::ControlFlow;
 
-use crate::Marginal;
+use crate::StateLaw;
 
 /// What a smoother tells its caller.
+#[non_exhaustive]
 pub enum Event<'a> {
     /// It has done one row's worth of work, of two or three passes over the series.
     Step,
     /// The smoothed law of the row at this index. The rows come in no set order, and one before
     /// the state starts does not come at all.
-    Row(usize, &'a dyn Marginal),
+    Row(usize, &'a dyn StateLaw),
 }
 
 /// Hears a smoother's events, and may stop it early.

@@ -9,6 +9,7 @@ mod mode;
 mod moments;
 mod profile;
 mod quadratic;
+mod ripples;
 mod search;
 mod surface;
 mod ties;
@@ -43,9 +44,13 @@ impl Problem<'_> {
         let guesses = approach::approach(&mut surface, &guesses, ties.as_ref())?;
         let optimizer = choose_optimizer(options.optimizer, surface.estimator.is_continuous())?;
 
-        let summit = best_summit(&surface, &guesses, optimizer, ties.as_ref())
+        let mut summit = best_summit(&surface, &guesses, optimizer, ties.as_ref())
             .map_err(|error| self.explained(error, &surface.estimator, &first))?;
-        let estimates = errors::estimates(&surface, &summit, options.covariance)?;
+        let mut estimates = errors::estimates(&surface, &summit, options.covariance)?;
+        if ripples::are_present(&surface, &summit, &estimates)? {
+            summit = ripples::search_through(&mut surface, &summit, ties.as_ref())?;
+            estimates = errors::estimates(&surface, &summit, options.covariance)?;
+        }
         let (values, key) = (
             estimates.iter().map(|estimate| estimate.value).collect::<Vec<_>>(),
             self.key.named("maximum"),

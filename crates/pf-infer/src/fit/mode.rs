@@ -39,10 +39,12 @@ impl Problem<'_> {
         estimator.set_particles(if estimator.method() == Method::Smooth { 256 } else { 1024 });
         let mut surface = Surface::new(&problem, space, estimator);
         surface.belief = Some(Belief { prior, scales: scales.map(|scale| scale.abs().max(1e-12)) });
-        let (point, mut scales) = draw_near(&mut surface, &guesses, ties)?;
-        if !surface.height(&point, surface.key)?.is_finite() {
-            return Err(Error::NoStart);
-        }
+        let near = draw_near(&mut surface, &guesses, ties).and_then(|near| {
+            surface.height(&near.0, surface.key)?.is_finite().then_some(near).ok_or(Error::NoStart)
+        });
+        let first = surface.space.values(guesses[0].as_slice());
+        let (point, mut scales) =
+            near.map_err(|error| problem.explained(error, &surface.estimator, &first))?;
         if let Some(ties) = ties.filter(|_| self.series.observed() > 0)
             && surface.is_on_spike(&point, Some(ties))?
         {

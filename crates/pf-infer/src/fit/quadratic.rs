@@ -1,7 +1,7 @@
 //! The slope and the curvature of the log-likelihood near its maximum.
 
 use super::frame::Frame;
-use super::surface::{Detail, Surface};
+use super::surface::{Detail, Grain, Surface};
 use crate::{Error, tasks};
 use nalgebra::{DMatrix, DVector};
 
@@ -27,7 +27,7 @@ impl Quadratic {
         const ATTEMPTS: usize = 3;
         let mut frame = frame.clone();
         for attempt in 1..=ATTEMPTS {
-            let measured = match surface.estimator.is_continuous() {
+            let measured = match surface.grain != Grain::ROUGH {
                 _ if frame.size() == 0 => return Ok(Some(Self::empty(frame))),
                 true => by_differences(surface, &frame)?,
                 false => by_regression(surface, &frame, (round * ATTEMPTS + attempt) as u64)?,

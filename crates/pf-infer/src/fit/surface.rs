@@ -4,7 +4,7 @@ use super::ties::Ties;
 use crate::progress::Meter;
 use crate::{Error, Estimator, Job, MethodOptions, Problem, tasks};
 use nalgebra::{DMatrix, DVector};
-use pf_eis::Estimate;
+use pf_eis::ImportanceRun;
 use pf_models::{JointPrior, Key, Space};
 
 pub type Point = DVector<f64>;
@@ -17,7 +17,7 @@ pub enum Detail {
 }
 
 /// How finely a surface can be read. Lengths are in standard errors.
-#[derive(Clone, Copy, Debug)]
+#[derive(Clone, Copy, Debug, PartialEq)]
 pub struct Grain {
     /// The step of a central difference.
     pub slope_step: f64,
@@ -34,6 +34,16 @@ pub struct Grain {
 }
 
 impl Grain {
+    /// That of a surface which must be read by regression.
+    pub const ROUGH: Self = Self {
+        slope_step: 2.5,
+        curvature_step: 0.7,
+        level: 0.3,
+        near: 0.6,
+        slight: 1.5,
+        flat: 0.05,
+    };
+
     fn of(estimator: &Estimator) -> Self {
         if estimator.method().is_exact() {
             Self {
@@ -63,14 +73,7 @@ impl Grain {
                 flat: 0.02,
             }
         } else {
-            Self {
-                slope_step: 2.5,
-                curvature_step: 0.7,
-                level: 0.3,
-                near: 0.6,
-                slight: 1.5,
-                flat: 0.05,
-            }
+            Self::ROUGH
         }
     }
 }
@@ -141,7 +144,12 @@ impl<'a> Surface<'a> {
     }
 
     /// `None` where the likelihood is 0 or cannot be computed.
-    fn estimate(&self, point: &Point, key: Key, terms: bool) -> Result<Option<Estimate>, Error> {
+    fn estimate(
+        &self,
+        point: &Point,
+        key: Key,
+        terms: bool,
+    ) -> Result<Option<ImportanceRun>, Error> {
         self.evaluations.add(1)?;
         if !self.contains(point) {
             return Ok(None);

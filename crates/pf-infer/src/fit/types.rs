@@ -18,6 +18,22 @@ pub struct FitOptions {
     pub covariance: Covariance,
 }
 
+impl FitOptions {
+    /// Starts a parameter at this value.
+    #[must_use]
+    pub fn with_start(mut self, name: &str, value: f64) -> Self {
+        self.start.push((name.into(), value));
+        self
+    }
+
+    /// Holds a parameter at this value.
+    #[must_use]
+    pub fn with_fixed(mut self, name: &str, value: f64) -> Self {
+        self.fixed.push((name.into(), value));
+        self
+    }
+}
+
 /// A way to climb the likelihood.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 #[non_exhaustive]

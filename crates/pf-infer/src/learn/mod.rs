@@ -56,6 +56,22 @@ pub struct LearnOptions {
     pub no_renewal: bool,
 }
 
+impl LearnOptions {
+    /// Holds a parameter at this value.
+    #[must_use]
+    pub fn with_fixed(mut self, name: &str, value: f64) -> Self {
+        self.fixed.push((name.into(), value));
+        self
+    }
+
+    /// Replaces a parameter's prior.
+    #[must_use]
+    pub fn with_prior(mut self, name: &str, prior: Prior) -> Self {
+        self.priors.push((name.into(), prior));
+        self
+    }
+}
+
 /// The posterior at each row, given the data up to it.
 #[derive(Clone, Debug)]
 #[non_exhaustive]

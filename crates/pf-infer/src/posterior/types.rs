@@ -52,6 +52,27 @@ pub struct SampleOptions {
 impl SampleOptions {
     /// The most draws that a run keeps.
     pub const MOST_DRAWS: usize = 20_000_000;
+
+    /// Starts a parameter at this value.
+    #[must_use]
+    pub fn with_start(mut self, name: &str, value: f64) -> Self {
+        self.start.push((name.into(), value));
+        self
+    }
+
+    /// Holds a parameter at this value.
+    #[must_use]
+    pub fn with_fixed(mut self, name: &str, value: f64) -> Self {
+        self.fixed.push((name.into(), value));
+        self
+    }
+
+    /// Replaces a parameter's prior.
+    #[must_use]
+    pub fn with_prior(mut self, name: &str, prior: Prior) -> Self {
+        self.priors.push((name.into(), prior));
+        self
+    }
 }
 
 /// One draw from a posterior.

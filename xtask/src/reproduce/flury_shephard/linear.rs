@@ -9,11 +9,11 @@ use crate::reproduce::exhibit::Exhibit;
 use crate::reproduce::lab::{Lab, draw_series, key, named, spaced};
 use crate::reproduce::published::published;
 use crate::reproduce::runs::{Runs, geometric_mean};
-use pf_benches::model;
 use pf_filters::Filter;
 use pf_models::{Family, JointPrior, Prior, Series};
 use pf_num::Moments;
 use pf_report::{Chart, Tone};
+use xtask::model;
 
 const VARIABLES: [&str; 4] = ["state", "sigma_obs^2", "phi", "sigma^2"];
 /// The errors of one filter at one time.

@@ -9,11 +9,11 @@ use crate::reproduce::exhibit::Exhibit;
 use crate::reproduce::lab::{Lab, key, named, spaced};
 use crate::reproduce::published::published;
 use crate::reproduce::runs::Runs;
-use pf_benches::model;
 use pf_filters::{Bandwidth, Filter};
 use pf_models::{JointPrior, Key, Series};
 use pf_num::{Moments, weighted_quantiles};
 use pf_report::{Chart, Tone};
+use xtask::model;
 
 const RULES: [Rule; 4] = [
     SHRINKAGE,

@@ -6,11 +6,11 @@ use crate::reproduce::exhibit::Exhibit;
 use crate::reproduce::lab::{Lab, draw_series, key, named};
 use crate::reproduce::published::{Published, published};
 use crate::reproduce::runs::{Runs, geometric_mean};
-use pf_benches::model;
 use pf_infer::{Adaption, Covariance, Fit, FitOptions, MethodOptions, Problem, Standing};
 use pf_models::{Family, Series};
 use pf_num::Moments;
 use pf_report::Chart;
+use xtask::model;
 
 const NAMES: [&str; 3] = ["mu", "phi", "sigma"];
 

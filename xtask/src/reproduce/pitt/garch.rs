@@ -7,9 +7,9 @@ use crate::reproduce::exhibit::Exhibit;
 use crate::reproduce::lab::{Lab, Source, stretch};
 use crate::reproduce::published::published;
 use crate::reproduce::runs::Measured;
-use pf_benches::model;
 use pf_data::Request;
 use pf_infer::{Adaption, FitOptions, MethodOptions, Problem};
+use xtask::model;
 
 const NAMES: [&str; 4] = ["beta0", "beta1", "beta2", "sigma_obs"];
 
@@ -58,10 +58,7 @@ pub fn sterling(lab: &Lab) -> Outcome<Vec<Exhibit>> {
     let (series, is_real) = lab.series(Source::EarlySterling, || {
         let mut request = Request::default();
         (request.prices, request.start) = (true, Some("1981-01-02".into()));
-        stretch(
-            &pf_data::read(include_bytes!("../../../../data/gbpusd.csv"), &request)?.series,
-            0..500,
-        )
+        stretch(&pf_data::read(lab.prices.as_bytes(), &request)?.series, 0..500)
     })?;
     let (paper, size) = (published!("pitt-table-7"), lab.size([SIZES[1], SIZES[2], SIZES[2]]));
     let method = format!(

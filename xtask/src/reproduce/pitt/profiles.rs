@@ -4,10 +4,10 @@ use super::{SIZES, TRUTH, smooth_filter};
 use crate::Outcome;
 use crate::reproduce::exhibit::Exhibit;
 use crate::reproduce::lab::{Lab, draw_series, key, spaced};
-use pf_benches::model;
 use pf_infer::{Adaption, Problem};
 use pf_models::builtin::{Options, by_name};
 use pf_report::{Chart, Tone};
+use xtask::model;
 
 /// A parameter's name and place, and the ends of its slice.
 type Axis = (&'static str, usize, f64, f64);

@@ -6,8 +6,8 @@ use crate::reproduce::exhibit::Exhibit;
 use crate::reproduce::lab::{Lab, draw_series, key, stretch};
 use crate::reproduce::published::published;
 use crate::reproduce::runs::{Runs, power};
-use pf_benches::model;
 use pf_infer::{Adaption, Problem};
+use xtask::model;
 
 const LENGTHS: [usize; 4] = [250, 500, 1000, 10_000];
 

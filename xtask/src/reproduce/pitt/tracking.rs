@@ -5,9 +5,9 @@ use crate::Outcome;
 use crate::reproduce::exhibit::Exhibit;
 use crate::reproduce::lab::{Lab, draw_series, key, spaced};
 use crate::reproduce::runs::Runs;
-use pf_benches::model;
 use pf_infer::{Adaption, Problem};
 use pf_report::{Chart, Tone};
+use xtask::model;
 
 const LENGTH: usize = 5000;
 

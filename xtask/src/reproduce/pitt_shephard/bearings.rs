@@ -5,11 +5,11 @@ use crate::Outcome;
 use crate::reproduce::exhibit::Exhibit;
 use crate::reproduce::lab::{Lab, key, spaced};
 use crate::reproduce::runs::Runs;
-use pf_benches::model;
 use pf_filters::{Auxiliary, Bootstrap, Filter, ParticleFilter, Proposal};
 use pf_models::builtin::{Options, by_name};
 use pf_models::{Key, Path, Series, simulate};
 use pf_report::{Chart, Tone};
+use xtask::model;
 
 const VALUES: [f64; 2] = [0.001, 1.0 - 0.005 * 0.005];
 const STATES: [&str; 4] = ["x", "vx", "z", "vz"];

@@ -6,9 +6,9 @@ use crate::reproduce::exhibit::Exhibit;
 use crate::reproduce::lab::{Lab, draw_series, key, named};
 use crate::reproduce::published::{Published, published};
 use crate::reproduce::runs::{Measured, Runs};
-use pf_benches::model;
 use pf_infer::{Fit, FitOptions, Method, MethodOptions, Problem, Scheme};
 use pf_num::special::logistic;
+use xtask::model;
 
 const LABELS: [&str; 3] = ["logit(phi)/4", "10 √sigma", "mu/2"];
 /// A place among the model's values, and the map from that value.

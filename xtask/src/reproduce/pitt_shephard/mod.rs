@@ -96,7 +96,7 @@ fn sorted_sir(kept: usize, proposed: usize) -> Settings {
 }
 
 fn sterling(lab: &Lab) -> Outcome<(Series, bool)> {
-    lab.series(Source::Sterling, || Ok(pf_benches::sterling()))
+    lab.series(Source::Sterling, || Ok(xtask::sterling_in(&lab.prices)?))
 }
 
 /// §6.1, where log beta has variance 10.

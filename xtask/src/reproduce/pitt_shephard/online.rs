@@ -6,13 +6,13 @@ use crate::reproduce::exhibit::Exhibit;
 use crate::reproduce::lab::{Lab, key, spaced};
 use crate::reproduce::published::published;
 use crate::reproduce::runs::{Measured, Runs};
-use pf_benches::{SV, model};
 use pf_filters::{Filter, ParticleFilter};
 use pf_infer::test_uniforms;
 use pf_models::{Columns, JointPrior, Series};
 use pf_num::special::normal_quantile;
 use pf_num::{Moments, weighted_quantiles};
 use pf_report::{Chart, Tone};
+use xtask::{SV, model};
 
 const STRATA: usize = 840;
 /// The row by which a stratum must have proved itself.

@@ -6,9 +6,9 @@ use crate::reproduce::exhibit::Exhibit;
 use crate::reproduce::lab::Lab;
 use crate::reproduce::published::{Printed, Published, published};
 use crate::reproduce::runs::Measured;
-use pf_benches::model;
 use pf_filters::{Auxiliary, Bootstrap, Filter, FixedLag, KalmanFilter, Proposal};
 use pf_models::Series;
+use xtask::model;
 
 const SERIES: [f64; 6] = [-0.65201, -0.34482, -0.67626, 1.1423, 0.72085, 20.0];
 const VALUES: [f64; 4] = [0.0, 0.9, 0.1, 1.0];

@@ -6,10 +6,10 @@ use crate::reproduce::exhibit::Exhibit;
 use crate::reproduce::lab::{Lab, spaced};
 use crate::reproduce::published::published;
 use crate::reproduce::runs::{Measured, Runs};
-use pf_benches::model;
 use pf_infer::{Convergence, Problem, SampleOptions, Sampler};
 use pf_num::{Moments, weighted_quantiles};
 use pf_report::{Chart, Tone};
+use xtask::model;
 
 const CHAINS: usize = 4;
 

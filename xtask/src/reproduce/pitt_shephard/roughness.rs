@@ -5,9 +5,9 @@ use crate::Outcome;
 use crate::reproduce::exhibit::Exhibit;
 use crate::reproduce::lab::{Lab, draw_series, key};
 use crate::reproduce::runs::{Measured, Runs};
-use pf_benches::model;
 use pf_filters::{KalmanFilter, ParticleFilter};
 use pf_report::{Chart, Tone};
+use xtask::model;
 
 const PROPOSED: [usize; 4] = [150, 500, 1000, 3000];
 /// Strata this far under the likeliest, in logs, are dropped.

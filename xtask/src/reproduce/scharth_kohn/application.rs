@@ -8,12 +8,12 @@ use crate::reproduce::exhibit::{Exhibit, TIMES};
 use crate::reproduce::lab::{Lab, Source, draw_series, key, spaced};
 use crate::reproduce::published::published;
 use crate::reproduce::runs::{Measured, Runs};
-use pf_benches::{BIVARIATE, PAIR_LENGTH, model};
 use pf_eis::Fitter;
 use pf_infer::{MethodOptions, Problem, SampleOptions};
 use pf_models::{Family, Prior, Series};
 use pf_num::{Moments, weighted_quantiles};
 use pf_report::{Chart, Tone};
+use xtask::{BIVARIATE, PAIR_LENGTH, model};
 
 /// The parameters as the paper reports them.
 pub const NAMES: [&str; 9] =

@@ -9,11 +9,11 @@ use crate::reproduce::lab::{Lab, draw_series};
 use crate::reproduce::published::{Published, published};
 use crate::reproduce::runs::{Measured, Runs};
 use Method::{Auxiliary, Bootstrap, Eis, ParticleEis, Sisr};
-use pf_benches::model;
 use pf_eis::Fitter;
 use pf_models::{Family, Key};
 use pf_num::{LogMean, Moments};
 use pf_report::Chart;
+use xtask::model;
 
 const LENGTHS: [usize; 3] = [2500, 5000, 10_000];
 const PARTICLES: usize = 50;

@@ -6,10 +6,10 @@ use crate::Outcome;
 use crate::reproduce::exhibit::Exhibit;
 use crate::reproduce::lab::{Lab, draw_series, key, spaced, stretch};
 use crate::reproduce::runs::{Runs, power};
-use pf_benches::model;
 use pf_eis::Fitter;
 use pf_num::{LogMean, Moments};
 use pf_report::{Chart, Tone};
+use xtask::model;
 
 const METHODS: [Method; 2] = [Method::Eis, Method::ParticleEis];
 

@@ -1,7 +1,7 @@
 //! The paper's estimators of the likelihood.
 
 use crate::Outcome;
-use pf_eis::{Estimate, Fitter, ImportanceDensity, Sampler};
+use pf_eis::{Fitter, ImportanceDensity, ImportanceRun, ImportanceSampler};
 use pf_filters::{Auxiliary, Bootstrap, ParticleFilter, Proposal, Settings, Taylor, run};
 use pf_models::{CloudModel, Key, Series};
 
@@ -37,14 +37,17 @@ impl Method {
         model: &dyn CloudModel,
         series: &Series,
         key: Key,
-    ) -> Outcome<Estimate> {
+    ) -> Outcome<ImportanceRun> {
         let proposal: Box<dyn Proposal> = match self {
             Self::Bootstrap => Box::new(Bootstrap),
             Self::Sisr => Box::new(Taylor::second_order().with_defence(0.0)),
             Self::Auxiliary => Box::new(Auxiliary::with_defence(0.0)),
             Self::Eis | Self::ParticleEis => {
-                let sampler =
-                    if self == Self::Eis { Sampler::eis } else { Sampler::particle_eis }(particles);
+                let sampler = if self == Self::Eis {
+                    ImportanceSampler::eis
+                } else {
+                    ImportanceSampler::particle_eis
+                }(particles);
                 let own = density
                     .is_none()
                     .then(|| Fitter::default().fit(model, series, key))
@@ -57,7 +60,7 @@ impl Method {
                 )?);
             }
         };
-        let (mut settings, mut estimate) = (Settings::new(particles), Estimate::default());
+        let (mut settings, mut estimate) = (Settings::new(particles), ImportanceRun::default());
         settings.look_ahead = self != Self::Sisr;
         estimate.run = run(&mut ParticleFilter::new(model, proposal, &settings, key)?, series)?;
         Ok(estimate)

@@ -1,4 +1,4 @@
-//! What the benchmarks share: the series, the parameters, and the unit of time.
+//! What the chores and the Criterion benchmarks share: the series, the parameters, and the unit of time.
 
 mod own_sv;
 pub mod plain;
@@ -16,13 +16,21 @@ pub const BIVARIATE: [f64; 9] = [0.687, 0.993, 0.114, 0.736, 0.961, 0.263, 0.987
 /// The number of days behind that table.
 pub const PAIR_LENGTH: usize = 5797;
 
-/// The demeaned percent returns of the shipped sterling series, from October 1981 to June 1985.
-pub fn sterling() -> Series {
+/// The file of the shipped sterling series.
+pub const PRICES: &str = concat!(env!("CARGO_MANIFEST_DIR"), "/../data/gbpusd.csv");
+
+/// The demeaned percent returns in that file's text, from October 1981 to June 1985.
+pub fn sterling_in(prices: &str) -> Result<Series, pf_data::Error> {
     let mut request = Request::default();
     (request.prices, request.demean) = (true, true);
     (request.start, request.end) = (Some("1981-10-01".into()), Some("1985-06-28".into()));
-    let data = pf_data::read(include_bytes!("../../data/gbpusd.csv"), &request);
-    data.expect("the shipped series is valid").series
+    Ok(pf_data::read(prices.as_bytes(), &request)?.series)
+}
+
+/// The same, from the file itself.
+pub fn sterling() -> Series {
+    let prices = std::fs::read_to_string(PRICES).expect("the shipped series is in the repository");
+    sterling_in(&prices).expect("the shipped series is valid")
 }
 
 /// A built-in model, with the usual options.

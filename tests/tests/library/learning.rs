@@ -3,6 +3,7 @@
 use std::ops::ControlFlow;
 use std::sync::Mutex;
 
+use crate::support::{Case, assert_within, pairs, priors, sterling};
 use pf_filters::{
     Bootstrap, Filter, JitteredFilter, KalmanFilter, Scheme, Selection, Settings, run,
 };
@@ -12,7 +13,6 @@ use pf_infer::{
 };
 use pf_models::{JointPrior, Key, Series};
 use pf_num::Moments;
-use pf_tests::{Case, assert_within, pairs, priors, sterling};
 use rayon::prelude::*;
 
 #[test]

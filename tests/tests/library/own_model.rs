@@ -1,5 +1,6 @@
 //! Models from outside `pf-models`: written for one particle, or defined on whole clouds at run time.
 
+use crate::support::{Case, assert_within};
 use approx::assert_abs_diff_eq;
 use pf_infer::{Error, Method, MethodOptions, Problem};
 use pf_models::law::LogDensity;
@@ -8,7 +9,6 @@ use pf_models::{
     CloudModel, Columns, Description, Domain, Family, Model, Noise, Prior, Real, Role, Row, Series,
     Step, Transition, family,
 };
-use pf_tests::{Case, assert_within};
 
 const SERIES: [f64; 6] = [0.3, -0.8, f64::NAN, 1.2, 0.9, -0.1];
 

@@ -2,13 +2,13 @@
 
 use std::collections::HashMap;
 
+use crate::support::{Case, assert_mean, assert_within, sterling, table};
 use pf_infer::{
     Candidate, Comparison, FitOptions, Method, MethodOptions, Smoother, StatePath, Warning,
 };
 use pf_models::Nesting;
 use pf_num::Moments;
 use pf_num::special::normal_cdf;
-use pf_tests::{Case, assert_mean, assert_within, sterling, table};
 use rayon::prelude::*;
 
 const SV: &str = "mu=-0.9,phi=0.975,sigma=0.16";
@@ -297,12 +297,7 @@ fn the_tests_reject_a_constant_variance_on_sterling() {
 fn a_comparison_minds_boundaries_and_unequal_samples() {
     let cases = ["sv", "sv-t", "local-level"].map(|model| Case::new(model, &sterling()));
     let fits = cases.each_ref().map(|case| case.problem().fit(&FitOptions::default()).unwrap());
-    let candidates = [0, 1, 2].map(|place| Candidate {
-        description: cases[place].family.description(),
-        series: &cases[place].series,
-        fit: &fits[place],
-        posterior: None,
-    });
+    let candidates = [0, 1, 2].map(|place| Candidate::new(&cases[place].problem(), &fits[place]));
     let found = Comparison::of(&candidates[..2]);
     let (test, error) =
         (&found.tests[0], 2.0 * fits[0].likelihood.std_error.hypot(fits[1].likelihood.std_error));
@@ -313,6 +308,6 @@ fn a_comparison_minds_boundaries_and_unequal_samples() {
     assert!(test.nesting == Nesting::Boundary && found.warnings.is_empty());
     assert!(matches!(
         &Comparison::of(&candidates).warnings[..],
-        [Warning::NotComparable { models: [(_, 1866), (_, 1865)] }]
+        [Warning::NotComparable { models: [(_, 1866), (_, 1865)], .. }]
     ));
 }

@@ -2,9 +2,9 @@
 
 use std::collections::HashMap;
 
+use crate::support::{Case, assert_within, locate, pairs, sterling, table};
 use pf_infer::{FitOptions, LearnOptions, Method, Method::*};
 use pf_models::{Key, Series, simulate};
-use pf_tests::{Case, assert_within, locate, pairs, sterling, table};
 
 fn example(name: &str) -> Option<String> {
     std::fs::read_to_string(locate(&format!("models/{name}.pf"))?).ok()
@@ -236,6 +236,21 @@ fn a_negative_scale_names_the_step_and_the_values() {
         for error in errors {
             let wanted = format!("at observation 5, with s=4.5, the sd of {subject} is -0.5");
             assert!(error.to_string().starts_with(&wanted), "{error}");
+        }
+    }
+}
+
+#[test]
+fn ripples_in_the_smooth_likelihood_do_not_shrink_the_standard_errors() {
+    let (case, _) = simulated(&example("growth").unwrap(), 200);
+    let exact = case.by(Grid).fit(&FitOptions::default()).unwrap();
+    for seed in 1..=3 {
+        let fit = case.problem().with_seed(seed).fit(&FitOptions::default()).unwrap();
+        assert!(fit.is_reliable(), "{fit:?}");
+        for (found, exact) in fit.estimates.iter().zip(&exact.estimates) {
+            // The allowances are those of the smooth filter on the reference fits.
+            assert_within(&found.name, found.value, exact.value, 0.0, 0.25 * exact.std_error);
+            assert!((found.std_error / exact.std_error - 1.0).abs() < 0.3, "{found:?}, {exact:?}");
         }
     }
 }

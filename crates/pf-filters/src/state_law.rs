@@ -6,7 +6,7 @@ use pf_models::special::normal_quantile;
 use pf_num::weighted_quantiles;
 
 /// A filtered, smoothed or predicted law of the state.
-pub trait Marginal {
+pub trait StateLaw {
     /// The mean and variance of one element of the state, and its quantiles at these probabilities.
     fn summary(&self, state: usize, probabilities: &[f64]) -> (Moments, Vec<f64>);
 
@@ -14,7 +14,7 @@ pub trait Marginal {
     fn atoms(&self) -> Option<Atoms>;
 }
 
-impl Marginal for &dyn Filter {
+impl StateLaw for &dyn Filter {
     fn summary(&self, state: usize, probabilities: &[f64]) -> (Moments, Vec<f64>) {
         (self.moments(state), self.quantiles(state, probabilities))
     }
@@ -33,7 +33,7 @@ pub struct Atoms {
     pub weights: Vec<f64>,
 }
 
-impl Marginal for Atoms {
+impl StateLaw for Atoms {
     fn summary(&self, state: usize, probabilities: &[f64]) -> (Moments, Vec<f64>) {
         let (values, weights) = (&self.states[state], &self.weights);
         (Moments::weighted(values, weights), weighted_quantiles(values, weights, probabilities))
@@ -44,7 +44,7 @@ impl Marginal for Atoms {
     }
 }
 
-impl Marginal for pf_kalman::State {
+impl StateLaw for pf_kalman::State {
     fn summary(&self, state: usize, probabilities: &[f64]) -> (Moments, Vec<f64>) {
         let moments = Moments {
             mean: self.mean()[state],

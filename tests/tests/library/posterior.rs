@@ -2,9 +2,9 @@
 
 use std::collections::HashMap;
 
+use crate::support::{Case, assert_within, pairs, priors, sterling, table};
 use pf_infer::{Method, Posterior, SampleOptions, Sampler, Warning};
 use pf_num::Moments;
-use pf_tests::{Case, assert_within, pairs, priors, sterling, table};
 
 fn sample(case: &Case, sampler: Sampler, statements: &str, fixed: &str) -> Posterior {
     let mut options = SampleOptions::default();

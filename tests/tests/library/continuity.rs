@@ -1,7 +1,7 @@
 //! With common random numbers, the smooth filters' likelihoods have no jumps.
 
+use crate::support::{Case, assert_within, largest_jump};
 use pf_infer::{Adaption, Method, MethodOptions};
-use pf_tests::{Case, assert_within, largest_jump};
 
 /// The largest step of a slice, as the slice closes in on it. A jump would stay as it is.
 fn largest_steps(case: &Case, options: MethodOptions, params: &str, parameter: usize) -> [f64; 4] {

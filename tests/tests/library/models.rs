@@ -1,12 +1,12 @@
 //! Models that have no reference row, the far tails, and missing values that must be drawn.
 
+use crate::support::{Case, assert_within};
 use approx::assert_abs_diff_eq;
 use pf_infer::Method;
 use pf_models::builtin::{Options, by_name};
 use pf_models::diffusion::{Diffusion, Noisy};
 use pf_models::special::{LN_SQRT_2PI, ln_normal_cdf};
 use pf_models::{Description, Domain, Prior, Real, Series, family};
-use pf_tests::{Case, assert_within};
 
 const NAN: f64 = f64::NAN;
 

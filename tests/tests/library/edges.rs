@@ -1,9 +1,9 @@
 //! Short series, missing values and outliers.
 
+use crate::support::{Case, assert_within, sterling};
 use approx::assert_abs_diff_eq;
 use pf_infer::{Error, Method, Warning};
 use pf_num::special::LN_SQRT_2PI;
-use pf_tests::{Case, assert_within, sterling};
 
 const NAN: f64 = f64::NAN;
 const AR1: &str = "mu=1,phi=0.6,sigma=0.8,sigma_obs=0.75";
@@ -56,7 +56,7 @@ fn a_diffuse_level_is_given_its_first_observation() {
         assert!(
             level.mean[1].is_nan()
                 && level.sd[1].is_infinite()
-                && found.warnings.contains(&Warning::Diffuse { rows: 2 })
+                && found.warnings.iter().any(|own| matches!(own, Warning::Diffuse { rows: 2, .. }))
         );
         assert_within(method.name(), level.mean[2], 5.0, 0.5 / 128.0, 0.0);
     }
@@ -174,7 +174,7 @@ fn particles_meet_a_50_sigma_outlier_with_a_warning_and_no_floor() {
             let case = with_outlier("ar1-noise", outlier);
             let found = case.with(method, 1000).loglik(&case.values(AR1), Some(4)).unwrap();
             assert!(
-                matches!(found.warnings[0], Warning::Collapsed { row: 40, .. }),
+                matches!(found.warnings[0], Warning::Collapsed { index: 40, .. }),
                 "{:?}",
                 found.warnings
             );
@@ -191,9 +191,7 @@ fn an_impossible_observation_gives_minus_infinity_and_its_position() {
         let found = case.by(method).loglik(&case.values(AR1), Some(2)).unwrap();
         assert_eq!(found.loglik, f64::NEG_INFINITY);
         assert!(
-            found
-                .warnings
-                .contains(&Warning::Impossible { row: 40, by_particles: !method.is_exact() })
+            found.warnings.iter().any(|own| matches!(own, Warning::Impossible { index: 40, by_particles, .. } if *by_particles != method.is_exact()))
         );
         assert!(matches!(
             case.by(method).filter(&case.values(AR1)),

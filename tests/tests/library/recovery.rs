@@ -1,9 +1,9 @@
 //! Simulating from each model and then fitting it gives the parameters back.
 
+use crate::support::{Case, assert_within, pairs};
 use pf_infer::{Conditions, FitOptions, MethodOptions, Termination};
 use pf_models::builtin::{Options, all, by_name};
 use pf_models::{Key, Series, simulate};
-use pf_tests::{Case, assert_within, pairs};
 
 /// The model, the length, the parameters to recover, and those that one series cannot identify.
 const CASES: &[(&str, usize, &str, &str)] = &[

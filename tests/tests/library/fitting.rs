@@ -2,13 +2,13 @@
 
 use std::ops::ControlFlow;
 
+use crate::support::{Case, assert_within, pairs, sterling};
 use approx::assert_relative_eq;
 use pf_infer::{
     Covariance, Error, Fit, FitOptions, Method, Optimizer, Standing, Termination, Warning,
 };
 use pf_models::Key;
 use pf_num::Moments;
-use pf_tests::{Case, assert_within, pairs, sterling};
 
 fn options(change: impl FnOnce(&mut FitOptions)) -> FitOptions {
     let mut options = FitOptions::default();
@@ -157,7 +157,7 @@ fn an_estimate_on_a_boundary_is_reported_as_such() {
     let steps = curve.windows(2).map(|pair| (pair[1] - pair[0]).powi(2)).sum::<f64>() / 199.0;
     assert!(
         fit.converged()
-            && fit.warnings.contains(&Warning::Boundary { name: "sigma_obs".into(), limit: 0.0 })
+            && matches!(&fit.warnings[0], Warning::Boundary { name, limit: 0.0, .. } if name == "sigma_obs")
     );
     assert!(fit.estimates[1].standing == Standing::Boundary && fit.estimates[1].std_error.is_nan());
     assert_relative_eq!(fit.estimates[0].value, steps.sqrt(), max_relative = 1e-3);
@@ -169,8 +169,7 @@ fn parameters_that_only_count_together_are_reported_as_unidentified() {
     let case = Case::new("ar1-noise", &sterling()[..400]);
     let fit = case.problem().fit(&options(|o| o.fixed = pairs("phi=0"))).unwrap();
     assert!(
-        fit.warnings
-            .contains(&Warning::Unidentified { names: vec!["sigma".into(), "sigma_obs".into()] }),
+        matches!(&fit.warnings[0], Warning::Unidentified { names, .. } if *names == ["sigma", "sigma_obs"]),
         "{fit:?}"
     );
     let sd = fit.estimates[2].value.hypot(fit.estimates[3].value);

@@ -1,9 +1,9 @@
 //! What the theory promises of the particle filters.
 
+use crate::support::{Case, assert_mean, largest_jump, sterling};
 use pf_filters::{ParticleFilter, Scheme, Selection, Settings, run};
 use pf_infer::Method;
 use pf_models::Key;
-use pf_tests::{Case, assert_mean, largest_jump, sterling};
 use rayon::prelude::*;
 
 const AR1: &str = "mu=0.5,phi=0.8,sigma=0.5,sigma_obs=1.2";

@@ -1,11 +1,11 @@
 //! EIS and particle EIS: exactness, unbiasedness, variance, and behaviour on hard input.
 
-use pf_eis::{Fitter, Iterations, Sampler, Stop};
+use crate::support::{Case, assert_mean, assert_within, largest_jump, sterling};
+use pf_eis::{Fitter, ImportanceSampler, Iterations, Termination};
 use pf_infer::{Doubt, FitOptions, Method, MethodOptions, Warning};
 use pf_models::law::Normal;
 use pf_models::{Description, Domain, Key, Model, Prior, Real, Scale, Series, Step, Transition};
 use pf_num::{LogMean, Moments};
-use pf_tests::{Case, assert_mean, assert_within, largest_jump, sterling};
 use rayon::prelude::*;
 
 const SV: &str = "mu=-0.9,phi=0.975,sigma=0.16";
@@ -19,7 +19,7 @@ fn replicates(
     case: &Case,
     params: &str,
     fitter: &Fitter,
-    sampler: &Sampler,
+    sampler: &ImportanceSampler,
     count: u64,
 ) -> Vec<f64> {
     let model = case.family.at(&case.values(params)).unwrap();
@@ -29,7 +29,7 @@ fn replicates(
     (0..count).into_par_iter().map(run).collect()
 }
 
-fn variance(case: &Case, params: &str, sampler: &Sampler, count: u64) -> f64 {
+fn variance(case: &Case, params: &str, sampler: &ImportanceSampler, count: u64) -> f64 {
     Moments::of_sample(&replicates(case, params, &Fitter::default(), sampler, count)).variance
 }
 
@@ -54,9 +54,9 @@ fn a_linear_gaussian_model_gets_kalmans_answer_whatever_the_seed() {
     ] {
         let truth = case.loglik(Method::Exact, params);
         for (fitter, sampler) in [
-            (Fitter::default(), Sampler::eis(1)),
-            (Fitter::default(), Sampler::particle_eis(50)),
-            (simulating(), Sampler::particle_eis(6)),
+            (Fitter::default(), ImportanceSampler::eis(1)),
+            (Fitter::default(), ImportanceSampler::particle_eis(50)),
+            (simulating(), ImportanceSampler::particle_eis(6)),
         ] {
             for found in replicates(case, params, &fitter, &sampler, 5) {
                 assert!(
@@ -85,7 +85,7 @@ fn the_likelihood_is_unbiased_with_four_particles() {
             (4, true, 1.0, 0.2),
             (3, true, 1.0, 0.0),
         ] {
-            let mut sampler = Sampler::eis(particles);
+            let mut sampler = ImportanceSampler::eis(particles);
             (sampler.antithetic, sampler.ess_threshold, sampler.defence) =
                 (antithetic, ess_threshold, defence);
             let found = replicates(&case, params, &Fitter::default(), &sampler, 40_000);
@@ -109,8 +109,13 @@ fn partial_and_full_eis_are_unbiased_with_t_shocks_and_full_varies_less() {
     let [partial, full] = [true, false].map(|partial| {
         let mut fitter = Fitter::default();
         fitter.partial = partial;
-        let found =
-            LogMean::of(&replicates(&short, SV2_T, &fitter, &Sampler::particle_eis(4), 40_000));
+        let found = LogMean::of(&replicates(
+            &short,
+            SV2_T,
+            &fitter,
+            &ImportanceSampler::particle_eis(4),
+            40_000,
+        ));
         assert_within(
             "sv2-t",
             found.value,
@@ -118,8 +123,14 @@ fn partial_and_full_eis_are_unbiased_with_t_shocks_and_full_varies_less() {
             found.std_error.hypot(truth.std_error),
             0.0,
         );
-        Moments::of_sample(&replicates(&long, params, &fitter, &Sampler::particle_eis(50), 300))
-            .variance
+        Moments::of_sample(&replicates(
+            &long,
+            params,
+            &fitter,
+            &ImportanceSampler::particle_eis(50),
+            300,
+        ))
+        .variance
     });
     // Table 2 of the paper has a ratio of 0.4.
     assert!(full < 0.75 * partial, "{full} against {partial}");
@@ -134,10 +145,12 @@ fn a_density_from_other_parameters_still_gives_the_right_mean() {
     let reused = fitter.fit(&*there, &case.series, Key::new(0)).unwrap();
     let warm =
         fitter.refit(&reused, Iterations::Frozen(2), &*here, &case.series, Key::new(0)).unwrap();
-    assert_eq!((warm.iterations(), warm.stop()), (2, Stop::Frozen));
+    assert_eq!((warm.iterations(), warm.termination()), (2, Termination::Frozen));
     let [before, after] = [&reused, &warm].map(|density| {
         let run = |seed| {
-            Sampler::particle_eis(16).run(density, &*here, &case.series, Key::new(seed)).unwrap()
+            ImportanceSampler::particle_eis(16)
+                .run(density, &*here, &case.series, Key::new(seed))
+                .unwrap()
         };
         let ratios: Vec<f64> = (0..5000).map(|seed| (run(seed).run.loglik - truth).exp()).collect();
         assert_mean("the likelihood", ratios.iter().copied(), 1.0);
@@ -145,17 +158,22 @@ fn a_density_from_other_parameters_still_gives_the_right_mean() {
     });
     assert!(after < before, "{after} against {before}");
     assert!(
-        Sampler::eis(4).run(&warm, &*here, &Series::new(&[1.0]).unwrap(), Key::new(0)).is_err()
+        ImportanceSampler::eis(4)
+            .run(&warm, &*here, &Series::new(&[1.0]).unwrap(), Key::new(0))
+            .is_err()
     );
 }
 
 #[test]
 fn the_variance_is_small_on_sterling_and_on_ge_and_ibm() {
     if let Some(case) = Case::read("sv", "restricted/sterling-1981-1985.csv", "--demean") {
-        assert!(variance(&case, SV, &Sampler::particle_eis(64), 1000) <= 0.002);
+        assert!(variance(&case, SV, &ImportanceSampler::particle_eis(64), 1000) <= 0.002);
     }
     // The shipped series is twice as long.
-    assert!(variance(&Case::new("sv", &sterling()), SV, &Sampler::particle_eis(64), 1000) <= 0.004);
+    assert!(
+        variance(&Case::new("sv", &sterling()), SV, &ImportanceSampler::particle_eis(64), 1000)
+            <= 0.004
+    );
 
     let Some(case) =
         Case::read("sv-bivariate", "restricted/ge-ibm-1990-2012.csv", "--column ge,ibm")
@@ -163,11 +181,13 @@ fn the_variance_is_small_on_sterling_and_on_ge_and_ibm() {
         return;
     };
     let table_6 = "c1=0.687,phi1=0.993,sigma1=0.114018,c2=0.736,phi2=0.961,sigma2=0.262679,c3=0.987,phi3=0.975,sigma3=0.13784";
-    let found = replicates(&case, table_6, &Fitter::default(), &Sampler::particle_eis(100), 600);
+    let found =
+        replicates(&case, table_6, &Fitter::default(), &ImportanceSampler::particle_eis(100), 600);
     let (mean, resampled) = (LogMean::of(&found), Moments::of_sample(&found).variance);
     assert_within("GE and IBM", mean.value, -20689.6, mean.std_error, 0.05);
     assert!(
-        resampled <= 0.07 && resampled < 0.1 * variance(&case, table_6, &Sampler::eis(100), 200),
+        resampled <= 0.07
+            && resampled < 0.1 * variance(&case, table_6, &ImportanceSampler::eis(100), 200),
         "{resampled}"
     );
     assert!(case.problem().fit(&FitOptions::default()).unwrap().is_reliable());
@@ -177,7 +197,7 @@ fn the_variance_is_small_on_sterling_and_on_ge_and_ibm() {
 fn the_variance_of_particle_eis_is_linear_in_the_length() {
     const RUNS: u64 = 100;
     let whole = Case::simulated("sv-bivariate", BIVARIATE, 100_000, 1);
-    let sampler = Sampler::particle_eis(48);
+    let sampler = ImportanceSampler::particle_eis(48);
     // Pieces of the same series, since its stretches differ in how hard they are.
     let piece = |number: usize| {
         let column =
@@ -400,7 +420,7 @@ fn a_density_that_is_wildly_wrong_never_inflates_the_likelihood() {
             .refit(&start, Iterations::Frozen(draw as usize % 3), &*model, &case.series, key)
             .unwrap();
         // The greatest log-likelihood is near -210, and an unbiased estimate passes it by 100 with probability e^-100.
-        let found = Sampler::particle_eis(16)
+        let found = ImportanceSampler::particle_eis(16)
             .run(&density, &*model, &case.series, key)
             .map(|estimate| estimate.run.loglik);
         assert!(!found.as_ref().is_ok_and(|loglik| *loglik > -110.0), "{values:?}: {found:?}");
@@ -429,7 +449,8 @@ fn a_density_carried_to_absurd_values_never_gives_an_impossible_likelihood() {
             let (model, key) = (at(values), Key::new(number as u64));
             let density =
                 Fitter::default().refit(&start, iterations, &*model, &case.series, key).unwrap();
-            let estimate = Sampler::particle_eis(16).run(&density, &*model, &case.series, key);
+            let estimate =
+                ImportanceSampler::particle_eis(16).run(&density, &*model, &case.series, key);
             assert!(
                 estimate.as_ref().is_err() || estimate.as_ref().unwrap().run.loglik < ceiling,
                 "{values:?}, {iterations:?}: {estimate:?}"

@@ -1,5 +1,6 @@
 //! The auxiliary family: unbiasedness, outliers, lags, samplers and strata.
 
+use crate::support::{Case, assert_mean, assert_within, sterling};
 use pf_filters::{
     Auxiliary, Bootstrap, Error, Filter, FixedLag, FullyAdapted, GlobalTaylor, ParticleFilter,
     Proposal,
@@ -10,7 +11,6 @@ use pf_filters::{
 use pf_infer::{Method, MethodOptions};
 use pf_models::{Columns, Description, Key, Noise};
 use pf_num::Moments;
-use pf_tests::{Case, assert_mean, assert_within, sterling};
 use rayon::prelude::*;
 
 type Maker = fn() -> Box<dyn Proposal>;

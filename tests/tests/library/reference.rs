@@ -2,9 +2,9 @@
 
 use std::collections::HashMap;
 
+use crate::support::{Case, assert_within, pairs, table};
 use pf_infer::{FitOptions, Method, Warning};
 use pf_num::Moments;
-use pf_tests::{Case, assert_within, pairs, table};
 
 type Row = HashMap<String, String>;
 
@@ -21,7 +21,10 @@ fn every_method_matches_the_reference_log_likelihoods() {
             let label = format!("{} on {} by {method}", row["model"], row["file"]);
             let found = case.by(method).loglik(&case.values(&row["params"]), Some(24)).unwrap();
             if row["file"].ends_with("outlier.csv") && method == Method::Bootstrap {
-                assert!(matches!(found.warnings[0], Warning::Collapsed { row: 5, .. }), "{label}");
+                assert!(
+                    matches!(found.warnings[0], Warning::Collapsed { index: 5, .. }),
+                    "{label}"
+                );
             }
             if row["file"].ends_with("outlier.csv") && !method.is_exact() {
                 assert!(found.loglik.is_finite(), "{label}");

@@ -1,0 +1,77 @@
+//! Files of every stored format and version, which all later versions must open. Never edit one.
+
+use approx::assert_relative_eq;
+
+use super::{Word, number, pf};
+
+const FIXTURES: &str = "crates/pf-cli/tests/fixtures";
+const PANEL: &str = "local-level data/panel.csv --each --column alder,birch";
+
+#[test]
+fn saved_fits_and_posteriors_give_their_values() {
+    for (fixture, sigma) in [
+        ("fit-1.json", 38.3296150894326),
+        ("posterior-1.json", 45.14048871720128),
+        ("draws-1.csv", 45.14048871720128),
+    ] {
+        let found =
+            pf(&format!("loglik local-level data/nile.csv --json --from {FIXTURES}/{fixture}"));
+        assert_relative_eq!(number(&found.json()["params"]["sigma"]), sigma, max_relative = 1e-12);
+    }
+    let found = pf(&format!("loglik {PANEL} --json --from {FIXTURES}/series-1.json")).json();
+    for (name, loglik) in [("alder", -856.560094), ("birch", -1052.880519)] {
+        assert_relative_eq!(number(&found["series"][name]["loglik"]), loglik, epsilon = 1e-5);
+    }
+}
+
+#[test]
+fn a_model_file_gives_its_reference_likelihood() {
+    let values = "--param mu=2.1,phi=0.98,sigma=0.05,effect=0 --method grid --json";
+    let found = pf(&format!("loglik {FIXTURES}/model-1.pf data/van-drivers.csv {values}")).json();
+    assert_relative_eq!(number(&found["loglik"]), -487.194053, epsilon = 1e-5);
+}
+
+#[test]
+fn checkpoints_resume() {
+    let nile = "local-level data/nile.csv";
+    let chain =
+        "--fix sigma_obs=123 --prior sigma~uniform(1,200) --sampler pmmh --chains 1 --draws 300";
+    let cases = [
+        (
+            "checkpoint-1",
+            format!("filter {nile} --param sigma=38,sigma_obs=123"),
+            "after row 20",
+            "/columns/x_mean/99",
+        ),
+        (
+            "checkpoint-1-learn",
+            format!("learn {nile} --end 1880 --particles 64 --reps 2"),
+            "after row 10",
+            "/columns/sigma_mean/0",
+        ),
+        (
+            "checkpoint-1-sample",
+            format!("sample {nile} {chain}"),
+            "resuming from",
+            "/params/sigma/mean",
+        ),
+        (
+            "checkpoint-1-each",
+            format!("fit {PANEL}"),
+            "2 series were taken",
+            "/series/birch/loglik",
+        ),
+    ];
+    for (fixture, words, note, figure) in cases {
+        let folder = tempfile::tempdir().unwrap();
+        let copy = folder.path().join("saved");
+        let original = format!("{}/tests/fixtures/{fixture}", env!("CARGO_MANIFEST_DIR"));
+        std::fs::copy(original, &copy).unwrap();
+        let resumed = pf(&format!("{words} --json --checkpoint {}", copy.word()));
+        assert!(resumed.stderr.contains(note), "{fixture}: {}", resumed.stderr);
+        let [resumed, unbroken] = [resumed, pf(&format!("{words} --json"))]
+            .map(|outcome| number(outcome.json().pointer(figure).unwrap()));
+        // Another instruction set may have written it.
+        assert_relative_eq!(resumed, unbroken, max_relative = 1e-6);
+    }
+}

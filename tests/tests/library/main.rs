@@ -1,0 +1,17 @@
+//! The crates together. These tests are one program, so that they build once and share the cores.
+
+mod answers;
+mod auxiliary;
+mod continuity;
+mod edges;
+mod eis;
+mod fitting;
+mod learning;
+mod model_files;
+mod models;
+mod own_model;
+mod particles;
+mod posterior;
+mod recovery;
+mod reference;
+mod support;
