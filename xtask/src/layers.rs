@@ -7,7 +7,7 @@ use crate::Outcome;
 use serde_json::Value;
 
 /// Lowest first. A crate may depend only on those before it.
-const LAYERS: [&str; 12] = [
+pub const LAYERS: [&str; 12] = [
     "pf-num",
     "pf-rng",
     "pf-resample",
@@ -22,9 +22,15 @@ const LAYERS: [&str; 12] = [
     "pf-report",
 ];
 /// These may depend on any layer, and nothing may depend on them.
-const FRONT_ENDS: [&str; 5] = ["pf-cli", "pf-python", "xtask", "pf-tests", "pf-benches"];
+const FRONT_ENDS: [&str; 6] =
+    ["pf-cli", "pf-python", "xtask", "pf-tests", "pf-benches", "pf-features"];
 /// The Python package runs the command's code, and the benchmarks time the chores' workloads.
-const EXCEPTIONS: [(&str, &str); 2] = [("pf-python", "pf-cli"), ("pf-benches", "xtask")];
+const EXCEPTIONS: [(&str, &str); 4] = [
+    ("pf-python", "pf-cli"),
+    ("pf-benches", "xtask"),
+    ("pf-python", "pf-features"),
+    ("xtask", "pf-features"),
+];
 /// Someone who wants only resampling must not have to compile these.
 const TOO_HEAVY_FOR_RESAMPLING: [&str; 2] = ["nalgebra", "clap"];
 

@@ -4,6 +4,7 @@ mod bench;
 mod docs;
 mod layers;
 mod reproduce;
+mod semver;
 
 use std::path::Path;
 use std::process::ExitCode;
@@ -23,6 +24,11 @@ enum Task {
     Reproduce(reproduce::Args),
     /// Check that each crate depends only on the layers below it
     Layers,
+    /// Check the crates' API against that of a git revision, with cargo-semver-checks
+    Semver {
+        /// A tag, a branch or a commit
+        revision: String,
+    },
     /// Write the tables in docs/models.md from the code
     Docs {
         /// Change nothing, and fail if they are out of date
@@ -67,6 +73,7 @@ fn run(task: Task, root: &Path, cluster: &Cluster) -> Outcome {
         }
         Task::Bench(args) => bench::run(root, &args),
         Task::Layers => layers::check(root),
+        Task::Semver { revision } => semver::check(root, &revision),
         Task::Docs { check } => docs::write(root, check),
     }
 }

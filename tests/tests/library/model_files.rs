@@ -2,7 +2,7 @@
 
 use std::collections::HashMap;
 
-use crate::support::{Case, assert_within, locate, pairs, sterling, table};
+use crate::support::{Case, assert_within, is_slow, locate, pairs, sterling, table};
 use pf_infer::{FitOptions, LearnOptions, Method, Method::*};
 use pf_models::{Key, Series, simulate};
 
@@ -49,16 +49,27 @@ fn reference(name: &str) -> Vec<(HashMap<String, String>, Case)> {
 
 #[test]
 fn files_match_the_reference_log_likelihoods_by_every_method() {
+    check_log_likelihoods(false);
+}
+
+#[test]
+#[ignore = "slow"]
+fn filters_on_files_match_the_reference_on_long_series() {
+    check_log_likelihoods(true);
+}
+
+fn check_log_likelihoods(slow: bool) {
     let rows = reference("loglik.csv");
     assert!(rows.len() >= 5);
     for (row, case) in rows {
-        let methods = case.methods();
+        let mut methods = case.methods();
         assert!(
             [Bootstrap, Auxiliary, Smooth, Grid, Taylor1, Taylor2, Eis, Peis]
                 .iter()
                 .all(|method| methods.contains(method))
         );
         assert_eq!(methods.contains(&Exact), row["model"] == "ar1-noise");
+        methods.retain(|method| is_slow(&case, *method) == slow);
         assert_all_methods(
             &row["model"],
             &case,

@@ -2,7 +2,7 @@
 
 use std::collections::HashMap;
 
-use crate::support::{Case, assert_within, pairs, table};
+use crate::support::{Case, assert_within, is_slow, pairs, table};
 use pf_infer::{FitOptions, Method, Warning};
 use pf_num::Moments;
 
@@ -12,12 +12,23 @@ const SV: &str = "mu=-0.9,phi=0.975,sigma=0.16";
 
 #[test]
 fn every_method_matches_the_reference_log_likelihoods() {
+    assert!(check_log_likelihoods(false) >= 50);
+}
+
+#[test]
+#[ignore = "slow"]
+fn filters_match_the_reference_log_likelihoods_of_long_series() {
+    assert!(check_log_likelihoods(true) >= 40);
+}
+
+/// Returns how many checks ran.
+fn check_log_likelihoods(slow: bool) -> usize {
     let mut checked = 0;
     for row in table::<Row>("loglik.csv") {
         let Some(case) = Case::of_row(&row) else { continue };
         let (truth, truth_error): (f64, f64) =
             (row["loglik"].parse().unwrap(), row["std_error"].parse().unwrap());
-        for method in case.methods() {
+        for method in case.methods().into_iter().filter(|method| is_slow(&case, *method) == slow) {
             let label = format!("{} on {} by {method}", row["model"], row["file"]);
             let found = case.by(method).loglik(&case.values(&row["params"]), Some(24)).unwrap();
             if row["file"].ends_with("outlier.csv") && method == Method::Bootstrap {
@@ -40,11 +51,21 @@ fn every_method_matches_the_reference_log_likelihoods() {
             checked += 1;
         }
     }
-    assert!(checked >= 90, "only {checked} checks ran");
+    checked
 }
 
 #[test]
 fn fits_match_the_reference_estimates_and_standard_errors() {
+    assert!(check_fits(false) >= 6);
+}
+
+#[test]
+#[ignore = "slow"]
+fn smooth_fits_match_the_reference_on_long_series() {
+    assert!(check_fits(true) >= 3);
+}
+
+fn check_fits(slow: bool) -> usize {
     let mut checked = 0;
     for row in table::<Row>("fits.csv") {
         let Some(case) = Case::of_row(&row) else { continue };
@@ -53,7 +74,8 @@ fn fits_match_the_reference_estimates_and_standard_errors() {
         let grid = (row["model"] == "sv" || row["model"] == "ar1-noise").then_some(Method::Grid);
         let eis = (method == Method::Smooth && case.methods().contains(&Method::Eis))
             .then_some(Method::Eis);
-        for method in [method].into_iter().chain(grid).chain(eis) {
+        let methods = [method].into_iter().chain(grid).chain(eis);
+        for method in methods.filter(|method| is_slow(&case, *method) == slow) {
             let label = format!("{} on {} by {method}", row["model"], row["file"]);
             let problem = if method == Method::Eis { case.problem() } else { case.by(method) };
             let fit = problem.fit(&FitOptions::default()).unwrap();
@@ -83,7 +105,7 @@ fn fits_match_the_reference_estimates_and_standard_errors() {
             checked += 1;
         }
     }
-    assert!(checked >= 8, "only {checked} checks ran");
+    checked
 }
 
 fn reference_states() -> (Case, Vec<HashMap<String, f64>>) {

@@ -170,3 +170,8 @@ pub fn largest_jump(
         .map(|three| (three[0].loglik - 2.0 * three[1].loglik + three[2].loglik).abs())
         .fold(0.0, f64::max)
 }
+
+/// Whether a filter with many particles must cross a long series. Tests of those are ignored unless asked for.
+pub fn is_slow(case: &Case, method: Method) -> bool {
+    case.series.len() > 300 && !method.is_exact() && !matches!(method, Method::Eis | Method::Peis)
+}
