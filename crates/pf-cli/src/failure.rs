@@ -55,6 +55,14 @@ impl From<pf_infer::Error> for Failure {
                 let example: Vec<String> = names.iter().map(|name| format!("{name}=...")).collect();
                 Self::usage(format!("{error}; add --param {}", example.join(",")))
             }
+            pf_infer::Error::Model(pf_models::Error::UnknownParameter { ref name, .. })
+                if let Some(column) = name.strip_prefix("beta_") =>
+            {
+                Self::usage(format!(
+                    "{error}. For a regressor, add --regressors {}",
+                    column.escape_debug()
+                ))
+            }
             pf_infer::Error::Cancelled => Self {
                 message: "interrupted; run the same command again to go on from the checkpoint"
                     .into(),

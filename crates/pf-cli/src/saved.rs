@@ -4,8 +4,10 @@ use std::collections::BTreeMap;
 use std::path::Path;
 
 use crate::failure::Failure;
-use crate::output::Console;
-use serde::Deserialize;
+use crate::output::{Console, rounded};
+use pf_models::Series;
+use pf_num::Moments;
+use serde::{Deserialize, Serialize};
 use serde_json::value::RawValue;
 
 pub const FIT_FORMAT: &str = "pfkit-fit";
@@ -15,6 +17,7 @@ pub const POSTERIOR_VERSION: u32 = 1;
 pub const SERIES_FORMAT: &str = "pfkit-series";
 pub const SERIES_VERSION: u32 = 1;
 pub const DRAWS_VERSION: f64 = 1.0;
+const MODEL_PREFIX: &str = "model:";
 
 #[derive(Deserialize)]
 struct Header {
@@ -29,6 +32,41 @@ struct Summary {
     #[serde(alias = "converged")]
     reliable: bool,
     params: BTreeMap<String, Estimate>,
+    data: Option<Vec<Level>>,
+}
+
+/// Where an observed column lies. It shows when saved values meet data that were read another way.
+#[derive(Debug, Serialize, Deserialize)]
+pub struct Level {
+    mean: Option<f64>,
+    sd: Option<f64>,
+}
+
+impl Level {
+    pub fn of_columns(series: &Series) -> Vec<Self> {
+        let level = |column: usize| {
+            let values: Vec<f64> = series.column(column).filter(|y| !y.is_nan()).collect();
+            let moments = Moments::of_sample(&values);
+            Self { mean: Some(moments.mean), sd: Some(moments.sd()) }
+        };
+        (0..series.columns()).map(level).collect()
+    }
+
+    /// How they differ, if by more than two periods of one series are likely to.
+    fn contrast(&self, now: &Self) -> Option<String> {
+        let [mean, sd, new_mean, new_sd] = [self.mean?, self.sd?, now.mean?, now.sd?];
+        let is_unlike =
+            sd.max(new_sd) > 8.0 * sd.min(new_sd) || (new_mean - mean).abs() > 3.0 * sd.max(new_sd);
+        let [mean, sd, new_mean, new_sd] = [mean, sd, new_mean, new_sd].map(|own| rounded(own, 3));
+        is_unlike.then(|| {
+            format!("had mean {mean} and deviation {sd}, and these have {new_mean} and {new_sd}")
+        })
+    }
+}
+
+/// The name of the column of ones by which draws name their model.
+pub fn model_column(model: &str) -> String {
+    format!("{MODEL_PREFIX}{}", model.replace([',', '"'], "_"))
 }
 
 #[derive(Deserialize)]
@@ -40,8 +78,9 @@ struct Estimate {
 /// Parameter values from a file: one set, or weighted draws.
 #[derive(Debug)]
 pub struct Saved {
-    /// A file of draws does not name its model.
     pub model: Option<String>,
+    /// Of the data behind it. Draws do not say.
+    levels: Vec<Level>,
     pub reliable: bool,
     /// It is a posterior without its draws.
     pub is_summary: bool,
@@ -55,10 +94,18 @@ impl Saved {
         let (bytes, series) = (console.inputs.read(path)?, console.member.map(|own| own.name));
         let saved = if bytes.starts_with(b"chain,weight,") {
             from_csv(&bytes)
+        } else if bytes.starts_with(b"series,status,") {
+            Err("is the table of --each, which does not hold the whole fits; save them with an --out that ends in .json".into())
         } else {
             from_json(&bytes, series)
         };
         saved.map_err(|problem| Failure::in_file(path, problem))
+    }
+
+    /// How this series is unlike the one behind the saved values, if it is long enough to tell.
+    pub fn contrast(&self, series: &Series) -> Option<String> {
+        let levels = (series.observed() >= 20).then(|| Level::of_columns(series))?;
+        self.levels.iter().zip(&levels).find_map(|(then, now)| then.contrast(now))
     }
 
     /// The weighted mean of each parameter.
@@ -109,10 +156,12 @@ fn from_json(bytes: &[u8], series: Option<&str>) -> Result<Saved, String> {
         (FIT_FORMAT | POSTERIOR_FORMAT | SERIES_FORMAT, _) => return Err(too_new(version)),
         _ => return Err(not_saved(format!("its format is {format:?}"))),
     }
-    let Summary { model, reliable, params } = serde_json::from_slice(bytes).map_err(not_saved)?;
+    let Summary { model, reliable, params, data } =
+        serde_json::from_slice(bytes).map_err(not_saved)?;
     let (names, values) = params.into_iter().map(|(name, saved)| (name, saved.estimate)).unzip();
     Ok(Saved {
         model: Some(model),
+        levels: data.unwrap_or_default(),
         reliable,
         is_summary: format == POSTERIOR_FORMAT,
         names,
@@ -122,8 +171,10 @@ fn from_json(bytes: &[u8], series: Option<&str>) -> Result<Saved, String> {
 
 fn from_csv(bytes: &[u8]) -> Result<Saved, String> {
     let mut reader = csv::Reader::from_reader(bytes);
-    let header: Vec<String> =
+    let mut header: Vec<String> =
         reader.headers().map_err(not_saved)?.iter().map(String::from).collect();
+    let model = header.pop_if(|last| last.starts_with(MODEL_PREFIX));
+    let model = model.map(|column| column[MODEL_PREFIX.len()..].into());
     // A table renames a parameter that has the name of an earlier column.
     let original = |name: &String| match &**name {
         "chain_input" | "weight_input" => name.replace("_input", ""),
@@ -133,12 +184,12 @@ fn from_csv(bytes: &[u8]) -> Result<Saved, String> {
         [_, _, names @ .., _, version] if version == "format_version" => {
             names.iter().map(original).collect::<Vec<_>>()
         }
-        _ => return Err(not_saved("its last column is not format_version")),
+        _ => return Err(not_saved("its columns do not end with format_version")),
     };
     let mut draws = Vec::new();
     for (row, cells) in reader.deserialize::<Vec<f64>>().enumerate() {
         let cells = cells.map_err(not_saved)?;
-        let (weight, version) = (cells[1], cells[cells.len() - 1]);
+        let (weight, version) = (cells[1], cells[header.len() - 1]);
         if version != DRAWS_VERSION {
             return Err(too_new(version));
         } else if !(0.0..=1.0).contains(&weight) {
@@ -149,5 +200,5 @@ fn from_csv(bytes: &[u8]) -> Result<Saved, String> {
     if draws.is_empty() {
         return Err(not_saved("it has no draws"));
     }
-    Ok(Saved { model: None, reliable: true, is_summary: false, names, draws })
+    Ok(Saved { model, levels: Vec::new(), reliable: true, is_summary: false, names, draws })
 }

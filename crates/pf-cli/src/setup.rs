@@ -6,7 +6,7 @@ use crate::args::{Analysis, MethodArgs, Model, Values};
 use crate::checkpoint::Checkpoint;
 use crate::failure::Failure;
 use crate::output::Console;
-use crate::saved::Saved;
+use crate::saved::{Saved, model_column};
 use crate::{input, model};
 use pf_data::{Dataset, Request};
 use pf_infer::{MethodOptions, Problem};
@@ -102,7 +102,9 @@ impl Values {
         let Some(path) = &self.from else { return Ok((self.param.clone(), None)) };
         let saved = Saved::read(path, console)?;
         let model = model::short_name(model);
-        if let Some(theirs) = saved.model.as_ref().filter(|theirs| *theirs != model) {
+        if let Some(theirs) =
+            saved.model.as_ref().filter(|theirs| model_column(theirs) != model_column(model))
+        {
             let problem = format!(
                 "is a fit of `{}`, not of `{model}`; give the values with --param",
                 theirs.escape_debug()
@@ -248,6 +250,9 @@ impl Analysis {
         {
             console
                 .warn("the values look like prices, and this model is for returns; add --prices");
+        }
+        if let Some(contrast) = saved.as_ref().and_then(|saved| saved.contrast(&data.series)) {
+            console.warn(format!("the data behind --from {contrast}; check that --column, --prices and --demean are as they were"));
         }
         Ok(Loaded { family, data, given, fixed, saved, checkpoint: None })
     }

@@ -30,6 +30,12 @@ pub(crate) fn is_missing(text: &str) -> bool {
     MISSING.iter().any(|mark| mark.eq_ignore_ascii_case(text))
 }
 
+/// 1 for yes or true, and 0 for no or false.
+pub(crate) fn truth(text: &str) -> Option<f64> {
+    let words = [("yes", 1.0), ("true", 1.0), ("no", 0.0), ("false", 0.0)];
+    words.into_iter().find(|(word, _)| word.eq_ignore_ascii_case(text)).map(|(_, value)| value)
+}
+
 /// Whether it is a number with either decimal mark.
 pub(crate) fn is_numeric(text: &str) -> bool {
     Decimal::ALL.iter().any(|decimal| number(text, *decimal).is_some())

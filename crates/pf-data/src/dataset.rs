@@ -127,6 +127,9 @@ pub(crate) fn read(table: &Table, request: &Request) -> Result<Dataset, Error> {
     );
     let mut data =
         Dataset { series, dates, years, names, lines, means, summary: String::new(), warnings };
+    if time.is_empty() && !request.prices {
+        data.warnings.extend(absent_rows(&data));
+    }
     data.summary = summary(&data, table, request, calendar.is_reversed);
     Ok(data)
 }
@@ -264,6 +267,7 @@ fn summary(data: &Dataset, table: &Table, request: &Request, is_reversed: bool) 
         (is_reversed, "reversed into time order"),
         (request.prices, "as percent log-returns"),
         (request.demean, "less the mean"),
+        (request.prices && !request.regressors.is_empty(), "the regressors are not made returns"),
     ];
     parts.extend(steps.into_iter().filter(|(taken, _)| *taken).map(|(_, step)| step.into()));
     parts.join("; ")
@@ -281,4 +285,21 @@ fn date_warnings(dates: Option<&[String]>, lines: &[usize], calendar: &Calendar)
         )
     });
     calendar.is_unreadable().then(|| unknown.into()).into_iter().chain(repeat).collect()
+}
+
+/// A warning if evenly spaced dates, a day or more apart, skip some. Trading days are not even.
+fn absent_rows(data: &Dataset) -> Option<String> {
+    let gaps: Vec<f64> = data.years.as_ref()?.windows(2).map(|pair| pair[1] - pair[0]).collect();
+    let mut sorted = gaps.clone();
+    sorted.sort_unstable_by(f64::total_cmp);
+    let usual = *sorted.get(gaps.len() / 2).filter(|usual| **usual > 0.9 / 365.0)?;
+    let skipped = |gap: &f64| ((gap / usual).round() as usize).saturating_sub(1);
+    let first = gaps.iter().position(|gap| skipped(gap) > 0)?;
+    (10 * gaps.iter().filter(|gap| skipped(gap) > 0).count() <= gaps.len()).then(|| {
+        format!(
+            "the dates skip {} row(s), first before line {}; each row is taken as one step, so add them with the value left blank",
+            gaps.iter().map(skipped).fold(0, usize::saturating_add),
+            data.lines[first + 1]
+        )
+    })
 }

@@ -8,6 +8,7 @@ mod date;
 mod encoding;
 mod error;
 mod grid;
+mod layout;
 mod numbers;
 mod panel;
 mod request;

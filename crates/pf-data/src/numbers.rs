@@ -1,7 +1,7 @@
 //! A column's cells as numbers, with one decimal mark for them all.
 
 use crate::Error;
-use crate::cell::{Decimal, is_missing, is_numeric, number};
+use crate::cell::{Decimal, is_missing, is_numeric, number, truth};
 use crate::error::quoted;
 use crate::table::{Kind, Table};
 
@@ -62,6 +62,12 @@ impl Table {
         rows: &[usize],
         decimal: Option<Decimal>,
     ) -> Result<Vec<f64>, Error> {
+        if self.cells(column).all(|cell| is_missing(cell) || truth(cell).is_some()) {
+            return Ok(rows
+                .iter()
+                .map(|row| truth(self.cell(*row, column)).unwrap_or(f64::NAN))
+                .collect());
+        }
         let decimal = decimal.map_or_else(|| self.decimal_mark(column), Ok)?;
         let is_percent = |cell: &str| cell.ends_with(['%', ')']) && cell.contains('%');
         let in_percent = self.cells(column).find(|cell| !is_missing(cell)).is_some_and(is_percent);

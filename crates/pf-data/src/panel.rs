@@ -29,7 +29,8 @@ impl Panel {
             }
             None => text::parse(bytes, request.decimal)?,
         };
-        Table::find(grid).map(Self)
+        let table = Table::find(grid)?;
+        table.check_layout().map(|()| Self(table))
     }
 
     /// The series that the request names.

@@ -161,8 +161,11 @@ impl Table {
         if (0..grid.len()).all(|row| grid.is_blank(row)) {
             return Err(Error::whole("the file is empty; give one with a column of numbers"));
         }
-        let no_rows =
-            || Error::whole("the file has no rows of numbers; check that it is the right file");
+        let no_rows = || {
+            Error::whole(
+                "the file has no rows of numbers; check that it is the right file, and write any yes and no as 1 and 0",
+            )
+        };
         let shape = Shape::of(&grid).ok_or_else(no_rows)?;
         let mut first = (0..grid.len())
             .find(|row| shape.is_data(*row) && !shape.is_title(*row))

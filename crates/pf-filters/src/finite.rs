@@ -118,6 +118,8 @@ impl Filter for FiniteFilter<'_> {
         let parts: [&mut dyn Persist; 4] =
             [&mut self.onset, &mut self.states, &mut self.cloud, &mut self.weights];
         parts.into_iter().for_each(|part| part.persist(tape));
-        true
+        let (size, count) = (self.description().states.len(), self.weights.logs().len());
+        self.states.len() == size * count
+            && (!self.onset.started() || (self.cloud.count(), self.cloud.rows()) == (size, count))
     }
 }

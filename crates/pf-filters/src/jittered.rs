@@ -200,6 +200,7 @@ impl Filter for JitteredFilter<'_> {
     }
 
     fn persist(&mut self, tape: &mut Tape) -> bool {
+        let count = self.cloud.rows();
         let parts: [&mut dyn Persist; 7] = [
             &mut self.points,
             &mut self.values,
@@ -211,6 +212,10 @@ impl Filter for JitteredFilter<'_> {
         ];
         parts.into_iter().for_each(|part| part.persist(tape));
         self.proposal.persist(tape);
-        !tape.is_playing() || self.family.bind(&self.values).map(|model| self.model = model).is_ok()
+        let rows =
+            [self.points.rows(), self.values.rows(), self.cloud.rows(), self.weights.logs().len()];
+        !tape.is_playing()
+            || rows == [count; 4]
+                && self.family.bind(&self.values).map(|model| self.model = model).is_ok()
     }
 }

@@ -10,7 +10,7 @@ use crate::parser::{Body, File};
 use crate::program::Program;
 use crate::resolve::{Check, Equations, Side};
 use crate::structure::Structure;
-use pf_models::{CloudModel, Columns, Density, Description, Error, Family, Row, Series};
+use pf_models::{CloudModel, Columns, Density, Description, Domain, Error, Family, Row, Series};
 use pf_num::Moments;
 
 /// A program, and another that finds out why it gave no number.
@@ -260,7 +260,13 @@ impl Family for Compiled {
             Moments::of_sample(&series.column(0).filter(|y| !y.is_nan()).collect::<Vec<_>>());
         let each: Vec<[f64; 4]> =
             self.parameters.iter().map(|parameter| parameter.guesses(data)).collect();
-        (0..4).map(|number| each.iter().map(|guesses| guesses[number]).collect()).collect()
+        // A start that was written for other units may be far too small.
+        let rescaled = self.parameters.iter().zip(&each).map(|(parameter, guesses)| {
+            let is_scale = parameter.domain == Domain::POSITIVE && data.sd().is_normal();
+            if is_scale { data.sd() } else { guesses[0] }
+        });
+        let usual = (0..4).map(|number| each.iter().map(|guesses| guesses[number]).collect());
+        usual.chain([rescaled.collect()]).collect()
     }
 
     fn bind(&self, values: &Columns) -> Result<Box<dyn CloudModel + '_>, Error> {

@@ -73,7 +73,10 @@ fn token(text: &str, first: char) -> Result<(Kind, usize), String> {
         (Kind::Sign, sign.len())
     } else {
         let hint = match first {
-            '[' | ']' | '{' | '}' => "use round brackets",
+            '[' | ']' => {
+                "a state takes no index, so write `next x ~ ...` with x for its old value; to group, use round brackets"
+            }
+            '{' | '}' => "use round brackets",
             ';' => "give each statement its own line",
             '−' | '–' => "type a plain minus sign",
             '&' | '|' => "multiply tests for `and`, and take their max for `or`",

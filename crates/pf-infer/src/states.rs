@@ -132,7 +132,20 @@ pub(crate) struct Paths {
     pub run: Run,
 }
 
-persist_fields!(Paths: loglik, ess, variables, run);
+impl Persist for Paths {
+    fn persist(&mut self, tape: &mut Tape) {
+        let count = self.variables.len();
+        let parts: [&mut dyn Persist; 4] =
+            [&mut self.loglik, &mut self.ess, &mut self.variables, &mut self.run];
+        parts.into_iter().for_each(|part| part.persist(tape));
+        let paths = self
+            .variables
+            .iter()
+            .flat_map(|path| [&path.mean, &path.sd].into_iter().chain(&path.quantiles));
+        let are_even = paths.chain([&self.ess]).all(|path| path.len() == self.loglik.len());
+        tape.require(are_even && self.variables.len() == count);
+    }
+}
 
 impl Paths {
     /// For the reported states and the derived quantities.
@@ -177,6 +190,10 @@ impl Tracker for Filtering<'_> {
         let record = self.filter.step(row)?;
         let summaries = summarize(self.model, row, &&*self.filter, &QUANTILES)?;
         self.paths.push(row, &record, summaries.iter().map(Summary::from))
+    }
+
+    fn taken(&self) -> usize {
+        self.paths.loglik.len()
     }
 
     fn persist(&mut self, tape: &mut Tape) -> bool {

@@ -29,6 +29,9 @@ pub trait Store: Sync {
 pub(crate) trait Tracker {
     fn take(&mut self, row: &Row) -> Result<(), Error>;
 
+    /// How many rows it has taken.
+    fn taken(&self) -> usize;
+
     /// Returns false if it cannot.
     fn persist(&mut self, tape: &mut Tape) -> bool;
 }
@@ -45,7 +48,8 @@ impl Problem<'_> {
         if let Some([LAYOUT, words @ ..]) = self.store.and_then(Store::saved) {
             let mut tape = Tape::playing(words.to_vec());
             done.persist(&mut tape);
-            if !(tracker.persist(&mut tape) && tape.is_spent() && done <= self.series.len()) {
+            let is_whole = tracker.persist(&mut tape) && tape.is_spent() && tracker.taken() == done;
+            if !is_whole || done > self.series.len() {
                 (tracker, done) = (fresh()?, 0);
             }
         }

@@ -31,6 +31,9 @@ pub enum Warning {
     /// The state is diffuse for this many rows.
     #[non_exhaustive]
     Diffuse { rows: usize },
+    /// At the estimates, the first observation's log-density is this much under the median one.
+    #[non_exhaustive]
+    FarStart { drop: f64 },
     /// The fit did not reach a maximum.
     NotConverged(crate::Termination),
     /// Many observations equal `value`; if `fatal`, so many that there is no interior maximum.
@@ -139,9 +142,14 @@ impl fmt::Display for Warning {
                 f,
                 "nothing is known of the state before the first observation, so the first {rows} row(s) have no estimate"
             ),
+            Self::FarStart { drop } => write!(
+                f,
+                "the first observation lies about {:.0} standard deviations from where the model starts, which distorts the fit; give the first state a law that suits the data's units, or check that row",
+                (2.0 * drop).sqrt()
+            ),
             Self::NotConverged(termination) => write!(
                 f,
-                "the fit did not converge: {termination}. Try other starting values, more particles, or a simpler model"
+                "the fit did not converge: {termination}. Try other starting values, a simpler model, or if the method has particles, more of them"
             ),
             Self::Ties { value, count, observations, fatal } => write!(
                 f,

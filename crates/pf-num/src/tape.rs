@@ -24,6 +24,13 @@ impl Tape {
         self.position == Some(self.words.len())
     }
 
+    /// Marks what was read as unusable, unless it `fits`. The tape is then never spent.
+    pub fn require(&mut self, fits: bool) {
+        if let Some(position) = self.position.as_mut().filter(|_| !fits) {
+            *position = self.words.len() + 1;
+        }
+    }
+
     /// The words.
     pub fn into_words(self) -> Vec<u64> {
         self.words
@@ -149,8 +156,14 @@ impl Persist for crate::Columns {
     fn persist(&mut self, tape: &mut Tape) {
         let mut shape = (self.count(), self.rows());
         shape.persist(tape);
-        let fits = !tape.is_playing() || shape.0.saturating_mul(shape.1) <= tape.words.len();
-        self.reshape(if fits { shape.0 } else { 0 }, if fits { shape.1 } else { 0 });
+        // Columns that are in use may change their length, but not their number.
+        let size = shape.0.max(1).saturating_mul(shape.1.max(1));
+        let is_alike = self.count() == 0 || self.count() == shape.0;
+        let fits = is_alike && (size <= tape.words.len() || shape == (self.count(), self.rows()));
+        tape.require(fits);
+        if fits {
+            self.reshape(shape.0, shape.1);
+        }
         self.flat_mut().persist(tape);
     }
 }

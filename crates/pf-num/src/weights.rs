@@ -1,7 +1,7 @@
 //! Importance weights, kept in logs.
 
 use crate::elementary::{Binary64, exp_flushing};
-use crate::{BLOCK, Columns, Simd, dispatch};
+use crate::{BLOCK, Columns, Persist, Simd, Tape, dispatch};
 
 /// A log-weight is NaN or +∞.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, thiserror::Error)]
@@ -24,7 +24,15 @@ pub struct Weights {
     sum_of_squares: f64,
 }
 
-crate::persist_fields!(Weights: logs, values, sum, sum_of_squares);
+impl Persist for Weights {
+    fn persist(&mut self, tape: &mut Tape) {
+        self.logs.persist(tape);
+        self.values.persist(tape);
+        tape.require(self.logs.rows() == self.values.rows());
+        self.sum.persist(tape);
+        self.sum_of_squares.persist(tape);
+    }
+}
 
 impl Weights {
     /// `count` equal weights.

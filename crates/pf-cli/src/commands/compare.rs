@@ -10,6 +10,7 @@ use pf_infer::{
     Candidate, Comparison, Fit, FitOptions, Posterior, Problem, RatioTest, SampleOptions, Score,
 };
 use pf_models::Nesting;
+use pf_models::builtin::by_name;
 use pf_report::{Report, Tone};
 use serde_json::{Value, json};
 
@@ -134,9 +135,13 @@ fn fit_all(args: &Compare, console: &Console) -> Result<Vec<Entry>, Failure> {
     if !problem.is_empty() {
         return Err(Failure::usage(problem));
     }
+    let takes_trials = |name: &&str| {
+        by_name(name, &Default::default()).is_ok_and(|own| own.description().abilities.trials)
+    };
     let load = |name: &&str| {
         let mut analysis = args.analysis.clone();
         analysis.model.name = name.to_string();
+        analysis.model.trials.take_if(|_| !takes_trials(name) && names.iter().any(takes_trials));
         analysis.load(true, console)
     };
     let all: Vec<Loaded> = names.iter().map(load).collect::<Result<_, _>>()?;

@@ -8,7 +8,7 @@ use crate::args;
 use crate::failure::{Failure, Trust};
 use crate::figures;
 use crate::output::{Console, aligned, rounded, with_error};
-use crate::saved::{FIT_FORMAT, FIT_VERSION};
+use crate::saved::{FIT_FORMAT, FIT_VERSION, Level};
 use crate::setup::Loaded;
 use pf_infer::{Estimate, Fit, FitOptions, Problem, Standing};
 use pf_report::{Chart, Report, Tone};
@@ -46,6 +46,7 @@ pub fn run(args: &args::Fit, console: &Console) -> Result<Trust, Failure> {
         "loglik": fit.likelihood.loglik,
         "loglik_std_error": fit.likelihood.std_error,
         "params": estimates_json(&fit),
+        "data": Level::of_columns(&loaded.data.series),
     });
     console.result(
         fields(analysis, &loaded, &fit.likelihood.estimator, own),

@@ -7,7 +7,7 @@ use crate::args;
 use crate::failure::{Failure, Trust};
 use crate::figures::{self, Timeline};
 use crate::output::{Console, Table, aligned, rounded, with_error};
-use crate::saved::{DRAWS_VERSION, POSTERIOR_FORMAT, POSTERIOR_VERSION};
+use crate::saved::{DRAWS_VERSION, Level, POSTERIOR_FORMAT, POSTERIOR_VERSION, model_column};
 use crate::setup::Loaded;
 use pf_infer::{Marginal, Posterior, SampleOptions};
 use pf_report::{Chart, Report, Tone};
@@ -53,6 +53,7 @@ pub fn run(args: &args::Sample, console: &Console) -> Result<Trust, Failure> {
         "version": POSTERIOR_VERSION,
         "sampler": posterior.sampler.name(),
         "draws": posterior.draws.len(),
+        "data": Level::of_columns(&loaded.data.series),
         "reliable": posterior.is_reliable(),
         "loglik_variance": posterior.loglik_variance,
         "priors": priors_json(posterior.marginals.iter().map(|marginal| (&marginal.name, marginal.prior))),
@@ -67,7 +68,11 @@ pub fn run(args: &args::Sample, console: &Console) -> Result<Trust, Failure> {
             (chains(&posterior).into(), posterior.acceptance.into());
     }
     let fields = fields(analysis, &loaded, &posterior.estimator, own);
-    console.result_with_table(fields, &text(&posterior, &loaded), &draws_table(&posterior))?;
+    console.result_with_table(
+        fields,
+        &text(&posterior, &loaded),
+        &draws_table(&posterior, &loaded.family.description().name),
+    )?;
     console.report(|| Ok(report(&posterior, &loaded)))?;
     Ok(Trust::unless(!posterior.is_reliable()))
 }
@@ -87,7 +92,7 @@ fn marginal_json(marginal: &Marginal) -> Value {
     fields
 }
 
-fn draws_table(posterior: &Posterior) -> Table {
+fn draws_table(posterior: &Posterior, model: &str) -> Table {
     let draws = || posterior.draws.iter();
     let mut table = Table::new(posterior.draws.len(), "loglik");
     table.add("chain", draws().map(|draw| (draw.chain + 1) as f64));
@@ -97,6 +102,7 @@ fn draws_table(posterior: &Posterior) -> Table {
     }
     table.add("loglik", draws().map(|draw| draw.loglik));
     table.add("format_version", draws().map(|_| DRAWS_VERSION));
+    table.add(model_column(model), draws().map(|_| 1.0));
     table
 }
 

@@ -45,6 +45,13 @@ pub fn show(
         format!("{} series: {sound} ok, {doubtful} unreliable, {failed} failed", names.len());
     console.note(&tally);
 
+    let has_paths = matches!(
+        command,
+        Command::Filter(_) | Command::Smooth(_) | Command::Forecast(_) | Command::Learn(_)
+    );
+    if has_paths && !console.wants_fields() {
+        console.note("the table has each series' last row; --json gives them all");
+    }
     let table = table(names, &outcomes);
     let head =
         json!({ "format": SERIES_FORMAT, "version": SERIES_VERSION, "columns": table.to_json() });

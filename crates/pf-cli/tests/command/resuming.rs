@@ -24,8 +24,9 @@ fn a_posterior_is_saved_as_draws_and_as_a_summary_and_both_open() {
     std::fs::write(&summary, &outcome.stdout).unwrap();
     let (text, posterior) = (std::fs::read_to_string(&draws).unwrap(), outcome.json());
     assert!(
-        text.starts_with("chain,weight,sigma,sigma_obs,loglik,format_version\n1,")
-            && text.lines().count() == 4002
+        text.starts_with(
+            "chain,weight,sigma,sigma_obs,loglik,format_version,model:local-level\n1,"
+        ) && text.lines().count() == 4002
     );
     assert!(
         number(&posterior["params"]["sigma"]["rhat"]) < 1.05

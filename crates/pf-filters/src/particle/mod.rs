@@ -375,6 +375,6 @@ impl Filter for ParticleFilter<'_> {
         ];
         parts.into_iter().for_each(|part| part.persist(tape));
         self.proposal.persist(tape);
-        true
+        self.cloud.rows() > 0 && self.cloud.rows() == self.weights().len()
     }
 }

@@ -66,6 +66,7 @@ impl Problem<'_> {
         })?;
 
         let mut warnings = search_warnings(&surface, &summit, ties.as_ref());
+        warnings.extend(surface.far_start(&summit.point)?);
         warnings.extend(estimate_warnings(&estimates));
         warnings.extend(likelihood.warnings.iter().cloned());
         let (termination, evaluations) = (summit.termination, surface.evaluations.done());

@@ -2,10 +2,11 @@
 
 use super::ties::Ties;
 use crate::progress::Meter;
-use crate::{Error, Estimator, Job, MethodOptions, Problem, tasks};
+use crate::{Error, Estimator, Job, MethodOptions, Problem, Warning, tasks};
 use nalgebra::{DMatrix, DVector};
 use pf_eis::ImportanceRun;
 use pf_models::{JointPrior, Key, Space};
+use pf_num::weighted_quantiles;
 
 pub type Point = DVector<f64>;
 
@@ -195,6 +196,21 @@ impl<'a> Surface<'a> {
         Ok(self
             .terms(point, self.key, Detail::Rows)?
             .is_some_and(|terms| ties.dominate(terms.as_slice())))
+    }
+
+    /// A warning if the law of the first state is far from the data. EIS has no term for one row.
+    pub fn far_start(&self, point: &Point) -> Result<Option<Warning>, Error> {
+        /// Six standard deviations of a normal law.
+        const FAR: f64 = 18.0;
+        if !self.estimator.method().is_filter() {
+            return Ok(None);
+        }
+        let Some(all) = self.terms(point, self.key, Detail::Rows)? else { return Ok(None) };
+        let seen = self.problem.series.rows().zip(&all).filter(|(row, _)| !row.is_missing());
+        let terms: Vec<f64> = seen.map(|(_, term)| *term).collect();
+        let median = weighted_quantiles(&terms, &vec![1.0; terms.len()], &[0.5])[0];
+        let drop = terms.first().map(|first| median - first).filter(|drop| *drop > FAR);
+        Ok(drop.map(|drop| Warning::FarStart { drop }))
     }
 
     /// The points at which the likelihood is not 0, likeliest first.

@@ -85,6 +85,10 @@ impl Tracker for Replicates<'_> {
         self.paths.push(row, &record, (0..self.variables.len()).map(pooled))
     }
 
+    fn taken(&self) -> usize {
+        self.paths.loglik.len()
+    }
+
     fn persist(&mut self, tape: &mut Tape) -> bool {
         self.paths.persist(tape);
         self.filters.iter_mut().all(|filter| filter.persist(tape))

@@ -122,7 +122,7 @@ impl Problem<'_> {
         if let Some(last) = loglik.len().checked_sub(1) {
             let informative = |position: &usize| {
                 informative_default(
-                    description,
+                    self,
                     &options.priors,
                     *position,
                     parameters[*position].quantiles[1][last],

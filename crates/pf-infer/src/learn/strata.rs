@@ -243,6 +243,10 @@ impl Tracker for Population<'_> {
         self.paths.push(row, &record, summaries)
     }
 
+    fn taken(&self) -> usize {
+        self.paths.loglik.len()
+    }
+
     fn persist(&mut self, tape: &mut Tape) -> bool {
         self.paths.persist(tape);
         self.next_renewal.persist(tape);

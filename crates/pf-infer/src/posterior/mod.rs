@@ -128,7 +128,6 @@ fn run(mut target: Target, options: &SampleOptions, lengths: &[usize]) -> Result
         return Err(Error::NoStart);
     }
 
-    let description = target.problem.description();
     let (marginals, std_error) =
         summary::marginals(target.problem, target.prior, &draws, acceptance.is_some())?;
     let mut posterior = Posterior {
@@ -145,7 +144,7 @@ fn run(mut target: Target, options: &SampleOptions, lengths: &[usize]) -> Result
     };
     let informative = |position: &usize| {
         informative_default(
-            description,
+            target.problem,
             &options.priors,
             *position,
             posterior.marginals[*position].quantiles[1],

@@ -205,7 +205,7 @@ class Posterior(Table):
 
     def to_frame(self) -> Any:
         """The draws, as a pandas frame."""
-        return super().to_frame().drop(columns="format_version")
+        return super().to_frame().loc[:, :"format_version"].iloc[:, :-1]
 
     def to_arviz(self) -> Any:
         """An ArviZ `InferenceData`. ArviZ has no weights, so weighted draws are resampled."""
