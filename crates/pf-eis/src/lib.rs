@@ -25,6 +25,7 @@ mod linear;
 mod mixing;
 mod modes;
 mod mover;
+mod pairs;
 mod sampler;
 mod target;
 

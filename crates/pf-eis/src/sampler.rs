@@ -4,6 +4,7 @@ use std::ops::ControlFlow;
 
 use crate::draws::Draws;
 use crate::mover::{Mover, OwnTilt, SharedTilt};
+use crate::pairs::choose_pairs;
 use crate::target::Target;
 use crate::{Error, ImportanceDensity};
 use pf_filters::{Run, Scheme, Settings};
@@ -268,31 +269,16 @@ impl<'a> Swarm<'a> {
         self.estimate.misfit += (self.ess_share() / before).ln();
     }
 
-    /// Draws half as many ancestors, and gives each a pair (§3.4).
-    ///
-    /// The first particles of all the pairs line up before the second ones. Systematic resampling
-    /// then tends to keep both of a pair or neither, and the cloud stays balanced.
-    fn choose_pairs(&mut self) -> Result<(), pf_resample::Error> {
-        let (count, weights) = (self.sampler.particles, self.weights.values());
-        let half = count.div_ceil(2);
-        let particle = |place: usize| if place < half { 2 * place } else { 2 * (place - half) + 1 };
-        self.lined_up.clear();
-        self.lined_up.extend((0..count).map(|place| weights[particle(place)]));
-        self.resampler.resample(&self.lined_up, &mut self.stream, &mut self.ancestors[..half])?;
-        if count % 2 == 1 {
-            // The one that gets a single copy must be chosen at random, or the estimate is biased.
-            self.ancestors.swap((self.stream.uniform() * half as f64) as usize, half - 1);
-        }
-        for place in (0..count).rev() {
-            self.ancestors[place] = particle(self.ancestors[place / 2] as usize) as u32;
-        }
-        Ok(())
-    }
-
     fn resample(&mut self, step: usize) -> Result<(), Error> {
         let count = self.sampler.particles;
         let drawn = if self.sampler.antithetic {
-            self.choose_pairs()
+            choose_pairs(
+                self.weights.values(),
+                &mut self.resampler,
+                &mut self.stream,
+                &mut self.lined_up,
+                &mut self.ancestors,
+            )
         } else {
             self.resampler.resample(self.weights.values(), &mut self.stream, &mut self.ancestors)
         };

@@ -30,6 +30,13 @@ fn a_statement_reads_back_and_its_quantiles_invert_the_integral_of_its_density()
     }
 }
 
+#[test]
+fn a_prior_on_a_square_puts_nothing_below_zero() {
+    let prior = Prior::parse("k^2~normal(0.5,1)").unwrap().1;
+    assert_eq!([-1.0, 0.0].map(|value| prior.probability_below(value)), [0.0; 2]);
+    assert!((prior.probability_below(1.0) - 0.382_924_922_548).abs() < 1e-9);
+}
+
 fn joint(
     model: &str,
     priors: &[&str],

@@ -8,7 +8,7 @@ import shlex
 import shutil
 import signal
 import subprocess
-import sys
+import sysconfig
 import threading
 from pathlib import Path
 
@@ -34,7 +34,7 @@ def at_the_top(monkeypatch):
 
 
 def pf(words):
-    program = Path(sys.executable).parent / "pf"
+    program = Path(sysconfig.get_path("scripts")) / "pf"
     return subprocess.run(
         [program, *shlex.split(words)], capture_output=True, text=True
     )

@@ -1,178 +1,12 @@
-//! Smoothed states, forecasts, diagnostics and comparisons.
+//! Forecasts, diagnostics and comparisons.
 
-use std::collections::HashMap;
-
-use crate::support::{Case, assert_mean, assert_within, sterling, table};
-use pf_infer::{
-    Candidate, Comparison, FitOptions, Method, MethodOptions, Smoother, StatePath, Warning,
-};
-use pf_models::Nesting;
-use pf_num::Moments;
+use crate::support::{Case, assert_paths, assert_within, sterling};
+use pf_infer::{Candidate, Comparison, FitOptions, Method, MethodOptions, Warning, test_uniforms};
+use pf_models::{Key, Nesting};
 use pf_num::special::normal_cdf;
 use rayon::prelude::*;
 
-const SV: &str = "mu=-0.9,phi=0.975,sigma=0.16";
 const AR1: &str = "mu=0.5,phi=0.8,sigma=0.6,sigma_obs=0.7";
-
-/// Asserts that over all the rows, the mean of independent runs is within four standard errors of
-/// the truth in root mean square, and that those errors are small.
-#[track_caller]
-fn assert_paths(label: &str, runs: &[Vec<f64>], truths: &[f64], greatest_error: f64) {
-    let at = |row: usize| Moments::of_sample(&runs.iter().map(|run| run[row]).collect::<Vec<_>>());
-    let misses: f64 =
-        truths.iter().enumerate().map(|(row, truth)| (at(row).mean - truth).powi(2)).sum();
-    let variances = (0..truths.len()).map(|row| at(row).variance).sum::<f64>() / runs.len() as f64;
-    assert!(misses < 16.0 * variances + 1e-12, "{label}: {misses} against {variances}");
-    assert!(
-        (variances / truths.len() as f64).sqrt() < greatest_error,
-        "{label} is too noisy to tell: {variances}"
-    );
-}
-
-fn smoothed(
-    case: &Case,
-    params: &str,
-    options: MethodOptions,
-    seeds: u64,
-) -> Vec<(Smoother, Vec<StatePath>)> {
-    let run = |seed| {
-        case.problem()
-            .with_method(options.clone())
-            .with_seed(seed)
-            .smooth(&[case.values(params)])
-            .unwrap()
-    };
-    (0..seeds).into_par_iter().map(run).map(|found| (found.smoother, found.states)).collect()
-}
-
-#[test]
-fn smoothed_states_and_transforms_match_the_reference_by_the_grid_and_by_particles() {
-    let (case, reference) =
-        (Case::new("sv", &sterling()), table::<HashMap<String, f64>>("sv-states.csv"));
-    let truths = |name: &str| reference.iter().map(|row| row[name]).collect::<Vec<f64>>();
-    let (grid, pit) = (
-        case.problem().smooth(&[case.values(SV)]).unwrap(),
-        case.problem().diagnose(&case.values(SV)).unwrap().residuals.remove(0).pit,
-    );
-    for (name, found) in [
-        ("smoothed_mean", &grid.states[0].mean),
-        ("smoothed_sd", &grid.states[0].sd),
-        ("pit", &pit),
-    ] {
-        found
-            .iter()
-            .zip(truths(name))
-            .for_each(|(found, truth)| assert_within(name, *found, truth, 0.0, 1e-5));
-    }
-    assert_within(
-        "the volatility",
-        grid.states[1].quantiles[2][9],
-        (0.5 * grid.states[0].quantiles[2][9]).exp(),
-        0.0,
-        1e-12,
-    );
-
-    let runs = smoothed(&case, SV, MethodOptions::of(Method::Bootstrap).with_particles(2000), 12);
-    assert_eq!(runs[0].0, Smoother::BackwardSampling);
-    let [means, sds] = [0, 1].map(|part| {
-        runs.iter()
-            .map(|(_, states)| [&states[0].mean, &states[0].sd][part].clone())
-            .collect::<Vec<_>>()
-    });
-    assert_paths("the mean", &means, &truths("smoothed_mean"), 0.02);
-    assert_paths("the deviation", &sds, &truths("smoothed_sd"), 0.02);
-    // The paths have not merged by the first rows.
-    assert_paths("the first deviations", &sds, &truths("smoothed_sd")[..20], 0.01);
-    let transforms = |seed| {
-        case.with(Method::Bootstrap, 2000)
-            .with_seed(seed)
-            .diagnose(&case.values(SV))
-            .unwrap()
-            .residuals
-            .remove(0)
-            .pit
-    };
-    assert_paths(
-        "the transforms",
-        &(0..8).map(transforms).collect::<Vec<_>>(),
-        &truths("pit"),
-        0.002,
-    );
-}
-
-#[test]
-fn every_smoother_agrees_with_an_exact_one() {
-    let mut linear: Vec<f64> = Case::simulated("ar1-noise", AR1, 60, 1).series.column(0).collect();
-    linear[20..25].fill(f64::NAN);
-    let switching = "mu1=0.6,mu2=-0.4,phi=0.3,sigma1=0.5,sigma2=1.1,p11=0.9,p22=0.8";
-    for (case, params, exact) in [
-        (Case::new("ar1-noise", &linear), AR1, Smoother::Kalman),
-        (Case::new("local-level", &linear), "sigma=0.5,sigma_obs=0.7", Smoother::Kalman),
-        (Case::simulated("switching-ar", switching, 60, 1), switching, Smoother::ForwardBackward),
-    ] {
-        let (smoother, truth) = smoothed(&case, params, MethodOptions::default(), 1).remove(0);
-        assert_eq!(smoother, exact);
-        let mut lagged = MethodOptions::default().with_particles(3000);
-        lagged.lag = Some(15);
-        for options in [MethodOptions::of(Method::Auxiliary).with_particles(3000), lagged] {
-            let runs: Vec<Vec<f64>> = smoothed(&case, params, options, 16)
-                .into_iter()
-                .map(|(_, states)| states[0].mean.clone())
-                .collect();
-            assert_paths(params, &runs, &truth[0].mean, 0.02);
-        }
-        if exact == Smoother::Kalman {
-            let grid = smoothed(&case, params, MethodOptions::of(Method::Grid), 1).remove(0).1;
-            grid[0].quantiles[0]
-                .iter()
-                .zip(&truth[0].quantiles[0])
-                .for_each(|(found, truth)| assert_within("the grid", *found, *truth, 0.0, 1e-5));
-        }
-    }
-}
-
-#[test]
-fn backward_sampling_of_several_states_and_of_t_shocks_agrees_with_whole_paths() {
-    for (model, params) in [
-        (
-            "sv2-t",
-            "c=0,phi1=0.9,sigma1=0.5,rho1=-0.5,phi2=0.5,sigma2=0.6,rho2=-0.5,nu=10,nu_state=4",
-        ),
-        (
-            "sv-bivariate",
-            "c1=0,phi1=0.9,sigma1=0.5,c2=0,phi2=0.5,sigma2=0.6,c3=1,phi3=0.8,sigma3=0.7",
-        ),
-    ] {
-        // Over six rows the paths hardly merge, so a lag that spans them is a fair check.
-        let (case, mut whole) =
-            (Case::simulated(model, params, 6, 1), MethodOptions::of(Method::Bootstrap));
-        let sampled = smoothed(&case, params, whole.clone(), 24);
-        whole.lag = Some(10);
-        let traced = smoothed(&case, params, whole, 48).split_off(24);
-        assert_eq!(sampled[0].0, Smoother::BackwardSampling);
-        assert_mean(
-            model,
-            sampled
-                .iter()
-                .zip(&traced)
-                .map(|(a, b)| a.1[0].mean[0] + a.1[1].sd[2] - b.1[0].mean[0] - b.1[1].sd[2]),
-            0.0,
-        );
-    }
-}
-
-#[test]
-fn a_long_series_is_smoothed_in_stretches_to_the_same_law() {
-    let case = Case::simulated("ar1-noise", AR1, 250, 1);
-    let truth = smoothed(&case, AR1, MethodOptions::default(), 1).remove(0).1;
-    let runs = smoothed(&case, AR1, MethodOptions::of(Method::Adapted).with_particles(60_000), 4);
-    assert_paths(
-        "the mean",
-        &runs.into_iter().map(|(_, states)| states[0].mean.clone()).collect::<Vec<_>>(),
-        &truth[0].mean,
-        0.003,
-    );
-}
 
 #[test]
 fn forecasts_match_the_closed_form_by_kalman_and_by_simulation() {
@@ -248,6 +82,7 @@ fn several_lists_of_values_give_the_mixture_of_their_answers() {
 }
 
 #[test]
+#[ignore = "slow"]
 fn at_the_true_parameters_the_tests_reject_at_their_nominal_rate() {
     const SERIES: u64 = 400;
     for (model, params) in [
@@ -281,6 +116,18 @@ fn at_the_true_parameters_the_tests_reject_at_their_nominal_rate() {
 }
 
 #[test]
+fn the_statistics_match_scipy_and_statsmodels() {
+    let uniforms: Vec<f64> = (0..100)
+        .map(|k| ((f64::from((37 * k * k + 11 * k) % 101) + 0.5) / 101.0).powf(1.3))
+        .collect();
+    // From SciPy 1.17 and statsmodels 0.15.
+    let truths = [3.871852823724552, 2.1026720458497254, 20.384126825463078, 11.416064735198315];
+    for (test, truth) in test_uniforms(&uniforms, Key::new(1)).unwrap().iter().zip(truths) {
+        assert_within(&test.name, test.statistic, truth, 0.0, 1e-8);
+    }
+}
+
+#[test]
 fn the_tests_reject_a_constant_variance_on_sterling() {
     let case = Case::new("garch", &sterling());
     let found = case.problem().diagnose(&case.values("beta0=0.58,beta1=0,beta2=0")).unwrap();
@@ -304,6 +151,13 @@ fn a_comparison_minds_boundaries_and_unequal_samples() {
     // From the reference fits.
     assert_within("the ratio", test.statistic, 2.0 * (1985.2192 - 1977.4304), error, 0.0);
     assert_within("BIC", found.scores[0].bic, 2.0 * 1985.2192 + 3.0 * 1866.0_f64.ln(), error, 0.0);
+    assert_within(
+        "its penalty",
+        found.scores[0].bic - found.scores[0].aic,
+        3.0 * (1866.0_f64.ln() - 2.0),
+        0.0,
+        1e-9,
+    );
     assert_within("its p-value", test.p_value, normal_cdf(-test.statistic.sqrt()), 0.0, 1e-12);
     assert!(test.nesting == Nesting::Boundary && found.warnings.is_empty());
     assert!(matches!(

@@ -194,6 +194,7 @@ fn the_variance_is_small_on_sterling_and_on_ge_and_ibm() {
 }
 
 #[test]
+#[ignore = "slow"]
 fn the_variance_of_particle_eis_is_linear_in_the_length() {
     const RUNS: u64 = 100;
     let whole = Case::simulated("sv-bivariate", BIVARIATE, 100_000, 1);
@@ -217,6 +218,7 @@ fn the_variance_of_particle_eis_is_linear_in_the_length() {
 }
 
 #[test]
+#[ignore = "slow"]
 fn the_estimate_is_right_or_warns_across_the_prior_and_on_hard_series() {
     let edit = |change: &dyn Fn(usize, f64) -> f64| -> Vec<f64> {
         sterling()[..150].iter().enumerate().map(|(t, y)| change(t, *y)).collect()

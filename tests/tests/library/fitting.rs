@@ -82,11 +82,16 @@ fn every_optimizer_start_and_kind_of_surface_finds_the_same_maximum() {
 
 #[test]
 fn the_monte_carlo_error_is_the_spread_over_seeds() {
+    assert_spread_is_stated(Method::Smooth, 256);
+    assert_spread_is_stated(Method::Eis, 32);
+}
+
+fn assert_spread_is_stated(method: Method, particles: usize) {
     const SEEDS: u64 = 30;
     let case = Case::simulated("sv", "mu=-1,phi=0.9,sigma=0.4", 300, 2);
     let fits: Vec<Fit> = (0..SEEDS)
         .map(|seed| {
-            case.with(Method::Smooth, 256).with_seed(seed).fit(&FitOptions::default()).unwrap()
+            case.with(method, particles).with_seed(seed).fit(&FitOptions::default()).unwrap()
         })
         .collect();
     for parameter in 0..3 {
@@ -97,7 +102,7 @@ fn the_monte_carlo_error_is_the_spread_over_seeds() {
         let stated = fits.iter().map(|fit| fit.estimates[parameter].mc_error.powi(2)).sum::<f64>()
             / SEEDS as f64;
         assert_within(
-            "log ratio",
+            method.name(),
             (spread / stated.sqrt()).ln(),
             0.0,
             (0.5 / (SEEDS - 1) as f64).sqrt(),

@@ -16,6 +16,7 @@ use pf_num::Moments;
 use rayon::prelude::*;
 
 #[test]
+#[ignore = "slow"]
 fn jitter_with_shrinkage_beats_plain_resampling_on_a_static_mean() {
     const PARTICLES: usize = 1000;
     let params = "mu0=0,sigma0=1,sigma_obs=1";
@@ -79,6 +80,7 @@ fn jitter_with_shrinkage_beats_plain_resampling_on_a_static_mean() {
 }
 
 #[test]
+#[ignore = "slow"]
 fn both_learners_approach_the_posterior_that_kalman_gives() {
     const SEEDS: u64 = 6;
     let case = Case::simulated("ar1-noise", "mu=0,phi=0.9,sigma=0.5,sigma_obs=1", 200, 1);

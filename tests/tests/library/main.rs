@@ -14,4 +14,6 @@ mod particles;
 mod posterior;
 mod recovery;
 mod reference;
+mod resuming;
+mod smoothing;
 mod support;

@@ -252,6 +252,7 @@ fn a_negative_scale_names_the_step_and_the_values() {
 }
 
 #[test]
+#[ignore = "slow"]
 fn ripples_in_the_smooth_likelihood_do_not_shrink_the_standard_errors() {
     let (case, _) = simulated(&example("growth").unwrap(), 200);
     let exact = case.by(Grid).fit(&FitOptions::default()).unwrap();

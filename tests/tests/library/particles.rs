@@ -79,6 +79,26 @@ fn the_bias_correction_removes_the_bias_of_the_log() {
 }
 
 #[test]
+fn without_resampling_the_bias_correction_is_that_of_one_importance_sample() {
+    let case = short_series();
+    let model = case.family.at(&case.values(AR1)).unwrap();
+    let [(plain, _), (corrected, weights)] = [false, true].map(|corrected| {
+        let mut settings = Settings::new(50);
+        (settings.bias_correction, settings.ess_threshold) = (corrected, 0.0);
+        let mut filter = ParticleFilter::bootstrap(&*model, &settings, Key::new(1)).unwrap();
+        (
+            run(&mut filter, &case.series).unwrap().loglik,
+            pf_num::Moments::of_sample(filter.weights()),
+        )
+    });
+    approx::assert_relative_eq!(
+        corrected - plain,
+        0.5 * weights.variance / (50.0 * weights.mean.powi(2)),
+        max_relative = 1e-9
+    );
+}
+
+#[test]
 fn the_smooth_likelihood_is_continuous_and_the_bootstrap_is_not() {
     let mut returns = sterling()[..400].to_vec();
     returns[100..104].fill(f64::NAN);

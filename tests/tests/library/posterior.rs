@@ -1,9 +1,12 @@
 //! The three samplers, against exact posteriors and the prior.
 
 use std::collections::HashMap;
+use std::ops::ControlFlow;
+use std::sync::atomic::{AtomicBool, Ordering};
 
 use crate::support::{Case, assert_within, pairs, priors, sterling, table};
-use pf_infer::{Method, Posterior, SampleOptions, Sampler, Warning};
+use pf_infer::{Method, Posterior, Progress, SampleOptions, Sampler, Warning};
+use pf_models::Series;
 use pf_num::Moments;
 
 fn sample(case: &Case, sampler: Sampler, statements: &str, fixed: &str) -> Posterior {
@@ -111,8 +114,46 @@ fn a_noisy_unbiased_likelihood_gives_the_same_posterior_and_is_never_estimated_a
         }
         let stays = posterior.draws.windows(2).filter(|pair| pair[0].values == pair[1].values);
         assert!(stays.clone().all(|pair| pair[0].loglik == pair[1].loglik));
-        assert_eq!(stays.count() > 0, sampler != Sampler::Is2);
+        // Each chain's first move is not seen.
+        let moves = 1.0 - stays.count() as f64 / 20_000.0;
+        assert_within(
+            "acceptance",
+            posterior.acceptance.unwrap_or(1.0),
+            moves,
+            0.0,
+            4.0 / 20_000.0,
+        );
+        assert_eq!(moves < 1.0, sampler != Sampler::Is2);
     }
+}
+
+#[test]
+fn a_spike_that_the_mixture_misses_is_patched_without_bias() {
+    let text = "param k = 0 ~ uniform(-10, 10)\nstart x ~ normal(0, 1)\nnext x ~ normal(0, 1)
+        observe y ~ log_density(log(exp(-0.5 * (k - y)^2) + exp(-0.5 * ((k - 4.5) / 0.01)^2)))";
+    let case = Case {
+        family: pf_formula::compile("file", text).unwrap(),
+        series: Series::new(&[0.0]).unwrap(),
+    };
+    let is_patched = AtomicBool::new(false);
+    let watch = |progress: Progress| {
+        is_patched.fetch_or(progress.unit == "further draws", Ordering::Relaxed);
+        ControlFlow::Continue(())
+    };
+    let mut options = SampleOptions::default();
+    options.draws = Some(100_000);
+    let posterior = case.with(Method::Bootstrap, 2).with_progress(&watch).sample(&options).unwrap();
+    let found = posterior.log_marginal_likelihood.unwrap();
+    assert!(is_patched.into_inner());
+    let truth = (1.01 * std::f64::consts::TAU.sqrt() / 20.0).ln();
+    assert_within("the marginal likelihood", found.value, truth, found.std_error, 0.0);
+    assert_within(
+        "the mean",
+        posterior.marginals[0].mean,
+        0.045 / 1.01,
+        posterior.marginals[0].mc_error,
+        0.0,
+    );
 }
 
 #[test]

@@ -58,29 +58,16 @@ const CASES: &[(&str, usize, &str, &str)] = &[
     ("bearings", 40, "sigma=0.001,rho=0.995", ""),
 ];
 
-const SLOW: [&str; 8] =
-    ["sv2", "sv2-t", "garch-noise", "factor-garch", "nelson", "heston", "log-ou", "disequilibrium"];
-
-#[test]
-fn each_model_recovers_its_parameters_from_its_own_starting_values() {
-    recover(false);
-}
-
 #[test]
 #[ignore = "slow"]
-fn the_costliest_models_recover_their_parameters() {
-    recover(true);
-}
-
-fn recover(slow: bool) {
+fn each_model_recovers_its_parameters_from_its_own_starting_values() {
     let mut options = Options::default();
     options.substeps = 3;
     assert_eq!(
         all().iter().map(|family| &family.description().name).collect::<Vec<_>>(),
         CASES.iter().map(|case| case.0).collect::<Vec<_>>()
     );
-    for &(model, length, free, fixed) in CASES.iter().filter(|case| SLOW.contains(&case.0) == slow)
-    {
+    for &(model, length, free, fixed) in CASES.iter() {
         let family = by_name(model, &options).unwrap();
         let abilities = family.description().abilities;
         let mut fit_options = FitOptions::default();

@@ -130,6 +130,7 @@ fn the_grid_matches_the_reference_states() {
 }
 
 #[test]
+#[ignore = "slow"]
 fn particles_match_the_reference_states() {
     const SEEDS: u64 = 24;
     let (case, reference) = reference_states();

@@ -175,3 +175,18 @@ pub fn largest_jump(
 pub fn is_slow(case: &Case, method: Method) -> bool {
     case.series.len() > 300 && !method.is_exact() && !matches!(method, Method::Eis | Method::Peis)
 }
+
+/// Asserts that over all the rows, the mean of independent runs is within four standard errors of
+/// the truth in root mean square, and that those errors are small.
+#[track_caller]
+pub fn assert_paths(label: &str, runs: &[Vec<f64>], truths: &[f64], greatest_error: f64) {
+    let at = |row: usize| Moments::of_sample(&runs.iter().map(|run| run[row]).collect::<Vec<_>>());
+    let misses: f64 =
+        truths.iter().enumerate().map(|(row, truth)| (at(row).mean - truth).powi(2)).sum();
+    let variances = (0..truths.len()).map(|row| at(row).variance).sum::<f64>() / runs.len() as f64;
+    assert!(misses < 16.0 * variances + 1e-12, "{label}: {misses} against {variances}");
+    assert!(
+        (variances / truths.len() as f64).sqrt() < greatest_error,
+        "{label} is too noisy to tell: {variances}"
+    );
+}

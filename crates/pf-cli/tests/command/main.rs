@@ -9,6 +9,7 @@ mod ranks;
 mod refusals;
 mod repeatability;
 mod resuming;
+mod slips;
 mod stored;
 
 use std::io::Write;

@@ -56,6 +56,20 @@ fn regressors_must_be_known_for_the_steps_ahead() {
 }
 
 #[test]
+fn each_step_ahead_has_its_own_regressors() {
+    let words = "forecast ar1-noise - --regressors z --param mu=0,phi=0,sigma=0.6,sigma_obs=0.8,beta_z=2 --horizon 3 --json";
+    for method in ["exact", "bootstrap"] {
+        let found =
+            pf_on(&format!("{words} --method {method}"), "y,z\n0.5,0\n2.5,1\n,5\n,-5\n,20\n")
+                .json();
+        for (step, truth) in [10.0, -10.0, 40.0].into_iter().enumerate() {
+            // Four standard errors of a mean of 10,000 draws.
+            assert!((number(&found["columns"]["y_mean"][step]) - truth).abs() < 0.04, "{found}");
+        }
+    }
+}
+
+#[test]
 fn compare_reads_standard_input_and_gives_bayes_factors() {
     let found = pf_on(
         "compare garch,sv - --prices --end 1980 --bayes --draws 500 --fix beta2=0.8 --json",
