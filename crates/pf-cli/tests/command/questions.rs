@@ -63,8 +63,8 @@ fn each_step_ahead_has_its_own_regressors() {
             pf_on(&format!("{words} --method {method}"), "y,z\n0.5,0\n2.5,1\n,5\n,-5\n,20\n")
                 .json();
         for (step, truth) in [10.0, -10.0, 40.0].into_iter().enumerate() {
-            // Four standard errors of a mean of 10,000 draws.
-            assert!((number(&found["columns"]["y_mean"][step]) - truth).abs() < 0.04, "{found}");
+            // Four standard errors of a mean of 2¹⁷ paths.
+            assert!((number(&found["columns"]["y_mean"][step]) - truth).abs() < 0.011, "{found}");
         }
     }
 }

@@ -82,11 +82,11 @@ fn a_start_or_a_default_prior_for_other_units_draws_a_warning() {
     };
     assert_said(&fit("0"), "from where the model starts");
     assert!(!fit("1100").stderr.contains("warning"));
-    assert_said(&pf("sample ar1-noise data/nile.csv --draws 500"), "`mu`");
+    assert_said(&pf("sample ar1-noise data/nile.csv --draws 500"), "default prior mu~");
 }
 
 #[test]
 fn a_coefficient_without_its_regressor_gets_a_hint() {
-    let words = "loglik poisson-ar1 data/van-drivers.csv --param mu=2,phi=0.9,sigma=0.1,beta_law=0";
+    let words = "loglik poisson-ar1 data/van-drivers.csv --column van_killed --param mu=2,phi=0.9,sigma=0.1,beta_law=0";
     assert_refused(&pf(words), "add --regressors law");
 }
