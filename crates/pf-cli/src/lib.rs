@@ -78,7 +78,11 @@ fn run_on(
         None => Audience::Nobody,
     };
     let done = || Ok(Answer { is_reliable: true, ..Answer::default() });
-    let matches = match Cli::command().version(version).try_get_matches_from(&words) {
+    let matches = match Cli::command()
+        .version(version)
+        .try_get_matches_from(&words)
+        .map_err(args::with_tip)
+    {
         Ok(matches) => matches,
         Err(help) if !help.use_stderr() && host.is_none() => {
             let _ = (audience == Audience::User).then(|| help.print());

@@ -24,11 +24,14 @@ pub fn own(name: &str, console: &Console) -> Result<Option<Box<dyn Family>>, Fai
     }
     let path = Path::new(name);
     let bytes = console.inputs.read(path)?;
-    let text = pf_data::decode(&bytes).map_err(|_| {
-        Failure::in_file(path, "is not a model file; give the model first, and then the data")
-    })?;
+    let swapped =
+        || Failure::in_file(path, "is not a model file; give the model first, and then the data");
+    let text = pf_data::decode(&bytes).map_err(|_| swapped())?;
+    let is_table = path.extension().is_some_and(|own| own.eq_ignore_ascii_case("csv"));
     let family = pf_formula::compile(short_name(name), &text);
-    family.map(Some).map_err(|error| Failure::in_file(path, error))
+    family
+        .map(Some)
+        .map_err(|error| if is_table { swapped() } else { Failure::in_file(path, error) })
 }
 
 /// All that a model file says, without its layout and comments.

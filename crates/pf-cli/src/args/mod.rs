@@ -8,6 +8,7 @@ use std::path::{Path, PathBuf};
 
 use crate::checkpoint::Settings;
 use crate::parse::{self, Range};
+use clap::error::{ContextKind, ContextValue, ErrorKind};
 use clap::parser::ValueSource;
 use clap::{ArgMatches, Args, CommandFactory, Parser, Subcommand};
 use pf_infer::{Bandwidth, Covariance, JitterLaw, Learner, Optimizer, Problem, Sampler};
@@ -281,4 +282,16 @@ pub fn settings(matches: &ArgMatches) -> Settings {
             .then(|| (label, values.join(",".as_ref()).to_string_lossy().into()))
     };
     options.filter_map(setting).chain([("the command".into(), name.into())]).collect()
+}
+
+/// Adds the likely cause to an error about one word too many.
+pub fn with_tip(mut error: clap::Error) -> clap::Error {
+    let is_word = |value: &ContextValue| !value.to_string().starts_with('-');
+    if error.kind() == ErrorKind::UnknownArgument
+        && error.get(ContextKind::InvalidArg).is_some_and(is_word)
+    {
+        let tip = "write a list with commas and no spaces, as in sv,sv-t, and quote a name that has a space";
+        error.insert(ContextKind::Suggested, ContextValue::StyledStrs(vec![tip.into()]));
+    }
+    error
 }

@@ -73,6 +73,17 @@ impl Destination {
         outcome.map_err(|error| self.failure(&error))
     }
 
+    /// What to say if its name promises another format, which is given by its usual extension.
+    pub fn misnamed(&self, format: &str) -> Option<String> {
+        const PROMISES: [&str; 10] =
+            ["csv", "tsv", "json", "html", "xlsx", "xls", "parquet", "pdf", "png", "svg"];
+        let extension = self.path.extension()?.to_str()?.to_ascii_lowercase();
+        (extension != format && PROMISES.contains(&&*extension)).then(|| {
+            let name = self.path.file_name().unwrap_or_default().display();
+            format!("{name} holds {}; give it a name that ends in .{format}", format.to_uppercase())
+        })
+    }
+
     /// Whether it is something like a pipe, which must be written to and not replaced.
     fn is_device(&self) -> bool {
         self.path.metadata().is_ok_and(|metadata| !metadata.is_file())

@@ -217,7 +217,7 @@ impl<'a> Console<'a> {
 
     /// Prints a result as text or JSON, and saves the JSON to `--out`.
     pub fn result(&self, fields: Value, text: &str) -> Result<(), Failure> {
-        self.print_and_save(fields, text, |out, value| writeln!(out, "{value:#}"))
+        self.print_and_save(fields, text, "json", |out, value| writeln!(out, "{value:#}"))
     }
 
     /// Prints a result as text or JSON, and saves the table behind it to `--out`.
@@ -230,14 +230,15 @@ impl<'a> Console<'a> {
         if self.inputs.host.is_some() {
             fields["columns"] = table.to_json();
         }
-        self.print_and_save(fields, text, |out, _| table.write_csv(out))
+        self.print_and_save(fields, text, "csv", |out, _| table.write_csv(out))
     }
 
     fn print_and_save(
         &self,
         fields: Value,
         text: &str,
-        save: impl FnOnce(&mut dyn Write, &Value) -> std::io::Result<()>,
+        format: &str,
+        save: impl Fn(&mut dyn Write, &Value) -> std::io::Result<()>,
     ) -> Result<(), Failure> {
         let value = self.finish(fields);
         self.keep(&value, || text.into());
@@ -246,7 +247,20 @@ impl<'a> Console<'a> {
                 if self.json { writeln!(out, "{value:#}") } else { writeln!(out, "{text}") }
             })?;
         }
-        self.destination.as_ref().map_or(Ok(()), |file| file.write(|out| save(out, &value)))
+        self.destination
+            .iter()
+            .try_for_each(|file| self.save(file, format, |out| save(out, &value)))
+    }
+
+    fn save(
+        &self,
+        file: &Destination,
+        format: &str,
+        write: impl FnOnce(&mut dyn Write) -> std::io::Result<()>,
+    ) -> Result<(), Failure> {
+        file.write(write)?;
+        file.misnamed(format).inspect(|note| self.note(note));
+        Ok(())
     }
 
     /// Builds and writes the report, if one was asked for.
@@ -275,7 +289,9 @@ impl<'a> Console<'a> {
             ("Seed", &seed),
             ("Version", concat!("pfkit ", env!("CARGO_PKG_VERSION"))),
         ]);
-        self.report.iter().try_for_each(|file| file.write(|out| out.write_all(html.as_bytes())))?;
+        self.report
+            .iter()
+            .try_for_each(|file| self.save(file, "html", |out| out.write_all(html.as_bytes())))?;
         self.answer.borrow_mut().report = is_for_host.then_some(html);
         Ok(())
     }
@@ -296,7 +312,7 @@ impl<'a> Console<'a> {
         };
         self.keep(json, || table.brief());
         match &self.destination {
-            Some(file) => file.write(write),
+            Some(file) => self.save(file, if is_json { "json" } else { "csv" }, write),
             None if self.audience != Audience::User => Ok(()),
             None if !is_json && std::io::stdout().is_terminal() && !pf_cluster::is_launched() => {
                 to_stdout(|out| writeln!(out, "{}", table.brief()))

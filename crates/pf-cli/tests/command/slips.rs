@@ -90,3 +90,36 @@ fn a_coefficient_without_its_regressor_gets_a_hint() {
     let words = "loglik poisson-ar1 data/van-drivers.csv --column van_killed --param mu=2,phi=0.9,sigma=0.1,beta_law=0";
     assert_refused(&pf(words), "add --regressors law");
 }
+
+#[test]
+fn words_in_the_wrong_places_get_a_hint() {
+    assert_refused(&pf("compare sv sv-t data/gbpusd.csv"), "commas and no spaces");
+    assert_refused(&pf("fit data/gbpusd.csv sv"), "give the model first");
+    assert!(!pf("fit sv data/gbpusd.csv --pricez").stderr.contains("commas"));
+}
+
+#[test]
+fn a_file_whose_name_promises_another_format_gets_a_note() {
+    let folder = tempfile::tempdir().unwrap();
+    let run = |command: &str, option: &str, name: &str| {
+        let file = folder.path().join(name).word();
+        pf(&format!("{command} local-level data/nile.csv {option} {file}"))
+    };
+    assert_said(&run("fit", "--out", "a.csv"), "a.csv holds JSON");
+    assert_said(&run("filter", "--out", "a.XLSX"), "a.XLSX holds CSV");
+    assert_said(&run("sample", "--draws 200 --out", "a.json"), "a.json holds CSV");
+    assert_said(&run("fit", "--report", "a.pdf"), "a.pdf holds HTML");
+    for name in ["b.csv", "b.json", "b.txt", "b"] {
+        assert!(!run("filter", "--out", name).stderr.contains("holds"));
+    }
+}
+
+#[test]
+fn the_number_of_trials_goes_only_to_the_models_that_take_it() {
+    let data = format!("date,y\n{}", months(|month| (month * month % 7).to_string()));
+    let both = pf_on("compare binomial-ar1,poisson-ar1 - --trials 9 --json", &data).json();
+    let alone = pf_on("fit poisson-ar1 - --json", &data).json();
+    let models = both["models"].as_array().unwrap();
+    let poisson = models.iter().find(|own| own["model"] == "poisson-ar1").unwrap();
+    assert_eq!(poisson["params"]["mu"]["estimate"], alone["params"]["mu"]["estimate"]);
+}

@@ -205,7 +205,8 @@ class Posterior(Table):
 
     def to_frame(self) -> Any:
         """The draws, as a pandas frame."""
-        return super().to_frame().loc[:, :"format_version"].iloc[:, :-1]
+        frame = super().to_frame()
+        return frame.iloc[:, : frame.columns.get_loc("format_version")]
 
     def to_arviz(self) -> Any:
         """An ArviZ `InferenceData`. ArviZ has no weights, so weighted draws are resampled."""
