@@ -44,7 +44,8 @@ def test_the_dask_example_gives_the_same_bits(fits, tmp_path):
     script = ROOT / "docs/examples/dask_panel.py"
     words = [sys.executable, script, "sv", tmp_path / "panel.csv"]
     text = subprocess.check_output(words, text=True, timeout=300)
-    table = pd.read_csv(io.StringIO(text), index_col=0, float_precision="round_trip")
     figures = ["mu", "phi", "sigma", "loglik"]
+    exactly = dict.fromkeys(figures, lambda cell: float(cell or "nan"))
+    table = pd.read_csv(io.StringIO(text), index_col=0, converters=exactly)
     assert table[figures].equals(fits.to_frame()[figures])
     assert table.loc["flat", "error"] == fits.errors["flat"]

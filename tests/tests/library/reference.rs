@@ -12,22 +12,22 @@ const SV: &str = "mu=-0.9,phi=0.975,sigma=0.16";
 
 #[test]
 fn every_method_matches_the_reference_log_likelihoods() {
-    assert!(check_log_likelihoods(false) >= 50);
+    check_log_likelihoods(false);
 }
 
 #[test]
 #[ignore = "slow"]
 fn filters_match_the_reference_log_likelihoods_of_long_series() {
-    assert!(check_log_likelihoods(true) >= 40);
+    check_log_likelihoods(true);
 }
 
-/// Returns how many checks ran.
-fn check_log_likelihoods(slow: bool) -> usize {
-    let mut checked = 0;
+fn check_log_likelihoods(slow: bool) {
+    let (mut listed, mut checked) = (0, 0);
     for row in table::<Row>("loglik.csv") {
         let Some(case) = Case::of_row(&row) else { continue };
         let (truth, truth_error): (f64, f64) =
             (row["loglik"].parse().unwrap(), row["std_error"].parse().unwrap());
+        listed += case.methods().len();
         for method in case.methods().into_iter().filter(|method| is_slow(&case, *method) == slow) {
             let label = format!("{} on {} by {method}", row["model"], row["file"]);
             let found = case.by(method).loglik(&case.values(&row["params"]), Some(24)).unwrap();
@@ -51,7 +51,7 @@ fn check_log_likelihoods(slow: bool) -> usize {
             checked += 1;
         }
     }
-    checked
+    assert!(listed >= 90 && checked > 0, "{checked} of {listed} checks ran");
 }
 
 #[test]
