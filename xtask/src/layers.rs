@@ -22,15 +22,9 @@ pub const LAYERS: [&str; 12] = [
     "pf-report",
 ];
 /// These may depend on any layer, and nothing may depend on them.
-const FRONT_ENDS: [&str; 6] =
-    ["pf-cli", "pf-python", "xtask", "pf-tests", "pf-benches", "pf-features"];
+const FRONT_ENDS: [&str; 5] = ["pf-cli", "pf-python", "xtask", "pf-tests", "pf-benches"];
 /// The Python package runs the command's code, and the benchmarks time the chores' workloads.
-const EXCEPTIONS: [(&str, &str); 4] = [
-    ("pf-python", "pf-cli"),
-    ("pf-benches", "xtask"),
-    ("pf-python", "pf-features"),
-    ("xtask", "pf-features"),
-];
+const EXCEPTIONS: [(&str, &str); 2] = [("pf-python", "pf-cli"), ("pf-benches", "xtask")];
 /// Someone who wants only resampling must not have to compile these.
 const TOO_HEAVY_FOR_RESAMPLING: [&str; 2] = ["nalgebra", "clap"];
 
