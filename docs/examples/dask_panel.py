@@ -35,9 +35,8 @@ def fit_all(client: Client, model: str, panel: pd.DataFrame) -> pd.DataFrame:
 
 
 def main(model: str, path: str, scheduler: str | None = None) -> None:
-    panel = pd.read_csv(
-        path, index_col=0, parse_dates=True, float_precision="round_trip"
-    )
+    # The cells stay text, since some versions of pandas round their last bit.
+    panel = pd.read_csv(path, index_col=0, dtype=str)
     cluster = scheduler or LocalCluster(host="127.0.0.1", dashboard_address=None)
     with Client(cluster) as client:
         fit_all(client, model, panel).to_csv(sys.stdout)

@@ -49,3 +49,27 @@ def test_the_dask_example_gives_the_same_bits(fits, tmp_path):
     table = pd.read_csv(io.StringIO(text), index_col=0, converters=exactly)
     assert table[figures].equals(fits.to_frame()[figures])
     assert table.loc["flat", "error"] == fits.errors["flat"]
+
+
+def logliks(data, **options):
+    panel = pfkit.fit("garch", data, each=True, **options)
+    return {name: panel[name].loglik for name in panel}
+
+
+def test_a_dictionary_of_series_keeps_their_dates():
+    newest_first = dict(PANEL[::-1].items())
+    assert logliks(newest_first) == logliks(PANEL)
+    with pytest.raises(ValueError, match="different indexes"):
+        logliks({**newest_first, "elm": PANEL["elm"]})
+
+
+@pytest.mark.parametrize("names", [[10107, 7203], ["3m", "7203"], ["a,b", "c"]])
+@pytest.mark.parametrize("has_dates", [True, False])
+def test_columns_keep_their_labels(names, has_dates):
+    pair = PANEL[["alder", "cedar"]].dropna()
+    expected = dict(zip(map(str, names), logliks(pair).values()))
+    pair = pair.set_axis(names, axis=1)
+    pair = pair if has_dates else pair.reset_index(drop=True)
+    assert logliks(pair) == expected
+    chosen = pfkit.fit("garch", pair, each=True, column=names[:1])
+    assert len(chosen) == 1 and chosen[names[0]].loglik == expected[str(names[0])]

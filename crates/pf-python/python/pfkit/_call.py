@@ -160,6 +160,10 @@ class Call:
                     f"--prior={own}"
                     for own in ([value] if isinstance(value, str) else value)
                 ]
+            elif name == "column" and isinstance(value, (tuple, list)):
+                # Commas part the names, and a name is found without its punctuation.
+                plain = [_word(own).replace(",", " ") for own in value]
+                self.options.append(f"--column={_word(plain)}")
             elif name == "vary" and isinstance(value, (tuple, list)):
                 self.options.append(
                     f"--vary={value[0]}={':'.join(map(_word, value[1:]))}"

@@ -62,6 +62,21 @@ def _name(label: Any) -> str:
     return " ".join(map(str, label)) if isinstance(label, tuple) else str(label)
 
 
+def _labelled(columns: list[tuple[Any, Any]]) -> tuple[list[tuple[str, Any]], bool]:
+    labels = [label for label, _ in columns]
+    if len(labels) == 1 and not isinstance(labels[0], (str, tuple)) and not labels[0]:
+        return [("y", columns[0][1])], False
+
+    def name(label: Any, values: Any) -> str:
+        """A number is a name, such as a stock's code, unless the labels count the columns."""
+        if not isinstance(label, numbers.Number):
+            return _name(label)
+        is_code = 0 not in labels and np.asarray(values).dtype.kind in "biuf"
+        return str(label) if is_code else f"y{label}"
+
+    return [(name(label, values), values) for label, values in columns], True
+
+
 def _columns(data: Any) -> tuple[list[tuple[str, Any]], bool]:
     """The columns, and whether the names are ones to choose by."""
     library = _library(data)
@@ -75,19 +90,7 @@ def _columns(data: Any) -> tuple[list[tuple[str, Any]], bool]:
     if library == "polars":
         return [(name, data[name]) for name in data.columns], True
     if library or isinstance(data, Mapping):
-        columns = list(data.items())
-        if (
-            all(isinstance(name, (str, tuple)) for name, _ in columns)
-            or len(columns) > 1
-        ):
-            return [
-                (
-                    _name(name) if not isinstance(name, numbers.Number) else f"y{name}",
-                    values,
-                )
-                for name, values in columns
-            ], True
-        return [("y", values) for _, values in columns], False
+        return _labelled(list(data.items()))
     array = np.asanyarray(data, dtype=None if hasattr(data, "__array__") else object)
     if array.dtype.names:
         return [(name, array[name]) for name in array.dtype.names], True
@@ -112,23 +115,34 @@ def _is_meaningful(index: Any) -> bool:
     )
 
 
+def _index(data: Any) -> Any:
+    """The pandas index that labels the rows, or None."""
+    parts = data.values() if isinstance(data, Mapping) else [data]
+    indexes = [own.index for own in parts if _library(own) == "pandas"]
+    if not all(own.equals(indexes[0]) for own in indexes):
+        raise ValueError(
+            "the series have different indexes; align them in a frame, or pass arrays to pair them by position"
+        )
+    return indexes[0] if indexes and _is_meaningful(indexes[0]) else None
+
+
 def sheet(data: Any) -> Sheet:
-    named, has_names = _columns(data)
+    (named, has_names), index = _columns(data), _index(data)
     columns = [(name, _values(values)) for name, values in named]
     if len({len(values) for _, values in columns}) != 1:
         raise ValueError(
             "the data need at least one column, and all must have the same length"
         )
     observed = [] if has_names else [name for name, _ in columns]
-    has_index = _library(data) == "pandas" and _is_meaningful(data.index)
+    names, has_index = [name for name, _ in columns], index is not None
     if has_index:
-        columns.insert(0, (_name(data.index.name or "date"), list(data.index)))
-    # With a first column that counts the rows, no row is ever blank.
-    if len(columns) == 1:
+        columns.insert(0, (_name(index.name or "date"), list(index)))
+    # With a first column that counts the rows, no row is blank, and no header is taken for data.
+    elif len(names) == 1 or names[0].lstrip("-+.")[:1].isdigit():
         columns.insert(
             0,
             (
-                "t" if columns[0][0] != "t" else "index",
+                "t" if "t" not in names else "index",
                 list(range(1, len(columns[0][1]) + 1)),
             ),
         )

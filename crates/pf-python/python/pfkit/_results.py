@@ -250,7 +250,8 @@ class Panel(Result, Generic[Kind]):
         series: Mapping[str, Any] = self._fields["series"]
         return {name: own["error"] for name, own in series.items() if "error" in own}
 
-    def __getitem__(self, name: str) -> Kind:
+    def __getitem__(self, name: str | int) -> Kind:
+        name = str(name)
         if name not in self._results and name in self.errors:
             raise KeyError(f"{name} has no result: {self.errors[name]}")
         return self._results[name]
