@@ -112,7 +112,12 @@ impl Values {
             return Err(Failure::in_file(path, problem));
         }
         if !saved.reliable {
-            console.warn(format!("the fit in {} did not converge", input::name(path)));
+            let (kind, fault) = if saved.is_summary {
+                ("posterior", "is unreliable")
+            } else {
+                ("fit", "did not converge")
+            };
+            console.warn(format!("the {kind} in {} {fault}", input::name(path)));
         }
         Ok(([saved.means(), self.param.clone()].concat(), Some(saved)))
     }

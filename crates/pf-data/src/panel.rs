@@ -46,8 +46,10 @@ impl Panel {
             let inputs = table.inputs(request)?;
             let taken = [table.label_columns(), inputs.regressors, inputs.trials, inputs.time];
             let taken = taken.concat();
+            // A series that a provider could not give is blank, or full of errors such as #N/A.
+            let is_void = |cell: &str| crate::cell::is_missing(cell) || cell.starts_with('#');
             let holds_numbers = |column: &usize| match table.kinds[*column] {
-                Kind::Missing if !table.aliases[*column].is_empty() => true,
+                _ if table.cells(*column).all(is_void) => !table.aliases[*column].is_empty(),
                 Kind::Date => false,
                 kind => kind == Kind::Number || table.cells(*column).any(crate::cell::is_numeric),
             };

@@ -238,7 +238,7 @@ impl Table {
             doubted.map(warning).into_iter().collect(),
         );
         let (names, aliases) = named(&headers, width, shape.anchor);
-        Ok(Self {
+        let mut table = Self {
             has_header: !headers.is_empty(),
             kinds: shape.kinds,
             rows,
@@ -247,6 +247,22 @@ impl Table {
             skipped,
             warnings,
             grid,
+        };
+        table.warnings.extend(table.header_doubt());
+        Ok(table)
+    }
+
+    /// Columns may be named by their numbers or by codes, which look like a row of data.
+    fn header_doubt(&self) -> Option<String> {
+        let is_whole =
+            |row: &usize| self.grid.cells(self.rows[*row]).all(|cell| cell.parse::<u64>().is_ok());
+        let others = 1..self.len().min(SAMPLE);
+        let stands_out = || 10 * (1 + others.clone().filter(is_whole).count()) <= others.len();
+        (!self.has_header && stands_out() && is_whole(&0)).then(|| {
+            format!(
+                "line {} was taken as data, though it has only whole numbers; if it names the columns, begin each name with a letter",
+                self.line(0)
+            )
         })
     }
 

@@ -62,7 +62,7 @@ impl Analysis {
     ) -> Result<Vec<Vec<f64>>, Failure> {
         let Some(saved) = loaded.saved.as_ref().filter(|saved| saved.draws.len() > 1) else {
             if loaded.saved.as_ref().is_some_and(|saved| saved.is_summary) {
-                console.warn("--from holds only a posterior's summary, so its means are used; to average over it, give the draws that `pf sample --out` saves");
+                console.warn("--from holds only a posterior's summary, so its means are used; to average over it, give the draws that `pf sample --out` saves for one series");
             }
             return Ok(vec![chosen.values.clone()]);
         };

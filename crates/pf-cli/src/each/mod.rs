@@ -172,8 +172,7 @@ impl<'a> Plan<'a> {
         let (mut hasher, mut period) = (Sha256::new(), None);
         for request in &self.requests {
             let data = member.read(request);
-            let dates = data.iter().flat_map(|data| data.dates.iter().flatten());
-            period = dates.clone().next().zip(dates.last()).map(|(a, b)| [a.clone(), b.clone()]);
+            period = data.as_ref().ok().and_then(period_of);
             let basis = data.map(|Dataset { series, dates, warnings, .. }| {
                 (checkpoint::digest(&series, series.len()), dates, warnings)
             });
@@ -183,4 +182,11 @@ impl<'a> Plan<'a> {
         hasher.update(format!("{saved:?} {}", self.inputs.host.is_some()));
         Outcome { basis: format!("{:x}", hasher.finalize()), period, ..Outcome::default() }
     }
+}
+
+/// The dates of the first row and of the last value. Later rows only hold a forecast's regressors.
+fn period_of(data: &Dataset) -> Option<[String; 2]> {
+    let dated = data.dates.as_ref()?.iter().zip(data.series.column(0));
+    let (last, _) = dated.filter(|(_, value)| !value.is_nan()).last()?;
+    Some([data.dates.as_ref()?.first()?.clone(), last.clone()])
 }

@@ -44,6 +44,9 @@ pub fn show(
     let tally =
         format!("{} series: {sound} ok, {doubtful} unreliable, {failed} failed", names.len());
     console.note(&tally);
+    if failed == names.len() && console.has_destination() {
+        return Err(Failure::untrusted("no series has a result, so nothing was saved"));
+    }
 
     let has_paths = matches!(
         command,

@@ -149,6 +149,10 @@ impl<'a> Console<'a> {
         self.json || self.saves_json || matches!(self.audience, Audience::Host | Audience::Panel)
     }
 
+    pub fn has_destination(&self) -> bool {
+        self.destination.is_some()
+    }
+
     fn shown_warnings(&self) -> Vec<String> {
         self.warnings
             .borrow()

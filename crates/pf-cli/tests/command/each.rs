@@ -160,3 +160,36 @@ fn the_tables_json_keeps_truth_values_counts_and_nulls() {
         ["converged", "observations", "error"].map(|name| found["columns"][name][0].to_string());
     assert_eq!(cells, ["true", "750", "null"]);
 }
+
+#[test]
+fn a_run_with_no_result_leaves_the_saved_ones() {
+    let folder = tempfile::tempdir().unwrap();
+    let saved = folder.path().join("fits.json");
+    let words = format!("fit garch data/panel.csv --each --out {}", saved.word());
+    pf(&words);
+    let fits = std::fs::read(&saved).unwrap();
+    let outcome = pf(&format!("{words} --prices"));
+    assert!(outcome.status == 3 && outcome.stderr.contains("elm has no result"));
+    assert_eq!(std::fs::read(&saved).unwrap(), fits);
+}
+
+#[test]
+fn series_that_a_provider_could_not_give_have_their_rows() {
+    let mut panel = with_column(&alone(1), "blank", |_| String::new());
+    panel = with_column(&panel, "unknown", |_| "#N/A Invalid Security".into());
+    panel = with_column(&panel, "7203", |row| format!("{:.4}", (row as f64).powi(2).sin()));
+    let table = &pf_on("fit garch - --each --json", &panel).json()["columns"];
+    assert_eq!(table["series"], serde_json::json!(["alder", "blank", "unknown", "7203"]));
+    assert_eq!([&table["status"][1], &table["status"][2]], ["failed"; 2]);
+}
+
+#[test]
+fn a_forecast_with_regressors_ends_at_its_series_last_value() {
+    let row = |t: usize| {
+        let count = if t < 20 { (t * t % 7).to_string() } else { String::new() };
+        format!("{},{count},{}\n", 1990 + t, t % 2)
+    };
+    let panel = "year,a,odd\n".to_string() + &(0..30).map(row).collect::<String>();
+    let words = "forecast poisson-ar1 - --each --regressors odd --param mu=1,phi=0.5,sigma=0.2,beta_odd=1 --json";
+    assert_eq!(pf_on(words, &panel).json()["columns"]["end"][0], "2009");
+}

@@ -123,3 +123,18 @@ fn the_number_of_trials_goes_only_to_the_models_that_take_it() {
     let poisson = models.iter().find(|own| own["model"] == "poisson-ar1").unwrap();
     assert_eq!(poisson["params"]["mu"]["estimate"], alone["params"]["mu"]["estimate"]);
 }
+
+#[test]
+fn a_header_of_numbers_draws_a_warning() {
+    let rows = |end: &str| -> String {
+        (0..30).map(|row| format!("{}{end},{}{end}\n", row * row % 7, row % 5)).collect()
+    };
+    let words = format!("{LEVEL} --each");
+    assert_said(
+        &pf_on(&words, &format!("10107,7203\n{}", rows(".25"))),
+        "line 1 was taken as data",
+    );
+    for plain in [rows(".25"), rows(""), format!("a,b\n1,1\n{}", rows(".25"))] {
+        assert!(!pf_on(&words, &plain).stderr.contains("warning"));
+    }
+}
