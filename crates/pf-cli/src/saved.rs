@@ -5,7 +5,8 @@ use std::path::Path;
 
 use crate::failure::Failure;
 use crate::output::{Console, rounded};
-use pf_models::Series;
+use pf_data::Dataset;
+use pf_models::{Description, Series};
 use pf_num::Moments;
 use serde::{Deserialize, Serialize};
 use serde_json::value::RawValue;
@@ -33,6 +34,37 @@ struct Summary {
     reliable: bool,
     params: BTreeMap<String, Estimate>,
     data: Option<Vec<Level>>,
+    clock: Option<Clock>,
+}
+
+/// Where a model's `t` and `dt` come from. Saved values mean something else by another clock.
+#[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
+pub struct Clock {
+    /// They come from `--time`, and do not count the rows.
+    given: bool,
+    /// The row at which `t` is 1, if that matters.
+    first_row: Option<String>,
+}
+
+impl Clock {
+    /// None if the model does not depend on time. `start` is the value of `--start`.
+    pub fn of(description: &Description, data: &Dataset, start: Option<&str>) -> Option<Self> {
+        let given = data.series.times().is_some();
+        let date = data.dates.iter().flatten().next().map(String::as_str);
+        let first_row =
+            (description.reads_time && !given).then(|| date.or(start).unwrap_or("1").into());
+        description.continuous_time.then_some(Self { given, first_row })
+    }
+}
+
+impl std::fmt::Display for Clock {
+    fn fmt(&self, out: &mut std::fmt::Formatter) -> std::fmt::Result {
+        match &self.first_row {
+            _ if self.given => write!(out, "--time"),
+            Some(row) => write!(out, "counting rows from {}", row.escape_debug()),
+            None => write!(out, "counting rows"),
+        }
+    }
 }
 
 /// Where an observed column lies. It shows when saved values meet data that were read another way.
@@ -81,6 +113,7 @@ pub struct Saved {
     pub model: Option<String>,
     /// Of the data behind it. Draws do not say.
     levels: Vec<Level>,
+    pub clock: Option<Clock>,
     pub reliable: bool,
     /// It is a posterior without its draws.
     pub is_summary: bool,
@@ -156,12 +189,13 @@ fn from_json(bytes: &[u8], series: Option<&str>) -> Result<Saved, String> {
         (FIT_FORMAT | POSTERIOR_FORMAT | SERIES_FORMAT, _) => return Err(too_new(version)),
         _ => return Err(not_saved(format!("its format is {format:?}"))),
     }
-    let Summary { model, reliable, params, data } =
+    let Summary { model, reliable, params, data, clock } =
         serde_json::from_slice(bytes).map_err(not_saved)?;
     let (names, values) = params.into_iter().map(|(name, saved)| (name, saved.estimate)).unzip();
     Ok(Saved {
         model: Some(model),
         levels: data.unwrap_or_default(),
+        clock,
         reliable,
         is_summary: format == POSTERIOR_FORMAT,
         names,
@@ -200,5 +234,13 @@ fn from_csv(bytes: &[u8]) -> Result<Saved, String> {
     if draws.is_empty() {
         return Err(not_saved("it has no draws"));
     }
-    Ok(Saved { model, levels: Vec::new(), reliable: true, is_summary: false, names, draws })
+    Ok(Saved {
+        model,
+        levels: Vec::new(),
+        clock: None,
+        reliable: true,
+        is_summary: false,
+        names,
+        draws,
+    })
 }

@@ -6,7 +6,7 @@ use crate::args::{Analysis, MethodArgs, Model, Values};
 use crate::checkpoint::Checkpoint;
 use crate::failure::Failure;
 use crate::output::Console;
-use crate::saved::{Saved, model_column};
+use crate::saved::{Clock, Saved, model_column};
 use crate::{input, model};
 use pf_data::{Dataset, Request};
 use pf_infer::{MethodOptions, Problem};
@@ -144,6 +144,7 @@ impl MethodArgs {
 pub struct Loaded {
     pub family: Box<dyn Family>,
     pub data: Dataset,
+    pub clock: Option<Clock>,
     /// From `--from` and `--param`.
     pub given: Vec<(String, f64)>,
     pub fixed: Vec<(String, f64)>,
@@ -259,7 +260,13 @@ impl Analysis {
         if let Some(contrast) = saved.as_ref().and_then(|saved| saved.contrast(&data.series)) {
             console.warn(format!("the data behind --from {contrast}; check that --column, --prices and --demean are as they were"));
         }
-        Ok(Loaded { family, data, given, fixed, saved, checkpoint: None })
+        let clock = Clock::of(family.description(), &data, request.start.as_deref());
+        if let (Some(then), Some(now)) = (saved.as_ref().and_then(|own| own.clock.as_ref()), &clock)
+            && then != now
+        {
+            console.warn(format!("the values in --from are for time measured by {then}, and here it is measured by {now}; if the model uses `t` or `dt`, give --start and --time as they were"));
+        }
+        Ok(Loaded { family, data, clock, given, fixed, saved, checkpoint: None })
     }
 
     pub fn problem<'a>(

@@ -206,8 +206,8 @@ impl<'g> Structure<'g> {
         description.observed = observed.iter().map(|(name, _)| name.clone()).collect();
         description.derived.extend(volatility.map(|_| "volatility".into()));
         description.needs_observations = !self.fed_back.is_empty();
-        description.continuous_time =
-            [Datum::Time, Datum::Gap].iter().any(|datum| holds(&all, Node::Now(*datum)));
+        description.reads_time = holds(&all, Node::Now(Datum::Time));
+        description.continuous_time = description.reads_time || holds(&all, Node::Now(Datum::Gap));
         description.zero_is_singular = self.start.noise + self.next.noise > 0
             && observed.iter().any(|(_, side)| is_volatility(side));
         let has_unlisted_breaks = !breaks(&self.next.values).is_empty()

@@ -31,6 +31,8 @@ pub struct Description {
     pub zero_is_singular: bool,
     /// The time between observations matters.
     pub continuous_time: bool,
+    /// It may use the time itself, and not only the gaps, so its parameters depend on where the rows start.
+    pub reads_time: bool,
     /// Its fully adapted draw jumps as the parameters move, so the smooth filter cannot use it.
     pub adaption_jumps: bool,
     /// Why the grid cannot integrate it, such as a kink that its [break points](crate::Model::break_points) do not list.
@@ -171,6 +173,7 @@ impl Description {
             needs_observations: false,
             zero_is_singular: false,
             continuous_time: false,
+            reads_time: false,
             adaption_jumps: false,
             derived: Vec::new(),
             nests: Vec::new(),

@@ -43,6 +43,7 @@ impl ClassModel {
     pub fn new(declared: Declared, raised: &Raised) -> PyResult<Self> {
         let mut description =
             Description::new(&declared.name).summary(&declared.summary).continuous_time();
+        description.reads_time = true;
         for (name, start, low, high, law) in &declared.params {
             let domain = Domain::between(*low, *high);
             let stated = law.as_ref().map(|law| Prior::parse(&format!("{name}~{law}"))).transpose();

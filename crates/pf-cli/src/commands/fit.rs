@@ -47,6 +47,7 @@ pub fn run(args: &args::Fit, console: &Console) -> Result<Trust, Failure> {
         "loglik_std_error": fit.likelihood.std_error,
         "params": estimates_json(&fit),
         "data": Level::of_columns(&loaded.data.series),
+        "clock": loaded.clock,
     });
     console.result(
         fields(analysis, &loaded, &fit.likelihood.estimator, own),

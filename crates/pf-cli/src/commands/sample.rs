@@ -54,6 +54,7 @@ pub fn run(args: &args::Sample, console: &Console) -> Result<Trust, Failure> {
         "sampler": posterior.sampler.name(),
         "draws": posterior.draws.len(),
         "data": Level::of_columns(&loaded.data.series),
+        "clock": loaded.clock,
         "reliable": posterior.is_reliable(),
         "loglik_variance": posterior.loglik_variance,
         "priors": priors_json(posterior.marginals.iter().map(|marginal| (&marginal.name, marginal.prior))),

@@ -59,6 +59,31 @@ fn a_saved_fit_warns_of_data_that_were_read_another_way() {
 }
 
 #[test]
+fn saved_values_warn_of_another_clock_only_if_the_model_reads_it() {
+    let folder = tempfile::tempdir().unwrap();
+    let [model, saved] = ["trend.pf", "saved.json"].map(|name| folder.path().join(name).word());
+    let warns = |save: &str, drift: &str, options: &str| {
+        let text = format!(
+            "param slope = 0 ~ normal(0, 100)\nstart x ~ normal(1100, 100)\nnext x ~ normal(x, 40)\n\
+             observe y ~ normal(x + slope * {drift}, 120)\n"
+        );
+        std::fs::write(&model, text).unwrap();
+        std::fs::write(&saved, pf(&format!("{save} {model} data/nile.csv --json")).stdout).unwrap();
+        let run = pf(&format!("loglik {model} data/nile.csv --from {saved} {options}"));
+        assert_said(&run, "read data/nile.csv");
+        run.stderr.contains("time measured by")
+    };
+    for save in ["fit", "sample --draws 200"] {
+        assert!(warns(save, "t", "--start 1900"));
+        assert!(!warns(save, "t", "--end 1950"));
+    }
+    assert!(warns("fit", "t", "--time year"));
+    assert!(warns("fit", "dt", "--time year"));
+    assert!(!warns("fit", "dt", "--start 1900"));
+    assert!(!warns("fit", "2", "--start 1900"));
+}
+
+#[test]
 fn draws_of_another_model_and_a_table_of_fits_are_refused() {
     let folder = tempfile::tempdir().unwrap();
     let [draws, table] = ["draws.csv", "fits.csv"].map(|name| folder.path().join(name).word());

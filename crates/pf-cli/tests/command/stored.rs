@@ -32,6 +32,17 @@ fn a_model_file_gives_its_reference_likelihood() {
 }
 
 #[test]
+fn a_saved_fit_keeps_its_clock() {
+    let words = format!(
+        "loglik {FIXTURES}/model-1.pf data/van-drivers.csv --from {FIXTURES}/fit-1-clock.json"
+    );
+    let warnings =
+        |options: &str| pf(&format!("{words} {options} --json")).json()["warnings"].to_string();
+    assert_eq!(warnings(""), "[]");
+    assert!(warnings("--start 1975").contains("counting rows from 1969"));
+}
+
+#[test]
 fn checkpoints_resume() {
     let nile = "local-level data/nile.csv";
     let chain =
