@@ -38,7 +38,7 @@ struct Summary {
 }
 
 /// Where a model's `t` and `dt` come from. Saved values mean something else by another clock.
-#[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
+#[derive(Debug, PartialEq, Serialize, Deserialize)]
 pub struct Clock {
     /// They come from `--time`, and do not count the rows.
     given: bool,

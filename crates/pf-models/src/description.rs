@@ -32,6 +32,7 @@ pub struct Description {
     /// The time between observations matters.
     pub continuous_time: bool,
     /// It may use the time itself, and not only the gaps, so its parameters depend on where the rows start.
+    #[doc(hidden)]
     pub reads_time: bool,
     /// Its fully adapted draw jumps as the parameters move, so the smooth filter cannot use it.
     pub adaption_jumps: bool,
