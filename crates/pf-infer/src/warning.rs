@@ -20,6 +20,9 @@ pub enum Warning {
     /// A few particles held all the weight at some steps, at worst at the row `index`.
     #[non_exhaustive]
     Collapsed { steps: usize, index: usize, ess: f64 },
+    /// A smoother's paths of this state are worth only `effective` distinct ones at the row `index`.
+    #[non_exhaustive]
+    CollapsedPaths { name: String, index: usize, effective: f64 },
     /// The likelihood is 0 from the row `index` on.
     #[non_exhaustive]
     Impossible { index: usize, by_particles: bool },
@@ -122,6 +125,12 @@ impl fmt::Display for Warning {
                 f,
                 "the particle weights collapsed at {steps} step(s), at worst to an effective sample size of {ess:.1} at observation {}; \
                  the result may be off by more than its stated error. Check for an outlier, or use more particles or another method",
+                index + 1
+            ),
+            Self::CollapsedPaths { name, index, effective } => write!(
+                f,
+                "the smoother's paths have collapsed: at observation {} those of {name} are worth about {effective:.0} distinct one(s), \
+                 so its mean and spread cannot be trusted. Use more particles, or another method",
                 index + 1
             ),
             Self::Impossible { index, by_particles } => write!(

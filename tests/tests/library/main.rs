@@ -17,3 +17,4 @@ mod reference;
 mod resuming;
 mod smoothing;
 mod support;
+mod whole_paths;

@@ -1,6 +1,8 @@
 //! The `pf` command, run as a user runs it.
 
 mod answers;
+mod awkward_inputs;
+mod awkward_states;
 mod each;
 mod model_files;
 mod questions;

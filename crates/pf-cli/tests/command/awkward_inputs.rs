@@ -1,0 +1,1 @@
+//! Files, clocks and surroundings that are not tidy.
