@@ -1,6 +1,7 @@
 //! The project's chores: `cargo xtask --help`.
 
 mod bench;
+mod calibrate;
 mod docs;
 mod layers;
 mod reproduce;
@@ -22,6 +23,8 @@ enum Task {
     Bench(bench::Args),
     /// Rerun the tables and figures of the four papers, and write a report
     Reproduce(reproduce::Args),
+    /// Check the stated errors on simulated series, and count the answers that are wrong with no warning
+    Calibrate(calibrate::Args),
     /// Check that each crate depends only on the layers below it
     Layers,
     /// Check the crates' API against that of a git revision, with cargo-semver-checks
@@ -72,6 +75,7 @@ fn run(task: Task, root: &Path, cluster: &Cluster) -> Outcome {
             Err("only `reproduce` spreads over ranks; start one process".into())
         }
         Task::Bench(args) => bench::run(root, &args),
+        Task::Calibrate(args) => calibrate::run(root, &args),
         Task::Layers => layers::check(root),
         Task::Semver { revision } => semver::check(root, &revision),
         Task::Docs { check } => docs::write(root, check),

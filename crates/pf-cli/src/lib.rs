@@ -123,6 +123,7 @@ fn answer(command: &Command, console: &Console) -> Result<Trust, Failure> {
         Command::Models(args) => commands::models::run(args, console),
         Command::Simulate(args) => commands::simulate::run(args, console),
         Command::Loglik(args) => commands::loglik::run(args, console),
+        Command::Fit(args) if args.moments => commands::moments::run(args, console),
         Command::Fit(args) => commands::fit::run(args, console),
         Command::Filter(args) => commands::filter::run(args, console),
         Command::Smooth(args) => commands::smooth::run(args, console),

@@ -244,7 +244,12 @@ impl Compiled {
             description = description.equation(statement.text);
         }
         let (model, mut library) = (Structure::new(&equations), Library::default());
-        let description = model.describe(description);
+        let mut description = model.describe(description);
+        for (described, own) in description.parameters.iter_mut().zip(&equations.parameters) {
+            described.has_own_prior = own.has_own_prior;
+        }
+        description.has_labels =
+            equations.states.iter().any(|state| state.next.law == Some(Law::Bernoulli));
         let tasks = Tasks::new(&model, &description, &mut library);
         Self { description, library, tasks, parameters: equations.parameters }
     }
@@ -266,7 +271,15 @@ impl Family for Compiled {
             if is_scale { data.sd() } else { guesses[0] }
         });
         let usual = (0..4).map(|number| each.iter().map(|guesses| guesses[number]).collect());
-        usual.chain([rescaled.collect()]).collect()
+        // Any coefficient but 0 may be absurd for an input in large units.
+        let without_effects = self.parameters.iter().zip(&each).map(|(parameter, guesses)| {
+            if parameter.domain == Domain::REAL { 0.0 } else { guesses[0] }
+        });
+        let has_inputs = series.regressor_count() > 0 || self.description.reads_time;
+        usual
+            .chain([rescaled.collect()])
+            .chain(has_inputs.then(|| without_effects.collect()))
+            .collect()
     }
 
     fn bind(&self, values: &Columns) -> Result<Box<dyn CloudModel + '_>, Error> {

@@ -11,7 +11,7 @@ pub struct Parameter {
     pub domain: Domain,
     pub prior: Prior,
     start: Option<f64>,
-    has_own_prior: bool,
+    pub has_own_prior: bool,
 }
 
 impl Parameter {

@@ -92,20 +92,13 @@ impl Comparison {
         let best =
             candidates.iter().filter_map(Candidate::evidence).fold(f64::NEG_INFINITY, f64::max);
         let score = |candidate: &Candidate| {
-            let parameters = candidate.fit.estimates.len() - candidate.fixed().count();
-            let observations = candidate
-                .series
-                .observed()
-                .saturating_sub(candidate.description.given_first.into());
-            let criterion =
-                |penalty: f64| penalty * parameters as f64 - 2.0 * candidate.fit.likelihood.loglik;
-            let log_bayes_factor = candidate.evidence().map(|evidence| evidence - best);
+            let fit = candidate.fit;
             Score {
-                parameters,
-                observations,
-                aic: criterion(2.0),
-                bic: criterion((observations as f64).ln()),
-                log_bayes_factor,
+                parameters: fit.free(),
+                observations: fit.observations,
+                aic: fit.aic(),
+                bic: fit.bic(),
+                log_bayes_factor: candidate.evidence().map(|evidence| evidence - best),
             }
         };
         let scores: Vec<Score> = candidates.iter().map(score).collect();

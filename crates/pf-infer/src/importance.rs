@@ -211,6 +211,8 @@ pub(crate) struct Pilot {
     pub misfit: f64,
     /// The number of rows over which they gain a variance of 1.
     memory: f64,
+    /// The least of its log-likelihoods.
+    loglik: f64,
 }
 
 impl Problem<'_> {
@@ -243,18 +245,20 @@ impl Problem<'_> {
         let run = |run: usize| {
             Ok::<_, Error>(sampler.run(&density, model, self.series, key.numbered(run as u64))?)
         };
-        let (misfit, symptom) = match tasks::map(runs, run) {
+        let (misfit, loglik, symptom) = match tasks::map(runs, run) {
             Ok(runs) if runs.iter().all(|estimate| estimate.run.loglik.is_finite()) => (
                 runs.iter().map(|run| run.misfit).sum::<f64>() / runs.len() as f64,
+                runs.iter().map(|run| run.run.loglik).fold(f64::INFINITY, f64::min),
                 Doubt::of_tails(&runs),
             ),
             Err(error) if !error.is_numerical() => return Err(error),
-            _ => (f64::INFINITY, Some(Doubt::NotFitted(Termination::Failed))),
+            _ => (f64::INFINITY, f64::NEG_INFINITY, Some(Doubt::NotFitted(Termination::Failed))),
         };
         Ok(Pilot {
             density,
             doubt: doubt.or(symptom),
             misfit,
+            loglik,
             memory: self.series.len() as f64 / misfit,
         })
     }
@@ -277,7 +281,15 @@ impl Problem<'_> {
             match pilot.doubt.or((too_brief && filter.is_continuous()).then_some(degenerate)) {
                 // Poor weights are still better than a filter's that collapse.
                 Some(Doubt::HeavyTails(_) | Doubt::Degenerate(_))
-                    if self.collapses(&filter, values)? =>
+                    if self.collapse(&filter, values)?.is_some() =>
+                {
+                    None
+                }
+                // So is a density that misses a mode, if the filter misses more.
+                Some(Doubt::SecondMode(_))
+                    if self
+                        .collapse(&filter, values)?
+                        .is_some_and(|loglik| loglik < pilot.loglik - 2.0) =>
                 {
                     None
                 }
@@ -299,10 +311,13 @@ impl Problem<'_> {
         Ok(estimator)
     }
 
-    fn collapses(&self, filter: &Estimator, values: &[f64]) -> Result<bool, Error> {
+    /// The filter's log-likelihood, if its weights collapse.
+    fn collapse(&self, filter: &Estimator, values: &[f64]) -> Result<Option<f64>, Error> {
         match self.estimate(filter, values, self.key.named("pilot"), false, &self.step_meter(1)) {
-            Ok(estimate) => Ok(estimate.run.collapses > 0 || estimate.run.impossible.is_some()),
-            Err(error) if error.is_numerical() => Ok(true),
+            Ok(ImportanceRun { run, .. }) => {
+                Ok((run.collapses > 0 || run.impossible.is_some()).then_some(run.loglik))
+            }
+            Err(error) if error.is_numerical() => Ok(Some(f64::NEG_INFINITY)),
             Err(error) => Err(error),
         }
     }

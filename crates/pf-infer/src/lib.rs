@@ -29,8 +29,8 @@ pub use diagnose::{Diagnosis, Residuals, Test, test_uniforms};
 pub use error::Error;
 pub use estimator::{Estimator, Job};
 pub use fit::{
-    Conditions, Covariance, Estimate, Fit, FitOptions, MomentFit, Optimizer, Profile, Standing,
-    Termination,
+    Conditions, Covariance, Estimate, Fit, FitOptions, Intervals, Maximum, MomentFit, Optimizer,
+    Profile, Standing, Termination,
 };
 pub use forecast::{FORECAST_QUANTILES, Forecast, Outlook};
 pub use importance::Doubt;

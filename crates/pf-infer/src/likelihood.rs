@@ -1,6 +1,7 @@
 //! The log-likelihood at a point, and along a slice.
 
 use crate::importance::Source;
+use crate::mitisem::{effective_size, normalized};
 use crate::progress::Meter;
 use crate::{Doubt, Error, Estimator, Job, Problem, Threads, Warning, Workers};
 use pf_eis::ImportanceRun;
@@ -14,7 +15,8 @@ use pf_num::{LogMean, Moments, Persist, Tape};
 pub struct Likelihood {
     /// The log of the mean of the replicates' likelihoods.
     pub loglik: f64,
-    /// Its Monte Carlo standard error: 0 for an exact method, NaN for one replicate.
+    /// Its Monte Carlo standard error: 0 for an exact method. It is NaN for one replicate, and if a
+    /// few replicates outweigh all the others.
     pub std_error: f64,
     /// The log-likelihood of each replicate.
     pub replicates: Vec<f64>,
@@ -40,6 +42,8 @@ const DEFAULT_REPLICATES: usize = 16;
 const MOST_RUNS: usize = 10_000_000;
 /// Beyond this deviation of their logs, a few replicates cannot show the error of their mean.
 const SCATTERED: f64 = 1.0;
+/// The relative error of a mean of weights can never pass 1, so with fewer effective ones it says nothing.
+pub(crate) const FEWEST_EFFECTIVE: f64 = 5.0;
 
 impl Problem<'_> {
     /// The log-likelihood at these parameter values, from 16 replicates unless a number is given.
@@ -161,16 +165,27 @@ fn summarize(estimator: &Estimator, Runs { estimates, doubt }: &Runs, count: usi
         estimates.iter().map(part).sum::<f64>() / estimates.len() as f64
     };
     let logs: Vec<f64> = runs.iter().map(|run| run.loglik).collect();
-    let (mean, sd, exact) =
-        (LogMean::of(&logs), Moments::of_sample(&logs).sd(), estimator.method().is_exact());
+    let (mean, exact) = (LogMean::of(&logs), estimator.method().is_exact());
+    let is_partly_impossible = mean.value.is_finite() && logs.contains(&f64::NEG_INFINITY);
+    let sd = if is_partly_impossible { f64::INFINITY } else { Moments::of_sample(&logs).sd() };
     let mut warnings = estimator.warnings();
     warnings.extend(doubt.or(Doubt::of_tails(estimates)).map(Warning::Doubted));
     warnings.extend(Warning::of_runs(&runs, estimator.method()));
     warnings.extend((!exact && count == 1).then_some(Warning::SingleReplicate));
-    warnings.extend((sd > SCATTERED).then_some(Warning::Scattered { sd }));
+    // The second test is of the effective number that log-normal replicates would have.
+    let is_dominated = sd > SCATTERED
+        && (effective_size(&normalized(&logs, 1.0)) < FEWEST_EFFECTIVE
+            || (sd * sd).exp() > 4.0 * count as f64);
+    warnings.extend((sd > SCATTERED).then_some(Warning::Scattered { sd, is_dominated }));
     Likelihood {
         loglik: mean.value,
-        std_error: if exact { 0.0 } else { mean.std_error },
+        std_error: if exact {
+            0.0
+        } else if is_dominated {
+            f64::NAN
+        } else {
+            mean.std_error
+        },
         replicates: logs.into_iter().cycle().take(count).collect(),
         estimator: estimator.clone(),
         weights: (!exact).then(|| WeightReport {

@@ -28,9 +28,10 @@ pub enum Warning {
     Impossible { index: usize, by_particles: bool },
     /// One replicate cannot show its own error.
     SingleReplicate,
-    /// The replicates' logs have this large standard deviation.
+    /// The replicates' logs have this large standard deviation. If a few of them outweigh the
+    /// others, their mean `is_dominated`, and has no standard error.
     #[non_exhaustive]
-    Scattered { sd: f64 },
+    Scattered { sd: f64, is_dominated: bool },
     /// The state is diffuse for this many rows.
     #[non_exhaustive]
     Diffuse { rows: usize },
@@ -39,6 +40,24 @@ pub enum Warning {
     FarStart { drop: f64 },
     /// The fit did not reach a maximum.
     NotConverged(crate::Termination),
+    /// There are few values for so many parameters.
+    #[non_exhaustive]
+    ShortSeries { values: usize, parameters: usize },
+    /// By this method, the log-likelihood at or near the estimate is higher by `excess`.
+    #[non_exhaustive]
+    Disagreement { method: Method, excess: f64 },
+    /// Another maximum is only `drop` lower, and there this parameter is outside its interval.
+    #[non_exhaustive]
+    RivalMaximum { drop: f64, name: String, value: f64 },
+    /// A maximum that is higher by `excess` was passed over, since a regime degenerates there.
+    #[non_exhaustive]
+    DegenerateMaximum { excess: f64, values: Vec<(String, f64)> },
+    /// The likelihood is far from quadratic in these parameters, so their symmetric intervals are poor.
+    #[non_exhaustive]
+    PoorIntervals { names: Vec<String> },
+    /// The profile likelihood does not bound this parameter from `below`, or from `above`.
+    #[non_exhaustive]
+    OpenInterval { name: String, below: bool, above: bool },
     /// Many observations equal `value`; if `fatal`, so many that there is no interior maximum.
     #[non_exhaustive]
     Ties { value: f64, count: usize, observations: usize, fatal: bool },
@@ -54,7 +73,10 @@ pub enum Warning {
     /// An estimate's Monte Carlo error is this share of its standard error.
     #[non_exhaustive]
     Noisy { name: String, share: f64 },
-    /// The posterior lies far in the tail of this default prior.
+    /// The `usual` default prior was too narrow for the data, and a wider one was `used`.
+    #[non_exhaustive]
+    WidenedPrior { usual: String, used: String },
+    /// This default prior moves the posterior by a standard deviation or more.
     #[non_exhaustive]
     InformativePrior { name: String, statement: String },
     /// The chains disagree.
@@ -142,7 +164,12 @@ impl fmt::Display for Warning {
             Self::SingleReplicate => {
                 write!(f, "one replicate gives no standard error; use two or more")
             }
-            Self::Scattered { sd } => write!(
+            Self::Scattered { sd, is_dominated: true } => write!(
+                f,
+                "the replicates' log-likelihoods have a standard deviation of {sd:.1}, and a few outweigh all the others. \
+                 So the estimate is probably too low, by an amount that they cannot show, and has no standard error; use more particles"
+            ),
+            Self::Scattered { sd, .. } => write!(
                 f,
                 "the replicates' log-likelihoods have a standard deviation of {sd:.1}, so the estimate is probably too low \
                  and its standard error too small; use more particles"
@@ -159,6 +186,53 @@ impl fmt::Display for Warning {
             Self::NotConverged(termination) => write!(
                 f,
                 "the fit did not converge: {termination}. Try other starting values, a simpler model, or if the method has particles, more of them"
+            ),
+            Self::ShortSeries { values, parameters } => write!(
+                f,
+                "the series is short: {values} values for {parameters} parameter(s). Standard errors and intervals assume many more; \
+                 treat them as rough, or draw from the posterior"
+            ),
+            Self::Disagreement { method, excess } => write!(
+                f,
+                "computed afresh by `{method}`, the log-likelihood at or near the estimate is {:.2} {}, which is more than its error allows. \
+                 Use more particles, or another method",
+                excess.abs(),
+                if *excess > 0.0 { "higher" } else { "lower" }
+            ),
+            Self::RivalMaximum { drop, name, value } => write!(
+                f,
+                "the likelihood has a rival maximum, only {drop:.2} lower in logs, at which {name} is {value:.4}. \
+                 The data do not rule it out, and the standard errors and intervals leave it out; see the list of maxima"
+            ),
+            Self::DegenerateMaximum { excess, values } => write!(
+                f,
+                "the log-likelihood is {excess:.2} higher on a boundary, where a regime degenerates. That is too little to tell \
+                 from a chance cluster, so the highest interior maximum is given. For the other, start from {}",
+                values
+                    .iter()
+                    .map(|(name, value)| format!("{name}={value:.5e}"))
+                    .collect::<Vec<_>>()
+                    .join(",")
+            ),
+            Self::PoorIntervals { names } => write!(
+                f,
+                "the likelihood is far from quadratic in {}, so the standard error and the symmetric interval are a poor guide there; \
+                 use --intervals profile",
+                names.join(", ")
+            ),
+            Self::OpenInterval { name, below, above } => write!(
+                f,
+                "the data set no {} bound on {name}: its profile likelihood stays high up to the end of its domain",
+                match (below, above) {
+                    (true, true) => "lower or upper",
+                    (true, false) => "lower",
+                    (false, _) => "upper",
+                }
+            ),
+            Self::WidenedPrior { usual, used } => write!(
+                f,
+                "the default prior {usual} is too narrow for the units of these data, so {used} was used. \
+                 A marginal likelihood depends on that width; to choose it, give a prior"
             ),
             Self::Ties { value, count, observations, fatal } => write!(
                 f,
@@ -191,7 +265,7 @@ impl fmt::Display for Warning {
             ),
             Self::InformativePrior { name, statement } => write!(
                 f,
-                "on the scale of these data the default prior {statement} is informative: it pulls {name} toward it. Give a prior that suits the data's units, or rescale them"
+                "for these data the default prior {statement} is informative: it decides much of the posterior of {name}. Give a prior that you believe, and that suits the data's units"
             ),
             Self::Unmixed { name, rhat } => write!(
                 f,

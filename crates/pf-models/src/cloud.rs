@@ -11,6 +11,9 @@ pub trait Family: Send + Sync {
     /// Parameter values that suit a series. A fit starts from the likeliest.
     fn guesses(&self, series: &Series) -> Vec<Vec<f64>>;
 
+    /// See [`Model::relabel`](crate::Model::relabel).
+    fn relabel(&self, _values: &mut [f64]) {}
+
     /// The model at these values, which are not checked. There is a column for each parameter, and
     /// either one row for all particles or one row for each.
     fn bind(&self, values: &Columns) -> Result<Box<dyn CloudModel + '_>, Error>;

@@ -29,6 +29,8 @@ pub struct Description {
     pub needs_observations: bool,
     /// An observation of exactly 0 can make the likelihood grow without bound.
     pub zero_is_singular: bool,
+    /// It has regimes or components whose labels are arbitrary, so its likelihood has several maxima.
+    pub has_labels: bool,
     /// The time between observations matters.
     pub continuous_time: bool,
     /// It may use the time itself, and not only the gaps, so its parameters depend on where the rows start.
@@ -69,6 +71,9 @@ pub struct Parameter {
     pub domain: Domain,
     /// Its default prior.
     pub prior: Prior,
+    /// The user wrote that prior into the model, so it is no default.
+    #[doc(hidden)]
+    pub has_own_prior: bool,
 }
 
 /// One element of the state.
@@ -173,6 +178,7 @@ impl Description {
             given_first: false,
             needs_observations: false,
             zero_is_singular: false,
+            has_labels: false,
             continuous_time: false,
             reads_time: false,
             adaption_jumps: false,
@@ -198,7 +204,7 @@ impl Description {
     /// Adds a parameter.
     #[must_use]
     pub fn parameter(mut self, name: &str, domain: Domain, prior: Prior) -> Self {
-        self.parameters.push(Parameter { name: name.into(), domain, prior });
+        self.parameters.push(Parameter { name: name.into(), domain, prior, has_own_prior: false });
         self
     }
 
@@ -253,6 +259,12 @@ impl Description {
     #[must_use]
     pub fn zero_is_singular(self) -> Self {
         Self { zero_is_singular: true, ..self }
+    }
+
+    /// Sets [`has_labels`](Self#structfield.has_labels).
+    #[must_use]
+    pub fn has_labels(self) -> Self {
+        Self { has_labels: true, ..self }
     }
 
     /// Sets [`continuous_time`](Self#structfield.continuous_time).

@@ -100,6 +100,10 @@ pub trait Model<const STATES: usize = 1, const NOISE: usize = 1>: Send + Sync + 
     /// Parameter values that suit a series. A fit starts from the likeliest.
     fn guesses(&self, series: &Series) -> Vec<Vec<f64>>;
 
+    /// If the model [has labels](Description::has_labels), puts them in their usual order. The
+    /// likelihood must not change.
+    fn relabel(&self, _values: &mut [f64]) {}
+
     /// Builds the parameters from their values, in the order of [`describe`](Self::describe). It
     /// runs once for each likelihood, not at each step.
     fn params<R: Real>(&self, values: &[R]) -> Self::Params<R>;

@@ -48,11 +48,13 @@ impl ClassModel {
             let domain = Domain::between(*low, *high);
             let stated = law.as_ref().map(|law| Prior::parse(&format!("{name}~{law}"))).transpose();
             let stated = stated.map_err(|error| PyValueError::new_err(error.to_string()))?;
+            let position = description.parameters.len();
             description = description.parameter(
                 name,
                 domain,
                 stated.map_or(Prior::vague(domain, Some(*start)), |(_, prior)| prior),
             );
+            description.parameters[position].has_own_prior = law.is_some();
         }
         let role = if declared.continuous { Role::Continuous } else { Role::Discrete };
         for name in &declared.states {

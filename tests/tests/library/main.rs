@@ -6,6 +6,7 @@ mod continuity;
 mod edges;
 mod eis;
 mod fitting;
+mod invariance;
 mod learning;
 mod model_files;
 mod models;

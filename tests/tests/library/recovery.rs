@@ -6,7 +6,7 @@ use pf_models::builtin::{Options, all, by_name};
 use pf_models::{Key, Series, simulate};
 
 /// The model, the length, the parameters to recover, and those that one series cannot identify.
-const CASES: &[(&str, usize, &str, &str)] = &[
+pub const CASES: &[(&str, usize, &str, &str)] = &[
     ("ar1-noise", 1000, "mu=0.5,phi=0.9,sigma=0.4,sigma_obs=1", ""),
     ("local-level", 1000, "sigma=0.4,sigma_obs=1", ""),
     ("static-mean", 1000, "mu0=3,sigma_obs=1", "sigma0=2"),

@@ -11,7 +11,7 @@ use crate::parse::{self, Range};
 use clap::error::{ContextKind, ContextValue, ErrorKind};
 use clap::parser::ValueSource;
 use clap::{ArgMatches, Args, CommandFactory, Parser, Subcommand};
-use pf_infer::{Bandwidth, Covariance, JitterLaw, Learner, Optimizer, Problem, Sampler};
+use pf_infer::{Bandwidth, Covariance, Intervals, JitterLaw, Learner, Optimizer, Problem, Sampler};
 
 /// Likelihoods, estimates and hidden states for nonlinear and non-Gaussian state-space models.
 #[derive(Parser)]
@@ -185,6 +185,18 @@ pub struct Fit {
     /// How standard errors are computed
     #[arg(long, default_value = "hessian", value_parser = parse::one_of(Covariance::ALL, Covariance::name))]
     pub errors: Covariance,
+    /// How the 95% intervals are computed
+    #[arg(long, default_value = "symmetric", value_parser = parse::one_of(Intervals::ALL, Intervals::name))]
+    pub intervals: Intervals,
+    /// Search from this many spread starts [default: several if they are cheap or the model has regimes]
+    #[arg(long, value_name = "N")]
+    pub starts: Option<usize>,
+    /// Estimate from moment conditions on the prediction errors, and not from the likelihood
+    #[arg(long, conflicts_with_all = ["optimizer", "errors", "intervals", "starts"])]
+    pub moments: bool,
+    /// For --moments: how many earlier errors each error must be uncorrelated with [default: 4]
+    #[arg(long, value_name = "L", requires = "moments", value_parser = clap::value_parser!(u16).range(0..=1000))]
+    pub moment_lags: Option<u16>,
     #[command(flatten)]
     pub analysis: Analysis,
 }

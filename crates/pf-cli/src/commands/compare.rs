@@ -177,8 +177,8 @@ fn fit_all(args: &Compare, console: &Console) -> Result<Vec<Entry>, Failure> {
             problem.fit(&options).map_err(within)?,
             args.bayes.then(|| problem.sample(&sampling)).transpose().map_err(within)?,
         );
-        let warnings =
-            fit.warnings.iter().chain(posterior.iter().flat_map(|posterior| &posterior.warnings));
+        let warnings = super::estimate_warnings(&fit)
+            .chain(posterior.iter().flat_map(|posterior| &posterior.warnings));
         warnings.for_each(|warning| console.warn(format!("for {name}, {warning}")));
         Ok(Entry { loaded, fit, posterior })
     };
@@ -196,7 +196,7 @@ fn score_json((entry, score): (&Entry, &Score)) -> Value {
         "observations": score.observations,
         "converged": entry.fit.converged(),
         "method": entry.fit.likelihood.estimator.method().name(),
-        "params": estimates_json(&entry.fit),
+        "params": estimates_json(&entry.fit.estimates),
     });
     if let Some(evidence) =
         entry.posterior.as_ref().and_then(|posterior| posterior.log_marginal_likelihood)

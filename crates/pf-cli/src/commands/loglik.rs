@@ -75,6 +75,9 @@ pub fn loglik_line(likelihood: &Likelihood) -> String {
     };
     match std_error > 0.0 {
         true => format!("log-likelihood: {value} (Monte Carlo error {})", rounded(std_error, 2)),
+        false if std_error.is_nan() && loglik.is_finite() => {
+            format!("log-likelihood: {value} (Monte Carlo error unknown)")
+        }
         false => format!("log-likelihood: {value}"),
     }
 }

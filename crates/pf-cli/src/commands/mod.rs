@@ -8,6 +8,7 @@ pub mod forecast;
 pub mod learn;
 pub mod loglik;
 pub mod models;
+pub mod moments;
 pub mod sample;
 pub mod simulate;
 pub mod smooth;
@@ -16,7 +17,7 @@ mod values;
 use crate::args::Analysis;
 use crate::output::Table;
 use crate::setup::Loaded;
-use pf_infer::{Estimator, StatePath};
+use pf_infer::{Estimator, Fit, StatePath, Warning};
 use pf_models::{Description, Prior};
 use serde_json::{Value, json};
 
@@ -31,6 +32,11 @@ fn fields(args: &Analysis, loaded: &Loaded, estimator: &Estimator, own: Value) -
     });
     own.as_object().into_iter().flatten().for_each(|(name, value)| fields[name] = value.clone());
     fields
+}
+
+/// The warnings of a fit whose intervals are not shown.
+fn estimate_warnings(fit: &Fit) -> impl Iterator<Item = &Warning> {
+    fit.warnings.iter().filter(|warning| !matches!(warning, Warning::PoorIntervals { .. }))
 }
 
 fn named_values(description: &Description, values: &[f64]) -> Value {

@@ -41,6 +41,11 @@ pub fn run(args: &args::Sample, console: &Console) -> Result<Trust, Failure> {
         posterior.draws.len(),
         clock.elapsed().as_secs_f64()
     ));
+    if posterior.is_redrawn {
+        console.note(
+            "a first run had heavy weights, so the proposal was mended and all the draws made anew",
+        );
+    }
     posterior.warnings.iter().for_each(|warning| console.warn(warning));
     for marginal in posterior.marginals.iter().filter(|marginal| marginal.prior.is_none()) {
         console.explain_null(format!(
@@ -63,7 +68,8 @@ pub fn run(args: &args::Sample, console: &Console) -> Result<Trust, Failure> {
     if let Some(evidence) = posterior.log_marginal_likelihood {
         own["log_marginal_likelihood"] = evidence.value.into();
         own["log_marginal_likelihood_std_error"] = evidence.std_error.into();
-        own["pareto_k"] = posterior.pareto_k.into();
+        (own["pareto_k"], own["redrawn"]) =
+            (posterior.pareto_k.into(), posterior.is_redrawn.into());
     } else {
         (own["chains"], own["acceptance"]) =
             (chains(&posterior).into(), posterior.acceptance.into());

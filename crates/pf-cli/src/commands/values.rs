@@ -45,7 +45,8 @@ impl Analysis {
             "no parameters were given, so they were fitted first: {}",
             values.join(",")
         ));
-        fit.warnings.iter().for_each(|warning| console.warn(format!("in the fit, {warning}")));
+        super::estimate_warnings(&fit)
+            .for_each(|warning| console.warn(format!("in the fit, {warning}")));
         Ok(Chosen {
             values: fit.values(),
             trust: Trust::unless(!fit.is_reliable()),

@@ -48,6 +48,8 @@ pub trait Design<const D: usize> {
 
 pub struct Ascent<const D: usize> {
     pub kernels: Vec<Kernel<f64, D>>,
+    /// The last mean log-weight that was measured.
+    pub bound: f64,
     pub hold: f64,
     pub iterations: usize,
     pub termination: Termination,
@@ -57,6 +59,7 @@ impl<const D: usize> Ascent<D> {
     fn failed(steps: usize, iterations: usize) -> Self {
         Self {
             kernels: vec![Kernel::flat([0.0; D]); steps],
+            bound: f64::NEG_INFINITY,
             hold: 0.0,
             iterations,
             termination: Termination::Failed,
@@ -64,7 +67,7 @@ impl<const D: usize> Ascent<D> {
     }
 
     pub fn into_density(self, scale_kernels: Vec<ScaleKernel>) -> ImportanceDensity {
-        let Self { kernels, hold, iterations, termination } = self;
+        let Self { kernels, hold, iterations, termination, .. } = self;
         ImportanceDensity {
             states: D,
             kernels: Kernel::pack(&kernels),
@@ -103,6 +106,7 @@ pub fn ascend<T: Design<D>, const D: usize>(
             design.improve(&trial_survey, hold, &mut trial)?;
             return Ok(Ascent {
                 kernels: trial,
+                bound: trial_bound,
                 hold,
                 iterations: iterations + 1,
                 termination: Termination::Converged,
@@ -117,6 +121,7 @@ pub fn ascend<T: Design<D>, const D: usize>(
         } else {
             return Ok(Ascent {
                 kernels,
+                bound,
                 hold: 0.5,
                 iterations,
                 termination: Termination::Stalled,
@@ -125,6 +130,7 @@ pub fn ascend<T: Design<D>, const D: usize>(
     }
     Ok(Ascent {
         kernels,
+        bound,
         hold: HOLDS[rung],
         iterations: most,
         termination: Termination::OutOfIterations,
@@ -138,12 +144,13 @@ pub fn repeat<T: Design<D>, const D: usize>(
     iterations: usize,
     hold: f64,
 ) -> Result<Ascent<D>, Error> {
-    let mut survey = Default::default();
+    let (mut survey, mut bound) = (Default::default(), f64::NAN);
     for iteration in 0..iterations {
-        if !design.survey(&kernels, &mut survey)?.is_finite() {
+        bound = design.survey(&kernels, &mut survey)?;
+        if !bound.is_finite() {
             return Ok(Ascent::failed(kernels.len(), iteration));
         }
         design.improve(&survey, hold, &mut kernels)?;
     }
-    Ok(Ascent { kernels, hold, iterations, termination: Termination::Frozen })
+    Ok(Ascent { kernels, bound, hold, iterations, termination: Termination::Frozen })
 }

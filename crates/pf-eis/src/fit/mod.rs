@@ -2,6 +2,7 @@
 
 mod ascent;
 mod nodes;
+mod outliers;
 mod quadrature;
 mod regression;
 mod simulation;
@@ -18,7 +19,8 @@ use simulation::Simulation;
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 #[non_exhaustive]
 pub enum Iterations {
-    /// As many as the convergence rule asks for, up to a dozen.
+    /// As many as the convergence rule asks for. If a dozen are not enough, the start was too far
+    /// away, and the density is fitted from nothing.
     UntilConverged,
     /// Just so many, with no step rejected, so that the density is smooth in the parameters.
     Frozen(usize),
@@ -68,8 +70,8 @@ impl Fitter {
         start.check_suits(&target)?;
         let density = with_states!(target.states, D => self.refit_sized::<D>(start, iterations, target, key))?;
         match (iterations, density.termination) {
-            (Iterations::UntilConverged, Termination::Failed) => self.fit(model, series, key),
-            _ => Ok(density),
+            (Iterations::Frozen(_), _) | (_, Termination::Converged) => Ok(density),
+            _ => self.fit(model, series, key),
         }
     }
 
@@ -85,6 +87,7 @@ impl Fitter {
         let mut quadrature = Quadrature::<D>::new(target, &[])?;
         let start = quadrature.narrow_start();
         let rough = ascend(&mut quadrature, start, Start::Cold)?;
+        let rough = outliers::reconsider(&mut quadrature, target, rough);
         if !self.simulates(&target) {
             let sites = Kernel::pack(&quadrature.sites(&rough.kernels));
             return Ok(ImportanceDensity { sites, ..rough.into_density(Vec::new()) });

@@ -64,6 +64,9 @@ struct Marginal<const D: usize> {
 }
 
 impl<const D: usize> Marginal<D> {
+    const BEFORE_START: Self =
+        Self { mean: [0.0; D], variance: [[0.0; D]; D], bound: 0.0, shrinkage: 1.0 };
+
     #[inline(always)]
     fn advance(&mut self, link: &Link<D>) {
         // Less the Kullback–Leibler distance of the tilted normals from standard ones.
@@ -152,6 +155,14 @@ impl<'a, const D: usize> Quadrature<'a, D> {
         kernels.iter().enumerate().map(site).collect()
     }
 
+    /// The marginal law of the state at each step, under the latest kernels.
+    pub fn marginal_laws(&self) -> impl Iterator<Item = Normal<f64, D>> {
+        self.links.iter().rev().scan(Marginal::BEFORE_START, |marginal, link| {
+            marginal.advance(link);
+            Some(Normal { mean: marginal.mean, loadings: roots(&marginal.variance).0 })
+        })
+    }
+
     /// Sets the marginal law of each of a batch of steps, with the inverse of its loadings.
     #[inline(always)]
     fn marginals(
@@ -177,7 +188,7 @@ impl<'a, const D: usize> Quadrature<'a, D> {
         fits: &mut Vec<Kernel<f64, D>>,
     ) -> Result<f64, Error> {
         let (zero, zeros, steps) = ([0.0; D], [[0.0; D]; D], self.places.len());
-        let mut marginal = Marginal { mean: zero, variance: zeros, bound: 0.0, shrinkage: 1.0 };
+        let mut marginal = Marginal::BEFORE_START;
         let (mut laws, stride) =
             ([(Normal { mean: zero, loadings: zeros }, zeros); BATCH], self.values.stride());
         fits.clear();

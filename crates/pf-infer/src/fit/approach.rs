@@ -1,100 +1,94 @@
-//! Getting near the maximum by EIS with few particles, and tuning it there for the last climb.
-//!
-//! Each round starts every density from one that was fitted at the round's first point, and makes
-//! a frozen number of iterations. So within a round the likelihood is smooth.
+//! Getting near a maximum with few particles, and tuning EIS there for the last climb.
 
 use super::climb::climb;
 use super::frame::Frame;
 use super::surface::{Point, Surface};
-use super::ties::Ties;
-use crate::importance::{Pilot, Source};
-use crate::{Error, Estimator, Job, Method, Optimizer};
-use pf_eis::Iterations;
+use crate::{Error, Job, Method};
 
 const MOST_ROUNDS: usize = 20;
 const FEW_PARTICLES: usize = 32;
 /// Log-weights that vary less than this need only twice as many particles in the last climb.
 const CLOSE_FIT: f64 = 1.0;
-/// After a round that gains less than this, the density of its first point serves at its last.
-const SMALL_GAIN: f64 = 8.0;
 
-/// Leaves the surface with its final estimator, and returns where the search should start.
-pub fn approach(
-    surface: &mut Surface,
-    guesses: &[Point],
-    ties: Option<&Ties>,
-) -> Result<Vec<Point>, Error> {
+impl Surface<'_> {
+    /// The same surface with few particles, which is enough to tell good points from poor ones.
+    pub fn light(&self) -> Self {
+        let mut estimator = self.estimator.clone().with_method(Method::Peis);
+        let few = match estimator.method() {
+            Method::Peis => FEW_PARTICLES,
+            Method::Smooth => 256,
+            _ => 1024,
+        };
+        if let Some(particles) = estimator.particles() {
+            let is_filter = estimator.method().is_filter();
+            estimator.set_particles(if is_filter { few.min(particles) } else { few });
+        }
+        let mut surface = self.clone();
+        surface.set_estimator(estimator);
+        surface
+    }
+}
+
+/// Leaves the surface with its final estimator, and returns where the search should start. If EIS
+/// does not suit, one of the `guesses` may be better.
+pub fn approach(surface: &mut Surface, start: &Point, guesses: &[Point]) -> Result<Point, Error> {
     let (problem, wanted) = (surface.problem, surface.estimator.clone());
-    let Some(importance) = wanted.importance() else { return Ok(guesses.to_vec()) };
-    let (point, _) = draw_near(surface, guesses, ties)?;
+    let Some(importance) = wanted.importance() else { return Ok(start.clone()) };
+    let mut light = surface.light();
+    let (point, _) = draw_near(&mut light, start)?;
     let values = surface.space.values(point.as_slice());
     let pilot = problem.pilot(importance, &values)?;
-    let continuous = wanted.method() == Method::Peis && !problem.options.sets_resampling();
+    let fades = wanted.method() == Method::Peis && !problem.options.sets_resampling();
     let mut estimator = match problem.options.method {
         None => problem.confirm(wanted, &pilot, &values, Job::Surface)?,
         Some(_) => wanted,
     };
-    if estimator.importance().is_some()
-        && problem.options.particles.is_none()
-        && pilot.misfit < CLOSE_FIT
-    {
+    let Some(importance) = estimator.importance_mut() else {
+        surface.set_estimator(estimator);
+        let points = [std::slice::from_ref(&point), guesses].concat();
+        return Ok(surface.ranked(&points)?.into_iter().next().map_or(point, |best| best.1));
+    };
+    if fades {
+        importance.make_continuous(&pilot);
+    }
+    if problem.options.particles.is_none() && pilot.misfit < CLOSE_FIT {
         estimator.set_particles(2 * FEW_PARTICLES);
     }
-    let others = if estimator.importance().is_some() { &[] } else { guesses };
-    surface.set_estimator(anchored(estimator, &pilot, 1, continuous));
-    Ok([&[point], others].concat())
+    surface.may_carry = light.may_carry;
+    surface.anchor(estimator, &pilot, 1);
+    Ok(point)
 }
 
-/// A point near the maximum, and each coordinate's scale there. EIS is left with few particles.
-pub fn draw_near(
-    surface: &mut Surface,
-    guesses: &[Point],
-    ties: Option<&Ties>,
-) -> Result<(Point, Vec<f64>), Error> {
-    let mut light = surface.estimator.clone().with_method(Method::Peis);
-    if light.importance().is_some() {
-        light.set_particles(FEW_PARTICLES);
-    }
-    surface.set_estimator(light.clone());
-    let mut point = surface.ranked(guesses)?.first().map_or(&guesses[0], |best| *best).clone();
-
+/// A point near the maximum of a [light](Surface::light) surface, and each coordinate's scale there.
+///
+/// Under EIS each round carries its densities over from its first point, so it sees a smooth surface.
+pub fn draw_near(surface: &mut Surface, start: &Point) -> Result<(Point, Vec<f64>), Error> {
+    let (light, mut point) = (surface.estimator.clone(), start.clone());
     let every: Vec<usize> = (0..point.len()).collect();
     let mut scales: Vec<f64> = every
         .iter()
         .map(|c| surface.belief.as_ref().map_or(0.1, |belief| belief.scales[*c].min(0.1)))
         .collect();
-    for _ in 0..MOST_ROUNDS {
+    for round in 0..MOST_ROUNDS {
         if let Some(importance) = light.importance() {
             let pilot =
                 surface.problem.quick_pilot(importance, &surface.space.values(point.as_slice()))?;
-            surface.set_estimator(anchored(light.clone(), &pilot, 2, true));
+            let mut estimator = light.clone();
+            estimator.importance_mut().expect("it is EIS").make_continuous(&pilot);
+            surface.anchor(estimator, &pilot, 2);
         }
         surface.grain.level = surface.grain.level.max(0.25);
-        let optimizer =
-            if surface.estimator.is_continuous() { Optimizer::Bfgs } else { Optimizer::NelderMead };
-        let before = surface.height(&point, surface.key)?;
-        let ascent =
-            climb(surface, &Frame::survey(surface, &point, &every, &mut scales)?, optimizer)?;
+        let mut frame = Frame::survey(surface, &point, &every, &mut scales)?;
+        if round == 0 && surface.loses_the_state(&frame)? {
+            *surface = surface.afresh();
+            frame = Frame::survey(surface, &point, &every, &mut scales)?;
+        }
+        let ascent = climb(surface, &frame, surface.optimizer())?;
+        let is_over = ascent.finished && ascent.is_short() || !ascent.gain.is_finite();
         point = ascent.point;
-        let is_near = ascent.finished && ascent.height - before < SMALL_GAIN;
-        if is_near || !before.is_finite() || surface.is_on_spike(&point, ties)? {
+        if is_over || surface.is_on_spike(&point)? {
             break;
         }
     }
     Ok((point, scales))
-}
-
-fn anchored(
-    mut estimator: Estimator,
-    pilot: &Pilot,
-    iterations: usize,
-    continuous: bool,
-) -> Estimator {
-    if let Some(importance) = estimator.importance_mut() {
-        importance.source = Source::Warm(pilot.density.clone(), Iterations::Frozen(iterations));
-        if continuous {
-            importance.make_continuous(pilot);
-        }
-    }
-    estimator
 }

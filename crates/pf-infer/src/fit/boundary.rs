@@ -28,15 +28,19 @@ pub enum Probe {
 pub fn probe(
     surface: &Surface,
     point: &Point,
-    height: f64,
     scales: &[f64],
     start: &Point,
 ) -> Result<Probe, Error> {
     let slight = surface.grain.slight;
     let mut plateaus = vec![None; point.len()];
+    let (surface, mut centre) = (surface.converged(), None);
     for coordinate in
         (0..point.len()).filter(|c| surface.space.is_bounded(*c) && scales[*c] > SHARP)
     {
+        let height = match centre {
+            Some(height) => height,
+            None => *centre.insert(surface.height(point, surface.key)?),
+        };
         let mut level = [true; 2];
         for (side, sign) in [-1.0, 1.0].into_iter().enumerate() {
             let rung = |distance: f64| {

@@ -16,9 +16,18 @@ const TRUSTED: f64 = 3.0;
 /// Where a round ended.
 pub struct Ascent {
     pub point: Point,
-    pub height: f64,
+    /// In the log-likelihood, over the frame's origin.
+    pub gain: f64,
     /// Whether the optimiser had nothing left to do, and was not cut short.
     pub finished: bool,
+}
+
+impl Ascent {
+    /// Whether EIS's density at the round's first point serves at its last.
+    pub fn is_short(&self) -> bool {
+        const SMALL_GAIN: f64 = 8.0;
+        self.gain < SMALL_GAIN
+    }
 }
 
 /// Minus the log-likelihood, in a frame's coordinates.
@@ -45,8 +54,8 @@ impl Cost<'_> {
         self.distance(position) > 0.5 * TRUSTED
     }
 
-    fn ascent(&self, position: &[f64], cost: f64, finished: bool) -> Ascent {
-        Ascent { point: self.point(position), height: -cost, finished }
+    fn ascent(&self, position: &[f64], [first, last]: [f64; 2], finished: bool) -> Ascent {
+        Ascent { point: self.point(position), gain: first - last, finished }
     }
 }
 
@@ -83,7 +92,7 @@ impl Gradient for Cost<'_> {
 pub fn climb(surface: &Surface, frame: &Frame, optimizer: Optimizer) -> Result<Ascent, Error> {
     let cost = Cost { surface, frame };
     match optimizer {
-        _ if frame.size() == 0 => Ok(cost.ascent(&[], cost.cost(&Vec::new())?, true)),
+        _ if frame.size() == 0 => Ok(cost.ascent(&[], [cost.cost(&Vec::new())?; 2], true)),
         Optimizer::Bfgs => bfgs(cost),
         Optimizer::NelderMead => nelder_mead(cost),
     }
@@ -94,15 +103,16 @@ fn bfgs(cost: Cost) -> Result<Ascent, Error> {
     let solver = Bfgs::with_line_search(Backtracking::new().rho(0.3).max_iter(9));
     let mut stepper =
         Executor::new(cost, solver, FirstOrderState::new(vec![0.0; size])).into_stepper()?;
-    let (mut last_value, mut stopped) = (f64::INFINITY, false);
+    let (mut first_value, mut last_value, mut stopped) = (None, f64::INFINITY, false);
     loop {
         let (position, value, slope) =
             stepper.state().current().expect("the stepper has evaluated its start");
+        let first_value = *first_value.get_or_insert(value);
         let gain = std::mem::replace(&mut last_value, value) - value;
         let finished =
             stopped || slope.iter().all(|slope| slope.abs() < level) || gain < 0.1 * level * level;
         if finished || cost.is_far(position) || stepper.iter() >= 15 + 2 * size as u64 {
-            return Ok(cost.ascent(position, value, finished));
+            return Ok(cost.ascent(position, [first_value, value], finished));
         }
         stopped = stepper.step()? != StepOutcome::Continue;
     }
@@ -117,15 +127,16 @@ fn nelder_mead(cost: Cost) -> Result<Ascent, Error> {
     let simplex = SimplexProgress::from_simplex((0..=size).map(vertex).collect());
     let solver = if size > 2 { NelderMead::adaptive() } else { NelderMead::new() };
     let mut stepper = Executor::new(cost, solver, simplex).into_stepper()?;
-    let mut stopped = false;
+    let (mut first_value, mut stopped) = (None, false);
     loop {
         let (best, value) = stepper.state().current().expect("the stepper has evaluated its start");
+        let first_value = *first_value.get_or_insert(value);
         let is_close = |vertex: &Vec<f64>| {
             vertex.iter().zip(best).all(|(a, b)| (a - b).abs() < 2.0 * grain.level)
         };
         let finished = stopped || stepper.state().vertices().iter().all(is_close);
         if finished || cost.is_far(best) || stepper.iter() >= 60 * size as u64 {
-            return Ok(cost.ascent(best, value, finished));
+            return Ok(cost.ascent(best, [first_value, value], finished));
         }
         stopped = stepper.step()? != StepOutcome::Continue;
     }

@@ -1,49 +1,73 @@
 //! Standard errors, intervals and Monte Carlo errors, on the parameters' own scales.
 
+use super::frame::Frame;
 use super::quadratic::Quadratic;
 use super::search::Summit;
 use super::surface::{Detail, Point, Surface};
 use crate::{Covariance, Error, Estimate, Standing, tasks};
 use nalgebra::DMatrix;
-use pf_models::{Domain, Space};
+use pf_models::{Domain, Key, Space};
 
 /// The 97.5% point of the normal law.
-const NORMAL_975: f64 = 1.959963984540054;
+pub const NORMAL_975: f64 = 1.959963984540054;
 const SCORE_REPLICATES: usize = 8;
 /// EIS pools as many again if its Monte Carlo error is still over this many standard errors.
 const POOLED_ERROR: f64 = 0.01;
 
-/// Every parameter's estimate at the summit.
-pub fn estimates(
-    surface: &Surface,
-    summit: &Summit,
-    covariance: Covariance,
-) -> Result<Vec<Estimate>, Error> {
+/// The estimates, with their errors if the search converged.
+pub struct Errors {
+    pub point: Point,
+    pub estimates: Vec<Estimate>,
+    pub covariance: Vec<Vec<f64>>,
+    /// For each parameter that has a standard error: its position, and the move that raises it by
+    /// one at the least cost in likelihood.
+    pub ridges: Vec<(usize, Point)>,
+}
+
+pub fn at(surface: &Surface, summit: &Summit, kind: Covariance) -> Result<Errors, Error> {
+    let count = surface.problem.description().parameters.len();
+    let plain = |point: Point| Errors {
+        estimates: without_errors(surface, summit, &point),
+        covariance: vec![vec![f64::NAN; count]; count],
+        ridges: Vec::new(),
+        point,
+    };
     let Some(shape) = summit.shape.as_ref().filter(|shape| shape.frame.size() > 0) else {
-        return Ok(without_errors(surface, summit, &summit.point));
+        return Ok(plain(summit.point.clone()));
     };
     let (point, slope_covariance) = simulation_error(surface, summit, shape)?;
-    let mut estimates = without_errors(surface, summit, &point);
+    let mut errors = plain(point);
     let jacobian = jacobian(&surface.space, &shape.frame.origin, &shape.frame.axes);
-    let deviations = |covariance: &DMatrix<f64>| {
-        (&jacobian * covariance * jacobian.transpose()).diagonal().map(|v| v.abs().sqrt())
-    };
-    let sampling = deviations(&sampling_covariance(surface, shape, covariance)?);
+    let of_values = |covariance: &DMatrix<f64>| &jacobian * covariance * jacobian.transpose();
+    let deviations =
+        |covariance: &DMatrix<f64>| of_values(covariance).diagonal().map(|v| v.abs().sqrt());
+    let sampling = of_values(&sampling_covariance(surface, shape, kind)?);
     let simulation = deviations(&(&shape.inverse * slope_covariance * &shape.inverse));
     let (determined, flat) = (deviations(&shape.inverse), deviations(&shape.flat));
 
-    for (position, estimate) in
-        estimates.iter_mut().enumerate().filter(|(_, e)| e.standing == Standing::Interior)
-    {
-        if flat[position] > 0.5 * determined[position] {
+    for (coordinate, &position) in surface.space.free().iter().enumerate() {
+        let estimate = &mut errors.estimates[position];
+        if estimate.standing != Standing::Interior {
+            continue;
+        }
+        if flat[position] > 0.5 * determined[position] || shape.frame.aliased.contains(&coordinate)
+        {
             estimate.standing = Standing::Unidentified;
-        } else {
-            (estimate.std_error, estimate.mc_error) = (sampling[position], simulation[position]);
-            estimate.interval =
-                interval(surface.space.range(position), estimate.value, estimate.std_error);
+            continue;
+        }
+        estimate.std_error = sampling[(position, position)].abs().sqrt();
+        estimate.mc_error = simulation[position];
+        estimate.interval =
+            interval(surface.space.range(position), estimate.value, estimate.std_error);
+        let along = &shape.inverse * jacobian.row(position).transpose() / determined[position];
+        errors.ridges.push((position, &shape.frame.axes * along));
+    }
+    for (row, _) in &errors.ridges {
+        for (column, _) in &errors.ridges {
+            errors.covariance[*row][*column] = sampling[(*row.max(column), *row.min(column))];
         }
     }
-    Ok(estimates)
+    Ok(errors)
 }
 
 fn without_errors(surface: &Surface, summit: &Summit, point: &Point) -> Vec<Estimate> {
@@ -125,11 +149,10 @@ fn simulation_error(
     let pools = surface.estimator.importance().is_some();
     let mut slopes = vec![shape.slope.clone()];
     let mut pool = |batch: usize| {
-        let scores = tasks::map(SCORE_REPLICATES, |replicate| {
-            let key = key.numbered((batch * SCORE_REPLICATES + replicate) as u64);
-            surface.scores(&frame.origin, &frame.axes, key, Detail::Total)
-        })?;
-        slopes.extend(scores.into_iter().flatten().map(|scores| scores.row_sum_tr()));
+        let keys: Vec<Key> = (0..SCORE_REPLICATES)
+            .map(|seed| key.numbered((batch * SCORE_REPLICATES + seed) as u64))
+            .collect();
+        slopes.extend(slopes_by_seed(surface, frame, &keys)?);
         let slopes = DMatrix::from_columns(&slopes);
         let (mean, count) = (slopes.column_mean(), slopes.ncols() as f64);
         let centred = DMatrix::from_fn(slopes.nrows(), slopes.ncols(), |axis, replicate| {
@@ -149,6 +172,21 @@ fn simulation_error(
         return Ok((frame.at(&step), covariance / count));
     }
     Ok((summit.point.clone(), covariance))
+}
+
+/// The slope along the frame's axes, for each seed at which it can be had.
+fn slopes_by_seed(surface: &Surface, frame: &Frame, keys: &[Key]) -> Result<Vec<Point>, Error> {
+    let step = surface.grain.slope_step;
+    let ends = tasks::map(2 * frame.size(), |task| {
+        let end = &frame.origin + frame.axes.column(task / 2) * [step, -step][task % 2];
+        surface.heights_by_seed(&end, keys)
+    })?;
+    let slope = |seed: usize| {
+        Point::from_fn(frame.size(), |axis, _| {
+            (ends[2 * axis][seed] - ends[2 * axis + 1][seed]) / (2.0 * step)
+        })
+    };
+    Ok((0..keys.len()).map(slope).filter(|slope| slope.sum().is_finite()).collect())
 }
 
 pub fn interval(range: Domain, value: f64, std_error: f64) -> (f64, f64) {

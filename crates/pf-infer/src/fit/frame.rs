@@ -1,12 +1,13 @@
 //! Local coordinates in which one unit is about one standard error, whatever the data's scale.
 
+use super::decorrelate::decorrelate;
 use super::surface::{Detail, Point, Surface};
 use crate::Error;
 use nalgebra::{DMatrix, DVector};
 
 /// The longest unit on a log or logit scale.
 const BOUNDED_REACH: f64 = 2.0;
-/// The longest unit of an unbounded coordinate, in its standard errors with the others held fixed.
+/// The longest unit of an unbounded coordinate, in the lengths that the survey found for it.
 const UNBOUNDED_REACH: f64 = 1e4;
 
 #[derive(Clone, Debug)]
@@ -14,8 +15,10 @@ pub struct Frame {
     pub origin: Point,
     /// A column for each axis. Coordinates that are held have rows of zeros.
     pub axes: DMatrix<f64>,
-    /// The longest unit of each coordinate. It keeps a flat direction's axis finite.
-    reach: DVector<f64>,
+    /// Coordinates that can move together with no effect at all. No axis lies in that direction.
+    pub aliased: Vec<usize>,
+    /// The axes over the longest units allowed. It keeps a flat direction's axis finite.
+    leash: DMatrix<f64>,
 }
 
 impl Frame {
@@ -65,12 +68,17 @@ impl Frame {
                 !unfelt && !(0.4..=4.0).contains(&growth)
             });
         }
-        let reach = DVector::from_fn(size, |c, _| {
-            if surface.space.is_bounded(c) { BOUNDED_REACH } else { UNBOUNDED_REACH * scales[c] }
-        });
-        let scores = scores.select_columns(active);
-        Ok(Self { origin: origin.clone(), axes: along(active, scales), reach }
-            .whitened(&scores.tr_mul(&scores)))
+        let (mut axes, mut scores) = (along(active, scales), scores.select_columns(active));
+        let (dropped, aliased) = decorrelate(surface, origin, active, &mut axes, &mut scores)?;
+        let kept: Vec<usize> = (0..active.len()).filter(|axis| !dropped.contains(axis)).collect();
+        let leash = DMatrix::from_diagonal(&DVector::from_fn(kept.len(), |axis, _| {
+            match active[kept[axis]] {
+                bounded if surface.space.is_bounded(bounded) => scales[bounded] / BOUNDED_REACH,
+                _ => UNBOUNDED_REACH.recip(),
+            }
+        }));
+        let (axes, scores) = (axes.select_columns(&kept), scores.select_columns(&kept));
+        Ok(Self { origin: origin.clone(), axes, aliased, leash }.whitened(&scores.tr_mul(&scores)))
     }
 
     pub fn size(&self) -> usize {
@@ -93,21 +101,24 @@ impl Frame {
         }
         let mut eigen = information.clone().symmetric_eigen();
         eigen.eigenvalues = eigen.eigenvalues.abs();
-        let ridge = self.ridge();
-        match (eigen.recompose() + ridge)
-            .cholesky()
-            .and_then(|factor| factor.l().solve_lower_triangular(&self.axes.transpose()))
-        {
-            Some(axes) => Self { axes: axes.transpose(), ..self.clone() },
+        let Some(factor) = (eigen.recompose() + self.ridge()).cholesky() else {
+            return self.clone();
+        };
+        let whiten = |matrix: &DMatrix<f64>| {
+            Some(factor.l().solve_lower_triangular(&matrix.transpose())?.transpose())
+        };
+        match whiten(&self.axes).zip(whiten(&self.leash)) {
+            Some((axes, leash)) => Self { axes, leash, ..self.clone() },
             None => self.clone(),
         }
     }
 
+    pub fn shrunk(self, factor: f64) -> Self {
+        Self { axes: self.axes * factor, leash: self.leash * factor, ..self }
+    }
+
     /// The information that keeps each coordinate's unit within its reach.
     pub fn ridge(&self) -> DMatrix<f64> {
-        let relative = DMatrix::from_fn(self.reach.len(), self.size(), |row, axis| {
-            self.axes[(row, axis)] / self.reach[row]
-        });
-        relative.tr_mul(&relative)
+        self.leash.tr_mul(&self.leash)
     }
 }

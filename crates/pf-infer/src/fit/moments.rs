@@ -5,12 +5,14 @@ use super::surface::Point;
 use crate::progress::Meter;
 use crate::{
     Error, Estimate, Estimator, FitOptions, Job, Method, MethodOptions, Problem, Standing,
-    Termination, tasks,
+    Termination, Warning, tasks,
 };
 use nalgebra::{DMatrix, DVector};
 use pf_filters::{Filter, ParticleFilter};
-use pf_models::{Columns, Key, Space};
+use pf_models::{Columns, Density, Description, Key, Series, Space};
+use pf_num::Moments;
 use pf_rng::{Normals, Spread};
+use statrs::distribution::{ChiSquared, ContinuousCDF};
 
 const MOST_STEPS: usize = 40;
 /// A step shorter than this, in standard errors, ends the search.
@@ -28,17 +30,43 @@ pub struct Conditions {
     pub features: Vec<fn(f64) -> f64>,
     /// How many earlier errors each error is multiplied by.
     pub lags: usize,
+    /// The features see the observation less the series' mean, over its deviation. The first one's error is
+    /// also multiplied by each regressor, so that the coefficients can be found.
+    pub standardized: bool,
 }
 
 impl Conditions {
     /// `features.len() × (1 + lags)` conditions.
     pub fn new(features: &[fn(f64) -> f64], lags: usize) -> Self {
-        Self { features: features.to_vec(), lags }
+        Self { features: features.to_vec(), lags, standardized: false }
     }
 
-    fn count(&self) -> usize {
-        self.features.len() * (1 + self.lags)
+    /// Standardised conditions that suit a model: on the observation and its square, or in a model of
+    /// volatility, where tails are heavy, on low powers of its size.
+    pub fn usual(description: &Description, lags: usize) -> Self {
+        let features: &[fn(f64) -> f64] = if description.zero_is_singular {
+            &[|y| y, f64::abs, |y| y.abs().sqrt()]
+        } else if description.abilities.discrete && description.abilities.density != Density::Smooth
+        {
+            // The square of a binary value says nothing new.
+            &[|y| y]
+        } else {
+            &[|y| y, |y| y * y]
+        };
+        Self { standardized: true, ..Self::new(features, lags) }
     }
+
+    fn count(&self, series: &Series) -> usize {
+        let regressors = if self.standardized { series.regressor_count() } else { 0 };
+        self.features.len() * (1 + self.lags) + regressors
+    }
+}
+
+/// A column less its mean, over its deviation, as a function.
+fn standardizer(column: impl Iterator<Item = f64>) -> impl Fn(f64) -> f64 {
+    let moments = Moments::of_sample(&column.filter(|value| !value.is_nan()).collect::<Vec<_>>());
+    let sd = moments.sd();
+    move |value| (value - moments.mean) / sd
 }
 
 /// A fit by the iterated generalised method of moments.
@@ -51,8 +79,14 @@ pub struct MomentFit {
     pub statistic: f64,
     /// Its degrees of freedom: the conditions less the free parameters.
     pub degrees_of_freedom: usize,
+    /// The chance of a larger J if the model is right; NaN with no degree of freedom.
+    pub p_value: f64,
     /// Why the search stopped.
     pub termination: Termination,
+    /// The filter that made the predictions.
+    pub estimator: Estimator,
+    /// Reasons to trust it less.
+    pub warnings: Vec<Warning>,
 }
 
 struct System<'a> {
@@ -86,18 +120,21 @@ impl Problem<'_> {
     ) -> Result<MomentFit, Error> {
         let space = Space::new(self.description(), &options.fixed)?;
         let free = space.free().len();
-        if self.series.columns() != 1 || conditions.count() < free {
+        if self.series.columns() != 1 || conditions.count(self.series) < free {
             return Err(Error::Request(format!(
-                "{free} parameters need at least as many moment conditions, on a series of one column"
+                "{free} parameters need at least as many moment conditions, on a series of one column; use more lags"
             )));
         }
-        self.check_enough_data(conditions.count())?;
+        let shortness = self.check_enough_data(conditions.count(self.series))?;
         let guesses = self.starting_points(&space, options)?;
         let problem = &self.clone().with_method(self.particle_method());
         let estimator = problem.prepare(&space.values(guesses[0].as_slice()), Job::Surface)?;
         let (key, meter) =
             (self.key.named("moments"), Meter::new(self.watcher, "filter runs", None));
-        System { problem, space, estimator, conditions, key, meter }.solve(&guesses)
+        let mut fit =
+            System { problem, space, estimator, conditions, key, meter }.solve(&guesses)?;
+        fit.warnings.extend(shortness);
+        Ok(fit)
     }
 
     fn particle_method(&self) -> MethodOptions {
@@ -125,8 +162,9 @@ impl System<'_> {
             .min_by(|a, b| distances[*a].total_cmp(&distances[*b]))
             .ok_or(Error::NoStart)?;
         let mut scales = vec![0.1; self.space.free().len()];
-        let mut here =
-            self.linearize(guesses[nearest].clone(), &mut scales)?.ok_or(Error::NoStart)?;
+        let mut here = self.linearize(guesses[nearest].clone(), &mut scales)?.ok_or_else(|| {
+            Error::Request("at the starting values the moment conditions do not identify every parameter; give other values, fix some parameters, or maximise the likelihood".into())
+        })?;
         for _ in 0..MOST_STEPS {
             let step = -&here.covariance * here.jacobian.tr_mul(&here.sums);
             let length = (&here.jacobian * &step).norm();
@@ -230,7 +268,15 @@ impl System<'_> {
             Err(error) if error.is_numerical() => return Ok(None),
             other => other?,
         };
+        let (series, own) = (self.problem.series, errors.ncols() * (1 + self.conditions.lags));
+        let count = self.conditions.count(series);
+        let regressors: Vec<_> = (0..count - own)
+            .map(|column| standardizer(series.rows().map(move |row| row.regressors()[column])))
+            .collect();
         let term = |row: usize, condition: usize| {
+            if let Some(column) = condition.checked_sub(own) {
+                return errors[(row, 0)] * regressors[column](series.row(row).regressors()[column]);
+            }
             let (feature, lag) = (condition % errors.ncols(), condition / errors.ncols());
             let earlier = if lag == 0 {
                 1.0
@@ -239,7 +285,7 @@ impl System<'_> {
             };
             errors[(row, feature)] * earlier
         };
-        Ok(Some(DMatrix::from_fn(errors.nrows(), self.conditions.count(), term))
+        Ok(Some(DMatrix::from_fn(errors.nrows(), count, term))
             .filter(|terms| terms.sum().is_finite()))
     }
 
@@ -258,6 +304,7 @@ impl System<'_> {
             Columns::default(),
         );
         let mut errors = DMatrix::zeros(series.len(), self.conditions.features.len());
+        let standard = standardizer(series.column(0));
         for row in series.rows() {
             let predicted = filter.predict(
                 &row,
@@ -269,6 +316,9 @@ impl System<'_> {
             }) {
                 model.draw_observations(&row, &cloud, &mut noise, &mut draws)?;
                 for (column, feature) in self.conditions.features.iter().enumerate() {
+                    let feature = |y: f64| {
+                        feature(if self.conditions.standardized { standard(y) } else { y })
+                    };
                     errors[(row.index(), column)] = feature(row.y())
                         - draws[0].iter().map(|y| feature(*y)).sum::<f64>() / draws.rows() as f64;
                 }
@@ -309,7 +359,7 @@ impl System<'_> {
                 std_error,
                 interval: interval(self.space.range(position), value, std_error),
                 mc_error: known(
-                    pf_num::Moments::of_sample(
+                    Moments::of_sample(
                         &shifts.iter().map(|shift| shift[position]).collect::<Vec<_>>(),
                     )
                     .sd(),
@@ -317,13 +367,24 @@ impl System<'_> {
                 standing: if free { Standing::Interior } else { Standing::Fixed },
             }
         };
-        let estimates =
+        let estimates: Vec<Estimate> =
             self.problem.description().parameters.iter().enumerate().map(estimate).collect();
+        let (statistic, degrees_of_freedom) =
+            (here.sums.norm_squared(), here.sums.len() - here.point.len());
+        let is_noisy = estimates.iter().any(|estimate| estimate.mc_error > estimate.std_error);
+        let mut warnings = super::warnings::of_estimates(&estimates);
+        warnings.extend(
+            (termination != Termination::Converged).then_some(Warning::NotConverged(termination)),
+        );
         Ok(MomentFit {
             estimates,
-            statistic: here.sums.norm_squared(),
-            degrees_of_freedom: here.sums.len() - here.point.len(),
-            termination,
+            statistic,
+            degrees_of_freedom,
+            p_value: ChiSquared::new(degrees_of_freedom as f64)
+                .map_or(f64::NAN, |law| law.sf(statistic)),
+            termination: if is_noisy { Termination::Noisy } else { termination },
+            estimator: self.estimator.clone(),
+            warnings,
         })
     }
 }

@@ -1,62 +1,253 @@
-//! The likelihood along each parameter, with the others following it.
+//! Profile likelihoods, and the intervals that they give.
 
-use crate::{Error, Fit, Problem, Standing};
-use pf_models::Space;
+use super::errors::NORMAL_975;
+use super::search::{Goal, search};
+use super::spikes::Spikes;
+use super::surface::{Grain, Point, Surface};
+use crate::progress::Meter;
+use crate::{Error, Estimate, Fit, Problem, Standing, Termination, tasks};
+use pf_models::{Domain, Space};
+use pf_num::Moments;
 
-/// The log-likelihood along the ridge on which one parameter moves and the others keep near their best.
+/// The likelihood's estimates at each point, under a method with Monte Carlo error.
+pub const SEEDS: usize = 8;
+/// The walk aims at steps of this size in the signed root √(2 × drop), and stops beyond the last.
+const STRIDE: f64 = 0.8;
+const LAST_ROOT: f64 = 2.2;
+/// On a log or logit scale: the longest step, and how far the walk goes before it gives up on a bound.
+const LONGEST_STEP: f64 = 3.0;
+const FURTHEST: f64 = 16.0;
+const MOST_STEPS: usize = 24;
+
+/// The log-likelihood, maximised over the other parameters, at values of one.
 #[derive(Clone, Debug)]
 #[non_exhaustive]
 pub struct Profile {
     /// The parameter's position.
     pub position: usize,
-    /// Its values.
+    /// Its values, in increasing order.
     pub values: Vec<f64>,
     /// The log-likelihood at each, less that at the estimate.
     pub drops: Vec<f64>,
+    /// Where it has fallen by 1.92, and by more if it has Monte Carlo error. An end is infinite
+    /// where the data set no bound.
+    pub interval: (f64, f64),
 }
 
 impl Problem<'_> {
-    /// A profile for each parameter that has a standard error, three of them to each side.
-    ///
-    /// The others follow by their regression on it, and are not fitted again. So each is a lower
-    /// bound on the profile likelihood, and close to it near the estimate.
+    /// A profile for each parameter that has a standard error or is on a boundary.
     pub fn profiles(&self, fit: &Fit) -> Result<Vec<Profile>, Error> {
-        const HALF: i32 = 8;
-        let fixed = fit.estimates.iter().filter(|estimate| estimate.standing == Standing::Fixed);
-        let space = Space::new(
-            self.description(),
-            &fixed.map(|estimate| (&estimate.name, estimate.value)).collect::<Vec<_>>(),
-        )?;
-        let (centre, mut profiles) = (super::Point::from(space.point(&fit.values())), Vec::new());
-        for (coordinate, &position) in space
-            .free()
-            .iter()
-            .enumerate()
-            .filter(|(_, position)| fit.estimates[**position].std_error > 0.0)
-        {
-            let direction =
-                fit.covariance.column(coordinate) / fit.covariance[(coordinate, coordinate)].sqrt();
-            let point = |step: i32| {
-                space.values(
-                    (&centre + &direction * (3.0 * f64::from(step) / f64::from(HALF))).as_slice(),
-                )
-            };
-            let points: Vec<Vec<f64>> = (-HALF..=HALF).map(point).collect();
-            let heights = match self.slice(&points, Some(2)) {
-                Err(Error::Cancelled) => return Err(Error::Cancelled),
-                Err(_) => continue,
-                Ok(heights) => heights,
-            };
-            let drops = heights
-                .iter()
-                .map(|height| height.loglik - heights[HALF as usize].loglik)
-                .collect();
-            profiles.push(Profile {
-                position,
-                values: points.iter().map(|values| values[position]).collect(),
-                drops,
-            });
+        let terrain = &fit.terrain;
+        if !terrain.profiles.is_empty() || terrain.ridges.is_empty() {
+            return Ok(terrain.profiles.clone());
         }
-        Ok(profiles)
+        let space = Space::new(self.description(), &fixed_values(&fit.estimates))?;
+        let (meter, spikes) = (Meter::new(self.watcher, "likelihoods", None), Spikes::find(self));
+        let mut surface = Surface::new(self, space, terrain.estimator.clone(), &meter, &spikes);
+        surface.grain = terrain.grain;
+        let profiler = Profiler::new(&surface, &fit.estimates, &terrain.point, SEEDS)?;
+        Ok(profiler.trace(&terrain.ridges)?.0)
+    }
+}
+
+fn fixed_values(estimates: &[Estimate]) -> Vec<(String, f64)> {
+    let fixed = estimates.iter().filter(|estimate| estimate.standing == Standing::Fixed);
+    fixed.map(|estimate| (estimate.name.clone(), estimate.value)).collect()
+}
+
+/// A point of a profile.
+#[derive(Clone)]
+struct Spot {
+    /// The parameter, on its unconstrained scale.
+    place: f64,
+    point: Point,
+    /// How far the log-likelihood is under the maximum, and the Monte Carlo error of that.
+    drop: f64,
+    error: f64,
+}
+
+impl Spot {
+    fn root(&self) -> f64 {
+        (2.0 * self.drop.max(0.0)).sqrt()
+    }
+
+    /// How far the signed root is beyond its 95% limit. Its Monte Carlo variance adds to its
+    /// sampling variance of 1, as in Ionides and others (2017).
+    fn excess(&self) -> f64 {
+        self.root() - NORMAL_975 * (self.error / NORMAL_975).hypot(1.0)
+    }
+}
+
+pub struct Profiler<'a> {
+    surface: &'a Surface<'a>,
+    estimates: &'a [Estimate],
+    top: &'a Point,
+    /// The log-likelihood there, for each seed.
+    heights: Vec<f64>,
+}
+
+impl<'a> Profiler<'a> {
+    pub fn new(
+        surface: &'a Surface<'a>,
+        estimates: &'a [Estimate],
+        top: &'a Point,
+        seeds: usize,
+    ) -> Result<Self, Error> {
+        let seeds = if surface.estimator.method().is_exact() { 1 } else { seeds };
+        Ok(Self { surface, estimates, top, heights: Self::heights(surface, top, seeds)? })
+    }
+
+    fn heights(surface: &Surface, point: &Point, seeds: usize) -> Result<Vec<f64>, Error> {
+        let key = |seed: usize| surface.key.named("profile").numbered(seed as u64);
+        surface.converged().heights_by_seed(point, &(0..seeds).map(key).collect::<Vec<_>>())
+    }
+
+    /// The profile's drop where the parameter has the value that it has at `point`.
+    pub fn drop_at(&self, position: usize, point: &Point) -> Result<f64, Error> {
+        let value = self.surface.space.values(point.as_slice())[position];
+        let place = self.surface.space.range(position).unconstrain(value);
+        let spot = self.spot(position, place, &[point.clone(), self.top.clone()])?;
+        Ok(spot.map_or(f64::INFINITY, |spot| spot.drop))
+    }
+
+    /// The profiles, and the likeliest point on them if it is clearly above the estimate. `ridges`
+    /// gives the directions in which to set out.
+    pub fn trace(&self, ridges: &[(usize, Point)]) -> Result<(Vec<Profile>, Option<Point>), Error> {
+        let ridge = |position| ridges.iter().find(|own| own.0 == position).map(|own| &own.1);
+        let positions: Vec<usize> = (0..self.estimates.len())
+            .filter(|p| ridge(*p).is_some() || self.estimates[*p].standing == Standing::Boundary)
+            .collect();
+        let walks = tasks::map(2 * positions.len(), |task| {
+            self.walk(positions[task / 2], [-1.0, 1.0][task % 2], ridge(positions[task / 2]))
+        })?;
+
+        let profile = |(&position, sides): (&usize, &[(Vec<Spot>, f64)])| {
+            let range = self.surface.space.range(position);
+            let mut spots: Vec<&Spot> = sides[0].0.iter().chain(&sides[1].0[1..]).collect();
+            spots.retain(|spot| spot.root() < 2.0 * LAST_ROOT);
+            spots.sort_by(|a, b| a.place.total_cmp(&b.place));
+            let end = |place: f64| if place.is_finite() { range.constrain(place) } else { place };
+            Profile {
+                position,
+                values: spots.iter().map(|spot| range.constrain(spot.place)).collect(),
+                drops: spots.iter().map(|spot| -spot.drop).collect(),
+                interval: (end(sides[0].1), end(sides[1].1)),
+            }
+        };
+        let margin = 0.02 + 3.0 * self.surface.grain.slight;
+        let higher = (walks.iter().flat_map(|walk| &walk.0))
+            .filter(|spot| spot.drop < -margin - 4.0 * spot.error)
+            .min_by(|a, b| a.drop.total_cmp(&b.drop));
+        let profiles = positions.iter().zip(walks.chunks(2)).map(profile).collect();
+        Ok((profiles, higher.map(|spot| spot.point.clone())))
+    }
+
+    /// The spots on one side, from the estimate on, and the place where the interval ends.
+    fn walk(
+        &self,
+        position: usize,
+        side: f64,
+        ridge: Option<&Point>,
+    ) -> Result<(Vec<Spot>, f64), Error> {
+        let (space, estimate) = (&self.surface.space, &self.estimates[position]);
+        let range = space.range(position);
+        let (origin, is_bounded) = (range.unconstrain(estimate.value), range != Domain::REAL);
+        let unit = estimate.std_error / range.log_slope(origin).exp();
+        let longest = if is_bounded { LONGEST_STEP } else { f64::MAX };
+        let mut heading = ridge.map_or(self.top * 0.0, |ridge| ridge / unit);
+        let mut step = (STRIDE * unit).min(longest);
+        let mut spots =
+            vec![Spot { place: origin, point: self.top.clone(), drop: 0.0, error: 0.0 }];
+        while spots.len() < MOST_STEPS {
+            let last = &spots[spots.len() - 1];
+            let guesses = [&last.point + &heading * (side * step), last.point.clone()];
+            let Some(spot) = self.spot(position, last.place + side * step, &guesses)? else {
+                break;
+            };
+            let (rise, distance) = (spot.root() - last.root(), (spot.place - origin).abs());
+            // From a boundary, the way back into the domain may be level for long.
+            let is_outward = ridge.is_some() || side * origin > 0.0 && distance > FURTHEST;
+            let is_level = distance > 0.5 * FURTHEST && (spot.drop - last.drop).abs() < 1e-3;
+            let is_over = spot.root() > LAST_ROOT && spot.excess() > 0.0
+                || is_bounded && is_outward && (is_level || distance > FURTHEST);
+            heading = (&spot.point - &last.point) / (side * step);
+            step = (step * (STRIDE / rise.max(0.0)).clamp(0.5, 2.5)).min(longest);
+            spots.push(spot);
+            if is_over {
+                break;
+            }
+        }
+        let end = match spots.iter().rposition(|spot| spot.excess() <= 0.0) {
+            Some(inner) if inner + 1 < spots.len() => self.crossing(
+                position,
+                [spots[inner].clone(), spots[inner + 1].clone()],
+                &mut spots,
+            )?,
+            _ => side * f64::INFINITY,
+        };
+        Ok((spots, end))
+    }
+
+    /// Where the profile crosses its limit between two spots, by false position on the signed root.
+    fn crossing(
+        &self,
+        position: usize,
+        [mut inner, mut outer]: [Spot; 2],
+        spots: &mut Vec<Spot>,
+    ) -> Result<f64, Error> {
+        const MOST_TRIES: usize = 8;
+        let share = |inner: &Spot, outer: &Spot| inner.excess() / (inner.excess() - outer.excess());
+        for _ in 0..MOST_TRIES {
+            let tolerance = 0.05 + inner.error;
+            if inner.excess() > -tolerance || outer.excess() < tolerance {
+                break;
+            }
+            let share = share(&inner, &outer).clamp(0.1, 0.9);
+            let place = inner.place + share * (outer.place - inner.place);
+            let guesses = [inner.point.lerp(&outer.point, share), inner.point.clone()];
+            let Some(spot) = self.spot(position, place, &guesses)? else { break };
+            *if spot.excess() > 0.0 { &mut outer } else { &mut inner } = spot.clone();
+            spots.push(spot);
+        }
+        Ok(inner.place + share(&inner, &outer) * (outer.place - inner.place))
+    }
+
+    /// Maximises over the other parameters, from the likeliest guess. `None` beyond the domain.
+    fn spot(&self, position: usize, place: f64, guesses: &[Point]) -> Result<Option<Spot>, Error> {
+        let whole = &self.surface.space;
+        let mut fixed = fixed_values(self.estimates);
+        fixed.push((self.estimates[position].name.clone(), whole.range(position).constrain(place)));
+        let Ok(space) = Space::new(self.surface.problem.description(), &fixed) else {
+            return Ok(None);
+        };
+        let reduced = |guess: &Point| Point::from(space.point(&whole.values(guess.as_slice())));
+        let guesses: Vec<Point> = guesses.iter().map(reduced).collect();
+        let mut surface = Surface { space, ..self.surface.clone() };
+        let Some((_, start)) = surface.converged().ranked(&guesses)?.into_iter().next() else {
+            return Ok(Some(Spot {
+                place,
+                point: self.top.clone(),
+                drop: f64::MAX / 4.0,
+                error: 0.0,
+            }));
+        };
+        surface.move_anchor(&start)?;
+        if surface.grain != Grain::ROUGH {
+            surface.grain.level = surface.grain.level.max(0.03);
+        }
+        let optimizer = surface.optimizer();
+        let summit = search(&mut surface, &start, optimizer, Goal::Height)?;
+        let best = if summit.termination == Termination::Unbounded { start } else { summit.point };
+
+        let heights = Self::heights(&surface, &best, self.heights.len())?;
+        let drops: Vec<f64> =
+            self.heights.iter().zip(heights).map(|(top, own)| top - own).collect();
+        let drop = Moments::of_sample(&drops);
+        Ok(Some(Spot {
+            place,
+            point: whole.point(&surface.space.values(best.as_slice())).into(),
+            drop: drop.mean.min(f64::MAX / 4.0),
+            error: (drop.variance / drops.len() as f64).sqrt().max(0.0),
+        }))
     }
 }

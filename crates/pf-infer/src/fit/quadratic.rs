@@ -37,7 +37,7 @@ impl Quadratic {
                     return Ok(Some(quadratic));
                 }
                 Some(quadratic) => frame = frame.whitened(&quadratic.information),
-                None => frame.axes *= 0.2,
+                None => frame = frame.shrunk(0.2),
             }
         }
         Ok(None)

@@ -3,9 +3,8 @@
 //! Where the state's law has several modes, the smooth filter's likelihood has ripples. The search
 //! stops on top of one, whose curvature would make the standard errors far too small.
 
-use super::search::{Summit, search};
+use super::search::{Goal, Summit, search};
 use super::surface::{Grain, Surface};
-use super::ties::Ties;
 use crate::{Error, Estimate, Method, Optimizer, Termination, tasks};
 
 /// Ripples are sought only if a Monte Carlo error is over this share of its standard error.
@@ -45,11 +44,7 @@ pub fn are_present(
 }
 
 /// Goes on from the summit as on a likelihood that is not continuous.
-pub fn search_through(
-    surface: &mut Surface,
-    summit: &Summit,
-    ties: Option<&Ties>,
-) -> Result<Summit, Error> {
+pub fn search_through(surface: &mut Surface, summit: &Summit) -> Result<Summit, Error> {
     surface.grain = Grain::ROUGH;
-    search(surface, &summit.point, Optimizer::NelderMead, ties)
+    search(surface, &summit.point, Optimizer::NelderMead, Goal::Shape)
 }

@@ -4,8 +4,7 @@ use super::boundary::{Plateau, Probe, probe};
 use super::climb::climb;
 use super::frame::Frame;
 use super::quadratic::Quadratic;
-use super::surface::{Point, Surface};
-use super::ties::Ties;
+use super::surface::{Grain, Point, Surface};
 use crate::{Error, Optimizer, Termination};
 
 const MOST_ROUNDS: usize = 30;
@@ -19,28 +18,40 @@ const UPWARD: f64 = -0.15;
 /// Where a search ended.
 pub struct Summit {
     pub point: Point,
-    pub height: f64,
     pub termination: Termination,
     pub plateaus: Vec<Option<Plateau>>,
     /// The shape there, in the coordinates that are on no plateau, if the search converged.
     pub shape: Option<Quadratic>,
 }
 
+/// What is wanted of a maximum.
+#[derive(Clone, Copy, PartialEq, Eq)]
+pub enum Goal {
+    /// Only its height, from a start that is already near it.
+    Height,
+    /// Its place and its curvature too.
+    Shape,
+}
+
 pub fn search(
-    surface: &Surface,
+    surface: &mut Surface,
     start: &Point,
     optimizer: Optimizer,
-    ties: Option<&Ties>,
+    goal: Goal,
 ) -> Result<Summit, Error> {
     let every: Vec<usize> = (0..start.len()).collect();
     let mut scales = vec![0.1; start.len()];
     let mut summit = Summit {
         point: start.clone(),
-        height: f64::NEG_INFINITY,
         termination: Termination::OutOfRounds,
         plateaus: vec![None; start.len()],
         shape: None,
     };
+    if goal == Goal::Height && surface.grain == Grain::ROUGH {
+        let shape = settle(surface, Frame::survey(surface, start, &every, &mut scales)?, 0)?;
+        let point = shape.map_or(summit.point, |shape| shape.frame.at(&short_step(&shape)));
+        return Ok(Summit { point, termination: Termination::Converged, ..summit });
+    }
     let (mut refusals, mut better_frame) = (0, None);
     for round in 0..MOST_ROUNDS {
         let frame = match better_frame.take() {
@@ -48,21 +59,35 @@ pub fn search(
             None => Frame::survey(surface, &summit.point, &every, &mut scales)?,
         };
         let ascent = climb(surface, &frame, optimizer)?;
-        (summit.point, summit.height) = (ascent.point, ascent.height);
-        if surface.is_on_spike(&summit.point, ties)? {
+        let has_arrived = ascent.finished && (ascent.is_short() || !surface.is_carried());
+        summit.point = ascent.point;
+        if surface.is_on_spike(&summit.point)? {
             return Ok(Summit { termination: Termination::Unbounded, ..summit });
         }
-        if !ascent.finished {
+        if !has_arrived {
+            surface.move_anchor(&summit.point)?;
             continue;
         }
 
-        let mut frame = Frame::survey(surface, &summit.point, &every, &mut scales)?;
-        match probe(surface, &summit.point, summit.height, &scales, start)? {
+        let is_known = goal == Goal::Height && ascent.gain < 0.5;
+        let mut frame = if is_known {
+            frame
+        } else {
+            Frame::survey(surface, &summit.point, &every, &mut scales)?
+        };
+        match probe(surface, &summit.point, &scales, start)? {
             Probe::Higher(point) => {
+                surface.move_anchor(&point)?;
                 summit.point = point;
                 continue;
             }
             Probe::Plateaus(plateaus) => summit.plateaus = plateaus,
+        }
+        if is_known {
+            return Ok(Summit { termination: Termination::Converged, ..summit });
+        } else if goal == Goal::Height {
+            better_frame = Some(frame);
+            continue;
         }
         let active: Vec<usize> =
             every.iter().copied().filter(|c| summit.plateaus[*c].is_none()).collect();
@@ -86,7 +111,9 @@ pub fn search(
             }
             Some(shape) if refusals < MOST_REFUSALS && shape.noise.is_none() => {
                 refusals += 1;
-                better_frame = Some(shape.frame.whitened(&shape.information));
+                summit.point = off_the_saddle(surface, &shape)?;
+                let frame = shape.frame.whitened(&shape.information);
+                better_frame = Some(frame.moved_to(summit.point.clone()));
             }
             shape => {
                 let point = shape.map_or(summit.point, |shape| shape.frame.origin);
@@ -101,6 +128,23 @@ fn is_maximum(surface: &Surface, shape: &Quadratic) -> bool {
     shape.distance() < surface.grain.near && shape.least_curvature > UPWARD
 }
 
+fn short_step(shape: &Quadratic) -> Point {
+    let step = shape.step();
+    &step * (LONGEST_STEP / step.norm()).min(1.0)
+}
+
+/// At a saddle there is no slope to follow, so this steps along the direction that curves upward.
+fn off_the_saddle(surface: &Surface, shape: &Quadratic) -> Result<Point, Error> {
+    let origin = shape.frame.origin.clone();
+    if shape.least_curvature > UPWARD {
+        return Ok(origin);
+    }
+    let eigen = shape.information.clone().symmetric_eigen();
+    let upward = eigen.eigenvectors.column(eigen.eigenvalues.imin());
+    let points = [0.0, -1.0, -0.3, 0.3, 1.0].map(|length| shape.frame.at(&(upward * length)));
+    Ok(surface.ranked(&points)?.into_iter().next().map_or(origin, |best| best.1))
+}
+
 /// The shape at the frame's origin. On a rough surface the optimiser stops on a spike of noise, so
 /// this goes on from there by Newton steps on regressions.
 fn settle(surface: &Surface, mut frame: Frame, round: usize) -> Result<Option<Quadratic>, Error> {
@@ -110,8 +154,7 @@ fn settle(surface: &Surface, mut frame: Frame, round: usize) -> Result<Option<Qu
             Some(shape)
                 if shape.noise.is_some() && step < STEPS && !is_maximum(surface, &shape) =>
             {
-                let stride = shape.step();
-                let origin = shape.frame.at(&(&stride * (LONGEST_STEP / stride.norm()).min(1.0)));
+                let origin = shape.frame.at(&short_step(&shape));
                 frame = shape.frame.whitened(&shape.information).moved_to(origin);
             }
             shape => return Ok(shape),

@@ -1,8 +1,9 @@
 //! The log-likelihood as a function of unconstrained coordinates, with common random numbers.
 
-use super::ties::Ties;
+use super::spikes::Spikes;
+use crate::importance::Source;
 use crate::progress::Meter;
-use crate::{Error, Estimator, Job, MethodOptions, Problem, Warning, tasks};
+use crate::{Error, Estimator, Job, MethodOptions, Optimizer, Problem, Warning, tasks};
 use nalgebra::{DMatrix, DVector};
 use pf_eis::ImportanceRun;
 use pf_models::{JointPrior, Key, Space};
@@ -80,12 +81,14 @@ impl Grain {
 }
 
 /// A prior, which turns the surface into a log-posterior.
+#[derive(Clone)]
 pub struct Belief<'a> {
     pub prior: &'a JointPrior,
     /// Its width in each coordinate.
     pub scales: Point,
 }
 
+#[derive(Clone)]
 pub struct Surface<'a> {
     pub problem: &'a Problem<'a>,
     pub space: Space<'a>,
@@ -94,11 +97,20 @@ pub struct Surface<'a> {
     pub belief: Option<Belief<'a>>,
     /// The random numbers of the search.
     pub key: Key,
-    pub evaluations: Meter<'a>,
+    pub evaluations: &'a Meter<'a>,
+    pub spikes: &'a Spikes,
+    /// Whether EIS may [carry](super::carry) its densities over from one point to the next.
+    pub may_carry: bool,
 }
 
 impl<'a> Surface<'a> {
-    pub fn new(problem: &'a Problem<'a>, space: Space<'a>, estimator: Estimator) -> Self {
+    pub fn new(
+        problem: &'a Problem<'a>,
+        space: Space<'a>,
+        estimator: Estimator,
+        evaluations: &'a Meter<'a>,
+        spikes: &'a Spikes,
+    ) -> Self {
         let (grain, key) = (Grain::of(&estimator), problem.key.named("fit"));
         Self {
             problem,
@@ -107,7 +119,18 @@ impl<'a> Surface<'a> {
             grain,
             belief: None,
             key,
-            evaluations: Meter::new(problem.watcher, "likelihoods", None),
+            evaluations,
+            spikes,
+            may_carry: true,
+        }
+    }
+
+    /// The optimiser that suits it.
+    pub fn optimizer(&self) -> Optimizer {
+        if self.grain == Grain::ROUGH || !self.estimator.is_continuous() {
+            Optimizer::NelderMead
+        } else {
+            Optimizer::Bfgs
         }
     }
 
@@ -136,7 +159,7 @@ impl<'a> Surface<'a> {
             .filter(Estimator::is_continuous)
             .unwrap_or(estimator);
         }
-        Ok(Self::new(problem, self.space.clone(), estimator))
+        Ok(Self::new(problem, self.space.clone(), estimator, self.evaluations, self.spikes))
     }
 
     /// Whether rounding has left the point's values inside their domains.
@@ -172,7 +195,7 @@ impl<'a> Surface<'a> {
     }
 
     /// Each observation's log-likelihood, or with `Detail::Total`, their sum alone.
-    fn terms(
+    pub fn terms(
         &self,
         point: &Point,
         key: Key,
@@ -190,14 +213,6 @@ impl<'a> Surface<'a> {
         }))
     }
 
-    /// Whether the point is on the spike that tied observations give the likelihood.
-    pub fn is_on_spike(&self, point: &Point, ties: Option<&Ties>) -> Result<bool, Error> {
-        let Some(ties) = ties else { return Ok(false) };
-        Ok(self
-            .terms(point, self.key, Detail::Rows)?
-            .is_some_and(|terms| ties.dominate(terms.as_slice())))
-    }
-
     /// A warning if the law of the first state is far from the data. EIS has no term for one row.
     pub fn far_start(&self, point: &Point) -> Result<Option<Warning>, Error> {
         /// Six standard deviations of a normal law.
@@ -213,13 +228,12 @@ impl<'a> Surface<'a> {
         Ok(drop.map(|drop| Warning::FarStart { drop }))
     }
 
-    /// The points at which the likelihood is not 0, likeliest first.
-    pub fn ranked<'p>(&self, points: &'p [Point]) -> Result<Vec<&'p Point>, Error> {
-        let mut ranked: Vec<(f64, &Point)> =
-            self.heights(points)?.into_iter().zip(points).collect();
+    /// The points at which the likelihood is not 0, likeliest first, each after its height.
+    pub fn ranked(&self, points: &[Point]) -> Result<Vec<(f64, Point)>, Error> {
+        let mut ranked: Vec<_> = self.heights(points)?.into_iter().zip(points.to_vec()).collect();
         ranked.retain(|(height, _)| height.is_finite());
         ranked.sort_by(|a, b| b.0.total_cmp(&a.0));
-        Ok(ranked.into_iter().map(|(_, point)| point).collect())
+        Ok(ranked)
     }
 
     /// The log-likelihood, or −∞.
@@ -231,6 +245,24 @@ impl<'a> Surface<'a> {
 
     pub fn heights(&self, points: &[Point]) -> Result<Vec<f64>, Error> {
         tasks::map(points.len(), |index| self.height(&points[index], self.key))
+    }
+
+    /// The heights at one point. Under EIS they share one density.
+    pub fn heights_by_seed(&self, point: &Point, keys: &[Key]) -> Result<Vec<f64>, Error> {
+        let mut surface = self.clone();
+        if let Some(importance) =
+            surface.estimator.importance_mut().filter(|_| self.contains(point))
+        {
+            let model = self.problem.family.at(&self.space.values(point.as_slice()))?;
+            match importance.density(&*model, self.problem.series, self.key) {
+                Ok(density) => importance.source = Source::Reused(density),
+                Err(error) if error.is_numerical() => {
+                    return Ok(vec![f64::NEG_INFINITY; keys.len()]);
+                }
+                Err(error) => return Err(error),
+            }
+        }
+        tasks::map(keys.len(), |seed| surface.height(point, keys[seed]))
     }
 
     /// For each column of `steps`, half the change in each observation's log-likelihood from one

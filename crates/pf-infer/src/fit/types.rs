@@ -2,7 +2,9 @@
 
 use std::fmt;
 
-use crate::{Likelihood, Warning};
+use super::Profile;
+use super::surface::{Grain, Point};
+use crate::{Error, Estimator, Likelihood, Warning};
 
 /// The choices in a fit.
 #[derive(Clone, Debug, Default)]
@@ -16,9 +18,26 @@ pub struct FitOptions {
     pub optimizer: Option<Optimizer>,
     /// How the standard errors are computed.
     pub covariance: Covariance,
+    /// How the intervals are computed.
+    pub intervals: Intervals,
+    /// The number of searches, from spread starts. Unless given, it depends on their cost and the model.
+    pub starts: Option<usize>,
 }
 
 impl FitOptions {
+    /// The most starts that a fit makes.
+    pub const MOST_STARTS: usize = 10_000;
+
+    pub(super) fn check(&self) -> Result<(), Error> {
+        match self.starts.filter(|starts| !(1..=Self::MOST_STARTS).contains(starts)) {
+            Some(starts) => Err(Error::Request(format!(
+                "the number of starts is {starts}; it must be from 1 to {}",
+                Self::MOST_STARTS
+            ))),
+            None => Ok(()),
+        }
+    }
+
     /// Starts a parameter at this value.
     #[must_use]
     pub fn with_start(mut self, name: &str, value: f64) -> Self {
@@ -84,6 +103,30 @@ impl Covariance {
     }
 }
 
+/// A way to find the 95% intervals.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
+#[non_exhaustive]
+pub enum Intervals {
+    /// 1.96 standard errors to each side on the unconstrained scale, so that it stays in the domain.
+    #[default]
+    Symmetric,
+    /// From the profile likelihood.
+    Profile,
+}
+
+impl Intervals {
+    /// Every way.
+    pub const ALL: &[Self] = &[Self::Symmetric, Self::Profile];
+
+    /// The name that `--intervals` takes.
+    pub fn name(self) -> &'static str {
+        match self {
+            Self::Symmetric => "symmetric",
+            Self::Profile => "profile",
+        }
+    }
+}
+
 /// Why a fit stopped.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 #[non_exhaustive]
@@ -96,6 +139,12 @@ pub enum Termination {
     OutOfRounds,
     /// The likelihood rises without bound.
     Unbounded,
+    /// The point looks like a maximum, but the likelihood is another when computed by other means.
+    Unconfirmed,
+    /// The search ended below its start, which is returned in its place.
+    BelowStart,
+    /// An estimate's Monte Carlo error exceeds its standard error.
+    Noisy,
 }
 
 impl fmt::Display for Termination {
@@ -105,6 +154,11 @@ impl fmt::Display for Termination {
             Self::Stalled => "no step helped, at a point that is not a clear maximum",
             Self::OutOfRounds => "the likelihood was still rising at the limit on iterations",
             Self::Unbounded => "the likelihood rises without bound",
+            Self::Unconfirmed => "a check by other means did not confirm the maximum",
+            Self::BelowStart => {
+                "the search ended below its start, so these are the starting values"
+            }
+            Self::Noisy => "a Monte Carlo error is larger than its standard error",
         })
     }
 }
@@ -136,7 +190,7 @@ impl Standing {
 }
 
 /// One parameter's estimate. Its errors are NaN unless it is [`Standing::Interior`] in a fit that
-/// converged.
+/// found a maximum.
 #[derive(Clone, Debug)]
 #[non_exhaustive]
 pub struct Estimate {
@@ -146,12 +200,33 @@ pub struct Estimate {
     pub value: f64,
     /// Its standard error.
     pub std_error: f64,
-    /// The ends of a 95% interval that is symmetric on the unconstrained scale, and so stays in the domain.
+    /// The ends of its 95% [interval](Intervals). By a profile, one is infinite where the data set no bound.
     pub interval: (f64, f64),
     /// The estimate's standard deviation over seeds; 0 for an exact method.
     pub mc_error: f64,
     /// What the data say about it.
     pub standing: Standing,
+}
+
+/// A local maximum of the likelihood.
+#[derive(Clone, Debug)]
+#[non_exhaustive]
+pub struct Maximum {
+    /// Its log-likelihood.
+    pub loglik: f64,
+    /// The parameters' values, in the model's order.
+    pub values: Vec<f64>,
+}
+
+/// What the search knew at its end, from which profiles set out.
+#[derive(Clone, Debug)]
+pub(super) struct Terrain {
+    pub estimator: Estimator,
+    pub grain: Grain,
+    pub point: Point,
+    pub ridges: Vec<(usize, Point)>,
+    /// If they have been traced already.
+    pub profiles: Vec<Profile>,
 }
 
 /// A maximum-likelihood fit.
@@ -160,6 +235,8 @@ pub struct Estimate {
 pub struct Fit {
     /// One for each parameter, in the model's order.
     pub estimates: Vec<Estimate>,
+    /// Their covariance, row by row. It is NaN for a parameter with no standard error.
+    pub covariance: Vec<Vec<f64>>,
     /// The likelihood at the estimates, from random numbers that the search never saw.
     pub likelihood: Likelihood,
     /// Why the search stopped.
@@ -168,22 +245,42 @@ pub struct Fit {
     pub optimizer: Optimizer,
     /// The number of likelihoods computed.
     pub evaluations: u64,
+    /// The number of points from which it searched.
+    pub starts: usize,
+    /// The distinct maxima that they led to, from the highest down. Spikes are left out, and so
+    /// are other maxima at which a regime degenerates.
+    pub maxima: Vec<Maximum>,
     /// Reasons to trust the fit less, those of its likelihood included.
     pub warnings: Vec<Warning>,
-    /// The inverse Hessian in the unconstrained coordinates, if the search converged.
-    pub(crate) covariance: nalgebra::DMatrix<f64>,
+    /// The number that the likelihood covers.
+    pub(crate) observations: usize,
+    pub(super) terrain: Terrain,
 }
 
 impl Fit {
-    /// Whether the search reached a maximum.
+    /// Whether the search reached a maximum that passed its checks.
     pub fn converged(&self) -> bool {
         self.termination == Termination::Converged
     }
 
-    /// Whether it converged, and no estimate's Monte Carlo error exceeds its standard error.
+    /// The same as [`converged`](Self::converged).
     pub fn is_reliable(&self) -> bool {
         self.converged()
-            && !self.estimates.iter().any(|estimate| estimate.mc_error > estimate.std_error)
+    }
+
+    /// Akaike's criterion; lower is better.
+    pub fn aic(&self) -> f64 {
+        2.0 * self.free() as f64 - 2.0 * self.likelihood.loglik
+    }
+
+    /// Schwarz's criterion; lower is better.
+    pub fn bic(&self) -> f64 {
+        (self.observations as f64).ln() * self.free() as f64 - 2.0 * self.likelihood.loglik
+    }
+
+    /// The number of parameters that were not held fixed.
+    pub(crate) fn free(&self) -> usize {
+        self.estimates.iter().filter(|estimate| estimate.standing != Standing::Fixed).count()
     }
 
     /// The estimates, in the model's order.

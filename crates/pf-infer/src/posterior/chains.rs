@@ -44,7 +44,7 @@ pub fn independent(
     Ok(lengths.iter().map(run).collect())
 }
 
-/// The adaptive random walk of Roberts and Rosenthal (2009), in the coordinates of the mode's axes.
+/// The adaptive random walk of Roberts and Rosenthal (2009).
 pub fn random_walk(target: &Target, lengths: &[usize]) -> Result<Vec<Chain>, Error> {
     /// A task takes a chain this many steps on, so that its likelihoods reach the journal in time.
     const LEG: usize = 128;
@@ -97,11 +97,6 @@ impl Default for Walk {
     }
 }
 
-fn visit(visitor: &mut Visitor, position: &DVector<f64>, key: Key) -> Result<Visit, Error> {
-    let mode = &visitor.target.mode;
-    visitor.visit((&mode.point + &mode.axes * position).data.into(), key)
-}
-
 impl Walk {
     /// The chains start well apart, so that R-hat can tell if they fail to meet.
     fn start(visitor: &mut Visitor, key: Key) -> Result<Self, Error> {
@@ -109,7 +104,7 @@ impl Walk {
         let mut position = DVector::zeros(size);
         stream.fill_normal(position.as_mut_slice());
         position *= 2.0;
-        let current = visit(visitor, &position, key.numbered(0))?;
+        let current = visitor.visit(position.data.clone().into(), key.numbered(0))?;
         if !current.log_posterior.is_finite() {
             position.fill(0.0);
         }
@@ -135,7 +130,7 @@ impl Walk {
             (&scatter / self.count).cholesky().filter(|_| self.stream.uniform() > FIXED_SHARE);
         let stride =
             root.map_or(&normals * 0.1, |root| root.l() * &normals * 2.38) / (size as f64).sqrt();
-        let proposal = visit(visitor, &(&position + &stride), key)?;
+        let proposal = visitor.visit((&position + &stride).data.into(), key)?;
         let has_moved =
             self.stream.uniform().ln() + self.current.log_posterior < proposal.log_posterior;
         if has_moved {

@@ -1,6 +1,7 @@
 //! The posterior of the parameters, from the whole series at once (Scharth and Kohn, §5).
 
 mod chains;
+mod defaults;
 mod summary;
 mod target;
 mod tuning;
@@ -16,6 +17,8 @@ use crate::progress::Meter;
 use crate::store::Journal;
 use crate::{Error, FitOptions, Job, Problem};
 use chains::Chain;
+use defaults::decisive_default;
+use nalgebra::DMatrix;
 use pf_models::JointPrior;
 use pf_num::{LogMean, pareto_shape};
 use target::{Target, Visit};
@@ -25,7 +28,7 @@ const FEWEST_DRAWS: usize = 10;
 impl Problem<'_> {
     /// Draws from the posterior. A poor run is still returned, and says so.
     pub fn sample(&self, options: &SampleOptions) -> Result<Posterior, Error> {
-        let prior = JointPrior::new(self.description(), &options.priors, &options.fixed)?;
+        let mut prior = JointPrior::new(self.description(), &options.priors, &options.fixed)?;
         let lengths = chain_lengths(options, prior.space().free().len())?;
         let estimator = self.estimator(Job::Likelihood)?;
         if !estimator.is_unbiased() {
@@ -38,13 +41,23 @@ impl Problem<'_> {
         let journal = Journal::open(self);
         let outcome = (|| {
             let ties = Ties::find(self.description(), self.series);
-            let search = FitOptions {
+            let mut search = FitOptions {
                 start: options.start.clone(),
                 fixed: options.fixed.clone(),
                 ..FitOptions::default()
             };
-            let mode = self.mode(&prior, &search, ties.as_ref())?;
-            run(Target::new(self, &prior, estimator, mode, ties, &journal)?, options, &lengths)
+            let (mut mode, mut widenings) = (self.mode(&prior, &search)?, Vec::new());
+            if let Some(wider) = self.widen_defaults(&options.priors, &prior, &mode, &search)? {
+                let priors = [&options.priors[..], &wider.priors].concat();
+                prior = JointPrior::new(self.description(), &priors, &options.fixed)?;
+                search.start =
+                    wider.fit.estimates.into_iter().map(|own| (own.name, own.value)).collect();
+                (mode, widenings) = (self.mode(&prior, &search)?, wider.warnings);
+            }
+            let target = Target::new(self, &prior, estimator, mode, ties, &journal)?;
+            let mut posterior = run(target, options, &lengths)?;
+            posterior.warnings.extend(widenings);
+            Ok(posterior)
         })();
         let saved = if journal.is_empty() { Ok(()) } else { journal.save() };
         match outcome {
@@ -78,10 +91,14 @@ fn chain_lengths(options: &SampleOptions, free: usize) -> Result<Vec<usize>, Err
     Err(Error::Request(problem))
 }
 
+/// Student's t with three degrees of freedom, and the same scale in every direction.
+fn round_law(centre: &[f64], squared_scale: f64) -> Option<StudentMixture> {
+    let scale = DMatrix::<f64>::identity(centre.len(), centre.len()) * squared_scale;
+    StudentMixture::single(centre, scale.as_slice(), 3.0).ok()
+}
+
 fn train(target: &Target) -> Result<StudentMixture, Error> {
-    let scale = &target.mode.axes * target.mode.axes.transpose() * 2.0;
-    let start = StudentMixture::single(target.mode.point.as_slice(), scale.as_slice(), 3.0)
-        .map_err(|_| Error::NoStart)?;
+    let start = round_law(&vec![0.0; target.mode.point.len()], 2.0).ok_or(Error::NoStart)?;
     let meter = Meter::new(target.problem.watcher, "training draws", None);
     let round = |count, draw: Proposals| {
         target.map(count, &meter, |number, visitor| {
@@ -97,7 +114,7 @@ fn run(mut target: Target, options: &SampleOptions, lengths: &[usize]) -> Result
     let loglik_variance = tuning::tune(&mut target)?;
     let (target, total) = (&target, lengths.iter().sum::<usize>());
     let draw = |visit: &Visit, chain: usize, weight: f64| Draw {
-        values: target.space.values(&visit.point),
+        values: target.values(&visit.point),
         chain,
         weight,
         loglik: visit.loglik,
@@ -112,11 +129,14 @@ fn run(mut target: Target, options: &SampleOptions, lengths: &[usize]) -> Result
             None,
         )
     };
+    let mut is_redrawn = false;
     let (draws, acceptance, log_mean) = match options.sampler {
         Sampler::Pmmh => unweighted(chains::random_walk(target, lengths)?),
         Sampler::Pimh => unweighted(chains::independent(target, &train(target)?, lengths)?),
         Sampler::Is2 => {
-            let (visits, logs) = weighted::draws(target, &train(target)?, total)?;
+            let (weighted, again) = weighted::draws(target, &train(target)?, total)?;
+            let (visits, logs): (Vec<Visit>, Vec<f64>) = weighted.into_iter().unzip();
+            is_redrawn = again;
             let draws = visits
                 .iter()
                 .zip(normalized(&logs, 1.0))
@@ -141,14 +161,11 @@ fn run(mut target: Target, options: &SampleOptions, lengths: &[usize]) -> Result
         draws,
         marginals,
         acceptance,
+        is_redrawn,
     };
     let informative = |position: &usize| {
-        informative_default(
-            target.problem,
-            &options.priors,
-            *position,
-            posterior.marginals[*position].quantiles[1],
-        )
+        let quantiles = posterior.marginals[*position].quantiles;
+        decisive_default(target.problem, &options.priors, target.prior, *position, quantiles)
     };
     let warnings: Vec<_> = target
         .space

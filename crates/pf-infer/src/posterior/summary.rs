@@ -1,5 +1,6 @@
 //! From draws to summaries, Monte Carlo errors and warnings.
 
+use crate::likelihood::FEWEST_EFFECTIVE;
 use crate::{Convergence, Draw, Error, Marginal, Posterior, Problem, QUANTILES, Warning, Workers};
 use pf_models::{JointPrior, Key, Prior};
 use pf_num::{Moments, weighted_quantiles};
@@ -96,6 +97,8 @@ pub fn marginals(
             convergence,
         }
     };
+    let is_dominated = crate::mitisem::effective_size(&weights) < FEWEST_EFFECTIVE;
+    let total_error = if is_dominated { f64::NAN } else { total_error };
     Ok((columns.iter().enumerate().map(marginal).collect(), total_error))
 }
 

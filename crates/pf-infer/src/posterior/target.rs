@@ -1,4 +1,7 @@
-//! The log-posterior in unconstrained coordinates, with an unbiased estimate of the likelihood.
+//! The log-posterior, with an unbiased estimate of the likelihood.
+//!
+//! A point is given along the mode's axes, so the samplers never see the parameters' units or
+//! correlations.
 
 use std::sync::atomic::{AtomicUsize, Ordering};
 
@@ -7,7 +10,7 @@ use crate::importance::{Importance, Source};
 use crate::progress::Meter;
 use crate::store::{Entry, Journal};
 use crate::{Error, Estimator, Problem, Warning};
-use nalgebra::{DMatrix, DVector};
+use nalgebra::DVector;
 use pf_eis::Iterations;
 use pf_models::{JointPrior, Key, Space};
 use pf_num::{Persist, persist_fields};
@@ -15,6 +18,15 @@ use pf_num::{Persist, persist_fields};
 /// A point is near the mode if it is this many standard deviations beyond a typical draw, or less.
 /// It then cannot be on a spike.
 const NEAR: f64 = 3.0;
+
+/// The point's distance from the mode, in standard deviations.
+fn distance(point: &[f64]) -> f64 {
+    point.iter().map(|along| along * along).sum::<f64>().sqrt()
+}
+
+pub fn is_near(point: &[f64]) -> bool {
+    distance(point) < NEAR + (point.len() as f64).sqrt()
+}
 
 /// Within `radius` standard deviations of the mode, an importance density gets just so many iterations.
 #[derive(Clone, Copy)]
@@ -40,7 +52,8 @@ pub struct Target<'a> {
     pub estimator: Estimator,
     pub mode: Mode,
     pub shortcut: Shortcut,
-    whitener: DMatrix<f64>,
+    /// The log of the volume between the mode's axes.
+    log_volume: f64,
     ties: Option<Ties>,
     journal: &'a Journal<'a>,
     failures: AtomicUsize,
@@ -55,7 +68,10 @@ impl<'a> Target<'a> {
         ties: Option<Ties>,
         journal: &'a Journal<'a>,
     ) -> Result<Self, Error> {
-        let whitener = mode.axes.clone().try_inverse().ok_or(Error::NoStart)?;
+        let log_volume = mode.axes.clone().lu().u().diagonal().map(|side| side.abs().ln()).sum();
+        if !log_volume.is_finite() {
+            return Err(Error::NoStart);
+        }
         Ok(Self {
             problem,
             prior,
@@ -63,20 +79,20 @@ impl<'a> Target<'a> {
             estimator,
             mode,
             shortcut: Shortcut { iterations: 0, radius: 0.0 },
-            whitener,
+            log_volume,
             ties,
             journal,
             failures: AtomicUsize::new(0),
         })
     }
 
-    /// The point's distance from the mode, in standard deviations.
-    fn distance(&self, point: &[f64]) -> f64 {
-        (&self.whitener * (DVector::from_column_slice(point) - &self.mode.point)).norm()
+    fn unconstrained(&self, point: &[f64]) -> DVector<f64> {
+        &self.mode.point + &self.mode.axes * DVector::from_column_slice(point)
     }
 
-    pub fn is_near(&self, point: &[f64]) -> bool {
-        self.distance(point) < NEAR + (point.len() as f64).sqrt()
+    /// The values of all the parameters.
+    pub fn values(&self, point: &[f64]) -> Vec<f64> {
+        self.space.values(self.unconstrained(point).as_slice())
     }
 
     /// Runs numbered tasks that visit points, on the problem's workers.
@@ -104,9 +120,9 @@ impl<'a> Target<'a> {
     /// posterior is that of the interior mode.
     fn loglik(&self, point: &[f64], values: &[f64], key: Key, meter: &Meter) -> Result<f64, Error> {
         let (ties, mut estimator) =
-            (self.ties.as_ref().filter(|_| !self.is_near(point)), self.estimator.clone());
+            (self.ties.as_ref().filter(|_| !is_near(point)), self.estimator.clone());
         if let Some(Importance { source: Source::Warm(_, iterations), .. }) =
-            estimator.importance_mut().filter(|_| self.distance(point) < self.shortcut.radius)
+            estimator.importance_mut().filter(|_| distance(point) < self.shortcut.radius)
         {
             *iterations = Iterations::Frozen(self.shortcut.iterations);
         }
@@ -156,10 +172,12 @@ impl Visitor<'_> {
         let (target, meter) = (self.target, self.meter);
         meter.add(1)?;
         self.log.visits += 1;
-        let log_prior = target.prior.log_density(&target.space, &point);
+        let free = target.unconstrained(&point);
+        let log_prior =
+            target.prior.log_density(&target.space, free.as_slice()) + target.log_volume;
         let mut loglik = f64::NEG_INFINITY;
         if log_prior.is_finite() {
-            let values = target.space.values(&point);
+            let values = target.space.values(free.as_slice());
             let name = key.numbered(target.estimator.particles().unwrap_or(0) as u64);
             let compute = || target.loglik(&point, &values, key, meter);
             loglik = target.journal.recall(name, &values, &mut self.log.entries, compute)?;

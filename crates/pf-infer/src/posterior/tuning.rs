@@ -38,11 +38,13 @@ pub fn tune(target: &mut Target) -> Result<f64, Error> {
                 .for_each(|doubt| target.estimator.warn(Warning::Doubted(doubt))),
         }
         // Every fit starts from the mode's, never from a chain's last, or the target would change.
-        if let Some(importance) = target.estimator.importance_mut() {
+        if let Some(importance) =
+            target.estimator.importance_mut().filter(|_| target.mode.may_carry)
+        {
             importance.source = Source::Warm(pilot.density, Iterations::UntilConverged);
         }
     }
-    if target.estimator.importance().is_some() {
+    if target.estimator.importance().is_some() && target.mode.may_carry {
         choose_shortcut(target)?;
     }
     let Some(given) = target.estimator.particles() else { return Ok(0.0) };
@@ -58,7 +60,7 @@ pub fn tune(target: &mut Target) -> Result<f64, Error> {
         }
         let key = problem.key.named("tuning").numbered(round);
         let logs = target.map(PILOT_RUNS, &meter, |run, visitor| {
-            let mode = target.mode.point.data.clone().into();
+            let mode = vec![0.0; target.mode.point.len()];
             Ok(visitor.visit(mode, key.numbered(run as u64))?.loglik)
         })?;
         let variance = Some(Moments::of_sample(&logs).variance)
@@ -92,6 +94,15 @@ fn choose_shortcut(target: &mut Target) -> Result<(), Error> {
         target.shortcut.iterations = 1;
         nearby = variance_at(target, usual)?;
     }
+    if !(..PRECISE).contains(&nearby) {
+        // A density that is still far off after its iteration is not believed anywhere.
+        target.shortcut.radius = 0.0;
+        if !(..TOLERABLE + 4.0 * variance_at(target, usual)?).contains(&nearby) {
+            target.estimator = wanted;
+            return Ok(());
+        }
+        target.shortcut.radius = f64::INFINITY;
+    }
     let mut radius = 1.5 + usual;
     for further in [2.0 * usual, 3.0 * usual, 4.0 * usual] {
         if !(..TOLERABLE + 2.0 * nearby).contains(&variance_at(target, further)?) {
@@ -111,7 +122,7 @@ fn variance_at(target: &Target, radius: f64) -> Result<f64, Error> {
         let (key, mut direction) =
             (key.numbered(number as u64), DVector::zeros(target.mode.point.len()));
         key.stream().fill_normal(direction.as_mut_slice());
-        let point = &target.mode.point + &target.mode.axes * direction.normalize() * radius;
+        let point = direction.normalize() * radius;
         let mut visit = |run: u64| visitor.visit(point.data.clone().into(), key.numbered(run));
         Ok(0.5 * (visit(0)?.loglik - visit(1)?.loglik).powi(2))
     })?;

@@ -125,10 +125,13 @@ pub struct Posterior {
     pub draws: Vec<Draw>,
     /// One for each parameter, in the model's order.
     pub marginals: Vec<Marginal>,
-    /// For IS²: the log marginal likelihood, and its Monte Carlo error.
+    /// For IS²: the log marginal likelihood, and its Monte Carlo error, which is NaN if a few
+    /// draws hold all the weight.
     pub log_marginal_likelihood: Option<LogMean>,
     /// For IS²: the Pareto shape of the weights, which should be under 0.7.
     pub pareto_k: Option<f64>,
+    /// For IS²: a first run had heavy weights, so the proposal was mended and these draws made anew.
+    pub is_redrawn: bool,
     /// For chains: the share of proposals that were accepted.
     pub acceptance: Option<f64>,
     /// Reasons to trust it less.

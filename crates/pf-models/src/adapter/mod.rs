@@ -83,6 +83,10 @@ impl<M: Model<D, N>, const D: usize, const N: usize> Family for Adapter<M, D, N>
         guesses
     }
 
+    fn relabel(&self, values: &mut [f64]) {
+        self.model.relabel(values);
+    }
+
     fn bind(&self, values: &Columns) -> Result<Box<dyn CloudModel + '_>, Error> {
         Ok(dispatch!(simd => Box::new(Bound::new(self, simd, values)) as Box<dyn CloudModel>))
     }

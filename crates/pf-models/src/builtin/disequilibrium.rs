@@ -19,6 +19,7 @@ impl Model<2, 2> for Disequilibrium {
             .summary("The smaller of supply and demand")
             .equation("xi' = mui + phii (xi - mui) + sigmai etai for i = 1, 2, from their stationary laws")
             .equation("y = min(x1, x2)")
+            .has_labels()
             .adaption_jumps();
         with_ar1(with_ar1(description, "1"), "2")
     }
@@ -36,6 +37,12 @@ impl Model<2, 2> for Disequilibrium {
                 .map(|(slow, quick)| [state(shift, slow), state(-shift, quick)].concat())
         };
         [-0.25, 0.25].into_iter().flat_map(with_shift).collect()
+    }
+
+    fn relabel(&self, values: &mut [f64]) {
+        if values[1] < values[4] {
+            (0..3).for_each(|first| values.swap(first, first + 3));
+        }
     }
 
     #[inline(always)]

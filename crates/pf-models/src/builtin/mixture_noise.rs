@@ -23,6 +23,7 @@ impl Model for MixtureNoise {
             .parameter("sigma_obs", Domain::POSITIVE, super::ar1::SCALE_PRIOR)
             .parameter("sigma_outlier", Domain::POSITIVE, Prior::half_normal(20.0))
             .nesting("ar1-noise", Nesting::Unidentified).parameter("p_outlier", Domain::UNIT, RARE_EVENT_PRIOR)
+            .has_labels()
             .adaption_jumps()
     }
 
@@ -36,6 +37,13 @@ impl Model for MixtureNoise {
             )
         };
         SIGNAL_SHARES.into_iter().flat_map(with_share).collect()
+    }
+
+    fn relabel(&self, values: &mut [f64]) {
+        if values[3] > values[4] {
+            values.swap(3, 4);
+            values[5] = 1.0 - values[5];
+        }
     }
 
     #[inline(always)]

@@ -73,6 +73,7 @@ impl Model<2, 2> for SwitchingAr {
             .unreported_state("last_y", Domain::REAL, Role::Continuous)
             .given_first()
             .needs_observations()
+            .has_labels()
             .adaption_jumps()
     }
 
@@ -88,6 +89,12 @@ impl Model<2, 2> for SwitchingAr {
             .into_iter()
             .flat_map(|phi| [-0.5, 0.0, 0.5].map(|shift| guess(phi, shift)))
             .collect()
+    }
+
+    fn relabel(&self, values: &mut [f64]) {
+        if values[3] > values[4] {
+            [0, 3, 5].into_iter().for_each(|first| values.swap(first, first + 1));
+        }
     }
 
     #[inline(always)]

@@ -86,6 +86,23 @@ impl Prior {
         }
     }
 
+    /// A normal or half-normal law, widened by powers of ten until it is nearly flat from `low` to
+    /// `high`. Any other law is left as it is.
+    #[must_use]
+    #[doc(hidden)]
+    pub fn widened_over(self, low: f64, high: f64) -> Self {
+        let wide = |centre: f64, sd: f64| {
+            let needed = 5.0 * (low - centre).abs().max((high - centre).abs());
+            sd * 10.0_f64.powf((needed / sd).log10().ceil().max(0.0))
+        };
+        match self.shape {
+            _ if self.on_square => self,
+            Shape::Normal { mean, sd } => Self::normal(mean, wide(mean, sd)),
+            Shape::HalfNormal { sd } => Self::half_normal(wide(0.0, sd)),
+            _ => self,
+        }
+    }
+
     /// The same law, for the square of a positive parameter.
     #[must_use]
     pub const fn on_square(self) -> Self {

@@ -1,0 +1,120 @@
+//! One hill, climbed to its top, measured and checked.
+
+use super::approach::approach;
+use super::check::{self, Finding};
+use super::errors::{self, Errors};
+use super::search::{Goal, Summit, search};
+use super::surface::{Point, Surface};
+use super::{Covariance, Estimate, FitOptions, ripples};
+use crate::{Error, Likelihood, Optimizer, Termination, Warning};
+
+const FRESH_REPLICATES: usize = 16;
+/// How many times a search may go on from a higher point that its checks found.
+const MOST_RESTARTS: usize = 3;
+
+pub struct Attempt<'a> {
+    pub surface: Surface<'a>,
+    pub summit: Summit,
+    pub errors: Errors,
+    /// From random numbers that the search never saw, and under EIS a density fitted afresh.
+    pub likelihood: Likelihood,
+    pub optimizer: Optimizer,
+    /// What its checks found.
+    pub warnings: Vec<Warning>,
+}
+
+impl<'a> Attempt<'a> {
+    /// Climbs from `start`. If carrying EIS's densities over fails, it does so again without.
+    pub fn new(
+        surface: &Surface<'a>,
+        start: &Point,
+        guesses: &[Point],
+        options: &FitOptions,
+    ) -> Result<Self, Error> {
+        let first = Self::checked(surface, start, guesses, options)?;
+        let is_final =
+            matches!(first.summit.termination, Termination::Converged | Termination::Unbounded);
+        if is_final || !first.surface.is_carried() {
+            return Ok(first);
+        }
+        let surface = Surface { may_carry: false, ..surface.clone() };
+        let ranked = surface.light().ranked(&[first.summit.point.clone(), start.clone()])?;
+        Self::checked(&surface, ranked.first().map_or(start, |best| &best.1), guesses, options)
+    }
+
+    fn checked(
+        surface: &Surface<'a>,
+        start: &Point,
+        guesses: &[Point],
+        options: &FitOptions,
+    ) -> Result<Self, Error> {
+        let mut start = start.clone();
+        for restarts in 0.. {
+            let mut attempt = Self::unchecked(surface.clone(), &start, guesses, options)?;
+            match check::examine(&attempt, options)? {
+                Finding::Higher(point) if restarts < MOST_RESTARTS => {
+                    start = point;
+                    continue;
+                }
+                Finding::Higher(_) => attempt.refute(Termination::OutOfRounds),
+                Finding::Confirmed(warnings) => attempt.warnings = warnings,
+                Finding::Contradicted(warning) => {
+                    attempt.refute(Termination::Unconfirmed);
+                    attempt.warnings.push(warning);
+                }
+            }
+            return Ok(attempt);
+        }
+        unreachable!("the restarts are limited")
+    }
+
+    fn unchecked(
+        mut surface: Surface<'a>,
+        start: &Point,
+        guesses: &[Point],
+        options: &FitOptions,
+    ) -> Result<Self, Error> {
+        let start = approach(&mut surface, start, guesses)?;
+        let optimizer = options.optimizer.unwrap_or(surface.optimizer());
+        if optimizer == Optimizer::Bfgs && !surface.estimator.is_continuous() {
+            return Err(Error::Request(
+                "BFGS needs a likelihood that is continuous in the parameters, and this method's is not; use Nelder-Mead".into(),
+            ));
+        }
+        let mut summit = search(&mut surface, &start, optimizer, Goal::Shape)?;
+        let mut errors = errors::at(&surface, &summit, options.covariance)?;
+        if ripples::are_present(&surface, &summit, &errors.estimates)? {
+            summit = ripples::search_through(&mut surface, &summit)?;
+            errors = errors::at(&surface, &summit, options.covariance)?;
+        }
+        let likelihood = surface.likelihood(&errors.point)?;
+        Ok(Self { surface, summit, errors, likelihood, optimizer, warnings: Vec::new() })
+    }
+
+    /// Withdraws the claim to a maximum, and the errors with it.
+    pub fn refute(&mut self, termination: Termination) {
+        (self.summit.termination, self.summit.shape) = (termination, None);
+        self.errors = errors::at(&self.surface, &self.summit, Covariance::Hessian)
+            .expect("with no shape, nothing is computed");
+    }
+
+    pub fn estimates(&self) -> &[Estimate] {
+        &self.errors.estimates
+    }
+
+    pub fn is_converged(&self) -> bool {
+        self.summit.termination == Termination::Converged
+    }
+}
+
+impl Surface<'_> {
+    /// The likelihood at a point, as a fit reports it.
+    pub fn likelihood(&self, point: &Point) -> Result<Likelihood, Error> {
+        let (problem, values) = (self.problem, self.space.values(point.as_slice()));
+        let (estimator, key) =
+            (self.estimator.for_one_point(&problem.options), problem.key.named("maximum"));
+        self.evaluations.heeding_cancellation(|meter| {
+            problem.replicate(&estimator, &values, key, FRESH_REPLICATES, meter)
+        })
+    }
+}

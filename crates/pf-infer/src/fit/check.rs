@@ -1,0 +1,157 @@
+//! Before a fit says that it has converged, it looks again by other means.
+
+use super::attempt::Attempt;
+use super::errors::NORMAL_975;
+use super::profile::Profiler;
+use super::surface::{Grain, Point, Surface};
+use crate::{
+    Error, Estimator, FitOptions, Intervals, Job, Likelihood, Method, MethodOptions, Warning, tasks,
+};
+use pf_num::Moments;
+
+/// Up to so many rows, the grid takes little time.
+const SHORT: usize = 500;
+const LONGEST_FOR_GRID: usize = 20_000;
+/// Another method's log-likelihood may differ by this much beyond the errors before it is
+/// mentioned, and by this much before the maximum is in doubt.
+const NOTABLE: f64 = 0.25;
+const GRAVE: f64 = 1.0;
+/// At each end of a good 95% interval the profile's signed root is within these limits of 1.96.
+const FAIR: std::ops::RangeInclusive<f64> = 1.5..=2.7;
+
+pub enum Finding {
+    Confirmed(Vec<Warning>),
+    Contradicted(Warning),
+    /// This point is clearly likelier.
+    Higher(Point),
+}
+
+pub fn examine(attempt: &Attempt, options: &FitOptions) -> Result<Finding, Error> {
+    if !attempt.is_converged() {
+        return Ok(Finding::Confirmed(Vec::new()));
+    }
+    let mut warnings = match around(attempt, options)? {
+        Finding::Confirmed(warnings) => warnings,
+        other => return Ok(other),
+    };
+    if let Some((method, excess, error)) = second_opinion(attempt)? {
+        let warning = Warning::Disagreement { method, excess };
+        if excess.abs() > GRAVE + 4.0 * error {
+            return Ok(Finding::Contradicted(warning));
+        }
+        warnings.extend((excess.abs() > NOTABLE + 4.0 * error).then_some(warning));
+    }
+    Ok(Finding::Confirmed(warnings))
+}
+
+/// The standard deviation of one of the log-likelihood's replicates.
+pub fn noise(likelihood: &Likelihood) -> f64 {
+    match likelihood.estimator.method().is_exact() {
+        true => 0.0,
+        false => Moments::of_sample(&likelihood.replicates).sd(),
+    }
+}
+
+/// Looks at the estimate and at both ends of each interval, with densities that were not carried over.
+fn around(attempt: &Attempt, options: &FitOptions) -> Result<Finding, Error> {
+    let (surface, centre) = (&attempt.surface, &attempt.errors.point);
+    let ends: Vec<(usize, Point)> = (attempt.errors.ridges.iter())
+        .flat_map(|(position, ridge)| {
+            [-NORMAL_975, NORMAL_975].map(|side| (*position, centre + ridge * side))
+        })
+        .collect();
+    let points: Vec<Point> = ends.iter().map(|end| end.1.clone()).chain([centre.clone()]).collect();
+    let (converged, noise) = (surface.converged(), noise(&attempt.likelihood));
+    let fresh = surface.afresh().converged();
+    let heights = tasks::map(points.len(), |place| {
+        if place == ends.len() { &fresh } else { &converged }.height(&points[place], surface.key)
+    })?;
+    if surface.is_carried() {
+        let gaps =
+            surface.heights(&points)?.into_iter().zip(&heights).map(|(own, other)| other - own);
+        if let Some(gap) = gaps.into_iter().find(|gap| gap.abs() > NOTABLE + 4.0 * noise) {
+            return Ok(Finding::Contradicted(Warning::Disagreement {
+                method: surface.estimator.method(),
+                excess: gap,
+            }));
+        }
+    }
+
+    // Common random numbers cancel most of the noise of a continuous surface.
+    let is_rough = surface.grain == Grain::ROUGH;
+    let (top, slack) = (heights[ends.len()], if is_rough { 4.0 * noise } else { noise });
+    let is_fair = |drop: f64| {
+        let [least, most] = [drop - slack, drop + slack].map(|drop| (2.0 * drop.max(0.0)).sqrt());
+        most >= *FAIR.start() && least <= *FAIR.end()
+    };
+    let mut names: Vec<String> = Vec::new();
+    for ((position, end), height) in ends.iter().zip(&heights) {
+        let (name, mut drop) = (&attempt.estimates()[*position].name, top - height);
+        if drop < -(NOTABLE + 4.0 * noise) && !surface.is_on_spike(end)? {
+            return Ok(Finding::Higher(end.clone()));
+        }
+        if options.intervals == Intervals::Profile || names.contains(name) {
+            continue;
+        }
+        // A straight line leaves a curved ridge, and so overstates the drop.
+        if !is_fair(drop) && drop > 0.5 * NORMAL_975.powi(2) && !is_rough {
+            drop =
+                Profiler::new(surface, attempt.estimates(), centre, 1)?.drop_at(*position, end)?;
+        }
+        names.extend((!is_fair(drop)).then(|| name.clone()));
+    }
+    Ok(Finding::Confirmed(Vec::from_iter(
+        (!names.is_empty()).then_some(Warning::PoorIntervals { names }),
+    )))
+}
+
+/// Another method, how far its log-likelihood at the estimate is above the fit's, and the error of that.
+fn second_opinion(attempt: &Attempt) -> Result<Option<(Method, f64, f64)>, Error> {
+    let (surface, own) = (&attempt.surface, &attempt.likelihood);
+    let (problem, method) = (surface.problem, own.estimator.method());
+    if method.is_exact() {
+        return Ok(None);
+    }
+    let (description, series) = (problem.description(), problem.series);
+    let error = if own.std_error.is_nan() { noise(own) } else { own.std_error };
+    let by = |estimator: Estimator| match (Surface { estimator, ..surface.clone() })
+        .likelihood(&attempt.errors.point)
+    {
+        Err(error) if error.is_numerical() => Ok(None),
+        other => other.map(Some),
+    };
+    let filter =
+        Estimator::choose_filter(description, series, &MethodOptions::default(), Job::Likelihood)?;
+    let is_doubted = |warning: &Warning| !matches!(warning, Warning::FellBack { .. });
+    let mut is_due = method.is_filter()
+        || filter.method().is_exact()
+        || series.len() <= SHORT
+        || own.warnings.iter().any(is_doubted);
+    if !is_due {
+        // An unbiased estimate passes the truth by k with a probability under exp(−k).
+        let mut glance = Surface { estimator: filter.clone(), ..surface.clone() };
+        glance.estimator.set_particles(128);
+        is_due = glance.height(&attempt.errors.point, surface.key)? > own.loglik + 2.0;
+    }
+    if !is_due {
+        return Ok(None);
+    }
+
+    let usable = Method::usable(description, series);
+    let has_grid = |method: &Method| *method == Method::Exact || series.len() <= LONGEST_FOR_GRID;
+    if let Some(exact) = usable.into_iter().filter(has_grid).find(|method| method.is_exact()) {
+        let options = MethodOptions::of(exact);
+        if let Some(truth) = by(Estimator::choose(description, series, &options, Job::Likelihood)?)?
+        {
+            return Ok(Some((exact, truth.loglik - own.loglik, error)));
+        }
+    }
+    if method.is_filter() {
+        return Ok(None);
+    }
+    // A filter may be far too low, and so can only show that EIS has missed something.
+    Ok(by(filter)?.filter(|other| other.loglik > own.loglik).map(|other| {
+        let its_error = if other.std_error.is_nan() { 1.0 } else { other.std_error };
+        (other.estimator.method(), other.loglik - own.loglik, error.hypot(its_error))
+    }))
+}

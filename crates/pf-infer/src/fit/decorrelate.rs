@@ -1,0 +1,63 @@
+//! Centring, scaling and decorrelating the regressors, whatever the model does with them.
+//!
+//! The scores of an unbounded parameter are its column of the design, weighted. So Gram–Schmidt on
+//! the scores takes the mean out of a year, and a year out of its square. Each new direction is
+//! measured again, since what is left of a nearly collinear column is mostly error.
+
+use super::surface::{Detail, Point, Surface};
+use crate::Error;
+use nalgebra::DMatrix;
+
+/// Scores that keep this share of their length are left as they are.
+const DISTINCT: f64 = 0.5;
+/// The most that a direction grows in one round.
+const LEAP: f64 = 1e3;
+/// A direction that is not felt at this multiple of its first length is lost in rounding.
+const UNFELT: f64 = 1e9;
+const MOST_ROUNDS: usize = 40;
+
+/// Rewrites the `axes` of the unbounded coordinates among the `active` ones, and their `scores`.
+/// Returns the axes along which nothing changes, and the coordinates that move along those.
+pub fn decorrelate(
+    surface: &Surface,
+    origin: &Point,
+    active: &[usize],
+    axes: &mut DMatrix<f64>,
+    scores: &mut DMatrix<f64>,
+) -> Result<(Vec<usize>, Vec<usize>), Error> {
+    // A long move in an intercept shifts the state, which a carried density cannot follow.
+    let (surface, step) = (surface.afresh(), surface.grain.slope_step);
+    let lengths: Vec<f64> = (0..active.len()).map(|axis| axes[(active[axis], axis)]).collect();
+    let (mut earlier, mut dropped, mut aliased) = (Vec::new(), Vec::new(), Vec::new());
+    'axes: for axis in (0..active.len()).filter(|axis| !surface.space.is_bounded(active[*axis])) {
+        if scores.column(axis).norm() < 0.25 {
+            continue;
+        }
+        let (design, directions) = (scores.select_columns(&earlier), axes.select_columns(&earlier));
+        let Some(normal_equations) = design.tr_mul(&design).cholesky() else { break };
+        for _ in 0..MOST_ROUNDS {
+            let coefficients = normal_equations.solve(&design.tr_mul(&scores.column(axis)));
+            let left = (scores.column(axis) - &design * &coefficients).norm();
+            if left > DISTINCT * scores.column(axis).norm() && (0.12..=4.0).contains(&left) {
+                break;
+            }
+            let direction =
+                (axes.column(axis) - &directions * coefficients) * left.recip().min(LEAP);
+            let growth = |other: usize| (direction[active[other]] / lengths[other]).abs();
+            // A prior leaves no direction without effect.
+            if growth(axis) > UNFELT && surface.belief.is_none() {
+                let moving = (0..=axis).filter(|other| growth(*other) > 1e-4 * growth(axis));
+                aliased.extend(moving.map(|other| active[other]));
+                dropped.push(axis);
+                continue 'axes;
+            }
+            let steps = DMatrix::from_columns(&[&direction * step]);
+            let change = surface.differences(origin, &steps, surface.key, Detail::Rows)?.pop();
+            let Some(change) = change.flatten() else { break };
+            axes.set_column(axis, &direction);
+            scores.set_column(axis, &(change / step));
+        }
+        earlier.push(axis);
+    }
+    Ok((dropped, aliased))
+}

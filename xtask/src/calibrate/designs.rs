@@ -1,0 +1,143 @@
+//! The models, the laws from which their parameters are drawn, and the series that result.
+
+use crate::Outcome;
+use pf_models::builtin::{Options, by_name};
+use pf_models::{Family, JointPrior, Key, Prior, Series, simulate};
+
+/// Each design's series take these lengths in turn.
+pub const LENGTHS: [usize; 3] = [40, 150, 600];
+
+const GOMPERTZ: &str = "param r in (0, inf) = 1
+param K in (0, inf) = 100
+param sigma in (0, inf) = 0.3
+start x ~ normal(log(K), sigma / sqrt(1 - exp(-2 * r)))
+next x ~ normal(log(K) + exp(-r) * (x - log(K)), sigma)
+observe y ~ poisson(exp(x))";
+
+pub struct Design {
+    pub name: &'static str,
+    /// A built-in model's name, or the text of a file.
+    model: &'static str,
+    /// They are the posterior's priors too, so its ranks must be uniform.
+    priors: &'static str,
+    /// It has a regressor far from 0, and a fifth of its rows are missing.
+    is_awkward: bool,
+}
+
+const fn design(name: &'static str, model: &'static str, priors: &'static str) -> Design {
+    Design { name, model, priors, is_awkward: false }
+}
+
+pub const DESIGNS: &[Design] = &[
+    design("local-level", "local-level", "sigma~log-normal(4,1.5) sigma_obs~log-normal(5,1)"),
+    design(
+        "ar1-noise",
+        "ar1-noise",
+        "mu~normal(0,1000) phi~beta(5,1,-1,1) sigma~log-normal(-3,1) sigma_obs~log-normal(-3,1)",
+    ),
+    design(
+        "garch",
+        "garch",
+        "beta0~log-normal(-8,2) beta1~uniform(0.03,0.25) beta2~uniform(0.4,0.745)",
+    ),
+    design(
+        "switching",
+        "switching-ar",
+        "mu1~normal(1,0.5) mu2~normal(-1,0.5) phi~uniform(-0.5,0.8) sigma1~uniform(0.2,0.7) sigma2~uniform(1,2) p11~beta(12,2) p22~beta(8,2)",
+    ),
+    design("sv", "sv", "mu~normal(-4,4) phi~beta(20,1.5,-1,1) sigma~log-normal(-1,0.5)"),
+    design(
+        "sv-persistent",
+        "sv",
+        "mu~normal(0,2) phi~uniform(0.98,0.9995) sigma~log-normal(-1.8,0.4)",
+    ),
+    design(
+        "sv-t",
+        "sv-t",
+        "mu~normal(0,2) phi~uniform(0.8,0.99) sigma~log-normal(-1.2,0.4) nu~uniform(3,20)",
+    ),
+    design(
+        "rare-counts",
+        "poisson-ar1",
+        "mu~normal(-1.2,0.5) phi~uniform(0.3,0.98) sigma~log-normal(-0.9,0.4)",
+    ),
+    design(
+        "large-counts",
+        "poisson-ar1",
+        "mu~normal(8,2) phi~beta(5,1,-1,1) sigma~log-normal(-2.5,1)",
+    ),
+    Design {
+        is_awkward: true,
+        ..design(
+            "year-and-gaps",
+            "poisson-ar1",
+            "mu~normal(3,1) phi~uniform(0,0.95) sigma~log-normal(-1.5,0.5) beta_year~normal(0,0.0005)",
+        )
+    },
+    design(
+        "binomial",
+        "binomial-ar1",
+        "mu~normal(0,1.5) phi~beta(5,1,-1,1) sigma~log-normal(-0.9,0.5)",
+    ),
+    design("probit", "probit-ar1", "mu~normal(0,0.7) phi~uniform(-0.5,0.9)"),
+    design(
+        "gompertz-file",
+        GOMPERTZ,
+        "r~log-normal(-1,1) K~log-normal(5,1.5) sigma~log-normal(-1.5,0.5)",
+    ),
+];
+
+/// A series, with the model and the values behind it.
+pub struct Subject {
+    pub family: Box<dyn Family>,
+    pub priors: Vec<(String, Prior)>,
+    pub truth: Vec<f64>,
+    pub series: Series,
+}
+
+impl Design {
+    pub fn simulate(&self, length: usize, key: Key) -> Outcome<Subject> {
+        let mut options = Options::default();
+        options.regressors.extend(self.is_awkward.then(|| "year".into()));
+        let family = match self.model.contains('\n') {
+            true => pf_formula::compile(self.name, self.model)?,
+            false => by_name(self.model, &options)?,
+        };
+        let priors: Vec<_> = self.priors.split(' ').map(Prior::parse).collect::<Result<_, _>>()?;
+        let prior = JointPrior::new(family.description(), &priors, &[])?;
+        let (space, mut stream) = (prior.space(), key.named("truth").stream());
+        let uniforms: Vec<f64> = priors.iter().map(|_| stream.uniform()).collect();
+        let truth = space.values(&prior.draw(&space, &uniforms).0);
+
+        let years: Vec<f64> = (0..length).map(|month| 1970.0 + month as f64 / 12.0).collect();
+        let dressed =
+            |series: Series| match (self.is_awkward, family.description().abilities.trials) {
+                (true, _) => series.with_regressors(&[&years]),
+                (_, true) => series.with_trials(&vec![20.0; length]),
+                _ => Ok(series),
+            };
+        let whole =
+            simulate(&*family.at(&truth)?, dressed(Series::missing(length, 1))?, key)?.series;
+        let seen = |y: f64| if self.is_awkward && stream.uniform() < 0.2 { f64::NAN } else { y };
+        let series = dressed(Series::new(&whole.column(0).map(seen).collect::<Vec<_>>())?)?;
+        Ok(Subject { family, priors, truth, series })
+    }
+}
+
+impl Subject {
+    /// As `--param` takes them.
+    pub fn truth_text(&self) -> String {
+        let named = self.family.description().parameters.iter().zip(&self.truth);
+        named.map(|(own, value)| format!("{}={value:.6e}", own.name)).collect::<Vec<_>>().join(",")
+    }
+
+    pub fn to_csv(&self) -> String {
+        let names = &self.family.description().regressors;
+        let header: String = names.iter().map(|name| format!(",{name}")).collect();
+        let line = |row: pf_models::Row| {
+            let regressors: String = row.regressors().iter().map(|x| format!(",{x}")).collect();
+            format!("{}{regressors}\n", row.y())
+        };
+        format!("y{header}\n{}", self.series.rows().map(line).collect::<String>())
+    }
+}

@@ -1,0 +1,157 @@
+//! One series, put to the questions that users ask, each with two seeds.
+
+use super::designs::Subject;
+use super::tally::Tally;
+use crate::Outcome;
+use pf_infer::{
+    Error, Fit, FitOptions, Method, MethodOptions, Posterior, Problem, SampleOptions, Standing,
+    Warning,
+};
+use pf_models::Key;
+
+const DRAWS: usize = 1000;
+/// An answer this many of its stated errors from the right one is wrong. The errors are themselves
+/// estimates, so chance reaches further than for a normal law.
+const WRONG: f64 = 6.0;
+/// Differences too small to matter: in a log-likelihood, and as a share of a standard error.
+const SLIGHT: f64 = 0.1;
+
+/// A note of which method ran is no warning about the answer.
+fn is_quiet(warnings: &[Warning]) -> bool {
+    warnings.iter().all(|warning| matches!(warning, Warning::FellBack { .. }))
+}
+
+/// A refusal is no wrong answer.
+fn unless_refused<T>(outcome: Result<T, Error>) -> Outcome<Option<T>> {
+    match outcome {
+        Err(error) if matches!(error, Error::Request(_)) || error.is_numerical() => Ok(None),
+        other => Ok(Some(other?)),
+    }
+}
+
+struct Trial<'a> {
+    subject: &'a Subject,
+    /// With the default method, and two seeds.
+    twins: [Problem<'a>; 2],
+    /// With Kalman, the model's own recursion or the grid.
+    exact: Problem<'a>,
+    tally: Tally,
+}
+
+pub fn run(subject: &Subject, key: Key) -> Outcome<Tally> {
+    let problem = Problem::new(&*subject.family, &subject.series)?;
+    let methods = Method::usable(subject.family.description(), &subject.series);
+    let exact =
+        methods.into_iter().find(|own| own.is_exact()).ok_or("a design needs an exact method")?;
+    let mut trial = Trial {
+        subject,
+        twins: [0, 1].map(|twin| problem.clone().with_seed(key.numbered(twin).word())),
+        exact: problem.with_method(MethodOptions::of(exact)),
+        tally: Tally { series: 1, ..Tally::default() },
+    };
+    let at_truth = trial.exact.loglik(&subject.truth, None)?.loglik;
+    trial.likelihood(at_truth)?;
+    trial.fit(at_truth)?;
+    trial.posterior()?;
+    Ok(trial.tally)
+}
+
+impl Trial<'_> {
+    /// Notes a fault if `difference` is both beyond its error and large enough to matter.
+    fn judge(&mut self, what: &str, difference: f64, error: f64, slight: f64) {
+        if difference.is_nan() || difference.abs() > WRONG * error + slight {
+            let fault = format!("{what} is off by {difference:.3e}, with an error of {error:.1e}");
+            self.tally.quietly_wrong.push(fault);
+        }
+    }
+
+    fn likelihood(&mut self, exact: f64) -> Outcome {
+        let found = self.twins[0].loglik(&self.subject.truth, None)?;
+        if is_quiet(&found.warnings) && found.std_error > 0.0 {
+            self.tally.likelihoods.add(found.loglik - exact, found.std_error);
+            self.judge("the log-likelihood", found.loglik - exact, found.std_error, SLIGHT);
+        }
+        Ok(())
+    }
+
+    fn fit(&mut self, at_truth: f64) -> Outcome {
+        let fit = |twin: usize| unless_refused(self.twins[twin].fit(&FitOptions::default()));
+        let Some(first) = fit(0)?.filter(Fit::converged) else { return Ok(()) };
+        let is_exact = first.likelihood.estimator.method().is_exact();
+        let second = fit(1)?.filter(|own| own.converged() && is_quiet(&own.warnings));
+        self.tally.converged += 1;
+        for profile in self.twins[0].profiles(&first)? {
+            self.tally.profile.add(profile.interval, self.subject.truth[profile.position]);
+        }
+        if !is_quiet(&first.warnings) {
+            return Ok(());
+        }
+
+        self.tally.quiet_fits += 1;
+        let exact = self.exact.loglik(&first.values(), None)?.loglik;
+        let own = &first.likelihood;
+        self.judge("the fit's log-likelihood", own.loglik - exact, own.std_error, 3.0 * SLIGHT);
+        self.judge("the maximum, which the truth beats,", (at_truth - exact).max(0.0), 0.0, SLIGHT);
+        let parameters = &self.subject.family.description().parameters;
+        for (position, estimate) in first.estimates.iter().enumerate() {
+            if estimate.standing != Standing::Interior {
+                continue;
+            }
+            let (truth, free) = (self.subject.truth[position], |value| {
+                parameters[position].domain.unconstrain(value)
+            });
+            self.tally.symmetric.add(estimate.interval, truth);
+            let reach =
+                if truth < estimate.value { estimate.interval.0 } else { estimate.interval.1 };
+            let error = (free(reach) - free(estimate.value)).abs() / 1.96;
+            self.judge(&estimate.name, free(estimate.value) - free(truth), error, 0.0);
+            if let Some(other) = second.as_ref().map(|second| &second.estimates[position]) {
+                let (difference, error) =
+                    (estimate.value - other.value, estimate.mc_error.hypot(other.mc_error));
+                if !is_exact {
+                    self.tally.estimates.add(difference, error);
+                }
+                let what = format!("{}, against another seed's,", estimate.name);
+                self.judge(&what, difference, error, SLIGHT * estimate.std_error);
+            }
+        }
+        Ok(())
+    }
+
+    fn posterior(&mut self) -> Outcome {
+        let mut options = SampleOptions::default();
+        (options.priors, options.draws) = (self.subject.priors.clone(), Some(DRAWS));
+        let sample = |twin: usize| unless_refused(self.twins[twin].sample(&options));
+        let Some(first) = sample(0)?.filter(Posterior::is_reliable) else { return Ok(()) };
+        let is_sound = |own: &Posterior| own.is_reliable() && is_quiet(&own.warnings);
+        let second = sample(1)?.filter(is_sound);
+        let rank = |(position, truth): (usize, &f64)| {
+            let below = first.draws.iter().filter(|draw| draw.values[position] < *truth);
+            // As if the truth were one more draw, so that no rank is 0 or 1.
+            (below.map(|draw| draw.weight).sum::<f64>() * DRAWS as f64 + 0.5) / (DRAWS + 1) as f64
+        };
+        self.tally.ranks.push(self.subject.truth.iter().enumerate().map(rank).collect());
+        let Some(second) = second.filter(|_| is_sound(&first)) else { return Ok(()) };
+
+        self.tally.quiet_posteriors += 1;
+        for (own, other) in first.marginals.iter().zip(&second.marginals) {
+            let (difference, error) = (own.mean - other.mean, own.mc_error.hypot(other.mc_error));
+            self.tally.means.add(difference, error);
+            self.judge(
+                &format!("the posterior mean of {}", own.name),
+                difference,
+                error,
+                SLIGHT * own.sd,
+            );
+        }
+        if let Some((own, other)) =
+            first.log_marginal_likelihood.zip(second.log_marginal_likelihood)
+        {
+            let (difference, error) =
+                (own.value - other.value, own.std_error.hypot(other.std_error));
+            self.tally.evidence.add(difference, error);
+            self.judge("the log marginal likelihood", difference, error, SLIGHT);
+        }
+        Ok(())
+    }
+}
