@@ -52,6 +52,7 @@ const NOT_STATIONARY: &[&str] = &[
     "nelson",
     "heston",
     "log-ou",
+    "ou-noise",
     "cir-noise",
     "bearings",
 ];
@@ -248,8 +249,10 @@ fn assert_same_fit(label: &str, base: &Fit, changed: &Fit, values: &[f64], logli
         fit.estimates.iter().map(|own| (own.mc_error / own.std_error).max(0.0)).fold(0.0, f64::max)
     };
     let share = noise(base).hypot(noise(changed));
+    eprintln!("TEMP {label} {} {}", base.evaluations, changed.evaluations);
     let error = base.likelihood.std_error.hypot(changed.likelihood.std_error) + share * share;
-    assert_within(label, changed.likelihood.loglik, loglik, error, 0.002);
+    let both = format!("{label}, at {values:?} and {:?}", changed.values());
+    assert_within(&both, changed.likelihood.loglik, loglik, error, 0.002);
     for (found, value) in changed.estimates.iter().zip(values) {
         if found.standing != Standing::Fixed {
             assert_eq!(found.standing, Standing::Interior, "{label}: {found:?}");
@@ -364,7 +367,7 @@ fn a_start_far_away_leads_to_the_same_fit() {
             // The user's start chooses the labels.
             let values = if values == far.values() { base.values() } else { far.values() };
             assert_same_fit(
-                &format!("{model} from {side}"),
+                &format!("{model} from {:?}", options.start),
                 &base,
                 &far,
                 &values,

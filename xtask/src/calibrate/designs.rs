@@ -22,10 +22,12 @@ pub struct Design {
     priors: &'static str,
     /// It has a regressor far from 0, and a fifth of its rows are missing.
     is_awkward: bool,
+    /// Fewer than the default, where that would take too long.
+    particles: Option<usize>,
 }
 
 const fn design(name: &'static str, model: &'static str, priors: &'static str) -> Design {
-    Design { name, model, priors, is_awkward: false }
+    Design { name, model, priors, is_awkward: false, particles: None }
 }
 
 pub const DESIGNS: &[Design] = &[
@@ -79,7 +81,10 @@ pub const DESIGNS: &[Design] = &[
         "binomial-ar1",
         "mu~normal(0,1.5) phi~beta(5,1,-1,1) sigma~log-normal(-0.9,0.5)",
     ),
-    design("probit", "probit-ar1", "mu~normal(0,0.7) phi~uniform(-0.5,0.9)"),
+    Design {
+        particles: Some(128),
+        ..design("probit", "probit-ar1", "mu~normal(0,0.7) phi~uniform(-0.5,0.9)")
+    },
     design(
         "gompertz-file",
         GOMPERTZ,
@@ -93,6 +98,7 @@ pub struct Subject {
     pub priors: Vec<(String, Prior)>,
     pub truth: Vec<f64>,
     pub series: Series,
+    pub particles: Option<usize>,
 }
 
 impl Design {
@@ -120,7 +126,7 @@ impl Design {
             simulate(&*family.at(&truth)?, dressed(Series::missing(length, 1))?, key)?.series;
         let seen = |y: f64| if self.is_awkward && stream.uniform() < 0.2 { f64::NAN } else { y };
         let series = dressed(Series::new(&whole.column(0).map(seen).collect::<Vec<_>>())?)?;
-        Ok(Subject { family, priors, truth, series })
+        Ok(Subject { family, priors, truth, series, particles: self.particles })
     }
 }
 

@@ -39,7 +39,9 @@ struct Trial<'a> {
 }
 
 pub fn run(subject: &Subject, key: Key) -> Outcome<Tally> {
-    let problem = Problem::new(&*subject.family, &subject.series)?;
+    let mut options = MethodOptions::default();
+    options.particles = subject.particles;
+    let problem = Problem::new(&*subject.family, &subject.series)?.with_method(options);
     let methods = Method::usable(subject.family.description(), &subject.series);
     let exact =
         methods.into_iter().find(|own| own.is_exact()).ok_or("a design needs an exact method")?;
@@ -131,6 +133,18 @@ impl Trial<'_> {
             (below.map(|draw| draw.weight).sum::<f64>() * DRAWS as f64 + 0.5) / (DRAWS + 1) as f64
         };
         self.tally.ranks.push(self.subject.truth.iter().enumerate().map(rank).collect());
+        let ranks = self.tally.ranks[0].clone();
+        for ((own, truth), rank) in first.marginals.iter().zip(&self.subject.truth).zip(ranks) {
+            // A heavy tail may hold a truth that is far out, but then some draws lie beyond it.
+            if is_sound(&first) && rank.min(1.0 - rank) < 0.6 / DRAWS as f64 {
+                self.judge(
+                    &format!("the posterior of {}", own.name),
+                    own.mean - truth,
+                    own.sd,
+                    0.0,
+                );
+            }
+        }
         let Some(second) = second.filter(|_| is_sound(&first)) else { return Ok(()) };
 
         self.tally.quiet_posteriors += 1;

@@ -18,6 +18,10 @@ const NOTABLE: f64 = 0.25;
 const GRAVE: f64 = 1.0;
 /// At each end of a good 95% interval the profile's signed root is within these limits of 1.96.
 const FAIR: std::ops::RangeInclusive<f64> = 1.5..=2.7;
+/// If a standard error on a log or logit scale is over this, the ridges may bend and widen further
+/// out. Twice as far from the estimate, where a quadratic has 3.92, the signed root must then reach this.
+const VAGUE: f64 = 0.6;
+const FAR_ROOT: f64 = 2.9;
 
 pub enum Finding {
     Confirmed(Vec<Warning>),
@@ -84,6 +88,12 @@ fn around(attempt: &Attempt, options: &FitOptions) -> Result<Finding, Error> {
         let [least, most] = [drop - slack, drop + slack].map(|drop| (2.0 * drop.max(0.0)).sqrt());
         most >= *FAIR.start() && least <= *FAIR.end()
     };
+    let mut bounded = (0..centre.len()).filter(|c| surface.space.is_bounded(*c));
+    let is_vague =
+        bounded.any(|c| attempt.errors.ridges.iter().any(|ridge| ridge.1[c].abs() > VAGUE));
+    let profile_drop = |position: usize, point: &Point| {
+        Profiler::new(surface, attempt.estimates(), centre, 1)?.drop_at(position, point)
+    };
     let mut names: Vec<String> = Vec::new();
     for ((position, end), height) in ends.iter().zip(&heights) {
         let (name, mut drop) = (&attempt.estimates()[*position].name, top - height);
@@ -95,10 +105,14 @@ fn around(attempt: &Attempt, options: &FitOptions) -> Result<Finding, Error> {
         }
         // A straight line leaves a curved ridge, and so overstates the drop.
         if !is_fair(drop) && drop > 0.5 * NORMAL_975.powi(2) && !is_rough {
-            drop =
-                Profiler::new(surface, attempt.estimates(), centre, 1)?.drop_at(*position, end)?;
+            drop = profile_drop(*position, end)?;
         }
-        names.extend((!is_fair(drop)).then(|| name.clone()));
+        let is_poor = !is_fair(drop)
+            || is_vague
+                && !is_rough
+                && profile_drop(*position, &(end + (end - centre)))? + slack
+                    < 0.5 * FAR_ROOT * FAR_ROOT;
+        names.extend(is_poor.then(|| name.clone()));
     }
     Ok(Finding::Confirmed(Vec::from_iter(
         (!names.is_empty()).then_some(Warning::PoorIntervals { names }),

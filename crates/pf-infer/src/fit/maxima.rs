@@ -46,10 +46,7 @@ pub fn highest(attempts: &[Attempt], is_wanted: bool) -> usize {
 }
 
 /// If the search has ended below its likeliest start, that start is the better answer.
-pub fn keep_above(best: &mut Attempt, starts: &[Ranked]) -> Result<(), Error> {
-    let Some((height, start)) = starts.iter().max_by(|a, b| a.0.total_cmp(&b.0)) else {
-        return Ok(());
-    };
+pub fn keep_above(best: &mut Attempt, (height, start): &Ranked) -> Result<(), Error> {
     if *height + 3.0 * check::noise(&best.likelihood).max(0.0) <= best.likelihood.loglik {
         return Ok(());
     }

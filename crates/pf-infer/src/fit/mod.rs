@@ -31,18 +31,17 @@ pub use types::{
 };
 
 use crate::progress::Meter;
-use crate::{Error, Job, Method, Problem, Warning, tasks};
+use crate::{Error, Job, Problem, Warning, tasks};
 use attempt::Attempt;
 use pf_models::Space;
 use profile::Profiler;
 use spikes::Spikes;
+use starts::Starts;
 use surface::Surface;
 use types::Terrain;
 
 /// With fewer values than this for each parameter, the large-sample theory is in doubt.
 const VALUES_FOR_EACH: usize = 10;
-/// Unless the starts are asked for or the likelihood is exact, hills this far under the highest are left.
-const WORTH_CLIMBING: f64 = 4.0;
 
 impl Problem<'_> {
     /// Maximises the likelihood. A fit that does not converge is still returned, and says so.
@@ -58,16 +57,14 @@ impl Problem<'_> {
         let (meter, spikes) = (Meter::new(self.watcher, "likelihoods", None), Spikes::find(self));
         let surface = Surface::new(self, space, estimator, &meter, &spikes);
 
-        let starts = starts::choose(&surface, options, &given, &guesses)
-            .map_err(|error| self.explained(error, &surface.estimator, &first))?;
-        let climbs_all = options.starts.is_some() || surface.estimator.method() == Method::Exact;
-        let within = if climbs_all { f64::INFINITY } else { WORTH_CLIMBING };
-        let hills = starts::scout(&surface, &starts, within)?;
+        let Starts { count, likeliest, hills } =
+            Starts::explore(&surface, options, &given, &guesses)
+                .map_err(|error| self.explained(error, &surface.estimator, &first))?;
         let fallbacks = if hills.len() == 1 { &given[..] } else { &[] };
         let attempt = |hill: usize| Attempt::new(&surface, &hills[hill], fallbacks, options);
         let mut attempts = tasks::map(hills.len(), attempt)?;
         let mut best = attempts.remove(maxima::highest(&attempts, given != guesses));
-        maxima::keep_above(&mut best, &starts)?;
+        maxima::keep_above(&mut best, &likeliest)?;
 
         let mut profiles = Vec::new();
         for is_last in [false, false, true] {
@@ -87,7 +84,7 @@ impl Problem<'_> {
                 }
             }
         }
-        let mut fit = assemble(best, &attempts, profiles, starts.len())?;
+        let mut fit = assemble(best, &attempts, profiles, count)?;
         fit.warnings.extend(shortness);
         Ok(fit)
     }

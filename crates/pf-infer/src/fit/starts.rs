@@ -8,6 +8,11 @@ use pf_models::Space;
 use pf_num::special::normal_quantile;
 use pf_rng::Halton;
 
+/// Unless the starts are asked for or the likelihood is exact, hills this far under the highest are left.
+const WORTH_CLIMBING: f64 = 4.0;
+/// A guess is absurd if its log-likelihood is this far under a maximum, for each observation.
+const ABSURD: f64 = 2.0;
+
 /// A point, after its log-likelihood.
 pub type Ranked = (f64, Point);
 
@@ -60,44 +65,82 @@ fn usual_count(surface: &Surface) -> usize {
     }
 }
 
-/// The starts, with the user's first, or else the likeliest guess.
-pub fn choose(
-    surface: &Surface,
-    options: &FitOptions,
-    given: &[Point],
-    guesses: &[Point],
-) -> Result<Vec<Ranked>, Error> {
-    let judge =
-        if surface.estimator.method().is_filter() { surface.clone() } else { surface.light() };
-    let count = options.starts.unwrap_or_else(|| usual_count(surface));
-    let mut rest = judge.ranked(given)?;
-    let mut starts: Vec<Ranked> = rest.drain(..rest.len().min(1)).collect();
-    if given != guesses && options.starts != Some(1) {
-        rest = judge.ranked(guesses)?;
-        // A start that a mere guess beats may be on the wrong hill, or on a plateau.
-        let is_beaten =
-            |best: &Ranked| count > 1 || starts.first().is_none_or(|own| best.0 > own.0);
-        starts.extend(rest.first().filter(|best| is_beaten(best)).cloned());
-    }
-    let centre = starts.iter().max_by(|a, b| a.0.total_cmp(&b.0)).ok_or(Error::NoStart)?.1.clone();
+/// What the starts led to.
+pub struct Starts {
+    pub count: usize,
+    pub likeliest: Ranked,
+    /// A point on each hill that is worth climbing. The user's start, or else the likeliest guess,
+    /// leads to the first.
+    pub hills: Vec<Point>,
+}
 
-    // The guesses most unlike the starts so far, in the coordinates that have no units.
+impl Starts {
+    /// `given` are the model's `guesses` with the user's starting values written over them.
+    pub fn explore(
+        surface: &Surface,
+        options: &FitOptions,
+        given: &[Point],
+        guesses: &[Point],
+    ) -> Result<Self, Error> {
+        let light = surface.light();
+        let judge = if surface.estimator.method().is_filter() { surface } else { &light };
+        let count = options.starts.unwrap_or_else(|| usual_count(surface));
+        let mut rest = judge.ranked(given)?;
+        let mut starts: Vec<Ranked> = rest.drain(..rest.len().min(1)).collect();
+        if given != guesses && options.starts != Some(1) {
+            rest = judge.ranked(guesses)?;
+            // A start that a mere guess beats may be on the wrong hill, or on a plateau.
+            let is_wanted =
+                |best: &Ranked| count > 1 || starts.first().is_none_or(|own| best.0 > own.0);
+            starts.extend(rest.first().filter(|best| is_wanted(best)).cloned());
+        }
+        let likeliest = highest(&starts).ok_or(Error::NoStart)?.clone();
+        if count == 1 && starts.len() == 1 {
+            return Ok(Self { count, hills: vec![likeliest.1.clone()], likeliest });
+        }
+        let mut starts: Vec<Point> = starts.into_iter().map(|start| start.1).collect();
+        let mut tops = climb_roughly(&light, &starts)?;
+
+        // Guesses that were made for other units say nothing of where else to look.
+        let top = highest(tops.iter().flatten()).unwrap_or(&likeliest);
+        let absurd = top.0 - ABSURD * surface.problem.series.observed() as f64;
+        let (centre, climbed) =
+            (if likeliest.0 < absurd { &top.1 } else { &likeliest.1 }, starts.len());
+        rest.retain(|guess| guess.0 > absurd);
+        while starts.len() < count.min(3 + count / 4)
+            && let Some(guess) = most_novel(&surface.space, &rest, &starts)
+        {
+            starts.push(guess.clone());
+        }
+        if count > starts.len() {
+            starts.extend(scattered(&light, centre, count - starts.len())?);
+        }
+        let further = climb_roughly(&light, &starts[climbed..])?;
+        tops.extend(further);
+        tops[1..].iter_mut().flatten().for_each(|top| relabel(surface, &mut top.1));
+
+        let climbs_all = options.starts.is_some() || surface.estimator.method() == Method::Exact;
+        let mut hills =
+            distinct_hills(&light, tops, if climbs_all { f64::INFINITY } else { WORTH_CLIMBING })?;
+        hills.extend(hills.is_empty().then(|| likeliest.1.clone()));
+        Ok(Self { count: starts.len(), likeliest, hills })
+    }
+}
+
+fn highest<'p>(points: impl IntoIterator<Item = &'p Ranked>) -> Option<&'p Ranked> {
+    points.into_iter().max_by(|a, b| a.0.total_cmp(&b.0))
+}
+
+/// The guess most unlike the starts so far, in the coordinates that have no units.
+fn most_novel<'g>(space: &Space, guesses: &'g [Ranked], starts: &[Point]) -> Option<&'g Point> {
     let distance = |a: &Point, b: &Point| {
-        let bounded = (0..a.len()).filter(|c| surface.space.is_bounded(*c));
-        bounded.map(|c| (a[c] - b[c]).powi(2)).sum::<f64>()
+        (0..a.len()).filter(|c| space.is_bounded(*c)).map(|c| (a[c] - b[c]).powi(2)).sum::<f64>()
     };
-    while starts.len() < count.min(3 + count / 4) {
-        let novelty = |guess: &Ranked| {
-            starts.iter().map(|start| distance(&start.1, &guess.1)).fold(f64::INFINITY, f64::min)
-        };
-        let novel = rest.iter().filter(|guess| novelty(guess) > 0.0);
-        let Some(next) = novel.max_by(|a, b| novelty(a).total_cmp(&novelty(b))) else { break };
-        starts.push(next.clone());
-    }
-    if let Some(wanted) = count.checked_sub(starts.len()).filter(|wanted| *wanted > 0) {
-        starts.extend(judge.ranked(&scattered(&judge, &centre, wanted)?)?);
-    }
-    Ok(starts)
+    let novelty = |guess: &Point| {
+        starts.iter().map(|start| distance(start, guess)).fold(f64::INFINITY, f64::min)
+    };
+    let novel = guesses.iter().map(|guess| &guess.1).filter(|guess| novelty(guess) > 0.0);
+    novel.max_by(|a, b| novelty(a).total_cmp(&novelty(b)))
 }
 
 /// Points that cover each finite interval, factors of about e in each scale, and in the unbounded
@@ -127,30 +170,39 @@ fn scattered(surface: &Surface, centre: &Point, count: usize) -> Result<Vec<Poin
     Ok((0..count).map(point).collect())
 }
 
-/// Climbs roughly from each start, and keeps one point on each hill, in the order of the starts.
-/// Hills more than `within` under the highest are left out.
-pub fn scout(surface: &Surface, starts: &[Ranked], within: f64) -> Result<Vec<Point>, Error> {
-    if let [(_, only)] = starts {
-        return Ok(vec![only.clone()]);
-    }
-    let light = surface.light();
-    let climb = |number: usize| {
-        let (point, _) = match draw_near(&mut light.clone(), &starts[number].1) {
+/// Where a rough climb from each start ends, unless that is on a spike or the likelihood fails.
+fn climb_roughly(light: &Surface, starts: &[Point]) -> Result<Vec<Option<Ranked>>, Error> {
+    tasks::map(starts.len(), |number| {
+        if !light.height(&starts[number], light.key)?.is_finite() {
+            return Ok(None);
+        }
+        let (point, _) = match draw_near(&mut light.clone(), &starts[number]) {
             Err(error) if error.is_numerical() => return Ok(None),
             other => other?,
         };
-        let point = if number == 0 { point } else { relabelled(surface, point) };
         let height = light.height(&point, light.key)?;
         let is_sound = height.is_finite() && !light.is_on_spike(&point)?;
-        Ok::<_, Error>(is_sound.then_some((number, height, point)))
-    };
-    let mut tops: Vec<_> = tasks::map(starts.len(), climb)?.into_iter().flatten().collect();
-    tops.sort_by(|a, b| b.1.total_cmp(&a.1));
-    let Some(highest) = tops.first().map(|top| top.1) else { return Ok(vec![starts[0].1.clone()]) };
+        Ok(is_sound.then_some((height, point)))
+    })
+}
 
+/// The highest of the `tops` on each hill, in the order in which the hills were reached. Two points
+/// are on one hill if there is no valley between them. Those more than `within` under the highest are left out.
+fn distinct_hills(
+    light: &Surface,
+    tops: Vec<Option<Ranked>>,
+    within: f64,
+) -> Result<Vec<Point>, Error> {
+    let least = highest(tops.iter().flatten()).map_or(0.0, |top| top.0 - within);
+    let mut tops: Vec<(usize, Ranked)> = tops
+        .into_iter()
+        .enumerate()
+        .filter_map(|(number, top)| Some((number, top.filter(|top| top.0 >= least)?)))
+        .collect();
+    tops.sort_by(|a, b| b.1.0.total_cmp(&a.1.0));
     let noise = if light.estimator.method().is_exact() { 0.02 } else { 0.3 + light.grain.slight };
     let mut hills: Vec<(usize, Point)> = Vec::new();
-    'tops: for (number, height, point) in tops.into_iter().filter(|top| top.1 >= highest - within) {
+    'tops: for (number, (height, point)) in tops {
         for (first, peak) in &mut hills {
             let between = [0.15, 0.5].map(|share| point.lerp(peak, share));
             if light.heights(&between)?.iter().all(|own| *own > height - noise) {
@@ -164,14 +216,13 @@ pub fn scout(surface: &Surface, starts: &[Ranked], within: f64) -> Result<Vec<Po
     Ok(hills.into_iter().map(|(_, point)| point).collect())
 }
 
-/// With the labels in their usual order, unless that would move a fixed parameter.
-fn relabelled(surface: &Surface, point: Point) -> Point {
+/// Puts the labels in their usual order, unless that would move a fixed parameter.
+fn relabel(surface: &Surface, point: &mut Point) {
     let before = surface.space.values(point.as_slice());
     let mut values = before.clone();
     surface.problem.family.relabel(&mut values);
     let mut moved = (0..values.len()).filter(|position| values[*position] != before[*position]);
     if values != before && moved.all(|position| surface.space.free().contains(&position)) {
-        return surface.space.point(&values).into();
+        *point = surface.space.point(&values).into();
     }
-    point
 }
