@@ -1,6 +1,7 @@
 //! The `pf` command, run as a user runs it.
 
 mod answers;
+mod awkward_fits;
 mod awkward_inputs;
 mod awkward_states;
 mod each;

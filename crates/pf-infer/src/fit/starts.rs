@@ -10,7 +10,7 @@ use pf_rng::Halton;
 
 /// Unless the starts are asked for or the likelihood is exact, hills this far under the highest are left.
 const WORTH_CLIMBING: f64 = 4.0;
-/// A guess is absurd if its log-likelihood is this far under a maximum, for each observation.
+/// A start is absurd if its log-likelihood is this far under another point's, for each observation.
 const ABSURD: f64 = 2.0;
 
 /// A point, after its log-likelihood.
@@ -85,6 +85,7 @@ impl Starts {
         let light = surface.light();
         let judge = if surface.estimator.method().is_filter() { surface } else { &light };
         let count = options.starts.unwrap_or_else(|| usual_count(surface));
+        let absurdly_far = ABSURD * surface.problem.series.observed() as f64;
         let mut rest = judge.ranked(given)?;
         let mut starts: Vec<Ranked> = rest.drain(..rest.len().min(1)).collect();
         if given != guesses && options.starts != Some(1) {
@@ -92,7 +93,9 @@ impl Starts {
             // A start that a mere guess beats may be on the wrong hill, or on a plateau.
             let is_wanted =
                 |best: &Ranked| count > 1 || starts.first().is_none_or(|own| best.0 > own.0);
-            starts.extend(rest.first().filter(|best| is_wanted(best)).cloned());
+            let best = rest.first().filter(|best| is_wanted(best));
+            starts.retain(|own| best.is_none_or(|best| own.0 > best.0 - absurdly_far));
+            starts.extend(best.cloned());
         }
         let likeliest = highest(&starts).ok_or(Error::NoStart)?.clone();
         if count == 1 && starts.len() == 1 {
@@ -103,7 +106,7 @@ impl Starts {
 
         // Guesses that were made for other units say nothing of where else to look.
         let top = highest(tops.iter().flatten()).unwrap_or(&likeliest);
-        let absurd = top.0 - ABSURD * surface.problem.series.observed() as f64;
+        let absurd = top.0 - absurdly_far;
         let (centre, climbed) =
             (if likeliest.0 < absurd { &top.1 } else { &likeliest.1 }, starts.len());
         rest.retain(|guess| guess.0 > absurd);
