@@ -23,6 +23,9 @@ pub enum Warning {
     /// A smoother's paths of this state are worth only `effective` distinct ones at the row `index`.
     #[non_exhaustive]
     CollapsedPaths { name: String, index: usize, effective: f64 },
+    /// A smoother's lag is too short for this state, which still remembers the row `index` after it.
+    #[non_exhaustive]
+    ShortLag { name: String, index: usize, lag: usize },
     /// The likelihood is 0 from the row `index` on.
     #[non_exhaustive]
     Impossible { index: usize, by_particles: bool },
@@ -131,6 +134,12 @@ impl fmt::Display for Warning {
                 f,
                 "the smoother's paths have collapsed: at observation {} those of {name} are worth about {effective:.0} distinct one(s), \
                  so its mean and spread cannot be trusted. Use more particles, or another method",
+                index + 1
+            ),
+            Self::ShortLag { name, index, lag } => write!(
+                f,
+                "the lag is too short: {lag} row(s) after observation {}, the state still remembers what {name} was then, \
+                 so the later observations that were ignored would change its mean and spread. Leave out the lag, or use a longer one",
                 index + 1
             ),
             Self::Impossible { index, by_particles } => write!(
