@@ -26,6 +26,7 @@ mod mixing;
 mod modes;
 mod mover;
 mod pairs;
+mod paths;
 mod sampler;
 mod target;
 

@@ -124,6 +124,11 @@ impl<'a, const D: usize> Reader<'a, D> {
         Ok(&self.equation)
     }
 
+    /// Lets any step of a linear transition be read next.
+    pub fn rewind(&mut self) {
+        self.expiry = 0;
+    }
+
     /// The first step whose equation may differ from the one last read.
     pub fn expiry(&self) -> usize {
         self.expiry

@@ -9,11 +9,10 @@ use pf_num::{Persist, Tape};
 /// Reaches each row from the particles of `lag` rows before, with all the observations between.
 /// An outlier can then pull on several transitions, and not only the last.
 ///
-/// It keeps `lag` clouds, each of which takes every `lag`-th row. The estimate of the likelihood
-/// counts as biased. Every row must come from the same series.
+/// It keeps `lag` clouds, each of which takes every `lag`-th row. A row's likelihood is a ratio of
+/// two mean weights in one cloud, so their product is biased. Every row must come from the same series.
 pub struct FixedLag<'a> {
-    /// Each cloud's filter, and the log-likelihood up to its latest row.
-    chains: Vec<(ParticleFilter<'a>, f64)>,
+    chains: Vec<ParticleFilter<'a>>,
     description: &'a Description,
     onset: Onset,
     steps: usize,
@@ -46,10 +45,7 @@ impl<'a> FixedLag<'a> {
     ) -> Result<Self, Error> {
         Self::check(&*proposal(), settings, lag)?;
         let chain = |number: usize| {
-            Ok((
-                ParticleFilter::new(model, proposal(), settings, key.numbered(number as u64))?,
-                0.0,
-            ))
+            ParticleFilter::new(model, proposal(), settings, key.numbered(number as u64))
         };
         Ok(Self {
             chains: (0..lag).map(chain).collect::<Result<_, Error>>()?,
@@ -59,7 +55,7 @@ impl<'a> FixedLag<'a> {
         })
     }
 
-    fn latest(&self) -> &(ParticleFilter<'a>, f64) {
+    fn latest(&self) -> &ParticleFilter<'a> {
         &self.chains[self.steps % self.chains.len()]
     }
 }
@@ -70,8 +66,7 @@ impl Filter for FixedLag<'_> {
     }
 
     fn step(&mut self, row: &Row) -> Result<Record, Error> {
-        let (lag, before) = (self.chains.len(), self.latest().1);
-        let description = self.description;
+        let (lag, description) = (self.chains.len(), self.description);
         if self.onset.place(description, row).is_none() {
             return Ok(Record::default());
         }
@@ -79,30 +74,27 @@ impl Filter for FixedLag<'_> {
         let earlier = (0..lag.min(self.steps)).rev().filter_map(|back| row.earlier(back));
         let rows: Vec<Row> =
             earlier.filter_map(|row| self.onset.place(description, &row)).collect();
-
-        let (filter, loglik) = &mut self.chains[self.steps % lag];
-        let record = filter.step_over(&rows)?;
-        *loglik += record.loglik;
-        Ok(Record { loglik: *loglik - before, ..record })
+        self.chains[self.steps % lag].step_over(&rows)
     }
 
     fn moments(&self, state: usize) -> Moments {
-        self.latest().0.moments(state)
+        self.latest().moments(state)
     }
 
     fn quantiles(&self, state: usize, probabilities: &[f64]) -> Vec<f64> {
-        self.latest().0.quantiles(state, probabilities)
+        self.latest().quantiles(state, probabilities)
     }
 
     fn atoms(&self) -> Option<Atoms> {
-        self.latest().0.atoms()
+        self.latest().atoms()
     }
 
     fn persist(&mut self, tape: &mut Tape) -> bool {
         self.onset.persist(tape);
         self.steps.persist(tape);
-        self.chains.iter_mut().all(|(filter, loglik)| {
-            loglik.persist(tape);
+        self.chains.iter_mut().all(|filter| {
+            // The stored layout has a spare word before each cloud.
+            0_u64.persist(tape);
             filter.persist(tape)
         })
     }

@@ -1,10 +1,13 @@
 #![doc = include_str!("../README.md")]
 
+mod ancestry;
+mod bias;
 mod error;
 mod filter;
 mod finite;
 mod fixed_lag;
 mod grid;
+mod impoverishment;
 mod jittered;
 mod kalman;
 mod particle;
@@ -14,11 +17,15 @@ pub mod smoothing;
 mod state_law;
 mod strata;
 
+#[doc(hidden)]
+pub use bias::BiasCorrected;
 pub use error::Error;
 pub use filter::{Filter, Record, Run, first_gap, run, run_with};
 pub use finite::FiniteFilter;
 pub use fixed_lag::FixedLag;
 pub use grid::GridFilter;
+#[doc(hidden)]
+pub use impoverishment::Monitored;
 pub use jittered::JitteredFilter;
 pub use kalman::KalmanFilter;
 pub use particle::{ParticleFilter, Sampling, Selection, Settings};

@@ -6,8 +6,8 @@ use pf_filters::{
     KalmanFilter,
 };
 use pf_filters::{
-    Filter, ParticleFilter, Proposal, Scheme, Selection, Settings, SimulatedDensity, Taylor,
-    first_gap,
+    Filter, Monitored, ParticleFilter, Proposal, Scheme, Selection, Settings, SimulatedDensity,
+    Taylor, first_gap,
 };
 use pf_models::{CloudModel, Density, Description, Key, Series};
 
@@ -118,12 +118,14 @@ impl Engine {
         }))
     }
 
+    /// A filter that is `monitored` counts a slow state's few distinct values as a collapse.
     pub fn filter<'a>(
         self,
         model: &'a dyn CloudModel,
         settings: &Settings,
         lag: usize,
         defence: Option<f64>,
+        monitored: bool,
         key: Key,
     ) -> Result<Box<dyn Filter + 'a>, Error> {
         Ok(match (self, self.proposal(defence, key)?) {
@@ -132,7 +134,8 @@ impl Engine {
             (Self::Finite, _) => Box::new(FiniteFilter::new(model)?),
             (_, None) => Box::new(GridFilter::new(model)?),
             (_, Some(proposal)) if lag == 1 => {
-                Box::new(ParticleFilter::new(model, proposal, settings, key)?)
+                let filter = ParticleFilter::new(model, proposal, settings, key)?;
+                if monitored { Box::new(Monitored::new(filter)) } else { Box::new(filter) }
             }
             _ => Box::new(FixedLag::new(
                 model,

@@ -5,7 +5,7 @@ use crate::importance::{Importance, Source};
 use crate::options::check_combination;
 use crate::{Error, Method, MethodOptions, Sampling, Warning};
 use pf_eis::ImportanceSampler;
-use pf_filters::{Filter, FixedLag, Proposal, Selection, Settings, Spread};
+use pf_filters::{BiasCorrected, Filter, FixedLag, Proposal, Selection, Settings, Spread};
 use pf_models::{CloudModel, Description, Key, Series};
 
 /// What the likelihood is wanted for, which decides the best method.
@@ -28,6 +28,10 @@ pub struct Estimator {
     settings: Settings,
     lag: usize,
     defence: Option<f64>,
+    /// The states are wanted, and not only the likelihood.
+    gives_states: bool,
+    /// A second filter shows the bias of the log-likelihood.
+    is_paired: bool,
     importance: Option<Importance>,
     warnings: Vec<Warning>,
 }
@@ -99,6 +103,10 @@ impl Estimator {
             settings,
             lag,
             defence: options.defence,
+            gives_states: job == Job::Filter,
+            is_paired: options.bias_correction
+                && !options.stepwise_correction
+                && !method.is_exact(),
             importance: (!method.is_filter())
                 .then(|| Importance::new(method, options, job))
                 .transpose()?,
@@ -142,7 +150,30 @@ impl Estimator {
         model: &'a dyn CloudModel,
         key: Key,
     ) -> Result<Box<dyn Filter + 'a>, Error> {
-        Ok(self.engine.filter(model, &self.settings, self.lag, self.defence, key)?)
+        let filter = |settings: &Settings, key: Key, monitored: bool| {
+            self.engine.filter(model, settings, self.lag, self.defence, monitored, key)
+        };
+        if !self.is_paired {
+            return Ok(filter(&self.settings, key, self.gives_states)?);
+        }
+        // The pair stands in for Pitt's correction, and does not need independent noise.
+        let (mut settings, is_smooth) = (self.settings.clone(), self.method == Method::Smooth);
+        settings.bias_correction = false;
+        settings.spread = if is_smooth { Spread::Lattice } else { settings.spread };
+        let pair = |settings: &Settings, key: Key, monitored: bool| {
+            let second = filter(settings, key.named("second filter"), false)?;
+            Ok::<_, Error>([filter(settings, key, monitored)?, second])
+        };
+        let mut corrected = BiasCorrected::new(pair(&settings, key, self.gives_states)?);
+        // With under 16 particles, the bias is far from c / M.
+        if (is_smooth || self.lag > 1) && settings.particles.min(settings.proposals) >= 64 {
+            (settings.particles, settings.proposals) =
+                (settings.particles / 4, settings.proposals / 4);
+            let ratio = self.settings.particles as f64 / settings.particles as f64;
+            corrected =
+                corrected.extrapolating(pair(&settings, key.named("coarse"), false)?, ratio);
+        }
+        Ok(Box::new(corrected))
     }
 
     /// The proposal of a particle filter.

@@ -16,8 +16,12 @@ pub struct MethodOptions {
     pub resample: Option<Scheme>,
     /// Resample when the effective sample size falls under this share.
     pub ess_threshold: Option<f64>,
-    /// Remove the leading bias of the log-likelihood.
+    /// Remove the leading bias of the log-likelihood, which a second, independent filter shows.
     pub bias_correction: bool,
+    /// Make that correction as Pitt (2002) does: [step by step](pf_filters::Settings::bias_correction),
+    /// in one filter with independent noise.
+    #[doc(hidden)]
+    pub stepwise_correction: bool,
     /// Sort the particles before resampling, which makes the likelihood's jumps small.
     pub sort: bool,
     /// How the proposals become a sample.

@@ -31,6 +31,12 @@ pub trait Mover {
         logs: &mut [f64],
     ) -> Result<Factor, Error>;
 
+    /// Lets the steps come in any order, each always with the same bits, if it is called before every
+    /// [`look_ahead`](Self::look_ahead). The cloud has this many `lanes`.
+    fn seek(&mut self, _step: usize, _kernels: &[f64], _lanes: usize) -> Result<(), Error> {
+        Ok(())
+    }
+
     /// Gives each particle what was prepared for its ancestor.
     fn follow(&mut self, ancestors: &[u32]);
 

@@ -128,6 +128,15 @@ impl<const D: usize> Mover for SharedTilt<'_, D> {
         Ok(self.moves[self.current].factor)
     }
 
+    fn seek(&mut self, step: usize, kernels: &[f64], lanes: usize) -> Result<(), Error> {
+        let first = step - step % BATCH;
+        self.reader.rewind();
+        self.centre = Kernel::unpack(kernels, first.saturating_sub(1)).anchor;
+        self.earlier_logs.resize(lanes, 0.0);
+        let is_planned = self.equations.first().is_some_and(|(planned, _)| *planned == first);
+        if step == first || is_planned { Ok(()) } else { self.plan(first, kernels) }
+    }
+
     fn follow(&mut self, _: &[u32]) {}
 
     fn advance(&mut self, cloud: &mut Columns, draws: &mut Draws, logs: &mut [f64]) {

@@ -54,6 +54,8 @@ pub struct ParticleFilter<'a> {
     selector: Selector,
     /// Each particle's place before the current step, while that is being followed.
     parents: Option<Vec<u32>>,
+    /// In a step over several rows, the weights before the last observation.
+    predictive: Weights,
 }
 
 impl<'a> ParticleFilter<'a> {
@@ -111,6 +113,7 @@ impl<'a> ParticleFilter<'a> {
             texture: Texture::Even,
             notes: Columns::default(),
             parents: None,
+            predictive: Weights::equal(0),
             noise: Normals::new(key.named("noise").stream(), settings.spread),
             selector: Selector::new(
                 settings.selection,
@@ -162,6 +165,10 @@ impl<'a> ParticleFilter<'a> {
         Ok(Some((row, cloud)))
     }
 
+    pub(crate) fn has_parents(&self) -> bool {
+        self.settings.has_parents()
+    }
+
     pub(crate) fn model(&self) -> &dyn CloudModel {
         &*self.model
     }
@@ -174,10 +181,8 @@ impl<'a> ParticleFilter<'a> {
 
     /// A step, and the place of each new particle's parent among the old particles.
     pub(crate) fn step_with_parents(&mut self, row: &Row) -> Result<(Record, Vec<u32>), Error> {
-        let copies =
-            self.settings.selection != Selection::Smooth && self.settings.sampling == Sampling::Sir;
         crate::error::require(
-            copies,
+            self.settings.has_parents(),
             "smoothing needs a filter that weighs and copies its particles; leave out the method and the sampling",
         )?;
         self.parents = Some((0..self.cloud.rows() as u32).collect());
@@ -187,7 +192,8 @@ impl<'a> ParticleFilter<'a> {
     }
 
     /// One step over a run of placed rows. The likelihood is the product of the two stages' mean
-    /// weights (Pitt 2002, Theorem 1).
+    /// weights (Pitt 2002, Theorem 1). That of the last of several rows, given the others, is the
+    /// ratio of the mean weights with its observation and without.
     pub(crate) fn step_over(&mut self, rows: &[Row]) -> Result<Record, Error> {
         let model = self.model.clone();
         let (stage, description) = (Stage { model: &*model, rows }, model.description());
@@ -229,7 +235,16 @@ impl<'a> ParticleFilter<'a> {
             };
         }
         self.texture = self.texture.max(self.proposal_texture);
+        let earlier = if rows.len() > 1 {
+            Some(grow(&mut self.predictive, self.settings.bias_correction, stage.row())?)
+        } else {
+            None
+        };
         let log_mean = self.settle(stage.row())?;
+        let loglik = match earlier {
+            Some(earlier) if log_mean.is_finite() => log_mean - earlier,
+            _ => loglik + log_mean,
+        };
         let (ess, collapsed) =
             (self.weights.ess().min(first_stage_ess), margin.min(self.collapse_margin()) < 1.0);
 
@@ -239,7 +254,7 @@ impl<'a> ParticleFilter<'a> {
             (_, Some(parents)) => self.reject(stage, &parents, looked, log_mean)?,
             _ => {}
         }
-        Ok(Record { loglik: loglik + log_mean, ess: Some(ess), resampled, collapsed })
+        Ok(Record { loglik, ess: Some(ess), resampled, collapsed })
     }
 
     /// Returns whether it resampled.
@@ -267,11 +282,22 @@ impl<'a> ParticleFilter<'a> {
         let splits = self.splits();
         let proposal: &mut dyn Proposal =
             if weighed { &mut *self.proposal } else { &mut Bootstrap };
-        let (cloud, noise, logs) = (&mut self.cloud, &mut self.noise, self.weights.logs_mut());
-        if splits {
-            parts::propose(proposal, stage, looked.then_some(&self.notes), cloud, noise, logs)?;
-        } else {
-            proposal.propose(stage, &self.notes, cloud, noise, logs)?;
+        let mut propose = |proposal: &mut dyn Proposal, rows: &[Row], weights: &mut Weights| {
+            let (cloud, noise, logs) = (&mut self.cloud, &mut self.noise, weights.logs_mut());
+            let stage = Stage { model: stage.model, rows };
+            if splits {
+                parts::propose(proposal, stage, looked.then_some(&self.notes), cloud, noise, logs)
+            } else {
+                proposal.propose(stage, &self.notes, cloud, noise, logs)
+            }
+        };
+        match stage.rows.split_at(stage.rows.len() - 1) {
+            ([], only) => propose(proposal, only, &mut self.weights)?,
+            (earlier, last) => {
+                propose(proposal, earlier, &mut self.weights)?;
+                self.predictive.clone_from(&self.weights);
+                propose(&mut Bootstrap, last, &mut self.weights)?;
+            }
         }
         Ok(resampled)
     }
@@ -324,18 +350,22 @@ impl<'a> ParticleFilter<'a> {
         self.texture = Texture::Even;
     }
 
-    /// The log of the mean of the factors just added to the weights.
     fn settle(&mut self, row: &Row) -> Result<f64, Error> {
-        let (count, ess_before) = (self.cloud.rows() as f64, self.weights.ess());
-        let settle =
-            if parts::is_large(self.cloud.rows()) { parts::settle } else { Weights::settle };
-        let growth = settle(&mut self.weights).map_err(|_| Error::not_finite(row))?;
-        if !self.settings.bias_correction || !growth.is_finite() || count < 2.0 {
-            return Ok(growth);
-        }
-        // Half the squared relative error of the mean weight, less what earlier steps counted.
-        Ok(growth + 0.5 * (1.0 / self.weights.ess() - 1.0 / ess_before) * count / (count - 1.0))
+        grow(&mut self.weights, self.settings.bias_correction, row)
     }
+}
+
+/// Settles the weights, and returns the log of the mean of the factors just added to them.
+fn grow(weights: &mut Weights, corrects_bias: bool, row: &Row) -> Result<f64, Error> {
+    let (particles, ess_before) = (weights.values().len(), weights.ess());
+    let settle = if parts::is_large(particles) { parts::settle } else { Weights::settle };
+    let growth = settle(weights).map_err(|_| Error::not_finite(row))?;
+    if !corrects_bias || !growth.is_finite() || particles < 2 {
+        return Ok(growth);
+    }
+    // Half the squared relative error of the mean weight, less what earlier steps counted.
+    let count = particles as f64;
+    Ok(growth + 0.5 * (1.0 / weights.ess() - 1.0 / ess_before) * count / (count - 1.0))
 }
 
 impl Filter for ParticleFilter<'_> {

@@ -84,8 +84,9 @@ pub struct Settings {
     pub look_ahead: bool,
     /// How the noise of neighbouring particles is related.
     pub spread: Spread,
-    /// Remove the leading bias of the log-likelihood (Pitt 2002, §10.2), which gives up the
-    /// unbiasedness of the likelihood. The formula assumes independent draws.
+    /// Add Pitt's (2002, §10.2) correction to the log-likelihood, which gives up the unbiasedness of
+    /// the likelihood. It assumes independent draws, and leaves out the error that each step hands
+    /// on to later ones, so it corrects too little where the state is persistent.
     pub bias_correction: bool,
 }
 
@@ -132,6 +133,11 @@ impl Settings {
         self.selection != Selection::Smooth
             && self.sampling == Sampling::Sir
             && !self.bias_correction
+    }
+
+    /// Whether each particle descends from one of the last step's, so that it can be traced back.
+    pub(crate) fn has_parents(&self) -> bool {
+        self.selection != Selection::Smooth && self.sampling == Sampling::Sir
     }
 
     /// Says which setting is not valid, if one is not.

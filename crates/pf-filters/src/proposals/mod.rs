@@ -80,7 +80,8 @@ pub trait Proposal: Send + Sync {
         None
     }
 
-    /// Whether it can move across several rows at once.
+    /// Whether it can move across several rows at once. It then looks ahead at them all, and
+    /// proposes across all but the last, which the transition itself reaches.
     fn spans_lags(&self) -> bool {
         false
     }

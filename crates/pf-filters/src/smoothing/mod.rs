@@ -1,11 +1,17 @@
 //! The state at each row, given all the rows.
 
+mod backward;
 mod exact;
+mod genealogy;
+mod history;
 mod particle;
+mod transitions;
 
 pub use crate::grid::smooth_grid;
 pub use exact::{smooth_finite, smooth_kalman};
-pub use particle::{Lookback, smooth_particles};
+#[doc(hidden)]
+pub use history::{Generation, Lineage};
+pub use particle::{Lookback, smooth_lineage, smooth_particles};
 
 use std::ops::ControlFlow;
 
@@ -19,6 +25,13 @@ pub enum Event<'a> {
     /// The smoothed law of the row at this index. The rows come in no set order, and one before
     /// the state starts does not come at all.
     Row(usize, &'a dyn StateLaw),
+    /// The paths at the row with this index are worth no more than so many distinct ones.
+    Paths(usize, f64),
+    /// A fixed lag after the row at `index`, this element of the state is still remembered, so the
+    /// observations that were ignored would have changed its law.
+    #[non_exhaustive]
+    #[allow(missing_docs, reason = "the variant's text explains its fields")]
+    ShortLag { index: usize, state: usize },
 }
 
 /// Hears a smoother's events, and may stop it early.

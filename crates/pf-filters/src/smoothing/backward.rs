@@ -1,0 +1,100 @@
+//! Backward sampling. Traced far, particles all share a few ancestors. So each path is offered other
+//! parents, by Metropolis steps, at a cost that is linear in the number of particles.
+
+use super::history::{Generation, History};
+use super::transitions::Transitions;
+use super::{Event, Listener};
+use crate::ancestry::effective_size;
+use crate::impoverishment::Impoverishment;
+use crate::{Atoms, Error};
+use pf_models::{CloudModel, Columns, Key, Series};
+use pf_rng::Stream;
+
+const METROPOLIS_STEPS: usize = 2;
+
+/// Runs the filter to the end, and takes `count` paths back to the start.
+pub fn sample(
+    history: &mut History,
+    model: &dyn CloudModel,
+    count: usize,
+    key: Key,
+    listener: Listener,
+) -> Result<(), Error> {
+    let (series, mut impoverishment) = (history.series, Impoverishment::default());
+    while let Some(record) = history.advance(listener)? {
+        // The paths may move freely among particles that all descend from a few.
+        if let Some(Generation { index, atoms, parents }) = history.latest() {
+            let effective =
+                impoverishment.update(&atoms.states, &atoms.weights, parents, record.resampled);
+            let _ = listener(Event::Paths(*index, effective));
+        }
+    }
+    let stream = key.named("backward").stream();
+    let mut tracer = Tracer { model, series, count, stream, paths: None };
+    history.revisit(series.len(), listener, &mut |generation, listener| {
+        let (paths, effective) = tracer.retreat(generation)?;
+        let _ = listener(Event::Paths(generation.index, effective));
+        Ok(listener(Event::Row(generation.index, paths)))
+    })
+}
+
+struct Tracer<'a> {
+    model: &'a dyn CloudModel,
+    series: &'a Series,
+    count: usize,
+    stream: Stream,
+    /// The paths' states at the row last visited, and their parents.
+    paths: Option<(Atoms, Vec<u32>)>,
+}
+
+impl Tracer<'_> {
+    /// Independent draws by weight, in no order.
+    fn choices(&mut self, generation: &Generation, count: usize) -> Result<Vec<u32>, Error> {
+        let mut choices = vec![0; count];
+        pf_resample::systematic(&generation.atoms.weights, self.stream.uniform(), &mut choices)
+            .map_err(|_| Error::not_finite(&self.series.row(generation.index)))?;
+        (1..count).rev().for_each(|last| {
+            choices.swap(last, (self.stream.uniform() * (last + 1) as f64) as usize)
+        });
+        Ok(choices)
+    }
+
+    /// Takes the paths one row back, to `generation`. Returns them with their effective number.
+    fn retreat(&mut self, generation: &Generation) -> Result<(&Atoms, f64), Error> {
+        let (mut paths, mut chosen) = match self.paths.take() {
+            Some(paths) => paths,
+            None => {
+                let count = self.count;
+                (
+                    Atoms { states: Columns::default(), weights: vec![1.0; count] },
+                    self.choices(generation, count)?,
+                )
+            }
+        };
+        if paths.states.rows() > 0 {
+            let mut laws = Transitions::new(
+                self.model,
+                &self.series.row(generation.index + 1),
+                &generation.atoms.states,
+            )?;
+            let mut logs: Vec<f64> = (0..chosen.len())
+                .map(|path| laws.log_density(chosen[path] as usize, &paths.states, path))
+                .collect();
+            for _ in 0..METROPOLIS_STEPS {
+                for (path, offered) in
+                    self.choices(generation, chosen.len())?.into_iter().enumerate()
+                {
+                    let log = laws.log_density(offered as usize, &paths.states, path);
+                    if self.stream.uniform() < (log - logs[path]).exp() {
+                        (chosen[path], logs[path]) = (offered, log);
+                    }
+                }
+            }
+        }
+        let mut copies = vec![0.0; generation.parents.len()];
+        chosen.iter().for_each(|particle| copies[*particle as usize] += 1.0);
+        paths.states.gather(&generation.atoms.states, &chosen);
+        chosen.iter_mut().for_each(|particle| *particle = generation.parents[*particle as usize]);
+        Ok((&self.paths.insert((paths, chosen)).0, effective_size(&copies)))
+    }
+}
