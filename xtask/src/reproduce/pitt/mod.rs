@@ -80,5 +80,6 @@ fn smooth_filter((kept, proposed): (usize, usize), adaption: Adaption) -> Method
     let mut options = MethodOptions::of(Method::Smooth).with_particles(kept);
     (options.proposals, options.adaption, options.bias_correction) =
         (Some(proposed), Some(adaption), true);
+    options.stepwise_correction = true;
     options
 }
