@@ -1,8 +1,8 @@
 //! What the theory promises of the particle filters.
 
-use crate::support::{Case, assert_mean, largest_jump, sterling};
+use crate::support::{Case, assert_mean, assert_paths, largest_jump, sterling};
 use pf_filters::{ParticleFilter, Scheme, Selection, Settings, run};
-use pf_infer::Method;
+use pf_infer::{Adaption, Job, Method, MethodOptions};
 use pf_models::Key;
 use rayon::prelude::*;
 
@@ -56,26 +56,80 @@ fn the_threshold_decides_how_often_particles_are_resampled() {
     );
 }
 
+/// The errors of 1,000 log-likelihoods against Kalman's.
+fn log_errors(case: &Case, params: &str, options: MethodOptions) -> Vec<f64> {
+    let found = case.problem().with_method(options).loglik(&case.values(params), Some(1000));
+    let exact = case.loglik(Method::Exact, params);
+    found.unwrap().replicates.into_iter().map(|loglik| loglik - exact).collect()
+}
+
 #[test]
-fn the_bias_correction_removes_the_bias_of_the_log() {
-    // Without persistence the steps are independent, as the correction assumes.
+fn the_bias_correction_centres_every_filter_on_kalman_for_a_persistent_state() {
+    let params = "mu=0.5,phi=0.975,sigma=0.2,sigma_obs=1";
+    let case = Case::simulated("ar1-noise", params, 100, 2);
+    for (method, adaption, lag) in [
+        (Method::Smooth, Some(Adaption::None), None),
+        (Method::Smooth, Some(Adaption::Full), None),
+        (Method::Bootstrap, None, None),
+        (Method::Bootstrap, None, Some(3)),
+        (Method::Auxiliary, None, None),
+        (Method::Adapted, None, None),
+    ] {
+        let mut options = MethodOptions::of(method).with_particles(100);
+        (options.adaption, options.lag) = (adaption, lag);
+        options.bias_correction = true;
+        let label = format!("{method}, {adaption:?}, {lag:?}");
+        assert_mean(&label, log_errors(&case, params, options), 0.0);
+    }
+    // There is a bias to find, even after Pitt's correction.
+    let mut options = MethodOptions::of(Method::Bootstrap).with_particles(100);
+    (options.bias_correction, options.stepwise_correction) = (true, true);
+    options.ess_threshold = Some(1.0);
+    let found = case.problem().with_method(options).loglik(&case.values(params), Some(6000));
+    let logs = pf_num::Moments::of_sample(&found.unwrap().replicates);
+    let left = logs.mean - case.loglik(Method::Exact, params);
+    assert!(left < -4.0 * logs.sd() / 6000.0_f64.sqrt(), "{left}");
+}
+
+#[test]
+fn pitts_correction_removes_the_bias_of_independent_steps() {
     let params = "mu=0.5,phi=0,sigma=1,sigma_obs=1.2";
     let case = Case::simulated("ar1-noise", params, 200, 2);
-    let errors = |corrected: bool| {
-        let mut options = pf_infer::MethodOptions::of(Method::Bootstrap).with_particles(100);
-        (options.bias_correction, options.ess_threshold) = (corrected, Some(1.0));
-        let found =
-            case.problem().with_method(options).loglik(&case.values(params), Some(2000)).unwrap();
-        assert_eq!(found.estimator.is_unbiased(), !corrected);
-        let exact = case.loglik(Method::Exact, params);
-        found.replicates.into_iter().map(move |loglik| loglik - exact)
-    };
-    assert_mean("corrected", errors(true), 0.0);
-    let plain = pf_num::Moments::of_sample(&errors(false).collect::<Vec<_>>());
-    assert!(
-        plain.mean < -8.0 * plain.sd() / 2000.0_f64.sqrt(),
-        "the plain log shows no bias to correct: {plain:?}"
-    );
+    let mut options = MethodOptions::of(Method::Bootstrap).with_particles(100);
+    options.ess_threshold = Some(1.0);
+    let plain = pf_num::Moments::of_sample(&log_errors(&case, params, options.clone()));
+    assert!(plain.mean < -8.0 * plain.sd() / 1000.0_f64.sqrt(), "no bias to correct: {plain:?}");
+    (options.bias_correction, options.stepwise_correction) = (true, true);
+    let estimator = case.problem().with_method(options.clone()).estimator(Job::Likelihood);
+    assert!(!estimator.unwrap().is_unbiased());
+    assert_mean("corrected", log_errors(&case, params, options), 0.0);
+}
+
+#[test]
+fn each_rows_term_is_its_own_in_every_filter() {
+    let params = "mu=0.5,phi=0.9,sigma=0.4,sigma_obs=1";
+    let mut series: Vec<f64> =
+        Case::simulated("ar1-noise", params, 200, 1).series.column(0).collect();
+    [0, 1, 50, 51, 52, 120, 199].into_iter().for_each(|row| series[row] = f64::NAN);
+    let case = Case::new("ar1-noise", &series);
+    let exact = case.problem().filter(&case.values(params)).unwrap().loglik;
+    for (method, lag, threshold) in [
+        (Method::Bootstrap, Some(5), None),
+        (Method::Auxiliary, Some(3), None),
+        (Method::Bootstrap, None, Some(0.2)),
+        (Method::Auxiliary, None, None),
+    ] {
+        let mut options = MethodOptions::of(method).with_particles(2000);
+        (options.lag, options.ess_threshold) = (lag, threshold);
+        let terms = |seed| {
+            let problem = case.problem().with_method(options.clone()).with_seed(seed);
+            problem.filter(&case.values(params)).unwrap().loglik
+        };
+        let runs: Vec<Vec<f64>> = (0..4).map(terms).collect();
+        // One row's error is about 1 / √ESS, or 0.04 in a run. That of 200 rows is many times more.
+        assert_paths(&format!("{method}, {lag:?}"), &runs, &exact, 0.025);
+        assert!(series.iter().zip(&runs[0]).all(|(y, term)| !y.is_nan() || *term == 0.0));
+    }
 }
 
 #[test]
