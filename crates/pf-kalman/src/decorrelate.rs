@@ -1,6 +1,7 @@
-//! Making the elements of an observation independent, so that they can be taken one at a time.
+//! Making the elements of a normal vector independent, so that they can be taken one at a time.
 
 use crate::error::{check_finite, check_size};
+use crate::factor::CANCELLED;
 use crate::{Equation, Error};
 use nalgebra::{DMatrix, DVector};
 
@@ -28,6 +29,25 @@ fn is_semi_definite(variance: &DMatrix<f64>) -> bool {
     let unit = DMatrix::from_fn(size, size, |i, j| variance[(i, j)] / scale[i] / scale[j]);
     (&unit - unit.transpose()).amax() <= 1e3 * ROUNDING
         && (unit + DMatrix::identity(size, size) * 1e3 * ROUNDING).cholesky().is_some()
+}
+
+/// Visits the columns of L, each with its element of D, where the variance is LDL′.
+pub(crate) fn independent_parts(variance: &DMatrix<f64>, mut visit: impl FnMut(&mut [f64], f64)) {
+    let (size, mut rest) = (variance.nrows(), variance.clone());
+    let mut part = vec![0.0; size];
+    for pivot in 0..size {
+        let weight = rest[(pivot, pivot)];
+        if weight <= CANCELLED * variance[(pivot, pivot)] {
+            continue;
+        }
+        part[..pivot].fill(0.0);
+        (pivot..size).for_each(|row| part[row] = rest[(row, pivot)] / weight);
+        for column in pivot + 1..size {
+            let covariance = rest[(column, pivot)];
+            (column..size).for_each(|row| rest[(row, column)] -= part[row] * covariance);
+        }
+        visit(&mut part, weight);
+    }
 }
 
 /// The observed elements, each less its regression on the noise of those before it.

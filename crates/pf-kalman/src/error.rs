@@ -26,6 +26,11 @@ pub enum Error {
     /// The model gives the observation at this index no probability.
     #[error("observation {0} is impossible under the model")]
     Impossible(usize),
+    /// Rounding error is not small beside an observation's standard deviation.
+    #[error(
+        "the Kalman filter has too few digits, since the noise is tiny beside the values or the start; centre the data and the inputs, or give the start a smaller mean or variance"
+    )]
+    Imprecise,
 }
 
 pub(crate) fn check_size(what: &'static str, found: usize, expected: usize) -> Result<(), Error> {

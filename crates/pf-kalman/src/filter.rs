@@ -1,51 +1,43 @@
 //! The forward pass.
 
 use crate::decorrelate::{decorrelated, is_diagonal};
-use crate::error::check_finite;
-use crate::state::{NEGLIGIBLE, symmetrize};
+use crate::direction::{Direction, Rounded, take_seen};
+use crate::factor::{CANCELLED, sum};
+use crate::smoother::Measurement;
 use crate::{Equation, Error, State, System};
-use nalgebra::{DMatrix, DVector};
 
 const LN_2PI: f64 = 1.8378770664093453;
+/// The most that rounding may change an innovation or its variance by, as a share of it.
+const TOLERANCE: f64 = 1e-3;
 
 /// The Kalman filter, stepped by hand: [`update`](Self::update) with the first observation, then
 /// [`predict`](Self::predict) and update in turn.
 #[derive(Clone, Debug)]
 pub struct Filter {
     state: State,
-    /// The elements of the last observation, kept only for the smoother.
-    pub(crate) innovations: Option<Vec<Innovation>>,
-    /// The variances before the current observation, which set the scale of rounding error.
-    prior_variances: DVector<f64>,
-    loadings: DVector<f64>,
-    covariance: DVector<f64>,
-    gain: DVector<f64>,
-    product: DMatrix<f64>,
-}
-
-/// What one element of an observation did to the state.
-#[derive(Clone, Debug)]
-pub(crate) struct Innovation {
-    pub loadings: DVector<f64>,
-    pub error: f64,
-    /// Infinite for an element that saw a diffuse direction.
-    pub variance: f64,
-    pub gain: DVector<f64>,
+    /// Room for the next state.
+    spare: State,
+    /// The variances within the current observation and the means before the last one, which set
+    /// the scale of rounding error.
+    prior_variances: Vec<f64>,
+    prior_means: Vec<f64>,
+    is_imprecise: bool,
+    loadings: Vec<f64>,
+    gain: Vec<f64>,
 }
 
 impl Filter {
     /// Begins at the law of the first state.
     pub fn new(start: State) -> Self {
-        let size = start.mean.len();
-        let vector = DVector::zeros(size);
+        let vector = vec![0.0; start.mean.len()];
         Self {
+            spare: State::point(start.mean.clone()),
             state: start,
-            innovations: None,
             prior_variances: vector.clone(),
+            prior_means: vector.clone(),
+            is_imprecise: false,
             loadings: vector.clone(),
-            covariance: vector.clone(),
             gain: vector,
-            product: DMatrix::zeros(size, size),
         }
     }
 
@@ -56,24 +48,10 @@ impl Filter {
 
     /// Moves to the next state.
     pub fn predict(&mut self, transition: &Equation) -> Result<(), Error> {
-        let state = &mut self.state;
-        transition.check(state.mean.len(), state.mean.len())?;
-        self.gain.copy_from(&transition.intercept);
-        self.gain.gemv(1.0, &transition.matrix, &state.mean, 1.0);
-        std::mem::swap(&mut self.gain, &mut state.mean);
-
-        transition.matrix.mul_to(&state.variance, &mut self.product);
-        self.product.transpose_mut();
-        state.variance.copy_from(&transition.variance);
-        state.variance.gemm(1.0, &transition.matrix, &self.product, 1.0);
-        symmetrize(&mut state.variance);
-
-        if state.diffuse.ncols() > 0 {
-            state.diffuse = &transition.matrix * &state.diffuse;
-            state.drop_diffuse_below(0.0);
-        }
-        check_finite("the predicted mean", state.mean.as_slice())?;
-        check_finite("the predicted variance", state.variance.as_slice())
+        transition.check(self.gain.len(), self.gain.len())?;
+        self.state.map(transition, &mut self.spare, &mut self.gain)?;
+        std::mem::swap(&mut self.state, &mut self.spare);
+        Ok(())
     }
 
     /// Takes in an observation, and returns its log-density given the earlier ones.
@@ -86,14 +64,26 @@ impl Filter {
         if y.iter().any(|value| value.is_infinite()) {
             return Err(Error::NotFinite("an observation"));
         }
-        for element in 0..self.prior_variances.len() {
-            self.prior_variances[element] = self.state.variance[(element, element)];
+        self.state.variance.take();
+        let loglik = if is_diagonal(&observation.variance) {
+            self.take_elements(observation, y)
+        } else {
+            let (independent, y) = decorrelated(observation, y);
+            self.take_elements(&independent, y.as_slice())
+        };
+        if std::mem::take(&mut self.is_imprecise) { Err(Error::Imprecise) } else { Ok(loglik) }
+    }
+
+    /// Updates another state, with measurements that have passed the checks already.
+    pub(crate) fn revise(&mut self, state: &mut State, measurements: &[Measurement]) {
+        std::mem::swap(&mut self.state, state);
+        self.prior_variances.fill(0.0);
+        for Measurement { loadings, y, is_exact } in measurements {
+            self.loadings.iter_mut().zip(loadings).for_each(|(own, theirs)| *own = theirs.value);
+            self.take_element(*y, 0.0, f64::from(!is_exact), Some(loadings));
         }
-        if is_diagonal(&observation.variance) {
-            return Ok(self.take_elements(observation, y));
-        }
-        let (independent, y) = decorrelated(observation, y);
-        Ok(self.take_elements(&independent, y.as_slice()))
+        std::mem::swap(&mut self.state, state);
+        state.variance.take();
     }
 
     /// Runs [`predict`](Self::predict), unless `time` is 0, and then [`update`](Self::update).
@@ -105,69 +95,106 @@ impl Filter {
     }
 
     fn take_elements(&mut self, equation: &Equation, y: &[f64]) -> f64 {
-        let mut loglik = 0.0;
+        let (mut loglik, mut is_first_exact) = (0.0, true);
         for (row, y) in y.iter().enumerate().filter(|(_, y)| !y.is_nan()) {
-            self.loadings.tr_copy_from(&equation.matrix.row(row));
-            loglik += self.take_element(y - equation.intercept[row], equation.variance[(row, row)]);
+            for (element, loading) in self.loadings.iter_mut().enumerate() {
+                *loading = equation.matrix[(row, element)];
+            }
+            let noise = equation.variance[(row, row)];
+            if noise == 0.0 && std::mem::take(&mut is_first_exact) {
+                self.prior_variances.fill(0.0);
+            }
+            loglik += self.take_element(*y, equation.intercept[row], noise, None);
         }
         loglik
     }
 
-    fn take_element(&mut self, y: f64, noise: f64) -> f64 {
-        let error = y - self.loadings.dot(&self.state.mean);
-        self.state.variance.mul_to(&self.loadings, &mut self.covariance);
-        let variance = self.loadings.dot(&self.covariance).max(0.0) + noise;
+    /// `rounded` has the loadings again, if they come from arithmetic.
+    fn take_element(
+        &mut self,
+        y: f64,
+        intercept: f64,
+        noise: f64,
+        rounded: Option<&[Rounded]>,
+    ) -> f64 {
+        let (mut error, mut size) = (y - intercept, y.abs());
+        let means = self.state.mean.as_slice().iter().zip(&mut self.prior_means);
+        for (loading, (mean, prior)) in self.loadings.iter().zip(means) {
+            error -= loading * mean;
+            size += loading.abs() * mean.abs().max(*prior);
+            *prior = mean.abs();
+        }
 
-        let diffuse_variance = self.take_diffuse_gain();
-        let loglik = if diffuse_variance > 0.0 {
+        let mut variance = if noise == 0.0 && self.is_fixed() {
+            self.gain.fill(0.0);
+            0.0
+        } else {
+            self.state.factor.observe(&self.loadings, noise, &mut self.gain)
+        };
+        let mut diffuse_variance = None;
+        if !(self.state.unseen.is_empty() && self.state.diffuse.is_empty()) {
+            (variance, diffuse_variance) = self.take_unseen(variance, rounded);
+        }
+        let loglik = if let Some(diffuse_variance) = diffuse_variance {
             -0.5 * diffuse_variance.ln()
-        } else if noise == 0.0 && variance <= self.rounding_variance() {
-            let size = y.abs() + self.loadings.abs().dot(&self.state.mean.abs());
+        } else if variance == 0.0 {
             return if error.abs() <= 1e-8 * size { 0.0 } else { f64::NEG_INFINITY };
         } else {
-            self.gain.axpy(1.0 / variance, &self.covariance, 0.0);
+            let rounding = f64::EPSILON / TOLERANCE * size;
+            self.is_imprecise |= rounding * rounding > variance + error * error;
             -0.5 * (LN_2PI + variance.ln() + error * error / variance)
         };
 
-        if let Some(innovations) = &mut self.innovations {
-            let variance = if diffuse_variance > 0.0 { f64::INFINITY } else { variance };
-            let (loadings, gain) = (self.loadings.clone(), self.gain.clone());
-            innovations.push(Innovation { loadings, error, variance, gain });
-        }
-        self.apply_gain(error, noise);
+        let means = self.state.mean.as_mut_slice().iter_mut();
+        means.zip(&self.gain).for_each(|(mean, gain)| *mean += gain * error);
         loglik
     }
 
-    /// If the element sees a diffuse direction, sets the gain and returns F∞. Otherwise returns 0.
-    fn take_diffuse_gain(&mut self) -> f64 {
-        let diffuse = &self.state.diffuse;
-        if diffuse.ncols() == 0 {
-            return 0.0;
+    /// Whether the element's variance, unseen directions aside, is only rounding error.
+    fn is_fixed(&mut self) -> bool {
+        let (factor, mut scale) = (&self.state.factor, 0.0);
+        for (element, prior) in self.prior_variances.iter_mut().enumerate() {
+            *prior = prior.max(factor.variance(element));
+            scale += self.loadings[element].powi(2) * *prior;
         }
-        let seen = diffuse.tr_mul(&self.loadings);
-        if seen.norm() <= NEGLIGIBLE * diffuse.norm() * self.loadings.norm() {
-            return 0.0;
-        }
-        self.gain = diffuse * &seen / seen.norm_squared();
-        self.state.determine(&seen);
-        seen.norm_squared()
+        factor.variance_of(&self.loadings) <= CANCELLED.powi(2) * scale
     }
 
-    fn rounding_variance(&self) -> f64 {
-        let terms = self.loadings.iter().zip(&self.prior_variances);
-        64.0 * f64::EPSILON
-            * terms.map(|(loading, variance)| loading * loading * variance.abs()).sum::<f64>()
-    }
-
-    /// Joseph's form, (I − Kz) P (I − Kz)′ + hKK′, which keeps a tiny variance accurate.
-    fn apply_gain(&mut self, error: f64, noise: f64) {
-        let State { mean, variance, .. } = &mut self.state;
-        mean.axpy(error, &self.gain, 1.0);
-        variance.ger(-1.0, &self.gain, &self.covariance, 1.0);
-        variance.mul_to(&self.loadings, &mut self.covariance);
-        variance.ger(-1.0, &self.covariance, &self.gain, 1.0);
-        variance.ger(noise, &self.gain, &self.gain, 1.0);
-        symmetrize(variance);
+    /// Carries the update on from the factor, which gave the element this variance, through the
+    /// unseen directions and then the diffuse ones. Returns its whole finite variance, and any F∞.
+    #[cold]
+    fn take_unseen(
+        &mut self,
+        mut variance: f64,
+        rounded: Option<&[Rounded]>,
+    ) -> (f64, Option<f64>) {
+        let exact: Vec<Rounded> = self.loadings.iter().copied().map(Rounded::exact).collect();
+        let loadings = rounded.unwrap_or(&exact);
+        let (State { factor, unseen, diffuse, .. }, gain) = (&mut self.state, &mut self.gain);
+        // What is left of a direction a, once it is seen, is a less the gain so far.
+        let left = |seen: &Direction, gain: &[f64]| -> Vec<f64> {
+            seen.elements.iter().zip(gain).map(|(own, gain)| sum(own.value, -gain)).collect()
+        };
+        let wide = take_seen(unseen, loadings);
+        let doubt: f64 = unseen.iter().map(|direction| direction.doubt(loadings)).sum();
+        if let Some(seen) = &wide {
+            let [kept, share] = [variance, seen.weight].map(|own| own / (variance + seen.weight));
+            factor.add(&mut left(seen, gain), variance * share);
+            for (gain, own) in gain.iter_mut().zip(&seen.elements) {
+                *gain = kept * *gain + share * own.value;
+            }
+            variance += seen.weight;
+        }
+        let Some(seen) = take_seen(diffuse, loadings) else {
+            self.is_imprecise |= doubt > TOLERANCE * variance;
+            return (variance, None);
+        };
+        match wide {
+            Some(_) => unseen.push(Direction::new(&left(&seen, gain), variance)),
+            None => factor.add(&mut left(&seen, gain), variance),
+        }
+        *gain = seen.values();
+        (variance, Some(seen.weight))
     }
 }
 

@@ -1,7 +1,9 @@
 #![doc = include_str!("../README.md")]
 
 mod decorrelate;
+mod direction;
 mod error;
+mod factor;
 mod filter;
 mod smoother;
 mod state;

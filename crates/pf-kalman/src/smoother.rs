@@ -1,98 +1,129 @@
-//! The backward pass.
+//! The backward pass, by the two-filter formula.
 //!
-//! The usual recursion inverts no variance, so singular ones need no care. But it subtracts from
-//! the filtered variance, and loses every digit when that is vast or infinite. At such times the
-//! state is conditioned on the next one, which only adds.
+//! A square-root information filter runs backwards, and sums up all later observations as a few
+//! independent ones of the current state. The filtered state is then updated with those. Nothing
+//! is subtracted from a variance or inverted, so vast, tiny and singular ones need no care.
 
-use crate::filter::Innovation;
-use crate::state::symmetrize;
+use crate::decorrelate::{decorrelated, independent_parts};
+use crate::direction::Rounded;
 use crate::{Equation, Error, Filter, State, System};
-use nalgebra::{DMatrix, DVector};
-
-/// How many times larger than their sum the terms of a smoothed variance may be.
-const CANCELLATION: f64 = 1e4;
 
 /// The law of the state at each time, given the whole series.
 pub fn smooth(system: &impl System, series: &[impl AsRef<[f64]>]) -> Result<Vec<State>, Error> {
-    let mut filter = Filter::new(system.start());
-    let (mut states, mut innovations) = (Vec::new(), Vec::new());
+    let (mut filter, mut states) = (Filter::new(system.start()), Vec::new());
     for (time, y) in series.iter().enumerate() {
-        filter.innovations = Some(Vec::new());
         if filter.step(system, time, y.as_ref())? == f64::NEG_INFINITY {
             return Err(Error::Impossible(time));
         }
         states.push(filter.state().clone());
-        innovations.push(filter.innovations.take().unwrap_or_default());
     }
 
-    let mut future = Future::none(filter.state().mean.len());
+    let mut future = Vec::new();
     for time in (1..states.len()).rev() {
-        let transition = system.transition(time);
-        innovations[time].iter().rev().for_each(|element| future.take_in(element));
-        future.pass_through(&transition.matrix);
-        states[time - 1] = match future.revise(&states[time - 1]) {
-            Some(smoothed) => smoothed,
-            None => given_next(&states[time - 1], &transition, &states[time])?,
-        };
+        future.extend(measurements(&system.observation(time), series[time].as_ref()));
+        future = of_last_state(future, &system.transition(time));
+        filter.revise(&mut states[time - 1], &future);
     }
-    let determined = states.iter().all(|state| state.diffuse.ncols() == 0);
+    if !states.iter().all(|state| state.mean.iter().all(|mean| mean.is_finite())) {
+        return Err(Error::NotFinite("a smoothed mean"));
+    }
+    let determined = states.iter().all(|state| state.diffuse.is_empty());
     determined.then_some(states).ok_or(Error::Undetermined)
 }
 
-/// What later observations say: Durbin and Koopman's r and N.
-struct Future {
-    score: DVector<f64>,
-    information: DMatrix<f64>,
+/// `y` is `loadings` × the state, plus a standard normal unless it is exact.
+pub(crate) struct Measurement {
+    pub loadings: Vec<Rounded>,
+    pub y: f64,
+    pub is_exact: bool,
 }
 
-impl Future {
-    fn none(size: usize) -> Self {
-        Self { score: DVector::zeros(size), information: DMatrix::zeros(size, size) }
+impl Measurement {
+    fn scale(&mut self, factor: f64) {
+        self.loadings.iter_mut().for_each(|loading| *loading = loading.times(factor));
+        self.y *= factor;
     }
 
-    fn pass_through(&mut self, matrix: &DMatrix<f64>) {
-        self.score = matrix.tr_mul(&self.score);
-        self.information = matrix.tr_mul(&self.information) * matrix;
-    }
-
-    fn take_in(&mut self, Innovation { loadings, error, variance, gain }: &Innovation) {
-        self.pass_through(
-            &(DMatrix::identity(gain.len(), gain.len()) - gain * loadings.transpose()),
-        );
-        self.score.axpy(error / variance, loadings, 1.0);
-        self.information.ger(1.0 / variance, loadings, loadings, 1.0);
-    }
-
-    /// Turns a filtered state into a smoothed one, unless that would be inaccurate.
-    fn revise(&self, filtered: &State) -> Option<State> {
-        let (prior, mut smoothed) = (&filtered.variance, filtered.clone());
-        smoothed.mean += prior * &self.score;
-        smoothed.variance -= prior * &self.information * prior;
-        symmetrize(&mut smoothed.variance);
-        let terms = prior.abs() * self.information.abs() * prior.abs();
-        let accurate =
-            (0..prior.nrows()).all(|i| terms[(i, i)] <= CANCELLATION * smoothed.variance[(i, i)]);
-        (accurate && filtered.diffuse.ncols() == 0).then_some(smoothed)
+    /// Clears a column of `other`, and keeps the two independent: by a Givens rotation, or by
+    /// elimination with one that is exact.
+    fn clear(&mut self, other: &mut Self, column: usize) {
+        let rank = |own: &Self| (own.is_exact, own.loadings[column].value.abs());
+        if rank(other) > rank(self) {
+            std::mem::swap(self, other);
+        }
+        let ratio = other.loadings[column].value / self.loadings[column].value;
+        let cosine = if self.is_exact { 1.0 } else { (1.0 + ratio * ratio).sqrt().recip() };
+        let [taken, given] = [if self.is_exact { 0.0 } else { ratio * cosine }, -ratio * cosine];
+        for (own, theirs) in self.loadings.iter_mut().zip(&mut other.loadings).skip(column) {
+            (*own, *theirs) = (
+                own.times(cosine).plus(theirs.times(taken)),
+                theirs.times(cosine).plus(own.times(given)),
+            );
+        }
+        (self.y, other.y) = (cosine * self.y + taken * other.y, cosine * other.y + given * self.y);
+        other.loadings[column] = Rounded::default();
     }
 }
 
-/// Treats the next state as an observation of this one, and averages over its smoothed law.
-fn given_next(filtered: &State, transition: &Equation, next: &State) -> Result<State, Error> {
-    let given = |prior: &State, equation: &Equation, next: &DVector<f64>| {
-        let mut filter = Filter::new(prior.clone());
-        filter.update(equation, next.as_slice()).map(|_| filter.state().clone())
-    };
-    let mut smoothed = given(filtered, transition, &next.mean)?;
+fn measurements(observation: &Equation, y: &[f64]) -> impl Iterator<Item = Measurement> {
+    let (equation, y) = decorrelated(observation, y);
+    (0..y.len()).map(move |row| {
+        let noise = equation.variance[(row, row)];
+        let mut measurement = Measurement {
+            loadings: equation.matrix.row(row).iter().copied().map(Rounded::exact).collect(),
+            y: y[row] - equation.intercept[row],
+            is_exact: noise == 0.0,
+        };
+        measurement.scale(if noise == 0.0 { 1.0 } else { noise.sqrt().recip() });
+        measurement
+    })
+}
 
-    let size = filtered.mean.len();
-    let centred = State { mean: DVector::zeros(size), ..filtered.clone() };
-    let homogeneous = Equation { intercept: DVector::zeros(size), ..transition.clone() };
-    let mut gain = DMatrix::identity(size, size);
-    for mut column in gain.column_iter_mut() {
-        let response = given(&centred, &homogeneous, &column.clone_owned())?;
-        column.copy_from(&response.mean);
+/// What measurements of a state say of the one before it, in no more than one for each element.
+fn of_last_state(mut rows: Vec<Measurement>, transition: &Equation) -> Vec<Measurement> {
+    // The unknowns are the transition's standard shocks, and then the last state.
+    let mut shocks: Vec<Vec<f64>> = Vec::new();
+    independent_parts(&transition.variance, |part, weight| {
+        shocks.push(part.iter().map(|own| own * weight.sqrt()).collect());
+    });
+    let size = transition.intercept.len();
+    let unknowns = shocks.len() + size;
+    for row in &mut rows {
+        let columns = shocks
+            .iter()
+            .map(Vec::as_slice)
+            .chain(transition.matrix.as_slice().chunks(size.max(1)));
+        row.y -= row
+            .loadings
+            .iter()
+            .zip(&transition.intercept)
+            .map(|(own, c)| own.value * c)
+            .sum::<f64>();
+        row.loadings = columns.map(|column| Rounded::carried(column, &row.loadings)).collect();
     }
-    smoothed.variance += &gain * &next.variance * gain.transpose();
-    symmetrize(&mut smoothed.variance);
-    Ok(smoothed)
+
+    let mut triangle = Vec::new();
+    for column in 0..unknowns {
+        // A shock is 0 plus a standard normal.
+        let mut pivot = (column < shocks.len()).then(|| {
+            let loadings = (0..unknowns).map(|own| Rounded::exact(f64::from(own == column)));
+            Measurement { loadings: loadings.collect(), y: 0.0, is_exact: false }
+        });
+        let sees = |row: &Measurement| row.loadings[column].value.is_normal();
+        if pivot.is_none() {
+            pivot = rows.iter().position(sees).map(|first| rows.swap_remove(first));
+        }
+        let Some(mut pivot) = pivot else { continue };
+        rows.iter_mut().filter(|row| sees(row)).for_each(|row| pivot.clear(row, column));
+        // One that still holds a shock only tells of that shock.
+        if column >= shocks.len() {
+            pivot.loadings.drain(..shocks.len());
+            if pivot.is_exact {
+                let largest = pivot.loadings.iter().map(|own| own.value.abs()).fold(0.0, f64::max);
+                pivot.scale(largest.recip());
+            }
+            triangle.push(pivot);
+        }
+    }
+    triangle
 }
