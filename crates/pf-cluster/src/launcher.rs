@@ -1,5 +1,6 @@
 //! Whether a launcher started several of this process.
 
+use std::fs::File;
 use std::io::{IsTerminal, stderr, stdin, stdout};
 
 use crate::Error;
@@ -13,17 +14,28 @@ fn variable(name: &str) -> Option<String> {
     std::env::var(name).ok()
 }
 
-/// Whether any standard stream is a terminal. Those of `srun`'s tasks are pipes.
+/// Whether a user's terminal is behind this process. `srun`'s tasks have pipes, and no such terminal.
 fn on_terminal() -> bool {
-    stdin().is_terminal() || stdout().is_terminal() || stderr().is_terminal()
+    let is_redirected = || variable("SLURM_PTY_PORT").is_some() && File::open("/dev/tty").is_ok();
+    stdin().is_terminal() || stdout().is_terminal() || stderr().is_terminal() || is_redirected()
 }
 
 /// How many processes a launcher started, if one did.
+///
+/// `srun --pty bash` counts all its tasks, in Slurm's variables and in PMI's, though the shell's
+/// commands run once. The shell is task 0, and its variables pass on to whatever it starts.
 fn launched(variable: impl Fn(&str) -> Option<String>, on_terminal: bool) -> Option<usize> {
-    // `srun --pty bash` counts all its tasks, though the shell's commands run once.
-    let is_shell = on_terminal && variable("SLURM_PTY_PORT").is_some();
-    let mut names = SIZES.into_iter().filter(|name| !(is_shell && name.starts_with("SLURM")));
-    names.find_map(|name| variable(name)?.parse().ok())
+    let is_set = |name: &str| variable(name).is_some();
+    let is_later = |rank: &str| variable(rank).is_some_and(|rank| rank != "0");
+    let under_shell = is_set("SLURM_PTY_PORT");
+    let counts = |name: &&str| match *name {
+        // The `mpiexec` of MPICH and Intel MPI sets this, and Slurm does not.
+        "PMI_SIZE" if is_set("MPI_LOCALNRANKS") || is_later("PMI_RANK") => true,
+        "PMI_SIZE" => is_set("PMI_RANK") && !under_shell && !on_terminal,
+        "SLURM_STEP_NUM_TASKS" => !(under_shell && on_terminal) || is_later("SLURM_PROCID"),
+        _ => true,
+    };
+    SIZES.into_iter().filter(counts).find_map(|name| variable(name)?.parse().ok())
 }
 
 /// Whether a launcher started this process. If so, a terminal on standard output is only the
@@ -73,5 +85,15 @@ mod tests {
         assert_eq!(size(&[step, shell], true), None);
         assert_eq!(size(&[step, shell], false), Some(2));
         assert_eq!(size(&[step, shell, ("OMPI_COMM_WORLD_SIZE", "5")], true), Some(5));
+
+        let [pmi, first, later] = [("PMI_SIZE", "4"), ("PMI_RANK", "0"), ("PMI_RANK", "3")];
+        assert_eq!(size(&[pmi], false), None);
+        assert_eq!(size(&[pmi, first], true), None);
+        assert_eq!(size(&[pmi, first, step, shell], true), None);
+        assert_eq!(size(&[pmi, first], false), Some(4));
+        assert_eq!(size(&[pmi, later, step, shell], true), Some(4));
+        // From that shell: `mpiexec`, and `srun`, whose own count holds where PMI's may be the shell's.
+        assert_eq!(size(&[pmi, first, step, shell, ("MPI_LOCALNRANKS", "4")], true), Some(4));
+        assert_eq!(size(&[pmi, first, step, shell], false), Some(2));
     }
 }
