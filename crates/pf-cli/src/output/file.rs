@@ -1,8 +1,9 @@
-//! Writing a file whole or not at all, and never over an input.
+//! Writing a file whole or not at all, and never over an input. A stream is only added to.
 
-use std::io::{BufWriter, Write};
+use std::io::{BufWriter, ErrorKind, Write};
 use std::path::{Path, PathBuf};
 
+use super::descriptor::Descriptor;
 use crate::failure::Failure;
 use same_file::Handle;
 use tempfile::NamedTempFile;
@@ -10,6 +11,7 @@ use tempfile::NamedTempFile;
 pub struct Destination {
     /// With links followed, so that it is their target that is replaced.
     path: PathBuf,
+    descriptor: Option<Descriptor>,
 }
 
 /// The path with its links followed, though the file itself may not exist yet.
@@ -31,9 +33,14 @@ fn is_same(input: &Path, path: &Path) -> bool {
 impl Destination {
     /// `option` is the one that named the path.
     pub fn new(option: &str, path: &Path, inputs: &[&Path]) -> Result<Self, Failure> {
-        let destination = Self { path: resolved(path) };
-        if !destination.is_device() && inputs.iter().any(|input| is_same(input, &destination.path))
-        {
+        let mut destination = Self { path: resolved(path), descriptor: Descriptor::at(path) };
+        // Two outputs may follow one another into a stream.
+        let is_shared = |other: &Path| {
+            destination.descriptor.is_some()
+                && Descriptor::at(other).is_some_and(|own| own.check().is_ok())
+        };
+        let clashes = |other: &&Path| is_same(other, &destination.path) && !is_shared(other);
+        if !destination.is_device() && inputs.iter().any(clashes) {
             return Err(Failure::in_file(
                 path,
                 format!(
@@ -47,7 +54,13 @@ impl Destination {
                 format!("is a folder; give {option} the name of a file"),
             ));
         }
-        if !destination.is_device() {
+        if let Some(descriptor) = &destination.descriptor {
+            let problem = format!(
+                "is not open for writing; redirect it, or give {option} the name of a file"
+            );
+            descriptor.check().map_err(|_| Failure::in_file(path, problem))?;
+            destination.path = path.into();
+        } else if !destination.is_device() {
             destination.draft().map_err(|error| destination.failure(&error))?;
         }
         Ok(destination)
@@ -61,7 +74,9 @@ impl Destination {
             let mut out = BufWriter::new(file);
             write(&mut out).and_then(|()| out.flush())
         };
-        let outcome = if self.is_device() {
+        let outcome = if let Some(descriptor) = &self.descriptor {
+            descriptor.open().and_then(|file| fill(&file))
+        } else if self.is_device() {
             std::fs::File::create(&self.path).and_then(|file| fill(&file))
         } else {
             self.draft().and_then(|draft| {
@@ -70,7 +85,15 @@ impl Destination {
                 Ok(draft.persist(&self.path).map(drop)?)
             })
         };
-        outcome.map_err(|error| self.failure(&error))
+        match outcome {
+            Err(error) if error.kind() != ErrorKind::BrokenPipe => Err(self.failure(&error)),
+            _ => Ok(()),
+        }
+    }
+
+    /// Whether what is written flows on, and can be neither replaced nor read back.
+    pub fn is_stream(&self) -> bool {
+        self.descriptor.is_some() || self.is_device() && self.path != Path::new("/dev/null")
     }
 
     /// What to say if its name promises another format, which is given by its usual extension.

@@ -1,5 +1,6 @@
 //! Everything that the command shows or writes.
 
+mod descriptor;
 mod file;
 mod plot;
 mod progress;
