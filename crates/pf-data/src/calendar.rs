@@ -8,6 +8,8 @@ use crate::{Error, Request};
 
 /// The centuries tried for years of two digits.
 const EARLIEST_YEARS: [i32; 4] = [1969, 1950, 1926, 1900];
+/// The rounding in a time, in days.
+const ROUNDING: f64 = 2e-11;
 const AMBIGUOUS: &str =
     "whether the day or the month comes first; settle it with --dates dmy or --dates mdy";
 
@@ -37,7 +39,7 @@ fn direction(spans: &[Span]) -> Result<bool, usize> {
 impl Calendar {
     /// The rows' own numbers, from 1.
     pub fn counting(rows: usize) -> Self {
-        let spans = (1..=rows).map(|row| Span { start: row as f64, days: 0.0 }).collect();
+        let spans = (1..=rows).map(|row| Span::new(row as f64, 0.0)).collect();
         Self { spans, is_dated: false, is_certain: true, is_reversed: false }
     }
 
@@ -75,10 +77,7 @@ impl Calendar {
 
         let is_dated = !readings.is_empty();
         let numeral = |label: &&str| {
-            Some(Span {
-                start: Decimal::ALL.iter().find_map(|mark| number(label, *mark))?,
-                days: 0.0,
-            })
+            Some(Span::new(Decimal::ALL.iter().find_map(|mark| number(label, *mark))?, 0.0))
         };
         if !is_dated {
             readings.extend(labels.iter().map(numeral).collect::<Option<Vec<_>>>());
@@ -128,17 +127,25 @@ impl Calendar {
 
     /// Each row's time: its date in days from 1970, or its number.
     pub fn times(&self) -> Result<Vec<f64>, Error> {
+        Ok(self.spans()?.iter().map(|span| span.start).collect())
+    }
+
+    pub fn is_dated(&self) -> bool {
+        self.is_dated
+    }
+
+    pub fn spans(&self) -> Result<&[Span], Error> {
         if self.is_unreadable() {
             return Err(Error::whole("the dates cannot be read; write them as 2020-12-31"));
         } else if !self.is_certain {
             return Err(Error::whole(format!("the dates depend on {AMBIGUOUS}")));
         }
-        Ok(self.spans.iter().map(|span| span.start).collect())
+        Ok(&self.spans)
     }
 
     /// A row's date as a year with its fraction, if that is known.
     pub fn year(&self, row: usize) -> Option<f64> {
-        (self.is_dated && self.is_certain).then(|| 1970.0 + self.spans[row].start / 365.2425)
+        (self.is_dated && self.is_certain).then(|| 1970.0 + self.spans[row].local / 365.2425)
     }
 
     /// A day that is certain is written as 2020-12-31. Any other label stays as it is.
@@ -148,6 +155,7 @@ impl Calendar {
     }
 
     /// Of the table's `count` rows, those from the request's start to its end, oldest first.
+    /// A bound is on each row's own clock, unless both give their offsets.
     pub fn rows(&self, count: usize, request: &Request) -> Result<Vec<usize>, Error> {
         let mut rows: Vec<usize> = (0..count).collect();
         if self.is_reversed {
@@ -155,11 +163,19 @@ impl Calendar {
         }
         for (option, bound) in [("--start", &request.start), ("--end", &request.end)] {
             let Some(text) = bound else { continue };
-            let (bound, times) = (self.bound(option, text, request.dates)?, self.times()?);
-            rows.retain(|row| match option {
-                "--start" => times[*row] >= bound.start,
-                _ => times[*row] <= bound.start || times[*row] < bound.start + bound.days,
-            });
+            let (bound, spans) = (self.bound(option, text, request.dates)?, self.spans()?);
+            let after = |row: &usize| match (spans[*row], bound.offset) {
+                (Span { start, offset: Some(_), .. }, Some(_)) => start - bound.start,
+                (Span { local, .. }, _) => local - bound.local,
+            };
+            // A clock that is set back passes a bound twice, and the rows between stay.
+            if option == "--start" {
+                let first = rows.iter().position(|row| after(row) >= -ROUNDING);
+                rows.drain(..first.unwrap_or(rows.len()));
+            } else {
+                let is_within = |row| after(row) <= ROUNDING || after(row) < bound.days;
+                rows.truncate(rows.iter().rposition(is_within).map_or(0, |last| last + 1));
+            }
             if rows.is_empty() {
                 return Err(Error::whole(format!(
                     "no row is left by {option} {}; check it against the file's dates",
@@ -170,6 +186,11 @@ impl Calendar {
         Ok(rows)
     }
 
+    /// Of the table's `count` rows, those later than this one, oldest first.
+    pub fn after(&self, row: usize, count: usize) -> Vec<usize> {
+        if self.is_reversed { (0..row).rev().collect() } else { (row + 1..count).collect() }
+    }
+
     fn bound(&self, option: &str, text: &str, order: Option<DateOrder>) -> Result<Span, Error> {
         let mut spans: Vec<Span> = if self.is_dated || self.is_unreadable() {
             let orders = order.as_ref().map_or(DateOrder::ALL, std::slice::from_ref).iter();
@@ -178,7 +199,7 @@ impl Calendar {
                 .collect()
         } else {
             number(text.trim(), Decimal::Point)
-                .map(|start| Span { start, days: 0.0 })
+                .map(|start| Span::new(start, 0.0))
                 .into_iter()
                 .collect()
         };

@@ -4,9 +4,12 @@ use std::ops::Range;
 
 use crate::calendar::Calendar;
 use crate::columns::Inputs;
+use crate::date::Span;
 use crate::error::quoted;
+use crate::inputs::Reader;
+use crate::spacing::{Findings, Steps};
 use crate::table::{Kind, Table};
-use crate::{Error, Request};
+use crate::{Error, Request, stale};
 use pf_models::Series;
 
 /// A series, and where it came from.
@@ -29,24 +32,23 @@ pub struct Dataset {
     pub summary: String,
     /// Doubts about the reading.
     pub warnings: Vec<String>,
+    /// If the request has a horizon and columns of inputs: the series up to its last observation,
+    /// and then a missing row for each step whose inputs the file gives.
+    #[doc(hidden)]
+    pub ahead: Option<Series>,
 }
 
 impl Dataset {
     /// Restates a complaint about a row in terms of its line. Other errors come back unchanged.
     pub fn locate(&self, error: pf_models::Error) -> Error {
-        located(error, &self.lines)
-    }
-}
-
-fn located(error: pf_models::Error, lines: &[usize]) -> Error {
-    match error {
-        pf_models::Error::BadRow { index, problem } => Error::at(lines[index], problem),
-        other => Error::whole(other.to_string()),
+        Error::located(error, |index| self.lines[index])
     }
 }
 
 pub(crate) fn read(table: &Table, request: &Request) -> Result<Dataset, Error> {
-    let Inputs { regressors, trials, time } = table.inputs(request)?;
+    let reader = Reader { table, request, inputs: table.inputs(request)? };
+    let Inputs { regressors, trials, time } = &reader.inputs;
+    let inputs = [&regressors[..], trials, time].concat();
     let observed = match request.columns[..] {
         _ if request.unobserved => Vec::new(),
         [] if let Ok(found) = table.columns(&request.preferred)
@@ -54,11 +56,7 @@ pub(crate) fn read(table: &Table, request: &Request) -> Result<Dataset, Error> {
         {
             found
         }
-        [] => table.choose(
-            request.count,
-            &[&regressors[..], &trials, &time].concat(),
-            request.prices,
-        )?,
+        [] => table.choose(request.count, &inputs, request.prices)?,
         _ => table.columns(&request.columns)?,
     };
 
@@ -82,20 +80,62 @@ pub(crate) fn read(table: &Table, request: &Request) -> Result<Dataset, Error> {
     };
     let mut rows = calendar.rows(table.len(), request)?;
 
-    let numbers = |columns: &[usize], rows: &[usize]| {
-        columns
-            .iter()
-            .map(|c| table.numbers(*c, rows, request.decimal))
-            .collect::<Result<Vec<_>, _>>()
-    };
-    let mut values = numbers(&observed, &rows)?;
+    let numbers = |column: &usize| table.numbers(*column, &rows, request.decimal);
+    let mut values = observed.iter().map(numbers).collect::<Result<Vec<_>, _>>()?;
     if request.trim_start || request.trim_end {
         let span = span(&values, rows.len(), request)?;
         rows = rows[span.clone()].to_vec();
         values.iter_mut().for_each(|column| *column = column[span.clone()].to_vec());
     }
-    let mut timed_rows = rows.clone();
+    let reach =
+        if request.prices { rows.len() } else { reader.reach(&rows, through_last(&values)) };
+    let cut = rows.split_off(reach).len();
+    values.iter_mut().for_each(|column| column.truncate(reach));
+
+    let labels = labels.filter(|_| dated.is_some()).map(|(_, labels)| labels);
+    let date = |row: usize| labels.as_ref().map(|labels| calendar.label(row, &labels[row]));
+    let name = |row: usize| match date(row) {
+        Some(date) => format!("{} (line {})", quoted(&date), table.line(row)),
+        None => format!("line {}", table.line(row)),
+    };
+    let names: Vec<String> = observed.iter().map(|column| table.names[*column].clone()).collect();
+    let of_column = |column: usize, warning: String| match names.len() {
+        1 => warning,
+        _ => format!("in {}, {warning}", quoted(&names[column])),
+    };
     let mut warnings = [table.warnings.clone(), value_warnings(table, &rows, &values)].concat();
+    warnings.extend(values.iter().enumerate().filter_map(|(column, values)| {
+        Some(of_column(column, stale::warning(values, request.prices, &|own| name(rows[own]))?))
+    }));
+    // With prices, each column steps from one price of its own to the next.
+    let mut walks = vec![rows.clone(); if request.prices { values.len() } else { 1 }];
+    for (walk, prices) in walks.iter_mut().zip(&values).filter(|_| request.prices) {
+        *walk = rows.iter().zip(prices).filter(|(_, y)| !y.is_nan()).map(|(row, _)| *row).collect();
+    }
+    if walks.iter().all(|walk| *walk == walks[0]) {
+        walks.truncate(1);
+    }
+    let mut spacing = Findings::default();
+    for (column, walk) in walks.iter().enumerate().filter(|_| time.is_empty()) {
+        let spans = calendar.spans().ok().filter(|_| dated.is_some());
+        let span = |row: &usize| match spans {
+            Some(spans) => spans[*row],
+            None => Span::new(row.abs_diff(walk[0]) as f64, 0.0),
+        };
+        let steps = Steps {
+            spans: walk.iter().map(span).collect(),
+            is_dated: spans.is_some() && calendar.is_dated(),
+            is_counted: spans.is_none(),
+            name: &|place| name(walk[place]),
+            line: &|place| table.line(walk[place]),
+        };
+        let Findings { warning, holes, has_closures } = steps.examine(request);
+        warnings
+            .extend(warning.map(|own| if walks.len() > 1 { of_column(column, own) } else { own }));
+        (spacing.holes, spacing.has_closures) = (spacing.holes.max(holes), has_closures);
+    }
+
+    let (mut timed_rows, count) = (rows.clone(), rows.len());
     if request.unobserved {
         values = vec![vec![f64::NAN; rows.len()]; request.count];
     } else if request.prices {
@@ -105,33 +145,41 @@ pub(crate) fn read(table: &Table, request: &Request) -> Result<Dataset, Error> {
     let demeaned = values.iter_mut().enumerate().filter(|_| request.demean);
     let means =
         demeaned.map(|(place, column)| demean(column, request.means.get(place).copied())).collect();
+    let series = reader.series(&timed_rows, &values)?;
+    let left_out = LeftOut { blank_prices: count - timed_rows.len(), cut, spacing };
+
+    let (origin, mut ahead) = (through_last(&values), None);
+    if request.horizon > 0 && origin > 0 && !inputs.is_empty() {
+        let future =
+            reader.future_rows(calendar.after(rows[origin - 1], table.len()), &observed)?;
+        values.iter_mut().for_each(|column| column.resize(origin + future.len(), f64::NAN));
+        timed_rows.splice(timed_rows.len() - rows.len() + origin.., future);
+        ahead = Some(reader.series(&timed_rows, &values)?);
+    }
 
     let lines: Vec<usize> = rows.iter().map(|row| table.line(*row)).collect();
-    let trials = request
-        .fixed_trials()
-        .map(|trials| vec![trials; rows.len()])
-        .or(numbers(&trials, &rows)?.pop());
-    let times =
-        time.first().map(|column| times(table, *column, &timed_rows, request)).transpose()?;
-    let series =
-        assemble(&values, &numbers(&regressors, &rows)?, trials.as_deref(), times.as_deref());
-    let series = series.map_err(|error| located(error, &lines))?;
-
-    let labels = labels.filter(|_| dated.is_some()).map(|(_, labels)| labels);
-    let dates: Option<Vec<String>> =
-        labels.map(|labels| rows.iter().map(|row| calendar.label(*row, &labels[*row])).collect());
+    let dates: Option<Vec<String>> = rows.iter().map(|row| date(*row)).collect();
     warnings.extend(date_warnings(dates.as_deref(), &lines, &calendar));
-    let (years, names) = (
-        rows.iter().map(|row| calendar.year(*row)).collect(),
-        observed.iter().map(|column| table.names[*column].clone()).collect(),
-    );
-    let mut data =
-        Dataset { series, dates, years, names, lines, means, summary: String::new(), warnings };
-    if time.is_empty() && !request.prices {
-        data.warnings.extend(absent_rows(&data));
-    }
-    data.summary = summary(&data, table, request, calendar.is_reversed);
+    let years = rows.iter().map(|row| calendar.year(*row)).collect();
+    let mut data = Dataset {
+        series,
+        dates,
+        years,
+        names,
+        lines,
+        means,
+        summary: String::new(),
+        warnings,
+        ahead,
+    };
+    data.summary = summary(&data, table, request, calendar.is_reversed, &left_out);
     Ok(data)
+}
+
+/// The number of places up to the last that has a value.
+fn through_last(columns: &[Vec<f64>]) -> usize {
+    let last = |column: &Vec<f64>| column.iter().rposition(|value| !value.is_nan());
+    columns.iter().filter_map(last).max().map_or(0, |last| last + 1)
 }
 
 /// The places that are left when the blank ones at either end are trimmed.
@@ -142,25 +190,6 @@ fn span(columns: &[Vec<f64>], count: usize, request: &Request) -> Result<Range<u
             Error::whole("every value of the column is missing; check that it is the right one")
         })?;
     Ok(if request.trim_start { first } else { 0 }..if request.trim_end { last + 1 } else { count })
-}
-
-/// The numbers in these rows of a column, or its dates in days from 1970.
-fn times(
-    table: &Table,
-    column: usize,
-    rows: &[usize],
-    request: &Request,
-) -> Result<Vec<f64>, Error> {
-    let labels = table.labels(column);
-    let labels: Vec<&str> = labels.iter().map(AsRef::as_ref).collect();
-    let calendar = Calendar::read(table, &labels, false, request.dates);
-    let is_compact =
-        labels[0].len() == 8 && calendar.as_ref().is_ok_and(|calendar| calendar.year(0).is_some());
-    if table.kinds[column] == Kind::Number && !is_compact {
-        return table.numbers(column, rows, request.decimal);
-    }
-    let times = calendar?.times()?;
-    Ok(rows.iter().map(|row| times[*row]).collect())
 }
 
 fn value_warnings(table: &Table, rows: &[usize], columns: &[Vec<f64>]) -> Vec<String> {
@@ -187,22 +216,6 @@ fn value_warnings(table: &Table, rows: &[usize], columns: &[Vec<f64>]) -> Vec<St
             }),
         )
         .collect()
-}
-
-/// With one more time than there are rows, the first is when the first return began.
-fn assemble(
-    values: &[Vec<f64>],
-    regressors: &[Vec<f64>],
-    trials: Option<&[f64]>,
-    times: Option<&[f64]>,
-) -> Result<Series, pf_models::Error> {
-    let series = Series::from_columns(values)?.with_regressors(regressors)?;
-    let series = if let Some(trials) = trials { series.with_trials(trials)? } else { series };
-    match times {
-        Some(times) if times.len() > series.len() => series.with_intervals(times),
-        Some(times) => series.with_times(times),
-        None => Ok(series),
-    }
 }
 
 /// The rows that have a price, and the returns between them. A return runs from its column's last price.
@@ -244,7 +257,21 @@ fn demean(values: &mut [f64], mean: Option<f64>) -> f64 {
     mean
 }
 
-fn summary(data: &Dataset, table: &Table, request: &Request, is_reversed: bool) -> String {
+/// What the series has no rows for.
+struct LeftOut {
+    blank_prices: usize,
+    /// The rows at the end that lack an input which the state needs.
+    cut: usize,
+    spacing: Findings,
+}
+
+fn summary(
+    data: &Dataset,
+    table: &Table,
+    request: &Request,
+    is_reversed: bool,
+    left_out: &LeftOut,
+) -> String {
     let (series, names): (_, Vec<String>) =
         (&data.series, data.names.iter().map(|name| quoted(name)).collect());
     if request.unobserved {
@@ -256,7 +283,15 @@ fn summary(data: &Dataset, table: &Table, request: &Request, is_reversed: bool) 
     if let Some([first, .., last]) = data.dates.as_deref() {
         parts.push(format!("{} to {}", quoted(first), quoted(last)));
     }
-    parts.push(format!("{} missing", series.len() - series.observed()));
+    let counts = [
+        (series.len() - series.observed(), "missing"),
+        (left_out.blank_prices, "blank price(s) skipped"),
+        (left_out.spacing.holes, "gap(s) in time"),
+        (left_out.cut, "row(s) at the end left out for want of an input"),
+    ];
+    let shown = counts.iter().filter(|(count, _)| *count > 0);
+    let counts: Vec<String> = shown.map(|(count, what)| format!("{count} {what}")).collect();
+    parts.push(if counts.is_empty() { "0 missing".into() } else { counts.join("; ") });
     parts.extend(
         (table.skipped > 0)
             .then(|| format!("{} line(s) of titles and notes skipped", table.skipped)),
@@ -267,6 +302,10 @@ fn summary(data: &Dataset, table: &Table, request: &Request, is_reversed: bool) 
         (is_reversed, "reversed into time order"),
         (request.prices, "as percent log-returns"),
         (request.demean, "less the mean"),
+        (
+            request.continuous_time && left_out.spacing.has_closures,
+            "each row is one unit of time, across weekends and closures too, since there is no --time",
+        ),
         (request.prices && !request.regressors.is_empty(), "the regressors are not made returns"),
     ];
     parts.extend(steps.into_iter().filter(|(taken, _)| *taken).map(|(_, step)| step.into()));
@@ -285,21 +324,4 @@ fn date_warnings(dates: Option<&[String]>, lines: &[usize], calendar: &Calendar)
         )
     });
     calendar.is_unreadable().then(|| unknown.into()).into_iter().chain(repeat).collect()
-}
-
-/// A warning if evenly spaced dates, a day or more apart, skip some. Trading days are not even.
-fn absent_rows(data: &Dataset) -> Option<String> {
-    let gaps: Vec<f64> = data.years.as_ref()?.windows(2).map(|pair| pair[1] - pair[0]).collect();
-    let mut sorted = gaps.clone();
-    sorted.sort_unstable_by(f64::total_cmp);
-    let usual = *sorted.get(gaps.len() / 2).filter(|usual| **usual > 0.9 / 365.0)?;
-    let skipped = |gap: &f64| ((gap / usual).round() as usize).saturating_sub(1);
-    let first = gaps.iter().position(|gap| skipped(gap) > 0)?;
-    (10 * gaps.iter().filter(|gap| skipped(gap) > 0).count() <= gaps.len()).then(|| {
-        format!(
-            "the dates skip {} row(s), first before line {}; each row is taken as one step, so add them with the value left blank",
-            gaps.iter().map(skipped).fold(0, usize::saturating_add),
-            data.lines[first + 1]
-        )
-    })
 }

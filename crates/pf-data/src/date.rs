@@ -49,9 +49,20 @@ impl DateOrder {
 /// A span of time, in days from 1970.
 #[derive(Clone, Copy, Debug, PartialEq)]
 pub(crate) struct Span {
+    /// In UTC, if it has an offset.
     pub start: f64,
+    /// The start on the clock that it was written in, and how far ahead of UTC that is, if it says.
+    pub local: f64,
+    pub offset: Option<f64>,
     /// 1 for a day, 0 for an instant.
     pub days: f64,
+}
+
+impl Span {
+    /// One with no offset.
+    pub fn new(start: f64, days: f64) -> Self {
+        Self { start, local: start, offset: None, days }
+    }
 }
 
 #[derive(Clone, Copy, Debug, PartialEq)]
@@ -67,37 +78,47 @@ enum Word {
 #[derive(Clone, Copy, Debug)]
 pub(crate) struct Written {
     words: [Option<Word>; 3],
-    /// The time of day, in days, less any offset from UTC.
-    clock: Option<f64>,
+    /// The time of day.
+    clock: Option<Span>,
 }
 
-/// A time such as `9:30`, `09:30:15.2 PM` or `09:30:00-05:00`, in days.
-pub(crate) fn clock(text: &str) -> Option<f64> {
+/// A time such as `9:30`, `09:30:15.2 PM` or `09:30:00-05:00`, on the first day of 1970.
+pub(crate) fn clock(text: &str) -> Option<Span> {
     let (digits, rest) = text.split_at(
         text.find(|c: char| !c.is_ascii_digit() && c != ':' && c != '.').unwrap_or(text.len()),
     );
     let mut parts = digits.split(':').map(|part| part.parse::<f64>().ok());
     let (mut hour, minute, second) =
         (parts.next()??, parts.next()??, parts.next().unwrap_or(Some(0.0))?);
-    let mut rest = rest.trim().to_lowercase();
+    // A zone's name may follow, as in `+09:00[Asia/Tokyo]` or `GMT+0900 (JST)`.
+    let rest = if rest.ends_with([']', ')']) { rest.split(['[', '(']).next()? } else { rest };
+    let mut rest = rest.trim().to_lowercase().replace('−', "-");
     for (mark, shift) in [("am", 0.0), ("pm", 12.0)] {
         if let Some(after) = rest.strip_prefix(mark) {
             (hour, rest) = (hour % 12.0 + shift, after.trim().into());
         }
     }
-    let offset = match rest.trim_start_matches(|c: char| c.is_ascii_lowercase()).replace(':', "") {
-        zone if zone.is_empty() => 0.0,
+    let is_name = |c: char| c.is_ascii_lowercase() || c == ' ';
+    let offset = match rest.trim_matches(is_name).replace(':', "") {
+        zone if zone.is_empty() => ["z", "utc", "gmt"].contains(&&*rest).then_some(0.0),
         zone => {
-            let hundreds = zone.parse::<i32>().ok().filter(|_| zone.starts_with(['+', '-']))?;
-            f64::from(if zone.len() <= 3 {
+            let hundreds = zone.parse::<i16>().ok().filter(|_| zone.starts_with(['+', '-']))?;
+            let hundreds = i32::from(hundreds);
+            Some(f64::from(if zone.len() <= 3 {
                 hundreds * 60
             } else {
                 hundreds / 100 * 60 + hundreds % 100
-            })
+            }))
         }
     };
-    (hour <= 24.0 && minute < 60.0 && second < 61.0 && rest.len() < 10)
-        .then_some((3600.0 * hour + 60.0 * (minute - offset) + second) / 86_400.0)
+    let days = |offset: f64| (3600.0 * hour + 60.0 * (minute - offset) + second) / 86_400.0;
+    let is_short = rest.len() < if offset.is_some() { 16 } else { 10 };
+    (hour <= 24.0 && minute < 60.0 && second < 61.0 && is_short).then(|| Span {
+        start: days(offset.unwrap_or(0.0)),
+        local: days(0.0),
+        offset: offset.map(|minutes| minutes / 1440.0),
+        days: 0.0,
+    })
 }
 
 /// A date with some reading, unless it is a plain number. [`parse_any`] takes those too.
@@ -108,7 +129,7 @@ pub(crate) fn parse(text: &str) -> Option<Written> {
 }
 
 pub(crate) fn parse_any(text: &str) -> Option<Written> {
-    let colon = text.find(':').filter(|_| text.len() < 60);
+    let colon = text.find(':').filter(|_| text.len() < 90);
     let hour =
         colon.map(|colon| text[..colon].trim_end_matches(|c: char| c.is_ascii_digit()).len());
     let (mut rest, time) = text.split_at(
@@ -160,7 +181,7 @@ impl Written {
         };
         // The year, the month and the day, and the months that it lasts if it is not one day.
         let (year, month, day, months) = match (self.words, order) {
-            ([None, None, None], _) => return self.clock.map(|start| Span { start, days: 0.0 }),
+            ([None, None, None], _) => return self.clock,
             ([Some(Number(n, 8)), None, None], _) => {
                 (year(n / 10_000, 4)?, n / 100 % 100, n % 100, 0)
             }
@@ -183,7 +204,7 @@ impl Written {
             ) => (year(y, digits)?, 3 * q - 2, 1, 3),
             ([Some(Number(y, 4)), Some(Unit('w')), Some(Number(week, 1..=2))], _) => {
                 let monday = ISOWeekDate::new(y as i16, week as i8, Weekday::Monday).ok()?.date();
-                return Some(Span { start: days_since_1970(monday), days: 7.0 });
+                return Some(Span::new(days_since_1970(monday), 7.0));
             }
             (
                 [
@@ -215,7 +236,8 @@ impl Written {
                     - days_since_1970(date)
             }
         };
-        Some(Span { start: days_since_1970(date) + self.clock.unwrap_or(0.0), days })
+        let (day, clock) = (days_since_1970(date), self.clock.unwrap_or(Span::new(0.0, 0.0)));
+        Some(Span { start: day + clock.start, local: day + clock.local, days, ..clock })
     }
 }
 

@@ -16,6 +16,14 @@ impl Error {
         Self { line: None, problem: problem.into() }
     }
 
+    /// A complaint about a row, in terms of its line.
+    pub(crate) fn located(error: pf_models::Error, line: impl Fn(usize) -> usize) -> Self {
+        match error {
+            pf_models::Error::BadRow { index, problem } => Self::at(line(index), problem),
+            other => Self::whole(other.to_string()),
+        }
+    }
+
     pub(crate) fn at(line: usize, problem: impl Into<String>) -> Self {
         Self { line: Some(line), problem: problem.into() }
     }

@@ -8,11 +8,14 @@ mod date;
 mod encoding;
 mod error;
 mod grid;
+mod inputs;
 mod layout;
 mod numbers;
 mod panel;
 mod request;
 mod sheet;
+mod spacing;
+mod stale;
 mod table;
 mod text;
 

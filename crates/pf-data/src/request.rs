@@ -40,6 +40,16 @@ pub struct Request {
     pub decimal: Option<Decimal>,
     /// The order of the day and the month, where the dates leave it open.
     pub dates: Option<DateOrder>,
+    /// For each regressor, the observed columns that depend on it, or `None` if the state does. It
+    /// may be blank where those are.
+    #[doc(hidden)]
+    pub readers: Vec<Option<Vec<usize>>>,
+    /// The steps of a forecast, whose inputs are to be read too.
+    #[doc(hidden)]
+    pub horizon: usize,
+    /// The model could take observation times.
+    #[doc(hidden)]
+    pub continuous_time: bool,
 }
 
 impl Request {
@@ -68,6 +78,9 @@ impl Default for Request {
             trim_end: false,
             decimal: None,
             dates: None,
+            readers: Vec::new(),
+            horizon: 0,
+            continuous_time: false,
         }
     }
 }

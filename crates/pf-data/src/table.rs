@@ -201,8 +201,14 @@ impl Table {
         if let Some(header) = above.first().filter(|_| width == 1) {
             first = header + 1;
         }
-        let rows: Vec<usize> =
-            (first..=last).filter(|row| width == 1 || !grid.is_blank(*row)).collect();
+        // So is a row of blank cells, unless rows have dates or labels, which it lacks.
+        let is_unlabelled = shape.anchor.is_none()
+            && shape.kinds.iter().all(|kind| matches!(kind, Kind::Number | Kind::Missing))
+            && !headers.iter().flatten().any(|name| crate::columns::is_date_name(name));
+        let is_row = |row: &usize| {
+            width == 1 || !grid.is_blank(*row) || is_unlabelled && grid.width(*row) == width
+        };
+        let rows: Vec<usize> = (first..=last).filter(is_row).collect();
         let is_ragged = |row: &&usize| {
             let is_short = grid.width(**row) < width && grid.delimiter == Some(b' ');
             is_short || grid.cells(**row).skip(width).any(|cell| !cell.is_empty())

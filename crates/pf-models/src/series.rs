@@ -10,6 +10,8 @@ pub struct Series {
     columns: usize,
     regressors: Vec<f64>,
     regressor_count: usize,
+    /// In order.
+    stand_ins: Vec<usize>,
     times: Vec<f64>,
     first_gap: Option<f64>,
     trials: Vec<f64>,
@@ -74,6 +76,14 @@ impl Series {
             )),
             None => Ok(self),
         }
+    }
+
+    /// Marks the rows at which some regressor is not known, and another value stands in for it.
+    #[must_use]
+    #[doc(hidden)]
+    pub fn with_stand_ins(self, mut rows: Vec<usize>) -> Self {
+        rows.sort_unstable();
+        Self { stand_ins: rows, ..self }
     }
 
     /// Adds the times of the observations, which are otherwise one unit apart.
@@ -278,6 +288,12 @@ impl<'a> Row<'a> {
     #[inline(always)]
     pub fn regressors(&self) -> &'a [f64] {
         self.regressors
+    }
+
+    /// Whether some regressor is not known, and another value stands in for it.
+    #[doc(hidden)]
+    pub fn has_stand_ins(&self) -> bool {
+        self.series.stand_ins.binary_search(&self.index).is_ok()
     }
 
     /// The regressors of the previous row, or of this one if it has none before it.
