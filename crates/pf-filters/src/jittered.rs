@@ -89,6 +89,14 @@ impl<'a> JitteredFilter<'a> {
         })
     }
 
+    /// The model at each particle's parameters, the states and the weights, once the state has started.
+    #[doc(hidden)]
+    pub fn particles(&self) -> Option<(&dyn CloudModel, &Columns, &[f64])> {
+        self.onset
+            .started()
+            .then(|| (&*self.model as &dyn CloudModel, &self.cloud, self.weights.values()))
+    }
+
     fn renew(&mut self) -> Result<(), pf_resample::Error> {
         let (weights, mut ancestors) = (self.weights.values(), vec![0; self.cloud.rows()]);
         self.resampler.resample(weights, &mut self.stream, &mut ancestors)?;

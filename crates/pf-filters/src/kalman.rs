@@ -4,7 +4,7 @@ use crate::error::require;
 use crate::filter::{DIFFUSE, Onset, check_no_gap, is_weighed};
 use crate::{Error, Filter, Moments, Record, StateLaw};
 use pf_kalman::{DMatrix, DVector, Equation, State};
-use pf_models::{CloudModel, Description, Row};
+use pf_models::{CloudModel, Columns, Description, Row};
 use pf_num::{Persist, Tape};
 
 /// The exact filter for a linear Gaussian model.
@@ -38,6 +38,39 @@ impl<'a> KalmanFilter<'a> {
     }
 }
 
+/// The law of the state at the first row, which this is the transition of.
+pub(crate) fn first_state(
+    model: &dyn CloudModel,
+    row: &Row,
+    start: &Equation,
+) -> Result<State, Error> {
+    let (size, mut law) = (start.intercept.len(), Columns::default());
+    let is_correlated = (0..size).any(|i| (0..i).any(|j| start.variance[(i, j)] != 0.0));
+    // In a variance, a wide element would hide the small difference between it and another.
+    if !is_correlated || model.gaussian_transition(row, &Columns::new(size, 1), &mut law).is_err() {
+        return State::new(start.intercept.clone(), start.variance.clone()).map_err(failure(row));
+    }
+    let normals = law.count() / size - 1;
+    let loadings = Equation {
+        intercept: start.intercept.clone(),
+        matrix: DMatrix::from_fn(size, normals, |state, normal| {
+            law[(normal + 1) * size + state][0]
+        }),
+        variance: DMatrix::zeros(size, size),
+    };
+    let standard = State::new(DVector::zeros(normals), DMatrix::identity(normals, normals));
+    standard.and_then(|standard| standard.image(&loadings)).map_err(failure(row))
+}
+
+fn failure(row: &Row) -> impl Fn(pf_kalman::Error) -> Error {
+    move |error| match error {
+        pf_kalman::Error::Imprecise => {
+            pf_models::Error::Undefined { index: row.index(), problem: error.to_string() }.into()
+        }
+        _ => Error::not_finite(row),
+    }
+}
+
 impl Filter for KalmanFilter<'_> {
     fn description(&self) -> &Description {
         self.model.description()
@@ -48,12 +81,16 @@ impl Filter for KalmanFilter<'_> {
         let Some(row) = self.onset.place(description, row) else { return Ok(Record::default()) };
         check_no_gap(description, &row)?;
         self.model.linear_equations(&row, &mut self.transition, &mut self.observation)?;
-        self.filter.predict(&self.transition).map_err(|_| Error::not_finite(&row))?;
+        if row.is_first() {
+            self.filter = pf_kalman::Filter::new(first_state(self.model, &row, &self.transition)?);
+        } else {
+            self.filter.predict(&self.transition).map_err(failure(&row))?;
+        }
         if !is_weighed(description, &row) {
             return Ok(Record::default());
         }
         let loglik = self.filter.update(&self.observation, row.values());
-        loglik.map(Record::exact).map_err(|_| Error::not_finite(&row))
+        loglik.map(Record::exact).map_err(failure(&row))
     }
 
     fn moments(&self, state: usize) -> Moments {
@@ -68,33 +105,34 @@ impl Filter for KalmanFilter<'_> {
         }
     }
 
+    fn normal(&self) -> Option<&State> {
+        self.onset.started().then(|| self.filter.state())
+    }
+
     fn normal_prediction(&self, next: &Row) -> Result<Option<Vec<Moments>>, Error> {
-        let (mut transition, mut observation, law) =
-            (self.transition.clone(), self.observation.clone(), self.filter.state());
+        let (mut transition, mut observation) = (self.transition.clone(), self.observation.clone());
         self.model.linear_equations(next, &mut transition, &mut observation)?;
-        let mean = transition.intercept + &transition.matrix * law.mean();
-        let variance = transition.variance
-            + &transition.matrix * law.variance() * transition.matrix.transpose();
-        let (mean, variance) = (
-            observation.intercept + &observation.matrix * mean,
-            observation.variance + &observation.matrix * variance * observation.matrix.transpose(),
-        );
-        Ok(Some(
-            (0..mean.len())
-                .map(|column| Moments { mean: mean[column], variance: variance[(column, column)] })
-                .collect(),
-        ))
+        let state = match next.is_first() {
+            true => first_state(self.model, next, &transition)?,
+            false => self.filter.state().image(&transition).map_err(failure(next))?,
+        };
+        let law = state.image(&observation).map_err(failure(next))?;
+        Ok(Some((0..law.mean().len()).map(|column| law.summary(column, &[]).0).collect()))
     }
 
     fn persist(&mut self, tape: &mut Tape) -> bool {
-        let (mut mean, mut variance) =
-            (self.filter.state().mean().clone(), self.filter.state().variance().clone());
+        let (size, mut numbers) =
+            (self.filter.state().mean().len(), self.filter.state().to_numbers());
         self.onset.persist(tape);
-        mean.as_mut_slice().persist(tape);
-        variance.as_mut_slice().persist(tape);
+        // Only with several elements does their count vary.
+        if size == 1 {
+            numbers[..].persist(tape)
+        } else {
+            numbers.persist(tape)
+        }
         !tape.is_playing()
-            || State::new(mean, variance)
+            || State::from_numbers(size, &numbers)
                 .map(|state| self.filter = pf_kalman::Filter::new(state))
-                .is_ok()
+                .is_some()
     }
 }

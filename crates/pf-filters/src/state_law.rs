@@ -12,6 +12,12 @@ pub trait StateLaw {
 
     /// The law as weighted points, unless it is normal or diffuse.
     fn atoms(&self) -> Option<Atoms>;
+
+    /// The law, if it is normal.
+    #[doc(hidden)]
+    fn normal(&self) -> Option<&pf_kalman::State> {
+        None
+    }
 }
 
 impl StateLaw for &dyn Filter {
@@ -21,6 +27,10 @@ impl StateLaw for &dyn Filter {
 
     fn atoms(&self) -> Option<Atoms> {
         Filter::atoms(*self)
+    }
+
+    fn normal(&self) -> Option<&pf_kalman::State> {
+        Filter::normal(*self)
     }
 }
 
@@ -61,5 +71,9 @@ impl StateLaw for pf_kalman::State {
 
     fn atoms(&self) -> Option<Atoms> {
         None
+    }
+
+    fn normal(&self) -> Option<&pf_kalman::State> {
+        Some(self)
     }
 }

@@ -1,6 +1,7 @@
 //! The observations and states that follow the series.
 
 use crate::states::Summary;
+use crate::states::derived::{self, NormalState};
 use crate::{Error, Estimator, Method, Problem, QUANTILES, StatePath, Warning, tasks};
 use pf_filters::{Atoms, Filter, Run, Spread, StateLaw};
 use pf_models::{CloudModel, Columns, Series};
@@ -60,10 +61,16 @@ impl Forecast {
 }
 
 /// What one list of parameter values says of the future.
-enum Start {
-    /// At each step, the normal law of each observed column and then of each reported state.
-    Normal(Vec<Vec<Moments>>),
+enum Start<'a> {
+    Normal(Vec<NormalStep<'a>>),
     Paths(Columns),
+}
+
+struct NormalStep<'a> {
+    /// The law of each observed column, and then of each reported state.
+    marginals: Vec<Moments>,
+    /// That of the whole state, if something is derived from it.
+    state: Option<NormalState<'a>>,
 }
 
 impl Problem<'_> {
@@ -71,13 +78,25 @@ impl Problem<'_> {
     ///
     /// A model with regressors takes their future values from rows at the end whose observations are missing.
     pub fn forecast(&self, draws: &[Vec<f64>], horizon: usize) -> Result<Forecast, Error> {
+        self.forecast_from(draws, horizon, self.series.regressor_count() > 0)
+    }
+
+    /// The same. With `last_observed`, the missing rows at the end are its first steps, and give
+    /// their trials and times too.
+    #[doc(hidden)]
+    pub fn forecast_from(
+        &self,
+        draws: &[Vec<f64>],
+        horizon: usize,
+        last_observed: bool,
+    ) -> Result<Forecast, Error> {
         let description = self.description();
         // Kalman cannot step past an observation that the next state needs.
         let fed_back = description.needs_observations && description.abilities.linear_gaussian;
         let mut problem = self.clone();
         problem.options.method = self.options.method.or(fed_back.then_some(Method::Bootstrap));
         let (estimator, origin) =
-            (problem.prepare_for_states(draws, false)?, self.origin(horizon)?);
+            (problem.prepare_for_states(draws, false)?, self.origin(horizon, last_observed)?);
         let series =
             self.series.clone().extended((origin + horizon).saturating_sub(self.series.len()));
         let models: Vec<_> =
@@ -100,9 +119,12 @@ impl Problem<'_> {
                     PATHS.div_ceil(draws.len()),
                     key.named("paths").numbered(draw as u64),
                 )?),
-                None => {
-                    Start::Normal(normal_laws(&mut *filter, &series, origin..origin + horizon)?)
-                }
+                None => Start::Normal(normal_laws(
+                    &*models[draw],
+                    &mut *filter,
+                    &series,
+                    origin..origin + horizon,
+                )?),
             };
             Ok((run, start))
         };
@@ -130,15 +152,27 @@ impl Problem<'_> {
             if bundles.is_empty() {
                 let law = |variable: usize, probabilities: &[f64]| {
                     normal_mixture(
-                        &normals.iter().map(|laws| laws[step][variable]).collect::<Vec<_>>(),
+                        &normals
+                            .iter()
+                            .map(|laws| laws[step].marginals[variable])
+                            .collect::<Vec<_>>(),
                         probabilities,
                     )
                 };
+                let mut states: Vec<_> = (series.columns()..normals[0][step].marginals.len())
+                    .map(|state| law(state, &QUANTILES))
+                    .collect();
+                let parts: Vec<_> = normals.iter().flat_map(|laws| &laws[step].state).collect();
+                if !parts.is_empty() {
+                    states.extend(derived::of_normals(
+                        &parts,
+                        &series.row(origin + step),
+                        &QUANTILES,
+                    )?);
+                }
                 forecast.push(
                     (0..series.columns()).map(|column| law(column, &FORECAST_QUANTILES)).collect(),
-                    (series.columns()..normals[0][step].len())
-                        .map(|state| law(state, &QUANTILES))
-                        .collect(),
+                    states,
                 );
             } else {
                 simulate_step(&mut bundles, &series.row(origin + step), &mut forecast)?;
@@ -147,7 +181,7 @@ impl Problem<'_> {
         Ok(forecast)
     }
 
-    fn origin(&self, horizon: usize) -> Result<usize, Error> {
+    fn origin(&self, horizon: usize, last_observed: bool) -> Result<usize, Error> {
         let observed = (0..self.series.len())
             .rfind(|index| !self.series.row(*index).is_missing())
             .map_or(0, |last| last + 1);
@@ -162,26 +196,29 @@ impl Problem<'_> {
                 "the regressors are known for {spare} step(s) after the last observation, and the horizon is {horizon}; add rows with their values, and the observation left blank"
             )
         } else {
-            return Ok(if has_regressors { observed } else { self.series.len() });
+            return Ok(if last_observed { observed } else { self.series.len() });
         };
         Err(Error::Request(problem))
     }
 }
 
-fn normal_laws(
+fn normal_laws<'a>(
+    model: &'a dyn CloudModel,
     filter: &mut dyn Filter,
     series: &Series,
     rows: std::ops::Range<usize>,
-) -> Result<Vec<Vec<Moments>>, Error> {
+) -> Result<Vec<NormalStep<'a>>, Error> {
     let laws = |row: pf_models::Row| {
         let observation = filter.normal_prediction(&row)?.ok_or_else(|| {
             Error::Request("this method gives no forecast; use a particle filter".into())
         })?;
         filter.step(&row)?;
-        Ok(observation
-            .into_iter()
-            .chain(filter.description().reported().map(|state| filter.moments(state)))
-            .collect())
+        let states = model.description().reported().map(|state| filter.moments(state));
+        let law = Filter::normal(filter).filter(|_| !model.description().derived.is_empty());
+        Ok(NormalStep {
+            marginals: observation.into_iter().chain(states).collect(),
+            state: law.map(|law| NormalState { model, mean: law.mean().clone(), root: law.root() }),
+        })
     };
     rows.map(|index| series.row(index)).map(laws).collect()
 }

@@ -18,6 +18,9 @@ pub trait Store: Sync {
     /// The words that an earlier run saved.
     fn saved(&self) -> Option<&[u64]>;
 
+    /// Hears that the saved words could not be used, so that the run starts from the first row.
+    fn discard(&self) {}
+
     /// Whether it is time to save. A run also saves when it ends or is cancelled.
     fn is_due(&self) -> bool;
 
@@ -50,6 +53,7 @@ impl Problem<'_> {
             done.persist(&mut tape);
             let is_whole = tracker.persist(&mut tape) && tape.is_spent() && tracker.taken() == done;
             if !is_whole || done > self.series.len() {
+                self.store.iter().for_each(|store| store.discard());
                 (tracker, done) = (fresh()?, 0);
             }
         }

@@ -5,6 +5,7 @@ use std::ops::ControlFlow;
 
 use super::{Event, Listener};
 use crate::filter::is_weighed;
+use crate::kalman::first_state;
 use crate::{Atoms, Error, FiniteFilter, KalmanFilter, Run, run, run_with};
 use pf_kalman::{Equation, State, System};
 use pf_models::{CloudModel, Series};
@@ -56,8 +57,7 @@ pub fn smooth_kalman(
         });
     }
     let failure = |_| Error::not_finite(&series.row(start));
-    let first =
-        State::new(rows[0].0.intercept.clone(), rows[0].0.variance.clone()).map_err(failure)?;
+    let first = first_state(model, &series.row(start).as_first(), &rows[0].0)?;
     let laws = pf_kalman::smooth(&Equations { start: first, rows }, &values).map_err(failure)?;
     let _ =
         laws.iter().enumerate().try_for_each(|(time, law)| listener(Event::Row(start + time, law)));

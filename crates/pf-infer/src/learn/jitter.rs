@@ -1,7 +1,7 @@
 //! Several independent jittered filters, whose spread shows the Monte Carlo error.
 
 use super::check_count;
-use crate::states::{Paths, Summary};
+use crate::states::{Paths, Summary, derived};
 use crate::store::Tracker;
 use crate::{Error, Estimator, LearnOptions, Problem, tasks};
 use pf_filters::{Filter, JitteredFilter, Record};
@@ -10,8 +10,6 @@ use pf_num::{LogMean, Moments, Persist, Tape};
 
 struct Replicates<'a> {
     filters: Vec<JitteredFilter<'a>>,
-    /// The numbers that the filters give the variables of `paths`.
-    variables: Vec<usize>,
     paths: Paths,
 }
 
@@ -37,10 +35,8 @@ pub fn learn(
         )?)
     };
     let fresh = || {
-        let variables = description.reported().chain(parameters.clone()).collect();
         Ok(Replicates {
             filters: tasks::map(count, filter)?,
-            variables,
             paths: Paths::with_parameters(description),
         })
     };
@@ -53,17 +49,22 @@ pub fn learn(
     Ok((paths, parameters.map(error).collect()))
 }
 
+/// Of the reported states, the derived quantities and the parameters.
+fn summaries(filter: &JitteredFilter, row: &Row) -> Result<Vec<Summary>, Error> {
+    let (description, of) = (filter.description(), |variable| Summary::of(filter, variable));
+    let (values, weights) = match filter.particles() {
+        Some((model, cloud, weights)) => (derived::values(model, row, cloud)?, weights),
+        None => (None, &[][..]),
+    };
+    let parameters = (description.states.len()..).take(description.parameters.len()).map(of);
+    let derived = Summary::of_derived(description, values, weights);
+    Ok(description.reported().map(of).chain(derived).chain(parameters).collect())
+}
+
 impl Tracker for Replicates<'_> {
     fn take(&mut self, row: &Row) -> Result<(), Error> {
         let steps = tasks::map_mut(&mut self.filters, |filter| {
-            let record = filter.step(row)?;
-            Ok::<_, Error>((
-                record,
-                self.variables
-                    .iter()
-                    .map(|variable| Summary::of(filter, *variable))
-                    .collect::<Vec<_>>(),
-            ))
+            Ok::<_, Error>((filter.step(row)?, summaries(filter, row)?))
         })?;
         let logs: Vec<f64> = steps.iter().map(|(record, _)| record.loglik).collect();
         // The weakest filter's record shows any collapse.
@@ -82,7 +83,7 @@ impl Tracker for Replicates<'_> {
                 &steps.iter().map(|(_, summaries)| summaries[variable]).collect::<Vec<_>>(),
             )
         };
-        self.paths.push(row, &record, (0..self.variables.len()).map(pooled))
+        self.paths.push(row, &record, (0..steps[0].1.len()).map(pooled))
     }
 
     fn taken(&self) -> usize {

@@ -86,7 +86,7 @@ pub struct Learned {
     pub priors: Vec<Option<Prior>>,
     /// The Monte Carlo error of each parameter's last mean; NaN from a single jittered filter.
     pub mc_errors: Vec<f64>,
-    /// The reported elements of the state.
+    /// The reported elements of the state, and then the quantities derived from it.
     pub states: Vec<StatePath>,
     /// The method and the particles of each filter.
     pub estimator: Estimator,
@@ -116,7 +116,8 @@ impl Problem<'_> {
         }?;
 
         let Paths { loglik, ess, variables: mut states, run } = paths;
-        let (parameters, space) = (states.split_off(description.reported().count()), prior.space());
+        let (parameters, space) =
+            (states.split_off(states.len() - description.parameters.len()), prior.space());
         let mut warnings = estimator.warnings();
         warnings.extend(Warning::of_runs(&[run], estimator.method()));
         if let Some(last) = loglik.len().checked_sub(1) {

@@ -7,12 +7,12 @@
 use super::check_count;
 use crate::mitisem::{StudentMixture, effective_size, normalized, tempered};
 use crate::posterior::bootstrap;
-use crate::states::{Paths, Summary};
+use crate::states::{Paths, Summary, derived};
 use crate::store::Tracker;
 use crate::{Error, Estimator, LearnOptions, Problem, tasks};
 use nalgebra::DMatrix;
 use pf_filters::{Filter, ParticleFilter, Record};
-use pf_models::{JointPrior, Row, Space};
+use pf_models::{Columns, JointPrior, Row, Space};
 use pf_num::{LogMean, Moments, Persist, Tape};
 use pf_rng::Halton;
 
@@ -186,30 +186,47 @@ impl<'a> Population<'a> {
         Ok(())
     }
 
-    fn state(&self, state: usize, weights: &[f64]) -> Summary {
-        let (mut values, mut shares) = (Vec::new(), Vec::new());
-        for (stratum, weight) in
-            self.strata.iter().zip(weights).filter(|(_, weight)| **weight > 1e-7)
+    /// Of the reported states, the derived quantities and the parameters.
+    fn summaries(&self, row: &Row) -> Result<Vec<Summary>, Error> {
+        let (description, weights) = (self.problem.description(), normalized(&self.logs(), 1.0));
+        let (mut states, mut shares, mut owners) =
+            (vec![Vec::new(); description.states.len()], Vec::new(), Vec::new());
+        for (owner, (stratum, weight)) in
+            self.strata.iter().zip(&weights).enumerate().filter(|(_, (_, weight))| **weight > 1e-7)
         {
             let Some(filter) = stratum.filter.as_ref().filter(|filter| filter.has_started()) else {
                 continue;
             };
-            let stride = ((filter.weights().len() as f64 / (weight * POOLED as f64)) as usize)
-                .clamp(1, filter.weights().len());
-            let taken = || {
-                filter.cloud()[state]
-                    .iter()
-                    .zip(filter.weights())
-                    .skip(values_offset(stratum, stride))
-                    .step_by(stride)
-            };
-            let total: f64 = taken().map(|(_, own)| own).sum();
-            for (value, own) in taken().filter(|_| total > 0.0) {
-                values.push(*value);
-                shares.push(weight * own / total);
+            let own = filter.weights();
+            let stride =
+                ((own.len() as f64 / (weight * POOLED as f64)) as usize).clamp(1, own.len());
+            let taken = || (values_offset(stratum, stride)..own.len()).step_by(stride);
+            let total: f64 = taken().map(|particle| own[particle]).sum();
+            if total > 0.0 {
+                for (state, values) in states.iter_mut().enumerate() {
+                    values.extend(taken().map(|particle| filter.cloud()[state][particle]));
+                }
+                shares.extend(taken().map(|particle| weight * own[particle] / total));
+                owners.resize(shares.len(), owner as u32);
             }
         }
-        Summary::weighted(&values, &shares)
+
+        let (parameters, mut values) = (self.values(), None);
+        if !description.derived.is_empty() && !owners.is_empty() {
+            let columns = |own: &[Vec<f64>]| {
+                Columns::from_slices(&own.iter().map(Vec::as_slice).collect::<Vec<_>>())
+            };
+            let mut by_particle = Columns::default();
+            by_particle.gather(&columns(&parameters), &owners);
+            values =
+                derived::values(&*self.problem.family.bind(&by_particle)?, row, &columns(&states))?;
+        }
+        let states = description.reported().map(|state| Summary::weighted(&states[state], &shares));
+        let parameters = parameters.iter().map(|values| Summary::weighted(values, &weights));
+        Ok(states
+            .chain(Summary::of_derived(description, values, &shares))
+            .chain(parameters)
+            .collect())
     }
 }
 
@@ -233,13 +250,9 @@ impl Tracker for Population<'_> {
             self.renew(row)?;
         }
 
-        let weights = normalized(&self.logs(), 1.0);
         (record.ess, record.collapsed) =
             (Some(self.ess()), 9.0 * self.ess().powi(2) < logs.len() as f64);
-        let states = self.problem.description().reported().map(|state| self.state(state, &weights));
-        let summaries: Vec<Summary> = states
-            .chain(self.values().iter().map(|values| Summary::weighted(values, &weights)))
-            .collect();
+        let summaries = self.summaries(row)?;
         self.paths.push(row, &record, summaries)
     }
 

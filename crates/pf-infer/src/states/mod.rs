@@ -1,7 +1,10 @@
 //! The filtered states.
 
+pub(crate) mod derived;
+
 use crate::store::Tracker;
 use crate::{Error, Estimator, Job, Problem, Warning};
+use derived::NormalState;
 use pf_filters::{Atoms, Filter, Record, Run, StateLaw};
 use pf_models::{CloudModel, Columns, Description, Row};
 use pf_num::{Moments, Persist, Tape, persist_fields, weighted_quantiles};
@@ -42,6 +45,19 @@ impl Summary {
         ))
     }
 
+    /// Of each derived quantity, from its column of values if they are defined.
+    pub fn of_derived(
+        description: &Description,
+        values: Option<Columns>,
+        weights: &[f64],
+    ) -> Vec<Self> {
+        let summary = |which: usize| match &values {
+            Some(values) => Self::weighted(&values[which], weights),
+            None => Self::from(&derived::unknown(&QUANTILES)),
+        };
+        (0..description.derived.len()).map(summary).collect()
+    }
+
     /// The moments of an equal mixture of independent estimates of one law, and their mean quantiles.
     pub fn pooled(parts: &[Self]) -> Self {
         let quantile = |which: usize| {
@@ -75,10 +91,14 @@ pub(crate) fn summarize(
     let description = model.description();
     let mut summaries: Vec<_> =
         description.reported().map(|state| law.summary(state, probabilities)).collect();
-    let Some(atoms) = (!description.derived.is_empty()).then(|| law.atoms()).flatten() else {
-        let unknown =
-            (Moments { mean: f64::NAN, variance: f64::NAN }, vec![f64::NAN; probabilities.len()]);
-        summaries.extend(description.derived.iter().map(|_| unknown.clone()));
+    let is_wanted = !description.derived.is_empty() && !derived::lacks_inputs(model, row);
+    if let Some(normal) = law.normal().filter(|_| is_wanted) {
+        let state = NormalState { model, mean: normal.mean().clone(), root: normal.root() };
+        summaries.extend(derived::of_normals(&[&state], row, probabilities)?);
+        return Ok(summaries);
+    }
+    let Some(atoms) = is_wanted.then(|| law.atoms()).flatten() else {
+        summaries.extend(description.derived.iter().map(|_| derived::unknown(probabilities)));
         return Ok(summaries);
     };
     let (mut derived, mut mapped) =
@@ -153,10 +173,9 @@ impl Paths {
         Self { variables: StatePath::for_model(description), ..Self::default() }
     }
 
-    /// For the reported states, and then the parameters.
+    /// For those, and then the parameters.
     pub fn with_parameters(description: &Description) -> Self {
         let mut paths = Self::new(description);
-        paths.variables.truncate(description.reported().count());
         paths.variables.extend(
             description.parameters.iter().map(|parameter| StatePath::named(&parameter.name)),
         );
@@ -198,7 +217,13 @@ impl Tracker for Filtering<'_> {
 
     fn persist(&mut self, tape: &mut Tape) -> bool {
         self.paths.persist(tape);
-        self.filter.persist(tape)
+        let is_whole = self.filter.persist(tape);
+        // Release 0.1 left the derived quantities of a normal state blank.
+        let is_blank = |path: &StatePath| path.quantiles[1].iter().all(|median| median.is_nan());
+        let mut derived =
+            self.paths.variables.iter().skip(self.model.description().reported().count());
+        tape.require(!derived.any(is_blank));
+        is_whole
     }
 }
 
