@@ -3,6 +3,7 @@
 use std::collections::BTreeMap;
 use std::path::{Path, PathBuf};
 use std::sync::Mutex;
+use std::sync::atomic::{AtomicBool, Ordering};
 use std::time::{Duration, Instant};
 
 use crate::failure::Failure;
@@ -41,6 +42,7 @@ pub struct Checkpoint {
     destination: Option<Destination>,
     pub header: Header,
     words: Option<Vec<u64>>,
+    is_discarded: AtomicBool,
     series: Series,
     due: Mutex<Instant>,
 }
@@ -93,6 +95,12 @@ impl Checkpoint {
         let destination = (console.audience != Audience::Nobody)
             .then(|| Destination::new("--checkpoint", path, &others))
             .transpose()?;
+        if destination.as_ref().is_some_and(Destination::is_stream) {
+            return Err(Failure::in_file(
+                path,
+                "is a stream, and a checkpoint must be replaced and read back; give --checkpoint the name of a file",
+            ));
+        }
         if console.inputs.host.is_none()
             && let Err(error) = stop_gently_on_interrupt()
         {
@@ -109,6 +117,7 @@ impl Checkpoint {
             destination,
             header,
             words,
+            is_discarded: AtomicBool::new(false),
             series: Series::default(),
             // An early save shows early if saving fails.
             due: Mutex::new(Instant::now() + INTERVAL / 10),
@@ -122,6 +131,13 @@ impl Checkpoint {
     /// How many rows an earlier run had taken, if there was one.
     pub fn resumes_at(&self) -> Option<usize> {
         self.words.as_ref().map(|_| self.header.rows)
+    }
+
+    /// Says so, if the run could not go on from the saved rows.
+    pub fn note_if_discarded(&self, console: &Console) {
+        if self.is_discarded.load(Ordering::Relaxed) {
+            console.note("the checkpoint lacked some of what this version keeps, so its rows were worked out again, and it is now up to date");
+        }
     }
 
     /// Ties it to this run, or refuses if it comes from another. `may_grow` allows new rows at the end.
@@ -162,6 +178,10 @@ impl Checkpoint {
 impl Store for Checkpoint {
     fn saved(&self) -> Option<&[u64]> {
         self.words.as_deref()
+    }
+
+    fn discard(&self) {
+        self.is_discarded.store(true, Ordering::Relaxed);
     }
 
     fn is_due(&self) -> bool {

@@ -5,16 +5,18 @@ use std::path::Path;
 use crate::args::{Analysis, MethodArgs, Model, Values};
 use crate::checkpoint::Checkpoint;
 use crate::failure::Failure;
-use crate::output::Console;
+use crate::output::{Console, rounded};
 use crate::saved::{Clock, Saved, model_column};
 use crate::{input, model};
 use pf_data::{Dataset, Request};
-use pf_infer::{MethodOptions, Problem};
+use pf_infer::{MethodOptions, Problem, StatePath};
 use pf_models::builtin::{Options, by_name};
 use pf_models::{Description, Family, Series};
 
 /// The one model whose parameters depend on the data: it has a cut for each category.
 const ORDERED_PROBIT: &str = "ordered-probit-ar1";
+/// The one built-in model whose state takes in a missing observation with its regressors' effect.
+const SWITCHING: &str = "switching-ar";
 
 fn first_repeat<'a>(mut names: impl Iterator<Item = &'a String>) -> Option<&'a String> {
     let mut seen = std::collections::HashSet::new();
@@ -80,7 +82,39 @@ impl Model {
         (request.trials, request.time) = (self.trials.clone(), self.time.clone());
         (request.sheet, request.decimal, request.dates) =
             (self.sheet.clone(), self.decimal, self.dates);
+        (request.readers, request.continuous_time) =
+            (description.readers.clone(), description.continuous_time);
+        let is_observed_only = model::is_built_in(description) && description.name != SWITCHING;
+        let readers = is_observed_only.then(|| (0..request.count).collect());
+        request.readers.resize(request.regressors.len(), readers);
         request
+    }
+
+    /// Says so, if gaps are too short for a built-in diffusion to divide them.
+    pub fn check_euler_steps(&self, description: &Description, series: &Series, console: &Console) {
+        if !model::is_built_in(description) || series.times().is_none() {
+            return;
+        }
+        let per_unit = self.substeps.unwrap_or(Options::default().substeps) as f64;
+        // Exactly one step to a gap is what the user asked for, if the number is the user's.
+        let limit = if self.substeps.is_some() { 1.0 - 1e-6 } else { 1.0 + 1e-9 };
+        let mut short: Vec<f64> =
+            series.rows().map(|row| row.gap()).filter(|gap| gap * per_unit <= limit).collect();
+        short.sort_unstable_by(f64::total_cmp);
+        let Some(usual) = short.get(short.len() / 2) else { return };
+        let found = format!(
+            "{} of the {} gaps in time are no longer than 1/{per_unit}, so each gets a single Euler step",
+            short.len(),
+            series.len()
+        );
+        if 2 * short.len() < series.len() {
+            return console.note(found);
+        }
+        console.warn(format!(
+            "{found}, which may bias the results; --substeps counts the steps in a unit of time, so give --substeps {:.0} for ten in a gap of {}, or measure time in a smaller unit",
+            (10.0 / usual).floor(),
+            rounded(*usual, 3)
+        ));
     }
 }
 
@@ -157,6 +191,26 @@ impl Loaded {
     pub fn all_values(&self) -> Vec<(String, f64)> {
         [&self.given[..], &self.fixed].concat()
     }
+
+    /// Explains any blanks in a derived quantity, at rows where the state is known.
+    pub fn explain_blanks(&self, states: &[StatePath], console: &Console) {
+        let derived = &self.family.description().derived;
+        let (own, derived) = states.split_at(states.len() - derived.len());
+        for path in derived {
+            let is_blank = |row: &usize| {
+                !path.mean[*row].is_finite() && own.iter().all(|state| state.mean[*row].is_finite())
+            };
+            let mut blanks = (0..path.mean.len()).filter(is_blank);
+            if let Some(first) = blanks.next() {
+                console.warn(format!(
+                    "{} has no mean in {} row(s), first in row {}: there an input that it needs is blank, or it is undefined or vast at values that the state may take",
+                    path.name,
+                    1 + blanks.count(),
+                    first + 1
+                ));
+            }
+        }
+    }
 }
 
 /// The data, or with `--each`, those of the one series that the console is for.
@@ -174,12 +228,22 @@ pub fn read_data(path: &Path, request: &Request, console: &Console) -> Result<Da
 impl Analysis {
     /// If the values are only `partial`, the data may have more categories than they have cuts.
     pub fn load(&self, partial: bool, console: &Console) -> Result<Loaded, Failure> {
+        self.load_ahead(partial, 0, console)
+    }
+
+    /// The same, with the inputs of this many steps after the last observation.
+    pub fn load_ahead(
+        &self,
+        partial: bool,
+        horizon: usize,
+        console: &Console,
+    ) -> Result<Loaded, Failure> {
         if self.checkpoint.is_some() && !self.each {
             return Err(Failure::usage(
                 "--checkpoint goes with sample, learn and filter, or with --each; leave it out",
             ));
         }
-        self.load_with_means(partial, &[], console)
+        self.load_with(partial, &[], horizon, console)
     }
 
     /// The same, with the checkpoint if one is asked for. If the data `may_grow`, it sets their means.
@@ -193,7 +257,7 @@ impl Analysis {
             return self.load(partial, console);
         };
         let mut checkpoint = Checkpoint::open(path, console)?;
-        let loaded = self.load_with_means(partial, &checkpoint.header.means, console)?;
+        let loaded = self.load_with(partial, &checkpoint.header.means, 0, console)?;
 
         let mut settings = console.settings.clone();
         let names: Vec<&str> = loaded
@@ -229,10 +293,11 @@ impl Analysis {
         request
     }
 
-    fn load_with_means(
+    fn load_with(
         &self,
         partial: bool,
         means: &[f64],
+        horizon: usize,
         console: &Console,
     ) -> Result<Loaded, Failure> {
         let ((given, saved), fixed) =
@@ -240,7 +305,7 @@ impl Analysis {
         let cuts = top_cut(&given).max(top_cut(&fixed));
         let mut family = self.model.family(cuts, console)?;
         let mut request = self.request(family.description());
-        request.means = means.to_vec();
+        (request.means, request.horizon) = (means.to_vec(), horizon);
         let data = read_data(&self.data.file, &request, console)?;
         if self.model.name == ORDERED_PROBIT && (partial || cuts.is_none()) {
             let highest =
@@ -250,6 +315,7 @@ impl Analysis {
         family
             .check_series(&data.series)
             .map_err(|error| Failure::in_file(&self.data.file, data.locate(error)))?;
+        self.model.check_euler_steps(family.description(), &data.series, console);
         if family.description().zero_is_singular
             && !request.prices
             && looks_like_prices(&data.series)
@@ -274,7 +340,17 @@ impl Analysis {
         loaded: &'a Loaded,
         console: &'a Console,
     ) -> Result<Problem<'a>, Failure> {
-        let mut problem = Problem::new(&*loaded.family, &loaded.data.series)?;
+        self.problem_on(&loaded.data.series, loaded, console)
+    }
+
+    /// The same, with another series.
+    pub fn problem_on<'a>(
+        &self,
+        series: &'a Series,
+        loaded: &'a Loaded,
+        console: &'a Console,
+    ) -> Result<Problem<'a>, Failure> {
+        let mut problem = Problem::new(&*loaded.family, series)?;
         if let Some(checkpoint) = &loaded.checkpoint {
             problem = problem.with_store(checkpoint);
         }

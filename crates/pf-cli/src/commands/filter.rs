@@ -27,6 +27,8 @@ pub fn run(args: &Analysis, console: &Console) -> Result<Trust, Failure> {
     let filtered = args.problem(&loaded, console)?.filter(&values)?;
     console.note(format!("method: {}", method_phrase(&filtered.estimator)));
     filtered.warnings.iter().for_each(|warning| console.warn(warning));
+    loaded.checkpoint.iter().for_each(|saved| saved.note_if_discarded(console));
+    loaded.explain_blanks(&filtered.states, console);
     if filtered.estimator.method().is_exact() {
         console.explain_null("the method has no particles, so there is no ess");
     }

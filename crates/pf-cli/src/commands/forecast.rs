@@ -13,10 +13,12 @@ use serde_json::json;
 
 pub fn run(command: &args::Forecast, console: &Console) -> Result<Trust, Failure> {
     let (args, horizon) = (&command.analysis, command.horizon as usize);
-    let loaded = args.load(args.has_no_values(), console)?;
+    let loaded = args.load_ahead(args.has_no_values(), horizon, console)?;
     let chosen = args.given_or_fitted(&loaded, console)?;
     let draws = args.draws(&loaded, &chosen, console)?;
-    let forecast = args.problem(&loaded, console)?.forecast(&draws, horizon)?;
+    let ahead = loaded.data.ahead.as_ref();
+    let problem = args.problem_on(ahead.unwrap_or(&loaded.data.series), &loaded, console)?;
+    let forecast = problem.forecast_from(&draws, horizon, ahead.is_some())?;
     let paths = forecast.paths.map_or(String::new(), |paths| format!("; {paths} simulated paths"));
     console.note(format!(
         "method: {}{paths}; step 1 follows row {}",
@@ -24,6 +26,12 @@ pub fn run(command: &args::Forecast, console: &Console) -> Result<Trust, Failure
         forecast.origin
     ));
     forecast.warnings.iter().for_each(|warning| console.warn(warning));
+    if let Some(known) = ahead.map(|own| own.len() - forecast.origin).filter(|own| *own < horizon) {
+        console.note(format!(
+            "the file gives the trials or times of {known} step(s) ahead; later steps repeat the last number of trials or gap"
+        ));
+    }
+    loaded.explain_blanks(&forecast.states, console);
 
     let name = |column: usize| observation_name(loaded.family.description(), column);
     let mut table = Table::new(horizon, format!("{}_sd", name(0)));

@@ -35,6 +35,8 @@ pub fn run(args: &Learn, console: &Console) -> Result<Trust, Failure> {
     ));
     console.note(format!("Monte Carlo errors of the last means: {}", errors.join(", ")));
     learned.warnings.iter().for_each(|warning| console.warn(warning));
+    loaded.checkpoint.iter().for_each(|saved| saved.note_if_discarded(console));
+    loaded.explain_blanks(&learned.states, console);
     let own = json!({
         "learner": args.learner.name(),
         "priors": priors_json(priors()),

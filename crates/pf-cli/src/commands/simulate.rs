@@ -79,6 +79,7 @@ fn template(
         family
             .check_series(&data.series)
             .map_err(|error| Failure::in_file(path, data.locate(error)))?;
+        model.check_euler_steps(description, &data.series, console);
         let is_the_time = model
             .time
             .as_ref()

@@ -63,6 +63,8 @@ struct Plan<'a> {
     /// What each model is, as far as a checkpoint can tell.
     models: Vec<String>,
     keeps_fields: bool,
+    /// Release 0.1 gave other columns or other digits, so what it saved is not reused.
+    is_revised: bool,
 }
 
 pub fn run(command: &Command, analysis: &Analysis, console: &Console) -> Result<Trust, Failure> {
@@ -102,7 +104,7 @@ impl<'a> Plan<'a> {
         analysis: &'a Analysis,
         console: &Console<'a>,
     ) -> Result<Self, Failure> {
-        let (mut requests, mut models) = (Vec::new(), Vec::new());
+        let (mut requests, mut models, mut is_revised) = (Vec::new(), Vec::new(), false);
         for name in command.models() {
             let own = crate::args::Model { name: name.into(), ..analysis.model.clone() };
             let family = own.family(None, console)?;
@@ -113,7 +115,15 @@ impl<'a> Plan<'a> {
                     description.abilities.columns
                 )));
             }
-            requests.push(analysis.request(description));
+            let mut request = analysis.request(description);
+            if let Command::Forecast(forecast) = command {
+                request.horizon = forecast.horizon as usize;
+            }
+            requests.push(request);
+            let (derives, is_linear) =
+                (!description.derived.is_empty(), description.abilities.linear_gaussian);
+            is_revised |= derives && matches!(command, Command::Learn(_))
+                || is_linear && (derives || description.states.len() > 1);
             models.push(if model::is_file(name) {
                 model::statements(description)
             } else {
@@ -132,6 +142,7 @@ impl<'a> Plan<'a> {
             requests,
             models,
             keeps_fields,
+            is_revised,
         })
     }
 
@@ -173,6 +184,9 @@ impl<'a> Plan<'a> {
         for request in &self.requests {
             let data = member.read(request);
             period = data.as_ref().ok().and_then(period_of);
+            if let Some(ahead) = data.as_ref().ok().and_then(|data| data.ahead.as_ref()) {
+                hasher.update(checkpoint::digest(ahead, ahead.len()));
+            }
             let basis = data.map(|Dataset { series, dates, warnings, .. }| {
                 (checkpoint::digest(&series, series.len()), dates, warnings)
             });
@@ -180,6 +194,7 @@ impl<'a> Plan<'a> {
         }
         let saved = self.analysis.values.from.as_ref().map(|path| Saved::read(path, console));
         hasher.update(format!("{saved:?} {}", self.inputs.host.is_some()));
+        hasher.update(if self.is_revised { "revised" } else { "" });
         Outcome { basis: format!("{:x}", hasher.finalize()), period, ..Outcome::default() }
     }
 }

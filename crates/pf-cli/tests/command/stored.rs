@@ -86,3 +86,35 @@ fn checkpoints_resume() {
         assert_relative_eq!(resumed, unbroken, max_relative = 1e-6);
     }
 }
+
+#[test]
+fn checkpoints_that_lack_columns_or_digits_are_brought_up_to_date() {
+    let few = "--particles 32 --reps 2";
+    for (fixture, words) in [
+        ("learn-sv", format!("learn sv data/gbpusd.csv --prices --end 1980-01 {few}")),
+        (
+            "derived",
+            "filter tests/faults/linear-volatility.pf data/nile.csv --param sigma=40".into(),
+        ),
+        ("states", "filter tests/faults/vague-start.pf data/uk-gas.csv --param wide=1e7".into()),
+        (
+            "each-learn",
+            format!("learn sv data/panel.csv --each --column alder --end 2021-01-08 {few}"),
+        ),
+    ] {
+        let folder = tempfile::tempdir().unwrap();
+        let copy = folder.path().join("saved");
+        let original =
+            format!("{}/tests/fixtures/checkpoint-1-{fixture}", env!("CARGO_MANIFEST_DIR"));
+        std::fs::copy(original, &copy).unwrap();
+        let unbroken = pf(&words).stdout;
+        assert!(unbroken.contains("_mean"));
+        for is_first in [true, false] {
+            let resumed = pf(&format!("{words} --checkpoint {}", copy.word()));
+            let is_redone = ["worked out again", "0 series were taken"]
+                .map(|note| resumed.stderr.contains(note));
+            assert_eq!(is_redone.contains(&true), is_first, "{fixture}: {}", resumed.stderr);
+            assert_eq!(resumed.stdout, unbroken, "{fixture}");
+        }
+    }
+}
