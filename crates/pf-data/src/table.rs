@@ -33,7 +33,7 @@ fn looks_like_data(cell: &str) -> bool {
     let is_infinite = ["inf", "infinity", "∞"].iter().any(|word| word.eq_ignore_ascii_case(digits));
     is_infinite
         || cell.starts_with('#') && cell.ends_with(['!', '?'])
-        || digits.starts_with(|c: char| c.is_ascii_digit())
+        || digits.starts_with(|c: char| c.is_ascii_digit() || ('０'..='９').contains(&c))
             && cell.chars().filter(|c| c.is_alphabetic()).count() <= 3
 }
 
@@ -232,6 +232,10 @@ impl Table {
                     && !grid.is_blank(*row)
                     && !grid.cell(*row, 0).contains(' ')
         });
+        // With no dates to mark the rows, a bad cell makes the first look like one more header.
+        let spoilt = above.first().copied().filter(|row| {
+            headers.len() > 1 && shape.anchor.is_none() && shape.keys(*row).any(is_numeric)
+        });
         let warning = |row: usize| {
             format!(
                 "line {} was taken as a note, and left out: {}",
@@ -241,7 +245,7 @@ impl Table {
         };
         let (skipped, warnings) = (
             notes.count().saturating_sub(usize::from(!headers.is_empty())),
-            doubted.map(warning).into_iter().collect(),
+            spoilt.into_iter().chain(doubted).map(warning).collect(),
         );
         let (names, aliases) = named(&headers, width, shape.anchor);
         let mut table = Self {

@@ -68,8 +68,17 @@ fn returns_skip_blank_prices_and_keep_their_dates_and_regressors() {
 }
 
 #[test]
+fn no_row_of_an_undated_table_is_lost_in_silence() {
+    let spoilt = with("y,z\nabout 0.5,1.5\n2.5,0.5\n1.5,2.5\n", |_| {}).unwrap();
+    assert!(spoilt.warnings[0].starts_with("line 2 was taken as a note"), "{:?}", spoilt.warnings);
+    let blank = with("y,z\n2.5,0.5\n,\n\n1.5,2.5\n", |_| {}).unwrap();
+    assert_eq!(values(&blank), [Some(2.5), None, Some(1.5)]);
+}
+
+#[test]
 fn doubtful_files_are_refused() {
     let plain = |_: &mut Request| {};
+    assert_refused("y,z\n０.５,1.5\n2.5,0.5\n1.5,2.5\n", plain, Some(2), "not a number");
     assert_refused(" \n\n", plain, None, "empty");
     assert_refused("date,y\n", plain, None, "no rows");
     assert_refused("t,y\r\n1,0.5\r\n\r\n2,oops\r\n3,1\r\n", plain, Some(4), "`oops`");
