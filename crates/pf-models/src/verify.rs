@@ -20,12 +20,14 @@ pub fn verify(model: &dyn CloudModel, series: &Series) -> Result<(), Error> {
     for row in series.rows().take(ROWS) {
         (0..states).for_each(|state| cloud[state][2] = 0.5 * (cloud[state][0] + cloud[state][1]));
         model.gaussian_transition(&row, &cloud, &mut law)?;
+        let size =
+            (0..states).flat_map(|state| &cloud[state]).fold(0.0, |size, x| x.abs().max(size));
         let mut noise = normals.draw(law.count() / states - 1, cloud.rows()).clone();
         model.advance(&row, &mut cloud, &mut noise)?;
         if !is_gaussian(&cloud, &law, &noise) {
             return Err(Error::FalseStatement("its transition is Gaussian"));
         }
-        if abilities.transition == Transition::Linear && !is_linear(&law, states) {
+        if abilities.transition == Transition::Linear && !is_linear(&law, states, size) {
             return Err(Error::FalseStatement("its transition is linear"));
         }
         if abilities.linear_gaussian
@@ -56,9 +58,12 @@ fn is_gaussian(cloud: &Columns, law: &Columns, noise: &Columns) -> bool {
     })
 }
 
-/// The third particle began midway between the other two.
-fn is_linear(law: &Columns, states: usize) -> bool {
-    !(0..states).any(|mean| differs(law[mean][2], law[mean][..2].iter().map(|end| 0.5 * end)))
+/// The third particle began midway between the other two. A mean may be the small difference of
+/// states as large as `size`, and has their rounding error.
+fn is_linear(law: &Columns, states: usize, size: f64) -> bool {
+    let ends = |mean: usize| law[mean][..2].iter().map(|end| 0.5 * end);
+    let is_rounding = |mean: usize| (law[mean][2] - ends(mean).sum::<f64>()).abs() <= 1e-12 * size;
+    !(0..states).any(|mean| differs(law[mean][2], ends(mean)) && !is_rounding(mean))
         && !(states..law.count())
             .any(|loading| differs(law[loading][0], [law[loading][1]].into_iter()))
 }
@@ -74,10 +79,11 @@ fn observes_linearly(model: &dyn CloudModel, row: &Row, cloud: &Columns) -> Resu
     let mut log_density = vec![0.0; cloud.stride()];
     model.add_log_density(row, cloud, &mut log_density)?;
 
-    let signal: f64 = (0..states).map(|state| observation.matrix[state] * cloud[state][0]).sum();
+    let terms = (0..states).map(|state| observation.matrix[state] * cloud[state][0]);
+    let (signal, size): (f64, f64) = (terms.clone().sum(), terms.map(f64::abs).sum());
     let (error, sd) = (row.y() - observation.intercept[0] - signal, observation.variance[0].sqrt());
     // With noise this small, rounding in the error swamps the comparison.
-    let too_sharp = sd < 1e-6 * (row.y().abs() + signal.abs());
+    let too_sharp = sd < 1e-6 * (row.y().abs() + size);
     Ok(too_sharp
         || !differs(
             log_density[0],
