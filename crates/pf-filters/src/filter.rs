@@ -26,6 +26,12 @@ pub trait Filter {
         None
     }
 
+    /// The law of the state, if it is normal and has started.
+    #[doc(hidden)]
+    fn normal(&self) -> Option<&pf_kalman::State> {
+        None
+    }
+
     /// The law of each column of the `next` row's observation, if they are normal.
     fn normal_prediction(&self, _next: &Row) -> Result<Option<Vec<Moments>>, Error> {
         Ok(None)

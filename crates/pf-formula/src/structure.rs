@@ -164,6 +164,16 @@ impl<'g> Structure<'g> {
         discrete
     }
 
+    /// The columns that depend on an input, unless the state does, if only through a missing value.
+    fn readers(&self, input: usize) -> Option<Vec<usize>> {
+        let reads = |terms: &[Term]| holds(terms, Node::Now(Datum::Input(input)));
+        let is_reader = |own: &usize| reads(&[self.log_densities[*own], self.draws.values[*own]]);
+        let moves_state = reads(&self.start.values)
+            || reads(&self.next.values)
+            || self.fed_back.iter().any(is_reader);
+        (!moves_state).then(|| (0..self.log_densities.len()).filter(is_reader).collect())
+    }
+
     pub fn describe(&self, mut description: Description) -> Description {
         let Equations { graph, parameters, inputs, states, observed, volatility, .. } =
             self.equations;
@@ -203,6 +213,10 @@ impl<'g> Structure<'g> {
             !centre.depends_on(uses::STATE | uses::ROW) && scale.depends_on(uses::STATE)
         };
         description.regressors.clone_from(inputs);
+        description.readers = (0..inputs.len()).map(|input| self.readers(input)).collect();
+        description.derives_from_inputs = volatility.is_some_and(|id| {
+            (0..inputs.len()).any(|input| holds(&[graph.term(id)], Node::Now(Datum::Input(input))))
+        });
         description.observed = observed.iter().map(|(name, _)| name.clone()).collect();
         description.derived.extend(volatility.map(|_| "volatility".into()));
         description.needs_observations = !self.fed_back.is_empty();

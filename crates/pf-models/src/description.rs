@@ -20,6 +20,13 @@ pub struct Description {
     pub states: Vec<Variable>,
     /// The names of its regressors. [`with_regressors`](crate::with_regressors) makes their coefficients the last parameters.
     pub regressors: Vec<String>,
+    /// For each regressor, the observed columns that depend on it, or `None` if the state does.
+    /// It is empty if the model does not say.
+    #[doc(hidden)]
+    pub readers: Vec<Option<Vec<usize>>>,
+    /// A derived quantity depends on a regressor.
+    #[doc(hidden)]
+    pub derives_from_inputs: bool,
     /// The names of the observed columns, if it has its own.
     pub observed: Vec<String>,
     /// The likelihood is given the first observation, which starts the state and adds nothing.
@@ -168,6 +175,8 @@ impl Description {
             constraints: Vec::new(),
             states: Vec::new(),
             regressors: Vec::new(),
+            readers: Vec::new(),
+            derives_from_inputs: false,
             observed: Vec::new(),
             grid_obstacle: None,
             given_first: false,
