@@ -33,7 +33,7 @@ fn looks_like_data(cell: &str) -> bool {
     let is_infinite = ["inf", "infinity", "∞"].iter().any(|word| word.eq_ignore_ascii_case(digits));
     is_infinite
         || cell.starts_with('#') && cell.ends_with(['!', '?'])
-        || digits.starts_with(|c: char| c.is_ascii_digit())
+        || digits.starts_with(|c: char| c.is_ascii_digit() || ('０'..='９').contains(&c))
             && cell.chars().filter(|c| c.is_alphabetic()).count() <= 3
 }
 
@@ -201,8 +201,14 @@ impl Table {
         if let Some(header) = above.first().filter(|_| width == 1) {
             first = header + 1;
         }
-        let rows: Vec<usize> =
-            (first..=last).filter(|row| width == 1 || !grid.is_blank(*row)).collect();
+        // So is a row of blank cells, unless rows have dates or labels, which it lacks.
+        let is_unlabelled = shape.anchor.is_none()
+            && shape.kinds.iter().all(|kind| matches!(kind, Kind::Number | Kind::Missing))
+            && !headers.iter().flatten().any(|name| crate::columns::is_date_name(name));
+        let is_row = |row: &usize| {
+            width == 1 || !grid.is_blank(*row) || is_unlabelled && grid.width(*row) == width
+        };
+        let rows: Vec<usize> = (first..=last).filter(is_row).collect();
         let is_ragged = |row: &&usize| {
             let is_short = grid.width(**row) < width && grid.delimiter == Some(b' ');
             is_short || grid.cells(**row).skip(width).any(|cell| !cell.is_empty())
@@ -226,6 +232,10 @@ impl Table {
                     && !grid.is_blank(*row)
                     && !grid.cell(*row, 0).contains(' ')
         });
+        // With no dates to mark the rows, a bad cell makes the first look like one more header.
+        let spoilt = above.first().copied().filter(|row| {
+            headers.len() > 1 && shape.anchor.is_none() && shape.keys(*row).any(is_numeric)
+        });
         let warning = |row: usize| {
             format!(
                 "line {} was taken as a note, and left out: {}",
@@ -235,7 +245,7 @@ impl Table {
         };
         let (skipped, warnings) = (
             notes.count().saturating_sub(usize::from(!headers.is_empty())),
-            doubted.map(warning).into_iter().collect(),
+            spoilt.into_iter().chain(doubted).map(warning).collect(),
         );
         let (names, aliases) = named(&headers, width, shape.anchor);
         let mut table = Self {
