@@ -13,7 +13,7 @@ use pf_num::{LogMean, Moments, Persist, Tape};
 #[derive(Clone, Debug)]
 #[non_exhaustive]
 pub struct Likelihood {
-    /// The log of the mean of the replicates' likelihoods.
+    /// The log of the mean of the replicates' likelihoods; with a bias correction, the mean of their logs.
     pub loglik: f64,
     /// Its Monte Carlo standard error: 0 for an exact method. It is NaN for one replicate, and if a
     /// few replicates outweigh all the others.
@@ -165,7 +165,16 @@ fn summarize(estimator: &Estimator, Runs { estimates, doubt }: &Runs, count: usi
         estimates.iter().map(part).sum::<f64>() / estimates.len() as f64
     };
     let logs: Vec<f64> = runs.iter().map(|run| run.loglik).collect();
-    let (mean, exact) = (LogMean::of(&logs), estimator.method().is_exact());
+    let exact = estimator.method().is_exact();
+    let mut mean = LogMean::of(&logs);
+    // The correction centres each log, so the log of their mean would be too high.
+    let is_centred =
+        estimator.settings().bias_correction && !exact && logs.iter().all(|log| log.is_finite());
+    if is_centred {
+        let moments = Moments::of_sample(&logs);
+        (mean.value, mean.std_error) =
+            (moments.mean, (moments.variance / logs.len() as f64).sqrt());
+    }
     let is_partly_impossible = mean.value.is_finite() && logs.contains(&f64::NEG_INFINITY);
     let sd = if is_partly_impossible { f64::INFINITY } else { Moments::of_sample(&logs).sd() };
     let mut warnings = estimator.warnings();
@@ -174,6 +183,7 @@ fn summarize(estimator: &Estimator, Runs { estimates, doubt }: &Runs, count: usi
     warnings.extend((!exact && count == 1).then_some(Warning::SingleReplicate));
     // The second test is of the effective number that log-normal replicates would have.
     let is_dominated = sd > SCATTERED
+        && !is_centred
         && (effective_size(&normalized(&logs, 1.0)) < FEWEST_EFFECTIVE
             || (sd * sd).exp() > 4.0 * count as f64);
     warnings.extend((sd > SCATTERED).then_some(Warning::Scattered { sd, is_dominated }));

@@ -149,7 +149,7 @@ impl fmt::Display for Warning {
             Self::Collapsed { steps, index, ess } => write!(
                 f,
                 "the particle weights collapsed at {steps} step(s), at worst to an effective sample size of {ess:.1} at observation {}; \
-                 the result may be off by more than its stated error. Check for an outlier, or use more particles or another method",
+                 the result may be off by more than its stated error. Check for an outlier or a state with little or no noise, or use more particles or another method",
                 index + 1
             ),
             Self::CollapsedPaths { name, index, effective } => write!(

@@ -221,8 +221,12 @@ fn a_biased_likelihood_is_refused_and_poor_runs_and_priors_are_named() {
 
     let nile = Case::read("local-level", "data/nile.csv", "").unwrap();
     let widened = sample(&nile, Sampler::Is2, "", "");
-    assert!(matches!(widened.warnings[..], [Warning::WidenedPrior { .. }, Warning::WidenedPrior { .. }]));
-    let chosen = sample(&nile, Sampler::Is2, "sigma~half-normal(5000) sigma_obs~half-normal(5000)", "");
+    assert!(matches!(
+        widened.warnings[..],
+        [Warning::WidenedPrior { .. }, Warning::WidenedPrior { .. }]
+    ));
+    let chosen =
+        sample(&nile, Sampler::Is2, "sigma~half-normal(5000) sigma_obs~half-normal(5000)", "");
     assert_eq!(chosen.warnings, []);
     for (own, other) in widened.marginals.iter().zip(&chosen.marginals) {
         assert_within(&own.name, own.mean, other.mean, own.mc_error.hypot(other.mc_error), 0.0);

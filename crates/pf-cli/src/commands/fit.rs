@@ -99,7 +99,9 @@ fn report(fit: &Fit, loaded: &Loaded, problem: &Problem) -> Result<Report, Failu
         report.table("Maxima", &header, rows, &format!("From {} starts.", fit.starts));
     }
     // The estimates stand even if their states cannot be had.
-    if let Ok(smoothed) = problem.clone().with_method(Default::default()).smooth(&[fit.values()]) {
+    if let Ok(smoothed) = problem.clone().with_method(Default::default()).smooth(&[fit.values()])
+        && smoothed.is_reliable()
+    {
         figures::states(&mut report, loaded, &smoothed.states);
     }
     for profile in problem.profiles(fit)? {

@@ -9,7 +9,10 @@ const GAS: &str = "tests/faults/uk-gas.pf data/uk-gas.csv --json";
 
 #[track_caller]
 fn assert_near(value: &Value, truth: f64, tolerance: f64) {
-    assert!((number(value) - truth).abs() <= tolerance, "{value} is not within {tolerance} of {truth}");
+    assert!(
+        (number(value) - truth).abs() <= tolerance,
+        "{value} is not within {tolerance} of {truth}"
+    );
 }
 
 fn warns(outcome: &Outcome, words: &str) -> bool {
@@ -28,16 +31,23 @@ fn a_regressor_need_not_be_centred_or_scaled() {
         assert_eq!(outcome.status, 0);
         assert_near(&fit["params"][&name]["estimate"], slope * unit, 0.05 * error * unit);
         assert_near(&fit["params"][&name]["std_error"], error * unit, 0.03 * error * unit);
-        assert_near(&fit["loglik"], number(&grid["loglik"]), 4.0 * number(&fit["loglik_std_error"]) + 0.002);
+        assert_near(
+            &fit["loglik"],
+            number(&grid["loglik"]),
+            4.0 * number(&fit["loglik_std_error"]) + 0.002,
+        );
     }
 }
 
 #[test]
 fn regressors_that_sum_to_one_are_unidentified() {
-    let [both, one] = ["after,before", "after"].map(|names| pf(&format!("fit poisson-ar1 {TREND} {names}")).json());
+    let [both, one] = ["after,before", "after"]
+        .map(|names| pf(&format!("fit poisson-ar1 {TREND} {names}")).json());
     for name in ["mu", "beta_after", "beta_before"] {
         assert_eq!(both["params"][name]["status"], "unidentified");
-        assert!(both["params"][name]["std_error"].is_null() && both["covariance"][name][name].is_null());
+        assert!(
+            both["params"][name]["std_error"].is_null() && both["covariance"][name][name].is_null()
+        );
     }
     let error = number(&one["params"]["sigma"]["std_error"]);
     assert_near(&both["params"]["sigma"]["std_error"], error, 0.03 * error);
@@ -47,18 +57,28 @@ fn regressors_that_sum_to_one_are_unidentified() {
 fn a_default_prior_is_widened_or_named_and_a_chosen_one_is_kept() {
     let sample = |rest: &str| pf(&format!("sample poisson-ar1 {TREND} {rest} --draws 2000"));
     let base = sample("centred").json()["params"]["beta_centred"].clone();
-    for (regressor, unit, prior) in [("stamp", 1.0, "mu~normal(0,10)"), ("tiny", 1e4, "beta_tiny~normal(0,10)")] {
+    for (regressor, unit, prior) in
+        [("stamp", 1.0, "mu~normal(0,10)"), ("tiny", 1e4, "beta_tiny~normal(0,10)")]
+    {
         let outcome = sample(regressor);
         assert!(warns(&outcome, prior), "{}", outcome.stderr);
         // The median is hardly moved by the priors' tails, which differ.
         let median = &outcome.json()["params"][format!("beta_{regressor}")]["q50"];
-        assert_near(median, number(&base["q50"]) * unit, 6.0 * 1.25 * number(&base["mc_error"]) * unit);
+        assert_near(
+            median,
+            number(&base["q50"]) * unit,
+            6.0 * 1.25 * number(&base["mc_error"]) * unit,
+        );
     }
     let chosen = sample("tiny --prior beta_tiny~normal(0,10)");
-    assert!(!warns(&chosen, "beta_tiny") && number(&chosen.json()["params"]["beta_tiny"]["mean"]) > -10.0);
+    assert!(
+        !warns(&chosen, "beta_tiny")
+            && number(&chosen.json()["params"]["beta_tiny"]["mean"]) > -10.0
+    );
 
     // These counts do not bound r, so its posterior is its prior's.
-    let counts = pf("simulate tests/faults/gompertz.pf --length 30 --param r=20,K=190,sigma=0.25").stdout;
+    let counts =
+        pf("simulate tests/faults/gompertz.pf --length 30 --param r=20,K=190,sigma=0.25").stdout;
     let outcome = pf_on("sample tests/faults/gompertz.pf - --draws 2000", &counts);
     assert!(warns(&outcome, "default prior r~normal(1,10) is informative"), "{}", outcome.stderr);
 }
@@ -85,7 +105,11 @@ fn rival_maxima_are_found_and_listed() {
     assert_eq!(fit["maxima"][0]["loglik"], fit["loglik"]);
     assert_near(&fit["maxima"][1]["loglik"], -186.467, 1e-3);
     assert!(warns(&outcome, "rival maximum"));
-    assert_near(&pf("fit switching-ar data/us-gnp.csv --json --starts 1").json()["loglik"], -186.467, 1e-3);
+    assert_near(
+        &pf("fit switching-ar data/us-gnp.csv --json --starts 1").json()["loglik"],
+        -186.467,
+        1e-3,
+    );
 
     // A regime that never lasts is higher still, and is there for the asking.
     let start = outcome.stderr.split("start from ").nth(1).unwrap().lines().next().unwrap();
@@ -98,9 +122,11 @@ fn rival_maxima_are_found_and_listed() {
 fn profile_intervals_show_where_the_data_set_no_bound() {
     let folder = tempfile::tempdir().unwrap();
     let file = folder.path().join("counts.csv");
-    let made = pf("simulate tests/faults/gompertz.pf --length 40 --param r=2.5,K=190,sigma=0.25 --seed 1");
+    let made =
+        pf("simulate tests/faults/gompertz.pf --length 40 --param r=2.5,K=190,sigma=0.25 --seed 1");
     std::fs::write(&file, made.stdout).unwrap();
-    let fit = |rest: &str| pf(&format!("fit tests/faults/gompertz.pf {} --json {rest}", file.word()));
+    let fit =
+        |rest: &str| pf(&format!("fit tests/faults/gompertz.pf {} --json {rest}", file.word()));
     let outcome = fit("--intervals profile");
     let (whole, r) = (outcome.json(), outcome.json()["params"]["r"].clone());
     assert!(r["upper"].is_null() && warns(&outcome, "no upper bound on r"), "{r}");
@@ -119,15 +145,22 @@ fn a_fit_gives_its_criteria_and_covariance() {
     let covariance = |a: &str, b: &str| number(&fit["covariance"][a][b]);
     assert_near(&fit["params"]["sigma"]["std_error"], covariance("sigma", "sigma").sqrt(), 1e-9);
     // With the other held fixed, a variance loses what the regression on the other explains.
-    let held = pf(&format!("fit local-level data/nile.csv --json --fix sigma={}", fit["params"]["sigma"]["estimate"])).json();
-    let left = covariance("sigma_obs", "sigma_obs") - covariance("sigma", "sigma_obs").powi(2) / covariance("sigma", "sigma");
+    let held = pf(&format!(
+        "fit local-level data/nile.csv --json --fix sigma={}",
+        fit["params"]["sigma"]["estimate"]
+    ))
+    .json();
+    let left = covariance("sigma_obs", "sigma_obs")
+        - covariance("sigma", "sigma_obs").powi(2) / covariance("sigma", "sigma");
     assert_near(&held["params"]["sigma_obs"]["std_error"], left.sqrt(), 0.02);
     assert!(covariance("sigma_obs", "sigma") < 0.0);
 }
 
 #[test]
 fn an_error_that_cannot_be_known_is_not_shown() {
-    let loglik = format!("loglik sv data/gbpusd.csv --prices {SV} --method bootstrap --particles 8 --reps 4");
+    let loglik = format!(
+        "loglik sv data/gbpusd.csv --prices {SV} --method bootstrap --particles 8 --reps 4"
+    );
     let (text, json) = (pf(&loglik), pf(&format!("{loglik} --json")).json());
     assert!(text.stdout.contains("Monte Carlo error unknown") && warns(&text, "too low"));
     assert!(json["std_error"].is_null() && json["loglik"].is_f64());
@@ -137,7 +170,9 @@ fn an_error_that_cannot_be_known_is_not_shown() {
 fn a_fit_that_exits_with_3_never_says_that_it_converged() {
     let mut failures = 0;
     for seed in 1..=6 {
-        let fit = format!("fit sv data/gbpusd.csv --prices --end 1980-08-01 --method bootstrap --particles 8 --seed {seed}");
+        let fit = format!(
+            "fit sv data/gbpusd.csv --prices --end 1980-08-01 --method bootstrap --particles 8 --seed {seed}"
+        );
         let (text, json) = (pf(&fit), pf(&format!("{fit} --json")).json());
         assert_eq!(text.status == 0, text.stdout.lines().last().unwrap().starts_with("converged"));
         assert_eq!(text.status == 0, json["converged"] == true);
@@ -163,7 +198,8 @@ fn a_short_series_is_fitted_with_a_warning_and_every_value_counts() {
 
 #[test]
 fn moment_conditions_give_a_fit_that_can_be_used() {
-    let made = pf("simulate ar1-noise --length 800 --param mu=5000,phi=0.8,sigma=6,sigma_obs=7").stdout;
+    let made =
+        pf("simulate ar1-noise --length 800 --param mu=5000,phi=0.8,sigma=6,sigma_obs=7").stdout;
     let outcome = pf_on("fit ar1-noise - --column y --moments --particles 256 --json", &made);
     let fit = outcome.json();
     assert!(outcome.status == 0 && fit["moments"]["degrees_of_freedom"] == 6, "{}", outcome.stderr);
@@ -173,6 +209,8 @@ fn moment_conditions_give_a_fit_that_can_be_used() {
     let folder = tempfile::tempdir().unwrap();
     let saved = folder.path().join("fit.json");
     std::fs::write(&saved, &outcome.stdout).unwrap();
-    let used = pf_on(&format!("loglik ar1-noise - --column y --from {} --json", saved.word()), &made).json();
+    let used =
+        pf_on(&format!("loglik ar1-noise - --column y --from {} --json", saved.word()), &made)
+            .json();
     assert_eq!(used["params"]["phi"], fit["params"]["phi"]["estimate"]);
 }

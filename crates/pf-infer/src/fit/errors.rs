@@ -13,6 +13,8 @@ pub const NORMAL_975: f64 = 1.959963984540054;
 const SCORE_REPLICATES: usize = 8;
 /// EIS pools as many again if its Monte Carlo error is still over this many standard errors.
 const POOLED_ERROR: f64 = 0.01;
+/// About how far central differences misplace a maximum, in standard errors.
+const DIFFERENCING: f64 = 1e-4;
 
 /// The estimates, with their errors if the search converged.
 pub struct Errors {
@@ -115,13 +117,17 @@ fn sampling_covariance(
         return Ok(shape.inverse.clone());
     }
     let undefined = || shape.inverse.map(|_| f64::NAN);
-    let scores = surface.for_rows()?.scores(
-        &shape.frame.origin,
-        &shape.frame.axes,
-        surface.key,
-        Detail::Rows,
-    )?;
-    let outer = scores.map_or_else(undefined, |scores| scores.tr_mul(&scores));
+    let (surface, frame) = (surface.for_rows()?, &shape.frame);
+    let scores = |key: Key| surface.scores(&frame.origin, &frame.axes, key, Detail::Rows);
+    let first = scores(surface.key)?;
+    // Noise adds to a square, but not to the product of two independent estimates.
+    let second = if surface.estimator.method().is_exact() {
+        first.clone()
+    } else {
+        scores(surface.key.named("rows"))?
+    };
+    let outer =
+        first.zip(second).map_or_else(undefined, |(a, b)| (a.tr_mul(&b) + b.tr_mul(&a)) * 0.5);
     Ok(match covariance {
         Covariance::Sandwich => &shape.inverse * outer * &shape.inverse,
         _ => (outer + &shape.flat)
@@ -169,7 +175,9 @@ fn simulation_error(
         (covariance, step, count) = pool(1)?;
     }
     if pools && step.norm() < 1.0 && surface.contains(&frame.at(&step)) {
-        return Ok((frame.at(&step), covariance / count));
+        // The step's own error, from the Hessian and from the differences, varies with the seed too.
+        let own = (0.1 * step.norm()).hypot(DIFFERENCING);
+        return Ok((frame.at(&step), covariance / count + &shape.information * own * own));
     }
     Ok((summit.point.clone(), covariance))
 }

@@ -143,21 +143,20 @@ impl<'a> Surface<'a> {
         (self.grain, self.estimator) = (Grain::of(&estimator), estimator);
     }
 
-    /// The same surface, by a method whose terms for single rows are accurate. Those of EIS are so
-    /// noisy that they would inflate the outer product of the scores.
+    /// The same surface, by a method whose terms for single rows are accurate, if there is one. Those
+    /// of EIS and of a rough filter are noisy.
     pub fn for_rows(&self) -> Result<Self, Error> {
         let (problem, mut estimator) = (self.problem, self.estimator.clone());
-        if let Some(particles) = estimator.particles().filter(|_| !estimator.method().is_filter()) {
+        if !(estimator.method().is_filter() && estimator.is_continuous()) {
             let usual = MethodOptions::default();
-            estimator.set_particles(particles.max(4096));
-            estimator = Some(Estimator::choose_filter(
+            let filter = Estimator::choose_filter(
                 problem.description(),
                 problem.series,
                 &usual,
                 Job::Surface,
-            )?)
-            .filter(Estimator::is_continuous)
-            .unwrap_or(estimator);
+            )?;
+            estimator.set_particles(estimator.particles().unwrap_or(0).max(4096));
+            estimator = if filter.is_continuous() { filter } else { estimator };
         }
         Ok(Self::new(problem, self.space.clone(), estimator, self.evaluations, self.spikes))
     }

@@ -3,7 +3,7 @@
 mod jitter;
 mod strata;
 
-use crate::posterior::informative_default;
+use crate::posterior::decisive_default;
 use crate::states::Paths;
 use crate::{Error, Estimator, Job, Method, Problem, StatePath, Warning};
 use pf_filters::Jitter;
@@ -122,12 +122,8 @@ impl Problem<'_> {
         warnings.extend(Warning::of_runs(&[run], estimator.method()));
         if let Some(last) = loglik.len().checked_sub(1) {
             let informative = |position: &usize| {
-                informative_default(
-                    self,
-                    &options.priors,
-                    *position,
-                    parameters[*position].quantiles[1][last],
-                )
+                let quantiles = parameters[*position].quantiles.each_ref().map(|path| path[last]);
+                decisive_default(self, &options.priors, &prior, *position, quantiles)
             };
             warnings.extend(space.free().iter().filter_map(informative));
             let shares = space

@@ -41,6 +41,14 @@ fn is_default(parameter: &Parameter, chosen: &[(String, Prior)]) -> bool {
     !parameter.has_own_prior && chosen.iter().all(|(name, _)| *name != parameter.name)
 }
 
+/// Whether a value is far in a prior's tail, on a side that has no bound.
+fn is_far_out(prior: Prior, domain: Domain, value: f64) -> bool {
+    const FAR: f64 = 0.005;
+    let below = (prior.probability_below(value) - prior.probability_below(domain.low()))
+        / prior.mass(domain);
+    below < FAR && domain.low().is_infinite() || below > 1.0 - FAR && domain.high().is_infinite()
+}
+
 /// A warning if a default prior, as it was used, moves its parameter by a standard deviation or more.
 pub fn decisive_default(
     problem: &Problem,
@@ -50,8 +58,11 @@ pub fn decisive_default(
     quantiles: [f64; 3],
 ) -> Option<Warning> {
     let (parameter, prior) = (&problem.description().parameters[position], prior.of(position));
+    // A learner's particles cannot leave their prior, and so end in its tail with no spread to show it.
     let is_judged = is_default(parameter, chosen) && problem.series.observed() > 0;
-    (is_judged && Pull::of(prior, quantiles).is_decisive()).then(|| Warning::InformativePrior {
+    let is_decisive = Pull::of(prior, quantiles).is_decisive()
+        || is_far_out(prior, parameter.domain, quantiles[1]);
+    (is_judged && is_decisive).then(|| Warning::InformativePrior {
         name: parameter.name.clone(),
         statement: prior.statement(&parameter.name),
     })

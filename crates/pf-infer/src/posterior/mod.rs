@@ -8,7 +8,8 @@ mod tuning;
 mod types;
 mod weighted;
 
-pub(crate) use summary::{bootstrap, informative_default};
+pub(crate) use defaults::decisive_default;
+pub(crate) use summary::bootstrap;
 pub use types::{Draw, Marginal, Posterior, SampleOptions, Sampler};
 
 use crate::fit::Ties;
@@ -17,7 +18,6 @@ use crate::progress::Meter;
 use crate::store::Journal;
 use crate::{Error, FitOptions, Job, Problem};
 use chains::Chain;
-use defaults::decisive_default;
 use nalgebra::DMatrix;
 use pf_models::JointPrior;
 use pf_num::{LogMean, pareto_shape};

@@ -2,7 +2,7 @@
 
 use crate::likelihood::FEWEST_EFFECTIVE;
 use crate::{Convergence, Draw, Error, Marginal, Posterior, Problem, QUANTILES, Warning, Workers};
-use pf_models::{JointPrior, Key, Prior};
+use pf_models::{JointPrior, Key};
 use pf_num::{Moments, weighted_quantiles};
 
 const BOOTSTRAP_REPLICATES: usize = 200;
@@ -100,34 +100,6 @@ pub fn marginals(
     let is_dominated = crate::mitisem::effective_size(&weights) < FEWEST_EFFECTIVE;
     let total_error = if is_dominated { f64::NAN } else { total_error };
     Ok((columns.iter().enumerate().map(marginal).collect(), total_error))
-}
-
-/// A warning if a default prior that is meant to be vague has the posterior's median far in its
-/// tail. Where the prior wins, the median does not show it, and the guesses from the data do.
-pub fn informative_default(
-    problem: &Problem,
-    chosen: &[(String, Prior)],
-    position: usize,
-    median: f64,
-) -> Option<Warning> {
-    const FAR: f64 = 0.005;
-    let parameter = &problem.description().parameters[position];
-    let (prior, domain) = (parameter.prior, parameter.domain);
-    let is_far = |value: &f64| {
-        let below = (prior.probability_below(*value) - prior.probability_below(domain.low()))
-            / prior.mass(domain);
-        below < FAR && domain.low().is_infinite()
-            || below > 1.0 - FAR && domain.high().is_infinite()
-    };
-    let guesses = problem.family.guesses(problem.series);
-    let is_overruled = problem.series.observed() > 0
-        && !guesses.is_empty()
-        && guesses.iter().all(|guess| guess.get(position).is_some_and(is_far));
-    let is_default = chosen.iter().all(|(name, _)| *name != parameter.name);
-    ((is_far(&median) || is_overruled) && is_default).then(|| Warning::InformativePrior {
-        name: parameter.name.clone(),
-        statement: prior.statement(&parameter.name),
-    })
 }
 
 pub fn run_warnings(posterior: &Posterior) -> Vec<Warning> {
