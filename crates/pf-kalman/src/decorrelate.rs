@@ -8,9 +8,12 @@ use nalgebra::{DMatrix, DVector};
 /// The relative error that a variance may carry from the arithmetic that made it.
 const ROUNDING: f64 = 1e-12;
 
+#[inline]
 pub(crate) fn is_diagonal(matrix: &DMatrix<f64>) -> bool {
     let size = matrix.nrows();
-    (0..size).all(|column| (0..size).all(|row| row == column || matrix[(row, column)] == 0.0))
+    size < 2
+        || (0..size)
+            .all(|column| (0..size).all(|row| row == column || matrix[(row, column)] == 0.0))
 }
 
 pub(crate) fn check_variance(variance: &DMatrix<f64>, size: usize) -> Result<(), Error> {

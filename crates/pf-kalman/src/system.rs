@@ -40,6 +40,14 @@ impl Equation {
     }
 
     pub(crate) fn check(&self, outputs: usize, states: usize) -> Result<(), Error> {
+        // For a scalar model the general checks would cost more than the step.
+        let entries = (self.intercept.as_slice(), self.matrix.as_slice(), self.variance.as_slice());
+        if let (1, 1, ([intercept], [slope], [variance])) = (outputs, states, entries)
+            && (intercept + slope + variance).is_finite()
+            && *variance >= 0.0
+        {
+            return Ok(());
+        }
         check_size("the length of an intercept", self.intercept.len(), outputs)?;
         check_size("the number of rows of a matrix", self.matrix.nrows(), outputs)?;
         check_size("the number of columns of a matrix", self.matrix.ncols(), states)?;
