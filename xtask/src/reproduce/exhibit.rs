@@ -1,90 +1,51 @@
-//! A table or a figure, and the rules that give its verdict.
+//! A table or a figure: its checks, and the verdict that comes of them.
 
-use std::fmt;
 use std::ops::RangeInclusive;
 
+use super::check::{Cell, Finding, Rule};
+use super::explanations::Explanation;
 use super::published::Printed;
 use super::runs::Measured;
-use crate::bench::rounded;
 use pf_report::Chart;
 
 /// What "of the same rough size" means.
 const ROUGHLY: f64 = 3.0;
-/// Where our copy of the data has another source, how many of its standard errors an estimate may move.
+/// A published ratio beyond this factor from 1 claims that one method beats another.
+const CLEAR_GAIN: f64 = 1.5;
+/// Where our copy of the data has another source, the share of its resolution that a figure may move.
 const OTHER_COPY: f64 = 0.5;
 
-/// Why ratios of times may differ, wherever they are compared.
-pub const TIMES: &str = "Ratios of times belong to an implementation and a machine. Ours run on SIMD lanes, which speed some methods more than others.";
-
-/// What our figure must be, give or take its [allowance](Measured::allowance) of errors.
-#[derive(Clone, Debug)]
-enum Rule {
-    None,
-    /// The published figure, which has this error, within this slack.
-    Same {
-        error: f64,
-        slack: f64,
-    },
-    /// Within this factor of the published figure.
-    Factor(f64),
-    Within(RangeInclusive<f64>),
+#[derive(Clone, Copy, Debug, PartialEq)]
+pub enum Verdict {
+    /// Every check is met, and some compare published numbers.
+    Matches,
+    /// Every check is met, but they only test claims.
+    Confirms,
+    Inconclusive,
+    Differs,
+    StandIn,
+    Figure,
 }
 
-#[derive(Clone, Debug)]
-pub struct Cell {
-    pub label: String,
-    pub published: Option<f64>,
-    pub ours: Measured,
-    rule: Rule,
-}
+impl Verdict {
+    pub const ALL: [Self; 6] = [
+        Self::Matches,
+        Self::Confirms,
+        Self::Inconclusive,
+        Self::Differs,
+        Self::StandIn,
+        Self::Figure,
+    ];
 
-impl Cell {
-    /// `None` if it is only shown. NaN never agrees.
-    pub fn agrees(&self) -> Option<bool> {
-        let (Measured { value, error, .. }, allowance) = (self.ours, self.ours.allowance());
-        let published = self.published.unwrap_or(f64::NAN);
-        Some(match &self.rule {
-            Rule::None => return None,
-            Rule::Same { error: theirs, slack } => {
-                (value - published).abs() <= allowance * error.hypot(*theirs) + slack
-            }
-            Rule::Factor(factor) => {
-                (value / published).ln().abs() <= factor.ln() + allowance * error / value.abs()
-            }
-            Rule::Within(range) => (range.start() - allowance * error
-                ..=range.end() + allowance * error)
-                .contains(&value),
-        })
-    }
-
-    pub fn rule(&self) -> String {
-        match &self.rule {
-            Rule::None => String::new(),
-            Rule::Same { error: 0.0, slack } => format!("within {}", rounded(*slack)),
-            Rule::Same { error, .. } => format!("same; theirs ± {}", rounded(*error)),
-            Rule::Factor(factor) => format!("within a factor of {factor}"),
-            Rule::Within(range) => match range.clone().into_inner() {
-                (low, high) if low == high => format!("is {low}"),
-                (f64::NEG_INFINITY, high) => format!("under {high}"),
-                (low, f64::INFINITY) => format!("over {low}"),
-                (low, high) => format!("from {low} to {high}"),
-            },
+    pub fn name(self) -> &'static str {
+        match self {
+            Self::Matches => "matches",
+            Self::Confirms => "confirms",
+            Self::Inconclusive => "inconclusive",
+            Self::Differs => "differs",
+            Self::StandIn => "stand-in",
+            Self::Figure => "figure",
         }
-    }
-}
-
-impl fmt::Display for Cell {
-    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        let published =
-            self.published.map_or(String::new(), |value| format!("published {value}, "));
-        write!(
-            f,
-            "{}: {published}ours {} ± {} ({})",
-            self.label,
-            self.ours.value,
-            rounded(self.ours.error),
-            self.rule()
-        )
     }
 }
 
@@ -94,9 +55,9 @@ pub struct Exhibit {
     pub method: String,
     pub cells: Vec<Cell>,
     pub charts: Vec<Chart>,
-    is_stand_in: bool,
-    /// For the cells whose labels hold these words, why they may differ.
-    explanations: Vec<(&'static str, &'static str)>,
+    /// If it needs a series that cannot be shipped, whether it had the real one.
+    had_real_series: Option<bool>,
+    explanations: Vec<&'static Explanation>,
 }
 
 impl Exhibit {
@@ -110,22 +71,38 @@ impl Exhibit {
 
     /// Unless the data are the real ones, published numbers are only shown, and only claims are tested.
     pub fn on_real_data(self, is_real: bool) -> Self {
-        Self { is_stand_in: !is_real, ..self }
+        Self { had_real_series: Some(is_real), ..self }
     }
 
-    pub fn explaining(mut self, words: &'static str, reason: &'static str) -> Self {
-        self.explanations.push((words, reason));
-        self
+    pub fn needs_series(&self) -> bool {
+        self.had_real_series.is_some()
     }
 
-    fn add(
+    fn is_stand_in(&self) -> bool {
+        self.had_real_series == Some(false)
+    }
+
+    /// An error unless each name in the explanation is that of exactly one check.
+    pub fn explained_by(mut self, explanation: &'static Explanation) -> Result<Self, String> {
+        for (label, _) in explanation.checks {
+            let is_named = |cell: &&Cell| cell.rule.is_some() && cell.label == *label;
+            let count = self.cells.iter().filter(is_named).count();
+            if count != 1 {
+                return Err(format!("an explanation names `{label}`, which fits {count} checks"));
+            }
+        }
+        self.explanations.push(explanation);
+        Ok(self)
+    }
+
+    fn check(
         &mut self,
         label: impl Into<String>,
         published: Option<f64>,
         ours: Measured,
         rule: Rule,
     ) {
-        self.cells.push(Cell { label: label.into(), published, ours, rule });
+        self.cells.push(Cell { label: label.into(), published, ours, rule: Some(rule) });
     }
 
     pub fn show(
@@ -134,34 +111,49 @@ impl Exhibit {
         published: impl Into<Option<f64>>,
         ours: Measured,
     ) {
-        self.add(label, published.into(), ours, Rule::None);
+        let (label, published) = (label.into(), published.into());
+        self.cells.push(Cell { label, published, ours, rule: None });
     }
 
     /// The data and the method are the paper's, whose figure has the Monte Carlo error `error`.
-    pub fn same(&mut self, label: impl Into<String>, printed: Printed, error: f64, ours: Measured) {
-        self.add(label, Some(printed.value), ours, Rule::Same { error, slack: printed.rounding });
+    /// A difference as large as `resolution` would matter.
+    pub fn same(
+        &mut self,
+        label: impl Into<String>,
+        printed: Printed,
+        error: f64,
+        resolution: f64,
+        ours: Measured,
+    ) {
+        let rule = Rule::Same { error, slack: printed.rounding, resolution };
+        self.check(label, Some(printed.value), ours, rule);
     }
 
-    /// The same, on another copy of the data, for an estimate with the standard error `sd`.
+    /// The same, on another copy of the data.
     pub fn near(
         &mut self,
         label: impl Into<String>,
         printed: Printed,
         error: f64,
-        sd: f64,
+        resolution: f64,
         ours: Measured,
     ) {
-        self.add(
-            label,
-            Some(printed.value),
-            ours,
-            Rule::Same { error, slack: printed.rounding + OTHER_COPY * sd },
-        );
+        let slack = printed.rounding + OTHER_COPY * resolution;
+        self.check(label, Some(printed.value), ours, Rule::Same { error, slack, resolution });
     }
 
     /// The paper's series is lost, or its method is not given in full: only the rough size can agree.
     pub fn roughly(&mut self, label: impl Into<String>, published: f64, ours: Measured) {
         self.within_factor(label, published, ROUGHLY, ours);
+    }
+
+    /// The rough size of one method's error over another's. Where the paper has a clear winner, ours
+    /// must be the same one.
+    pub fn gain(&mut self, label: impl Into<String>, published: f64, ours: Measured) {
+        let (low, high) = (published / ROUGHLY, published * ROUGHLY);
+        let low = if published > CLEAR_GAIN { low.max(1.0) } else { low };
+        let high = if published < 1.0 / CLEAR_GAIN { high.min(1.0) } else { high };
+        self.check(label, Some(published), ours, Rule::Size(low..=high));
     }
 
     pub fn within_factor(
@@ -171,10 +163,11 @@ impl Exhibit {
         factor: f64,
         ours: Measured,
     ) {
-        self.add(label, Some(published), ours, Rule::Factor(factor));
+        let rule = Rule::Size(published / factor..=published * factor);
+        self.check(label, Some(published), ours, rule);
     }
 
-    /// Something that the paper claims, whatever the series.
+    /// The paper claims that a figure is in this range, whatever the series.
     pub fn claim(
         &mut self,
         label: impl Into<String>,
@@ -182,56 +175,102 @@ impl Exhibit {
         range: RangeInclusive<f64>,
         ours: Measured,
     ) {
-        self.add(label, published.into(), ours, Rule::Within(range));
+        self.check(label, published.into(), ours, Rule::Between(range));
+    }
+
+    pub fn claim_under(
+        &mut self,
+        label: impl Into<String>,
+        published: impl Into<Option<f64>>,
+        limit: f64,
+        ours: Measured,
+    ) {
+        self.claim(label, published, f64::NEG_INFINITY..=limit, ours);
+    }
+
+    /// It claims that one positive figure is under this share of another.
+    pub fn claim_ratio_under(
+        &mut self,
+        label: impl Into<String>,
+        published: impl Into<Option<f64>>,
+        limit: f64,
+        ours: Measured,
+    ) {
+        self.check(label, published.into(), ours, Rule::RatioUnder(limit));
+    }
+
+    /// It claims no bias. One as large as `resolution` would matter.
+    pub fn claim_zero(
+        &mut self,
+        label: impl Into<String>,
+        published: impl Into<Option<f64>>,
+        resolution: f64,
+        ours: Measured,
+    ) {
+        self.check(label, published.into(), ours, Rule::Zero { resolution });
+    }
+
+    /// It claims a power law, with an exponent in this range.
+    pub fn claim_power(
+        &mut self,
+        label: impl Into<String>,
+        published: f64,
+        range: RangeInclusive<f64>,
+        ours: Measured,
+    ) {
+        self.check(label, Some(published), ours, Rule::Power(range));
     }
 
     /// The cells as they are judged.
     pub fn judged(&self) -> impl Iterator<Item = Cell> {
-        self.cells.iter().cloned().map(|cell| match cell.rule {
-            Rule::Same { .. } | Rule::Factor(_) if self.is_stand_in => {
-                Cell { rule: Rule::None, ..cell }
-            }
-            _ => cell,
+        self.cells.iter().cloned().map(|cell| {
+            let rule = cell.rule.filter(|rule| !(self.is_stand_in() && rule.compares_numbers()));
+            Cell { rule, ..cell }
         })
     }
 
-    fn differing(&self) -> impl Iterator<Item = Cell> {
-        self.judged().filter(|cell| cell.agrees() == Some(false))
+    pub fn checks(&self, finding: Finding) -> impl Iterator<Item = Cell> {
+        self.judged().filter(move |cell| cell.finding() == Some(finding))
     }
 
     pub fn unexplained(&self) -> impl Iterator<Item = Cell> {
-        self.differing()
-            .filter(|cell| !self.explanations.iter().any(|(words, _)| cell.label.contains(words)))
+        self.checks(Finding::Differs)
+            .filter(|cell| !self.explanations.iter().any(|explanation| explanation.covers(cell)))
     }
 
-    pub fn verdict(&self) -> &'static str {
+    pub fn verdict(&self) -> Verdict {
+        let has = |finding| self.checks(finding).next().is_some();
+        let rules = || self.cells.iter().filter_map(|cell| cell.rule.as_ref());
         match () {
-            _ if self.differing().next().is_some() => "differs",
-            _ if self.is_stand_in => "stand-in",
-            _ if self.judged().any(|cell| cell.agrees().is_some()) => "agrees",
-            _ => "figure",
+            _ if has(Finding::Differs) => Verdict::Differs,
+            _ if self.is_stand_in() => Verdict::StandIn,
+            _ if has(Finding::Inconclusive) => Verdict::Inconclusive,
+            _ if rules().any(Rule::compares_numbers) => Verdict::Matches,
+            _ if has(Finding::Met) => Verdict::Confirms,
+            _ => Verdict::Figure,
         }
     }
 
     /// What the verdict rests on.
     pub fn note(&self) -> String {
-        let (tested, differing) = (
-            self.judged().filter(|cell| cell.agrees().is_some()).count(),
-            self.differing().count(),
-        );
-        let mut sentences: Vec<String> = self
-            .is_stand_in
-            .then(|| "The series is a stand-in for the paper's.".into())
-            .into_iter()
-            .collect();
-        sentences.extend(
-            (tested > 0).then(|| format!("{} of {tested} checks agree.", tested - differing)),
-        );
-        for (words, reason) in &self.explanations {
-            if self.differing().any(|cell| cell.label.contains(words))
-                && !sentences.iter().any(|sentence| sentence == reason)
-            {
-                sentences.push(reason.to_string());
+        let mut sentences: Vec<String> = Vec::new();
+        if self.is_stand_in() {
+            sentences.push("The series is a stand-in for the paper's.".into());
+        }
+        let [met, inconclusive, differing] =
+            [Finding::Met, Finding::Inconclusive, Finding::Differs]
+                .map(|finding| self.checks(finding).count());
+        if met + inconclusive + differing > 0 {
+            sentences.push(format!(
+                "Checks met: {met}; inconclusive: {inconclusive}; differing: {differing}."
+            ));
+        }
+        if self.verdict() == Verdict::Confirms {
+            sentences.push("They test a claim, and compare no published number.".into());
+        }
+        for explanation in &self.explanations {
+            if self.checks(Finding::Differs).any(|cell| explanation.covers(&cell)) {
+                sentences.push(explanation.reason.into());
             }
         }
         sentences.extend(self.unexplained().map(|cell| format!("Unexplained: {cell}.")));
@@ -248,26 +287,58 @@ mod tests {
     use super::*;
 
     #[test]
-    fn each_rule_can_pass_and_can_fail() {
-        let printed = Printed { value: 10.0, rounding: 0.05 };
-        type Judge<'a> = &'a dyn Fn(&mut Exhibit, Measured);
-        let rules: [(Judge, f64, f64); 4] = [
-            (&|exhibit, ours| exhibit.same("", printed, 0.4, ours), 12.0, 12.1),
-            (&|exhibit, ours| exhibit.near("", printed, 0.4, 2.0, ours), 7.0, 6.9),
-            (&|exhibit, ours| exhibit.roughly("", 10.0, ours), 31.0, 31.5),
-            (&|exhibit, ours| exhibit.claim("", None, 0.0..=10.0, ours), 11.2, 11.3),
-        ];
-        for (number, (rule, inside, outside)) in rules.into_iter().enumerate() {
-            let verdict = |value: f64, is_real: bool| {
-                let mut exhibit = Exhibit::new("").on_real_data(is_real);
-                rule(&mut exhibit, Measured::new(value, 0.3));
-                exhibit.verdict()
-            };
-            assert_eq!(
-                [inside, outside, f64::NAN].map(|value| verdict(value, true)),
-                ["agrees", "differs", "differs"]
-            );
-            assert_eq!(verdict(outside, false), if number == 3 { "differs" } else { "stand-in" });
+    fn the_verdict_is_that_of_the_weakest_check() {
+        let verdict = |number: Option<(f64, f64)>, claim: Option<(f64, f64)>, is_real| {
+            let mut exhibit = Exhibit::new("").on_real_data(is_real);
+            exhibit.show("shown", 1.0, Measured::exact(50.0));
+            if let Some((value, error)) = number {
+                exhibit.roughly("number", 1.0, Measured::new(value, error));
+            }
+            if let Some((value, error)) = claim {
+                exhibit.claim_under("claim", 1.0, 2.0, Measured::new(value, error));
+            }
+            exhibit.verdict().name()
+        };
+        let (right, noisy, wrong) = (Some((1.0, 0.1)), Some((1.0, 9.0)), Some((9.0, 0.1)));
+        assert_eq!(verdict(None, None, true), "figure");
+        assert_eq!(verdict(None, right, true), "confirms");
+        assert_eq!(verdict(right, right, true), "matches");
+        assert_eq!(verdict(right, noisy, true), "inconclusive");
+        assert_eq!(verdict(wrong, noisy, true), "differs");
+        assert_eq!(verdict(wrong, right, false), "stand-in");
+        assert_eq!(verdict(right, wrong, false), "differs");
+    }
+
+    #[test]
+    fn a_gain_is_not_met_by_methods_that_are_level() {
+        let verdict = |published: f64, ours: f64| {
+            let mut exhibit = Exhibit::new("");
+            exhibit.gain("", published, Measured::new(ours, 0.01));
+            exhibit.verdict().name()
+        };
+        let found = [(0.45, 0.9), (0.45, 1.0), (0.45, 1.2), (2.0, 0.8), (0.9, 1.2)]
+            .map(|(published, ours)| verdict(published, ours));
+        assert_eq!(found, ["matches", "inconclusive", "differs", "differs", "matches"]);
+    }
+
+    #[test]
+    fn an_explanation_excuses_only_the_checks_that_it_names_and_within_its_bounds() {
+        const WHY: Explanation =
+            Explanation { exhibit: "", checks: &[("bias", 0.5..=2.0)], reason: "Why." };
+        let explained = |checks: &[(&str, f64)]| {
+            let mut exhibit = Exhibit::new("");
+            for &(label, value) in checks {
+                exhibit.claim_zero(label, None, 1.0, Measured::new(value, 0.1));
+            }
+            let exhibit = exhibit.explained_by(&WHY)?;
+            Ok::<_, String>((exhibit.unexplained().count(), exhibit.note().contains("Why.")))
+        };
+        assert_eq!(explained(&[("bias", 1.0)]), Ok((0, true)));
+        assert_eq!(explained(&[("bias", 1.0), ("bias of phi", 1.0)]), Ok((1, true)));
+        for beyond in [2.1, -1.0, f64::NAN] {
+            assert_eq!(explained(&[("bias", beyond)]), Ok((1, false)));
         }
+        assert!(explained(&[("bias of phi", 1.0)]).unwrap_err().contains("`bias`, which fits 0"));
+        assert!(explained(&[("bias", 1.0); 2]).is_err());
     }
 }

@@ -8,7 +8,9 @@ use crate::Outcome;
 use indicatif::{ProgressBar, ProgressStyle};
 use pf_cluster::Cluster;
 use pf_data::Request;
-use pf_infer::{Error, Workers};
+use pf_eis::ImportanceSampler;
+use pf_filters::{Auxiliary, Jitter, Proposal};
+use pf_infer::{Error, MethodOptions, Workers};
 use pf_models::{Family, Key, Series, simulate};
 use pf_num::Persist;
 use sha2::{Digest, Sha256};
@@ -39,8 +41,27 @@ const FILES: [&str; 4] = [
     "sp500-1995-2007.csv",
 ];
 
+/// Each paper's central method passes through here, so that a test can plant a fault in it.
+#[derive(Clone, Copy)]
+pub struct Methods {
+    pub smooth_filter: fn(&mut MethodOptions),
+    pub auxiliary: fn() -> Box<dyn Proposal>,
+    pub sampler: fn(&mut ImportanceSampler),
+    pub jitter: fn(&mut Jitter),
+}
+
+impl Methods {
+    pub const SOUND: Self = Self {
+        smooth_filter: |_| {},
+        auxiliary: || Box::new(Auxiliary::with_defence(0.0)),
+        sampler: |_| {},
+        jitter: |_| {},
+    };
+}
+
 pub struct Lab<'a> {
     pub scale: Scale,
+    pub methods: Methods,
     /// The series of each [`Source`] that was given.
     data: [Option<Series>; 4],
     /// The text of the shipped sterling series, from which stand-ins are cut.
@@ -121,7 +142,7 @@ impl<'a> Lab<'a> {
             let unreadable = |error| format!("cannot read {}: {error}", xtask::PRICES);
             Ok(std::fs::read_to_string(xtask::PRICES).map_err(unreadable)?)
         })?;
-        Ok(Self { scale, data, prices, work, cluster })
+        Ok(Self { scale, methods: Methods::SOUND, data, prices, work, cluster })
     }
 
     /// The one of three sizes that goes with the scale.

@@ -1,6 +1,10 @@
 //! `cargo xtask reproduce`: the papers' experiments, through the crates' public interfaces.
 
+mod check;
 mod exhibit;
+mod explanations;
+#[cfg(test)]
+mod faults;
 mod flury_shephard;
 mod lab;
 mod ledger;
@@ -10,12 +14,14 @@ mod pitt_shephard;
 mod published;
 mod runs;
 mod scharth_kohn;
+mod summary;
 
 use std::path::{Path, PathBuf};
 use std::time::Instant;
 
 use crate::Outcome;
-use exhibit::Exhibit;
+use exhibit::{Exhibit, Verdict};
+use explanations::EXPLANATIONS;
 use lab::{Lab, Scale};
 use pf_cluster::Cluster;
 use pf_models::did_you_mean;
@@ -55,7 +61,7 @@ struct Paper {
     experiments: &'static [Experiment],
 }
 
-const PAPERS: [Paper; 4] = [
+static PAPERS: [Paper; 4] = [
     Paper { name: "pitt", citation: "Pitt (2002)", experiments: pitt::EXPERIMENTS },
     Paper {
         name: "pitt-shephard",
@@ -82,7 +88,25 @@ struct Entry {
     outcome: Result<Exhibit, String>,
 }
 
+impl Entry {
+    /// One that failed to run differs.
+    fn verdict(&self) -> Verdict {
+        self.outcome.as_ref().map_or(Verdict::Differs, Exhibit::verdict)
+    }
+
+    fn note(&self) -> String {
+        self.outcome
+            .as_ref()
+            .map_or_else(|error| format!("It failed to run: {error}."), Exhibit::note)
+    }
+}
+
 impl Paper {
+    /// Whether these names ask for the exhibit. With none, all are wanted.
+    fn is_wanted(&self, exhibit: &str, names: &[String]) -> bool {
+        names.is_empty() || names.iter().any(|name| *name == self.name || *name == self.id(exhibit))
+    }
+
     fn id(&self, exhibit: &str) -> String {
         format!("{}-{exhibit}", self.name)
     }
@@ -115,75 +139,94 @@ fn check_names(names: &[String]) -> Outcome {
     }
 }
 
-pub fn run(root: &Path, args: &Args, cluster: &Cluster) -> Outcome {
-    check_names(&args.names)?;
-    let is_wanted = |paper: &Paper, exhibit: &str| {
-        args.names.is_empty()
-            || args.names.iter().any(|name| *name == paper.name || *name == paper.id(exhibit))
-    };
-    if args.list {
-        for paper in PAPERS.iter().filter(|_| cluster.is_leader()) {
-            for (name, subject) in
-                paper.exhibits().into_iter().filter(|(name, _)| is_wanted(paper, name))
-            {
-                println!("{:<24} {subject}", paper.id(name));
-            }
-        }
-        return Ok(());
-    }
-    let chosen: Vec<(&Paper, &Experiment)> = PAPERS
+fn chosen(names: &[String]) -> impl Iterator<Item = (&'static Paper, &'static Experiment)> {
+    PAPERS
         .iter()
         .flat_map(|paper| paper.experiments.iter().map(move |experiment| (paper, experiment)))
         .filter(|(paper, experiment)| {
-            experiment.exhibits.iter().any(|(name, _)| is_wanted(paper, name))
+            experiment.exhibits.iter().any(|(name, _)| paper.is_wanted(name, names))
         })
-        .collect();
-    let out = args.out.clone().unwrap_or_else(|| root.join("target/reproduce"));
-    let lab = Lab::open(args.scale, args.data.as_deref(), &out, cluster)?;
-    let say = |line: String| cluster.is_leader().then(|| eprintln!("{line}"));
-    let threads = cluster.size() * rayon::current_num_threads();
-    let seconds = chosen.iter().map(|(_, experiment)| lab.size(experiment.seconds)).sum::<f64>()
-        / threads as f64;
-    say(format!(
-        "From nothing, this takes about {} on {threads} thread(s). If it is stopped, the same command goes on.",
-        duration(seconds)
-    ));
+}
 
+/// Runs the experiments behind the wanted exhibits, and tells of each exhibit as it is made.
+fn make(lab: &Lab, names: &[String], say: impl Fn(String)) -> Vec<Entry> {
     let mut entries = Vec::new();
-    for (paper, experiment) in chosen {
+    for (paper, experiment) in chosen(names) {
         let clock = Instant::now();
-        let mut made =
-            (experiment.run)(&lab).map(Vec::into_iter).map_err(|error| error.to_string());
+        let mut made = (experiment.run)(lab).map(Vec::into_iter).map_err(|error| error.to_string());
         for &(name, subject) in experiment.exhibits {
+            let id = paper.id(name);
             let outcome = made
                 .as_mut()
                 .map_err(|error| error.clone())
-                .and_then(|made| made.next().ok_or("it was not made".into()));
+                .and_then(|made| made.next().ok_or("it was not made".into()))
+                .and_then(|exhibit| {
+                    let mut own = EXPLANATIONS.iter().filter(|known| known.exhibit == id);
+                    own.try_fold(exhibit, Exhibit::explained_by)
+                });
             let title = format!(
                 "{}, {}{}",
                 paper.citation,
                 name[..1].to_uppercase(),
                 name[1..].replace('-', " ")
             );
-            let entry = Entry { id: paper.id(name), title, subject, outcome };
-            if is_wanted(paper, name) {
-                say(format!(
-                    "{:<24} {:<8} {:>7.1} s",
-                    entry.id,
-                    entry.verdict(),
-                    clock.elapsed().as_secs_f64()
-                ));
+            let entry = Entry { id, title, subject, outcome };
+            if paper.is_wanted(name, names) {
+                let (verdict, seconds) = (entry.verdict().name(), clock.elapsed().as_secs_f64());
+                say(format!("{:<24} {verdict:<12} {seconds:>7.1} s", entry.id));
                 entries.push(entry);
             }
         }
     }
+    let order = ids();
+    entries.sort_by_key(|entry| order.iter().position(|id| *id == entry.id));
+    entries
+}
+
+/// These exhibits at the quick scale, from nothing.
+#[cfg(test)]
+fn quick_run(names: &[&str], methods: lab::Methods) -> Vec<Entry> {
+    let (out, cluster) = (tempfile::tempdir().unwrap(), Cluster::default());
+    let mut lab = Lab::open(Scale::Quick, None, out.path(), &cluster).unwrap();
+    lab.methods = methods;
+    make(&lab, &names.iter().map(|name| name.to_string()).collect::<Vec<_>>(), drop)
+}
+
+pub fn run(root: &Path, args: &Args, cluster: &Cluster) -> Outcome {
+    let names = &args.names;
+    check_names(names)?;
+    if args.list {
+        for paper in PAPERS.iter().filter(|_| cluster.is_leader()) {
+            for (name, subject) in
+                paper.exhibits().into_iter().filter(|(name, _)| paper.is_wanted(name, names))
+            {
+                println!("{:<24} {subject}", paper.id(name));
+            }
+        }
+        return Ok(());
+    }
+    let out = args.out.clone().unwrap_or_else(|| root.join("target/reproduce"));
+    let lab = Lab::open(args.scale, args.data.as_deref(), &out, cluster)?;
+    let say = |line: String| {
+        if cluster.is_leader() {
+            eprintln!("{line}");
+        }
+    };
+    let threads = cluster.size() * rayon::current_num_threads();
+    let seconds = chosen(names).map(|(_, experiment)| lab.size(experiment.seconds)).sum::<f64>()
+        / threads as f64;
+    say(format!(
+        "From nothing, this takes about {} on {threads} thread(s). If it is stopped, the same command goes on.",
+        duration(seconds)
+    ));
+
+    let entries = make(&lab, names, say);
     if !cluster.is_leader() {
         return Ok(());
     }
     cluster.usage().inspect(|usage| eprintln!("{usage}"));
-    let order = ids();
-    entries.sort_by_key(|entry| order.iter().position(|id| *id == entry.id));
     output::write(&out, &entries, &lab)?;
+    eprintln!("{}", output::tally(&entries));
     eprintln!("The report is {}", out.canonicalize()?.join("index.html").display());
     judge(&entries)
 }
@@ -241,16 +284,20 @@ mod tests {
         let judged = |outcome| {
             judge(&[Entry { id: "x".into(), title: String::new(), subject: "", outcome }])
         };
-        let differing = || {
+        const WHY: explanations::Explanation = explanations::Explanation {
+            exhibit: "x",
+            checks: &[("bias", 0.0..=2.0)],
+            reason: "why",
+        };
+        let biased = |value: f64, error: f64| {
             let mut exhibit = Exhibit::new("");
-            exhibit.claim("bias", None, 0.0..=0.0, runs::Measured::new(1.0, 0.1));
+            exhibit.claim_zero("bias", None, 1.0, runs::Measured::new(value, error));
             exhibit
         };
         assert!(judged(Ok(Exhibit::new(""))).is_ok() && judged(Err("no".into())).is_err());
-        assert!(
-            judged(Ok(differing())).is_err()
-                && judged(Ok(differing().explaining("variance", "why"))).is_err()
-        );
-        assert!(judged(Ok(differing().explaining("bias", "why"))).is_ok());
+        assert!(judged(Ok(biased(1.0, 9.0))).is_ok() && judged(Ok(biased(1.0, 0.1))).is_err());
+        assert!(judged(biased(1.0, 0.1).explained_by(&WHY)).is_ok());
+        assert!(judged(biased(3.0, 0.1).explained_by(&WHY)).is_err());
+        assert!(judged(Exhibit::new("").explained_by(&WHY)).is_err());
     }
 }

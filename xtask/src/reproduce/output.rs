@@ -1,32 +1,27 @@
-//! The report, the CSV files and the summary.
+//! The files of the output folder.
 
 use std::path::Path;
 
-use super::Entry;
-use super::exhibit::{Cell, Exhibit};
+use super::check::{Cell, Finding};
+use super::exhibit::Exhibit;
 use super::lab::Lab;
+use super::{Entry, summary};
 use crate::Outcome;
 use crate::bench::rounded;
 use pf_report::Report;
-use serde_json::json;
 
-const RULES: &str = "A check agrees if our figure meets its rule within four Monte Carlo errors, or more where few replicates lie behind the error. An exhibit differs if any check does.";
+const RULES: &str = "A check differs if our figure misses its rule by four Monte Carlo errors. It is met only if the figure is precise enough to show that the rule holds, and is otherwise inconclusive. An exhibit takes the verdict of its weakest check. If all are met, it matches published numbers, or it only confirms a claim.";
 
-impl Entry {
-    /// One that failed to run differs.
-    pub fn verdict(&self) -> &'static str {
-        self.outcome.as_ref().map_or("differs", Exhibit::verdict)
-    }
-
-    fn note(&self) -> String {
-        self.outcome
-            .as_ref()
-            .map_or_else(|error| format!("It failed to run: {error}."), Exhibit::note)
-    }
+/// The number of exhibits with each verdict, in a line.
+pub fn tally(entries: &[Entry]) -> String {
+    let found = summary::counts(entries).into_iter().filter(|(_, count)| *count > 0);
+    let parts: Vec<String> = found.map(|(name, count)| format!("{name} {count}")).collect();
+    format!("Verdicts: {}.", parts.join(", "))
 }
 
-fn outcome(cell: &Cell) -> &'static str {
-    cell.agrees().map_or("", |agrees| if agrees { "agrees" } else { "DIFFERS" })
+/// The released column `outcome` keeps its values. Its `agrees` says only that the check does not differ.
+fn released(finding: Finding) -> &'static str {
+    if finding == Finding::Differs { "differs" } else { "agrees" }
 }
 
 /// To the second digit of its error, or else to five digits.
@@ -50,23 +45,27 @@ fn table_row(cell: Cell) -> Vec<String> {
         published,
         shown(ours, error),
         error_text,
-        cell.rule(),
-        outcome(&cell).into(),
+        cell.rule_in_words(),
+        match cell.finding() {
+            Some(Finding::Differs) => "DIFFERS".into(),
+            finding => finding.map_or("", Finding::name).into(),
+        },
     ]
 }
 
 fn write_csv(out: &Path, id: &str, exhibit: &Exhibit) -> Outcome {
     if !exhibit.cells.is_empty() {
         let mut file = csv::Writer::from_path(out.join(format!("{id}.csv")))?;
-        file.write_record(["cell", "published", "ours", "mc_error", "rule", "outcome"])?;
+        file.write_record(["cell", "published", "ours", "mc_error", "rule", "outcome", "finding"])?;
         for cell in exhibit.judged() {
             file.serialize((
                 &cell.label,
                 cell.published,
                 cell.ours.value,
                 cell.ours.error,
-                cell.rule(),
-                outcome(&cell).to_lowercase(),
+                cell.rule_in_words(),
+                cell.finding().map(released),
+                cell.finding().map(Finding::name),
             ))?;
         }
         file.flush()?;
@@ -90,14 +89,19 @@ pub fn write(out: &Path, entries: &[Entry], lab: &Lab) -> Outcome {
         "The papers, reproduced",
         "Each table and figure, run again by pfkit: what was published, what we find, and whether they agree.",
     );
-    let overview = entries
-        .iter()
-        .map(|entry| vec![entry.title.clone(), entry.verdict().into(), entry.subject.into()]);
-    report.table("Verdicts", &["Exhibit", "Verdict", "Subject"], overview, RULES);
+    let overview = entries.iter().map(|entry| {
+        vec![entry.title.clone(), entry.verdict().name().into(), entry.subject.into()]
+    });
+    report.table(
+        "Verdicts",
+        &["Exhibit", "Verdict", "Subject"],
+        overview,
+        &format!("{} {RULES}", tally(entries)),
+    );
     for entry in entries {
         let method = entry.outcome.as_ref().map_or("", |exhibit| &exhibit.method);
         report.heading(&entry.title, &format!("{}. {method}", entry.subject));
-        report.verdict(&format!("Verdict: {}. {}", entry.verdict(), entry.note()));
+        report.verdict(&format!("Verdict: {}. {}", entry.verdict().name(), entry.note()));
         let Ok(exhibit) = &entry.outcome else { continue };
         exhibit.charts.iter().for_each(|chart| report.chart(chart.clone()));
         if !exhibit.cells.is_empty() {
@@ -120,7 +124,6 @@ pub fn write(out: &Path, entries: &[Entry], lab: &Lab) -> Outcome {
     ];
     std::fs::write(out.join("index.html"), report.to_html(&origin))?;
 
-    let exhibits: Vec<_> = entries.iter().map(|entry| json!({ "id": entry.id, "subject": entry.subject, "verdict": entry.verdict(), "note": entry.note() })).collect();
-    let summary = json!({ "format": "pfkit-reproduction", "version": 1, "scale": scale, "exhibits": exhibits });
+    let summary = summary::of(entries, &scale);
     Ok(std::fs::write(out.join("summary.json"), serde_json::to_string_pretty(&summary)?)?)
 }

@@ -14,7 +14,7 @@ const GROUPS: usize = 50;
 pub struct Measured {
     pub value: f64,
     pub error: f64,
-    /// The degrees of freedom behind the error.
+    /// The degrees of freedom behind the error; 0 if it is not to be trusted.
     freedom: f64,
 }
 
@@ -37,10 +37,28 @@ impl Measured {
         }
     }
 
-    /// The number of errors that is as rare as four are for a normal law.
-    pub fn allowance(&self) -> f64 {
+    /// With the Monte Carlo error that a fit states, which comes from the scores of eight seeds.
+    pub fn of_estimate(value: f64, error: f64) -> Self {
+        Self::from_few(value, error, 8)
+    }
+
+    /// Where the runs are too few to show the figure's error, no check of it can tell.
+    pub fn trusted_if(self, is_trusted: bool) -> Self {
+        if is_trusted { self } else { Self { freedom: 0.0, ..self } }
+    }
+
+    pub fn is_trusted(&self) -> bool {
+        self.freedom > 0.0
+    }
+
+    /// The number of our errors that is as rare as `errors` are for a normal law.
+    pub fn allowance(&self, errors: f64) -> f64 {
         StudentsT::new(0.0, 1.0, self.freedom)
-            .map_or(f64::NAN, |law| law.inverse_cdf(normal_cdf(4.0)))
+            .map_or(f64::NAN, |law| law.inverse_cdf(normal_cdf(errors)))
+    }
+
+    pub fn ln(self) -> Self {
+        Self { value: self.value.ln(), error: self.error / self.value, ..self }
     }
 
     /// By the delta method.
@@ -143,7 +161,9 @@ mod tests {
     fn the_errors_are_those_of_the_closed_forms() {
         let mean = Runs::new([1.0, 2.0, 4.0, 9.0].map(|x| vec![x]).into()).mean(|row| row[0]);
         assert!(mean.value == 4.0 && (mean.error - (38.0_f64 / 3.0 / 4.0).sqrt()).abs() < 1e-12);
-        assert!(mean.allowance() > 30.0 && (Measured::exact(1.0).allowance() - 4.0).abs() < 0.02);
+        assert!(
+            mean.allowance(4.0) > 30.0 && (Measured::exact(1.0).allowance(4.0) - 4.0).abs() < 0.02
+        );
         assert!((Measured::new(4.0, 0.4).map(f64::sqrt).error - 0.1).abs() < 1e-5);
         assert!(
             (Measured::new(6.0, 0.18).over(Measured::new(2.0, 0.08)).error - 0.15).abs() < 1e-12

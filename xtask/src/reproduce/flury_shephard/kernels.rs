@@ -10,6 +10,8 @@ use pf_resample::{Jitter, JitterLaw, Resampler, Scheme};
 
 pub fn run(lab: &Lab) -> Outcome<Vec<Exhibit>> {
     const BATCH: usize = 200_000;
+    // A third of the least gap between two laws.
+    const RESOLUTION: f64 = 0.002;
     let (paper, mut jitter) = (published!("flury-shephard-table-1"), Jitter::default());
     let mut table = Exhibit::new(
         "Ten million draws of each jitter. E[εG(ε)] is a quarter of the mean distance between two draws.",
@@ -31,12 +33,14 @@ pub fn run(lab: &Lab) -> Outcome<Vec<Exhibit>> {
             format!("{name}: E[εG(ε)]"),
             paper.printed(name, "expectation"),
             their_error,
+            RESOLUTION,
             ours,
         );
         table.same(
             format!("{name}: efficiency"),
             paper.printed(name, "efficiency"),
             0.87 * their_error,
+            RESOLUTION,
             ours.map(|mean| mean.powf(4.0 / 3.0)),
         );
     }

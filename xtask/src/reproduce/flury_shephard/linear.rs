@@ -1,8 +1,8 @@
 //! §4.2, an autoregression seen with noise: Table 3 and Figures 5 and 6.
 
 use super::{
-    SHRINKAGE, SIR, STATISTICS, filter, normal_statistics, root_mean_square, scaled_errors,
-    statistics, their_error, weighted_statistics,
+    SHRINKAGE, SIR, STATISTICS, compare, filter, normal_statistics, root_mean_square,
+    scaled_errors, statistics, weighted_statistics,
 };
 use crate::Outcome;
 use crate::reproduce::exhibit::Exhibit;
@@ -89,12 +89,13 @@ impl Study {
 
     /// For SIR and then shrinkage, and for each time: the scaled errors of each variable's statistics.
     fn errors(&self, lab: &Lab, particles: usize, times: &[usize], count: usize) -> Outcome<Runs> {
+        let methods = lab.methods;
         lab.replicate(&format!("linear learning {particles}"), count, |_, key| {
             let series =
                 draw_series(&*self.family, &[0.0, 0.9, 0.5, 1.0], times[times.len() - 1], key)?;
             let (truths, mut found) = (self.truths(&series, times), Vec::new());
             for rule in [SIR, SHRINKAGE] {
-                let mut filter = filter(&*self.family, &self.prior, rule, particles, key)?;
+                let mut filter = filter(methods, &*self.family, &self.prior, rule, particles, key)?;
                 for row in series.rows() {
                     filter.step(&row)?;
                     if times.contains(&(row.index() + 1)) {
@@ -141,22 +142,17 @@ pub fn run(lab: &Lab) -> Outcome<Vec<Exhibit>> {
             format!("{} {}", VARIABLES[cell % CELLS / 4], STATISTICS[cell % 4]),
         );
         let ours = runs.measure(|runs| root_mean_square(runs, cell));
-        table.same(
-            format!("{rule}: {column}"),
-            paper.printed(rule, &column),
-            their_error(ours, &runs),
-            ours,
-        );
+        compare(&mut table, format!("{rule}: {column}"), paper.printed(rule, &column), ours, &runs);
     }
     let gain = |runs: &Runs, cells: std::ops::Range<usize>, apart: usize| {
         geometric_mean(
             cells.map(|cell| root_mean_square(runs, cell + apart) / root_mean_square(runs, cell)),
         )
     };
-    table.claim(
+    table.claim_ratio_under(
         "Shrinkage over SIR, geometric mean",
         None,
-        0.0..=1.0,
+        1.0,
         runs.measure(|runs| gain(runs, 0..CELLS, CELLS)),
     );
 
@@ -193,10 +189,10 @@ pub fn run(lab: &Lab) -> Outcome<Vec<Exhibit>> {
             Exhibit::figure(method, STATISTICS.into_iter().enumerate().map(chart)),
             apart - CELLS + 4 * variable,
         );
-        exhibit.claim(
+        exhibit.claim_ratio_under(
             "Shrinkage over SIR at t = 500, geometric mean",
             None,
-            0.0..=1.0,
+            1.0,
             runs.measure(|runs| gain(runs, first..first + 4, apart)),
         );
         exhibit

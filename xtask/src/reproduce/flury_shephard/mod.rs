@@ -7,6 +7,9 @@ mod static_mean;
 mod volatility;
 
 use super::Experiment;
+use super::exhibit::Exhibit;
+use super::lab::Methods;
+use super::published::Printed;
 use super::runs::{Measured, Runs};
 use crate::Outcome;
 use pf_filters::{
@@ -72,6 +75,7 @@ const PUBLISHED_RUNS: f64 = 1000.0;
 
 /// The paper's filter, which resamples by multinomial draws at every step.
 fn filter<'a>(
+    methods: Methods,
     family: &'a dyn Family,
     prior: &'a JointPrior,
     (_, bandwidth, shrink): Rule,
@@ -81,6 +85,7 @@ fn filter<'a>(
     let (mut settings, mut jitter) = (Settings::new(particles), Jitter::default());
     (settings.selection, settings.ess_threshold) = (Selection::Copies(Scheme::Multinomial), 1.0);
     (jitter.bandwidth, jitter.shrink) = (bandwidth, shrink);
+    (methods.jitter)(&mut jitter);
     Ok(JitteredFilter::new(family, prior, Box::new(Bootstrap), &settings, jitter, key)?)
 }
 
@@ -109,7 +114,9 @@ fn root_mean_square(runs: &Runs, column: usize) -> f64 {
     runs.average(|row| row[column] * row[column]).sqrt()
 }
 
-/// The error that the paper's replicates would leave in a figure like ours.
-fn their_error(ours: Measured, runs: &Runs) -> f64 {
-    ours.error * (runs.count() as f64 / PUBLISHED_RUNS).sqrt()
+/// Checks the size of an error against the paper's, whose own error is what its replicates would
+/// leave in a figure like ours. Shrinkage gains more than a quarter, so that much would matter.
+fn compare(exhibit: &mut Exhibit, label: String, printed: Printed, ours: Measured, runs: &Runs) {
+    let their_error = ours.error * (runs.count() as f64 / PUBLISHED_RUNS).sqrt();
+    exhibit.same(label, printed, their_error, 0.25 * printed.value, ours);
 }

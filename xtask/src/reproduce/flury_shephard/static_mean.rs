@@ -1,12 +1,12 @@
 //! Example 1, a mean that never moves: Table 2 and Figures 2 to 4.
 
 use super::{
-    Rule, SHRINKAGE, SIR, STATISTICS, filter, normal_statistics, root_mean_square, scaled_errors,
-    statistics, their_error,
+    Rule, SHRINKAGE, SIR, STATISTICS, compare, filter, normal_statistics, root_mean_square,
+    scaled_errors, statistics,
 };
 use crate::Outcome;
 use crate::reproduce::exhibit::Exhibit;
-use crate::reproduce::lab::{Lab, key, named, spaced};
+use crate::reproduce::lab::{Lab, Methods, key, named, spaced};
 use crate::reproduce::published::published;
 use crate::reproduce::runs::Runs;
 use pf_filters::{Bandwidth, Filter};
@@ -25,6 +25,7 @@ const RULES: [Rule; 4] = [
 /// What `read` makes of the filter and of the exact posterior at each of the `times`, on the series
 /// that the key gives. The paper reads after resampling, which a row with nothing in it brings on.
 fn follow(
+    methods: Methods,
     rule: Rule,
     particles: usize,
     times: &[usize],
@@ -43,7 +44,7 @@ fn follow(
     });
     let (series, mut filter) = (
         Series::new(&with_pauses.collect::<Vec<_>>())?,
-        filter(&*family, &prior, rule, particles, key)?,
+        filter(methods, &*family, &prior, rule, particles, key)?,
     );
     let (mut sum, mut precision, mut readings) = (0.0, 1.0, Vec::new());
     for row in series.rows() {
@@ -68,6 +69,7 @@ fn errors(
     times: &[usize],
     count: usize,
 ) -> Outcome<Runs> {
+    let methods = lab.methods;
     lab.replicate(
         &format!("static mean {particles} {}", times[times.len() - 1]),
         count,
@@ -77,7 +79,7 @@ fn errors(
             };
             Ok(rules
                 .iter()
-                .map(|rule| follow(*rule, particles, times, key, read))
+                .map(|rule| follow(methods, *rule, particles, times, key, read))
                 .collect::<Outcome<Vec<_>>>()?
                 .concat())
         },
@@ -87,9 +89,9 @@ fn errors(
 pub fn degeneracy(lab: &Lab) -> Outcome<Vec<Exhibit>> {
     let (mut paths, mut charts) = (Vec::new(), Vec::new());
     let (steps, times): (Vec<usize>, _) = ((1..=100).collect(), spaced(1.0, 100.0, 100));
-    let count = lab.size([200, 1000, 1000]);
+    let (count, methods) = (lab.size([200, 1000, 1000]), lab.methods);
     for rule in [SIR, SHRINKAGE] {
-        let places = follow(rule, 20, &steps[..20], key("paths"), |filter, _| {
+        let places = follow(methods, rule, 20, &steps[..20], key("paths"), |filter, _| {
             filter.quantiles(0, &spaced(0.025, 0.975, 20))
         })?;
         let when: Vec<f64> = times[..20].iter().flat_map(|time| [*time; 20]).collect();
@@ -101,7 +103,7 @@ pub fn degeneracy(lab: &Lab) -> Outcome<Vec<Exhibit>> {
         ));
 
         let runs = lab.replicate(&format!("deviations {}", rule.0), count, |_, key| {
-            follow(rule, 100, &steps, key, |filter, _| vec![filter.moments(0).sd()])
+            follow(methods, rule, 100, &steps, key, |filter, _| vec![filter.moments(0).sd()])
         })?;
         let quantile = |probability: f64| {
             (0..100)
@@ -148,10 +150,10 @@ pub fn degeneracy(lab: &Lab) -> Outcome<Vec<Exhibit>> {
         1.25,
         runs.measure(|runs| inefficiency(runs, 0, 10)),
     );
-    figure.claim(
+    figure.claim_ratio_under(
         "Shrinkage: the same, over that",
         None,
-        0.0..=1.0,
+        1.0,
         runs.measure(|runs| inefficiency(runs, 1, 10) / inefficiency(runs, 0, 10)),
     );
     Ok(vec![
@@ -176,11 +178,12 @@ pub fn bandwidths(lab: &Lab) -> Outcome<Vec<Exhibit>> {
                 STATISTICS[cell % 4],
                 runs.measure(|runs| root_mean_square(runs, cell)),
             );
-            table.same(
+            compare(
+                &mut table,
                 format!("n = {particles}, {rule}: {statistic}"),
                 paper.printed(rule, format!("{particles} {statistic}")),
-                their_error(ours, &runs),
                 ours,
+                &runs,
             );
         }
     }
@@ -204,11 +207,12 @@ pub fn bandwidths(lab: &Lab) -> Outcome<Vec<Exhibit>> {
             },
         ));
         let ours = runs.measure(|runs| error(runs, 0, 5, statistic) / error(runs, 1, 5, statistic));
-        figure.same(
+        compare(
+            &mut figure,
             format!("{name}: shrinkage over SIR at t = 1,000"),
             published!("flury-shephard-figure-4").printed("ratio", name),
-            their_error(ours, &runs),
             ours,
+            &runs,
         );
     }
     Ok(vec![table, figure])

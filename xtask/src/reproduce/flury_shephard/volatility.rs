@@ -67,10 +67,12 @@ fn table(lab: &Lab, family: &dyn Family, prior: &JointPrior, series: &Series) ->
     for (particles, count) in
         [1000, 5000, 10_000].into_iter().zip(counts).filter(|(_, count)| *count > 0)
     {
+        let methods = lab.methods;
         let runs = lab.replicate(&format!("leverage learning {particles}"), count, |_, key| {
             let mut errors = Vec::new();
             for rule in [SIR, SHRINKAGE] {
-                let mut filter = filter(family, prior, rule, particles, key.named(rule.0))?;
+                let mut filter =
+                    filter(methods, family, prior, rule, particles, key.named(rule.0))?;
                 pf_filters::run(&mut filter, series)?;
                 errors.extend(truths.iter().enumerate().flat_map(|(variable, truth)| {
                     scaled_errors(statistics(&filter, variable), *truth, particles)
@@ -95,10 +97,10 @@ fn table(lab: &Lab, family: &dyn Family, prior: &JointPrior, series: &Series) ->
         let gain = |error: &dyn Fn(usize) -> f64| {
             geometric_mean((0..CELLS).map(|cell| error(cell + CELLS) / error(cell)))
         };
-        exhibit.claim(
+        exhibit.claim_ratio_under(
             format!("n = {particles}: shrinkage over SIR, geometric mean"),
             gain(&theirs),
-            0.0..=1.0,
+            1.0,
             runs.measure(|runs| gain(&|cell| root_mean_square(runs, cell))),
         );
     }
@@ -108,7 +110,7 @@ fn table(lab: &Lab, family: &dyn Family, prior: &JointPrior, series: &Series) ->
 fn figure(lab: &Lab, family: &dyn Family, prior: &JointPrior, series: &Series) -> Outcome<Exhibit> {
     let (probabilities, mut filters) = (spaced(0.005, 0.995, 199), Vec::new());
     for rule in [SHRINKAGE, SIR] {
-        let mut filter = filter(family, prior, rule, 1000, key("last days"))?;
+        let mut filter = filter(lab.methods, family, prior, rule, 1000, key("last days"))?;
         pf_filters::run(&mut filter, series)?;
         filters.push((rule.0, filter));
     }

@@ -1,6 +1,6 @@
 //! Tables 2 to 4 and Figures 5 to 7: how simulated estimates vary with the seed.
 
-use super::{SIZES, TRUTH, smooth_filter};
+use super::{BIAS_RESOLUTION, SIZES, TRUTH, smooth_filter};
 use crate::Outcome;
 use crate::reproduce::exhibit::Exhibit;
 use crate::reproduce::lab::{Lab, draw_series, key, named};
@@ -72,7 +72,9 @@ impl<'a> Case<'a> {
     fn at_each_size(&self, lab: &Lab, counts: [usize; 3]) -> Outcome<Vec<Runs>> {
         let sizes = SIZES.into_iter().zip(counts).filter(|(_, count)| *count > 0);
         sizes
-            .map(|(size, count)| self.refit(lab, smooth_filter(size, Adaption::None), count))
+            .map(|(size, count)| {
+                self.refit(lab, smooth_filter(lab.methods, size, Adaption::None), count)
+            })
             .collect()
     }
 
@@ -92,10 +94,10 @@ impl<'a> Case<'a> {
                     paper.value(format!("{row} {kept}"), name)
                 });
                 let bias = is_exact.then(|| theirs("estimate") - paper.value("estimate", name));
-                exhibit.claim(
+                exhibit.claim_zero(
                     format!("M = {kept}, {name}: bias"),
                     bias,
-                    0.0..=0.0,
+                    BIAS_RESOLUTION * exact.std_error,
                     runs.mean(|row| row[place] - exact.value),
                 );
                 if is_exact {
@@ -125,7 +127,7 @@ impl<'a> Case<'a> {
             geometric_mean(NAMES.map(|name| paper.value(format!("error {}", SIZES[size].0), name)))
         };
         let ours = studies[last].measure(overall).over(studies[0].measure(overall)).map(to_power);
-        exhibit.claim(
+        exhibit.claim_power(
             "The power of M that the MSE follows",
             to_power(theirs(last) / theirs(0)),
             -1.3..=-0.7,

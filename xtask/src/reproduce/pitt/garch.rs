@@ -13,22 +13,20 @@ use xtask::model;
 
 const NAMES: [&str; 4] = ["beta0", "beta1", "beta2", "sigma_obs"];
 
-const TOO_SMALL: &str = "The paper's standard errors for GARCH with noise are about half of ours, and too small: by them the profile log-likelihood would fall by 2 where it falls by under 0.5. A Hessian from short steps on a kinked surface would do that.";
-
 pub fn simulated(lab: &Lab) -> Outcome<Vec<Exhibit>> {
     const TRUTH: [f64; 4] = [0.01, 0.2, 0.75, 0.1];
     let (family, paper, count) =
         (model("garch-noise"), published!("pitt-table-6"), lab.size([6, 50, 100]));
     let case = Case::draw(&*family, &TRUTH, 500, FitOptions::default())?;
-    let runs = case.refit(lab, smooth_filter((500, 600), Adaption::Full), count)?;
+    let runs = case.refit(lab, smooth_filter(lab.methods, (500, 600), Adaption::Full), count)?;
     let mut exhibit = Exhibit::new(format!(
         "The paper's series is lost, so its claims are tested on a new one, with {count} seeds, M = 500 and R = 600."
     ));
-    exhibit.claim(
-        "Share of fits that converge",
+    exhibit.claim_under(
+        "Fits that do not converge",
+        0.0,
         1.0,
-        1.0..=1.0,
-        Measured::exact(runs.average(|row| row[8])),
+        Measured::exact(runs.rows().filter(|row| row[8] == 0.0).count() as f64),
     );
     for (place, name) in NAMES.into_iter().enumerate() {
         let theirs = |row: &str| paper.value(format!("{row} 500"), name);
@@ -65,13 +63,11 @@ pub fn sterling(lab: &Lab) -> Outcome<Vec<Exhibit>> {
         "GARCH exactly, and GARCH with noise by the fully adapted smooth filter with M = {}. Our copy of the series has another source.",
         size.0
     );
-    let (mut exhibit, mut logliks) = (
-        Exhibit::new(method).on_real_data(is_real).explaining("standard error", TOO_SMALL),
-        Vec::new(),
-    );
-    for (name, method) in
-        [("garch", MethodOptions::default()), ("garch-noise", smooth_filter(size, Adaption::Full))]
-    {
+    let (mut exhibit, mut logliks) = (Exhibit::new(method).on_real_data(is_real), Vec::new());
+    for (name, method) in [
+        ("garch", MethodOptions::default()),
+        ("garch-noise", smooth_filter(lab.methods, size, Adaption::Full)),
+    ] {
         let family = model(name);
         let (problem, mut options) =
             (Problem::new(&*family, &series)?.with_method(method), FitOptions::default());
@@ -86,7 +82,7 @@ pub fn sterling(lab: &Lab) -> Outcome<Vec<Exhibit>> {
                 paper.printed(name, &estimate.name),
                 estimate.mc_error,
                 sd,
-                Measured::from_few(estimate.value, estimate.mc_error, 9),
+                Measured::of_estimate(estimate.value, estimate.mc_error),
             );
             exhibit.within_factor(
                 format!("{label}: standard error"),

@@ -56,7 +56,7 @@ pub fn linear(lab: &Lab) -> Outcome<Vec<Exhibit>> {
     let problems = [
         (
             "smooth filter".into(),
-            exact.clone().with_method(smooth_filter(SIZES[1], Adaption::None)),
+            exact.clone().with_method(smooth_filter(lab.methods, SIZES[1], Adaption::None)),
         ),
         ("Kalman".into(), exact),
     ];
@@ -71,8 +71,11 @@ pub fn nelson(lab: &Lab) -> Outcome<Vec<Exhibit>> {
         (Options::default(), model("nelson"), lab.size([700, 4000, 4000]));
     fine.substeps = 100;
     let series = draw_series(&*by_name("nelson", &fine)?, &TRUTH, length, key("nelson"))?;
-    let problem =
-        Problem::new(&*family, &series)?.with_method(smooth_filter(SIZES[1], Adaption::None));
+    let problem = Problem::new(&*family, &series)?.with_method(smooth_filter(
+        lab.methods,
+        SIZES[1],
+        Adaption::None,
+    ));
     let problems = [1, 2, 3].map(|seed| (format!("seed {seed}"), problem.clone().with_seed(seed)));
     let axes = [("k", 0, 0.008, 0.04), ("theta", 1, 0.35, 0.75), ("xi", 2, 0.008, 0.034)];
     let method = format!(

@@ -1,6 +1,6 @@
 //! Table 5.
 
-use super::{SIZES, TRUTH, smooth_filter};
+use super::{BIAS_RESOLUTION, SIZES, TRUTH, smooth_filter};
 use crate::Outcome;
 use crate::reproduce::exhibit::Exhibit;
 use crate::reproduce::lab::{Lab, draw_series, key, stretch};
@@ -11,15 +11,21 @@ use xtask::model;
 
 const LENGTHS: [usize; 4] = [250, 500, 1000, 10_000];
 
-const BIAS: &str = "The score is biased on a long series with few particles. The correction removes the bias that each step's weights cause, and not that of the cloud carried from earlier steps. The paper's own mean at M = 300 is 2.7 of its errors above 0.";
+fn loglik(problem: &Problem, sigma: f64) -> Outcome<f64> {
+    Ok(problem.loglik(&[TRUTH[0], TRUTH[1], sigma, TRUTH[3]], Some(1))?.loglik)
+}
 
 /// The derivative in sigma, at the true values.
 fn score(problem: &Problem) -> Outcome<f64> {
     const STEP: f64 = 1e-5;
-    let at = |sigma: f64| {
-        problem.loglik(&[TRUTH[0], TRUTH[1], sigma, TRUTH[3]], Some(1)).map(|found| found.loglik)
-    };
-    Ok((at(TRUTH[2] + STEP)? - at(TRUTH[2] - STEP)?) / (2.0 * STEP))
+    Ok((loglik(problem, TRUTH[2] + STEP)? - loglik(problem, TRUTH[2] - STEP)?) / (2.0 * STEP))
+}
+
+/// Minus the second derivative.
+fn information(problem: &Problem) -> Outcome<f64> {
+    const STEP: f64 = 1e-3;
+    let sides = loglik(problem, TRUTH[2] + STEP)? + loglik(problem, TRUTH[2] - STEP)?;
+    Ok((2.0 * loglik(problem, TRUTH[2])? - sides) / (STEP * STEP))
 }
 
 pub fn run(lab: &Lab) -> Outcome<Vec<Exhibit>> {
@@ -30,26 +36,27 @@ pub fn run(lab: &Lab) -> Outcome<Vec<Exhibit>> {
         LENGTHS.iter().map(|length| stretch(&whole, 0..*length)).collect::<Outcome<Vec<_>>>()?;
     let mut exhibit = Exhibit::new(format!(
         "The simulated score in sigma less Kalman's, on a new series, over {count} seeds."
-    ))
-    .explaining("T = 10000: mean", BIAS);
+    ));
+    let information_per_row = information(&Problem::new(&*family, &whole)?)? / whole.len() as f64;
     for &size in &SIZES[..lab.size([2, 3, 3])] {
+        let method = smooth_filter(lab.methods, size, Adaption::None);
         let runs = lab.replicate(&format!("scores {}", size.0), count, |_, key| {
             let error = |series| {
                 let exact = Problem::new(&*family, series)?;
                 let seed = key.numbered(series.len() as u64).word();
-                Ok(score(
-                    &exact.clone().with_method(smooth_filter(size, Adaption::None)).with_seed(seed),
-                )? - score(&exact)?)
+                Ok(score(&exact.clone().with_method(method.clone()).with_seed(seed))?
+                    - score(&exact)?)
             };
             series.iter().map(error).collect()
         })?;
         let theirs = |length: usize, what: &str| paper.value(length, format!("{what} {}", size.0));
         for (place, length) in LENGTHS.into_iter().enumerate() {
             let label = format!("M = {}, T = {length}", size.0);
-            exhibit.claim(
+            // A score that is off by the root of the information moves the estimate by a standard error.
+            exhibit.claim_zero(
                 format!("{label}: mean"),
                 theirs(length, "mean"),
-                0.0..=0.0,
+                BIAS_RESOLUTION * (information_per_row * length as f64).sqrt(),
                 runs.mean(|row| row[place]),
             );
             exhibit.roughly(
@@ -63,7 +70,7 @@ pub fn run(lab: &Lab) -> Outcome<Vec<Exhibit>> {
             power(&lengths, &[0, 1, 2, 3].map(|place| runs.variance(place)))
         });
         let published = power(&lengths, &LENGTHS.map(|length| theirs(length, "variance")));
-        exhibit.claim(
+        exhibit.claim_power(
             format!("M = {}: the power of T that the variance follows", size.0),
             published,
             0.8..=1.2,

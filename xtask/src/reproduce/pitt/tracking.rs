@@ -10,6 +10,8 @@ use pf_report::{Chart, Tone};
 use xtask::model;
 
 const LENGTH: usize = 5000;
+/// A tenth of what filtering adds to a step's log-likelihood, beside ignoring the past.
+const STEP_RESOLUTION: f64 = 0.005;
 
 pub fn run(lab: &Lab) -> Outcome<Vec<Exhibit>> {
     let family = model("ar1-noise");
@@ -22,8 +24,9 @@ pub fn run(lab: &Lab) -> Outcome<Vec<Exhibit>> {
     };
     let (kalman, true_slice) = (exact.filter(&TRUTH)?, slice(&exact)?);
 
+    let mut with_fewer = None;
     let figure = |size: (usize, usize)| {
-        let problem = exact.clone().with_method(smooth_filter(size, Adaption::None));
+        let problem = exact.clone().with_method(smooth_filter(lab.methods, size, Adaption::None));
         let found = problem.filter(&TRUTH)?;
         let errors: Vec<f64> =
             found.loglik.iter().zip(&kalman.loglik).map(|(found, exact)| found - exact).collect();
@@ -60,16 +63,32 @@ pub fn run(lab: &Lab) -> Outcome<Vec<Exhibit>> {
                 .map(|(step, error)| vec![*error, f64::from(2 * step >= LENGTH)])
                 .collect(),
         );
-        exhibit.claim("Mean error of a step", None, 0.0..=0.0, steps.mean(|step| step[0]));
+        exhibit.claim_zero(
+            "Mean error of a step",
+            None,
+            STEP_RESOLUTION,
+            steps.mean(|step| step[0]),
+        );
+        // A few outliers rule the squared errors, so the spread is taken from the absolute ones.
         let half = |steps: &Runs, late: f64| {
-            steps.average(|step| f64::from(step[1] == late) * step[0] * step[0])
+            steps.average(|step| f64::from(step[1] == late) * step[0].abs()).powi(2)
         };
         exhibit.claim(
-            "Its variance in the second half, over the first",
+            "Its squared spread in the second half, over the first",
             None,
             0.67..=1.5,
             steps.measure(|steps| half(steps, 1.0) / half(steps, 0.0)),
         );
+        let squared_error = steps.mean(|step| step[0] * step[0]);
+        if let Some(with_fewer) = with_fewer.replace(squared_error) {
+            // With twelve times the particles it should be a twelfth.
+            exhibit.claim_ratio_under(
+                "Its mean square, over that of Figure 2",
+                None,
+                0.25,
+                squared_error.over(with_fewer),
+            );
+        }
         Ok(exhibit)
     };
     [(300, 400), (3500, 5000)].into_iter().map(figure).collect()

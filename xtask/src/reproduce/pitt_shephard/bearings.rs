@@ -3,9 +3,9 @@
 use super::sir;
 use crate::Outcome;
 use crate::reproduce::exhibit::Exhibit;
-use crate::reproduce::lab::{Lab, key, spaced};
+use crate::reproduce::lab::{Lab, Methods, key, spaced};
 use crate::reproduce::runs::Runs;
-use pf_filters::{Auxiliary, Bootstrap, Filter, ParticleFilter, Proposal};
+use pf_filters::{Bootstrap, Filter, ParticleFilter, Proposal};
 use pf_models::builtin::{Options, by_name};
 use pf_models::{Key, Path, Series, simulate};
 use pf_report::{Chart, Tone};
@@ -27,13 +27,16 @@ fn voyage(length: usize, key: Key) -> Outcome<Path> {
 }
 
 /// The filtered means, time after time. With no number of proposals the filter is the auxiliary one.
-fn track(series: &Series, kept: usize, proposed: Option<usize>, key: Key) -> Outcome<Vec<f64>> {
+fn track(
+    methods: Methods,
+    series: &Series,
+    kept: usize,
+    proposed: Option<usize>,
+    key: Key,
+) -> Outcome<Vec<f64>> {
     let family = model("bearings");
-    let proposal: Box<dyn Proposal> = if proposed.is_some() {
-        Box::new(Bootstrap)
-    } else {
-        Box::new(Auxiliary::with_defence(0.0))
-    };
+    let proposal: Box<dyn Proposal> =
+        if proposed.is_some() { Box::new(Bootstrap) } else { (methods.auxiliary)() };
     let mut filter = ParticleFilter::owning(
         family.at(&VALUES)?,
         proposal,
@@ -48,7 +51,7 @@ fn track(series: &Series, kept: usize, proposed: Option<usize>, key: Key) -> Out
     Ok(means)
 }
 
-fn one_voyage() -> Outcome<Exhibit> {
+fn one_voyage(methods: Methods) -> Outcome<Exhibit> {
     let (path, mut chart) = (voyage(10, key("voyage"))?, Chart::wide("x, by z"));
     for ((angle, x), z) in path.series.column(0).zip(&path.states[0]).zip(&path.states[2]) {
         let range = 1.15 * x.hypot(*z);
@@ -57,7 +60,7 @@ fn one_voyage() -> Outcome<Exhibit> {
     }
     let mut courses = vec![("true course", path.states[2].clone(), path.states[0].clone())];
     for (name, proposed) in [("particle filter", Some(500)), ("auxiliary filter", None)] {
-        let means = track(&path.series, 300, proposed, key(name))?;
+        let means = track(methods, &path.series, 300, proposed, key(name))?;
         courses.push((
             name,
             means.chunks(4).map(|state| state[2]).collect(),
@@ -77,16 +80,22 @@ fn one_voyage() -> Outcome<Exhibit> {
 pub fn run(lab: &Lab) -> Outcome<Vec<Exhibit>> {
     const CELLS: usize = LENGTH * STATES.len();
     let (voyages, seeds) = (lab.size([12, 20, 20]), lab.size([5, 20, 20]));
+    let methods = lab.methods;
     // The squared errors of the auxiliary filter, and then of each plain one.
     let runs = lab.replicate("bearings", voyages, |_, key| {
         let series = voyage(LENGTH, key)?.series;
         let (truth, mut squares) =
-            (track(&series, 80_000, None, key.named("truth"))?, vec![0.0; 5 * CELLS]);
+            (track(methods, &series, 80_000, None, key.named("truth"))?, vec![0.0; 5 * CELLS]);
         let filters = [None].into_iter().chain(PROPOSED.map(|(_, proposed)| Some(proposed)));
         for (number, (proposed, squares)) in filters.zip(squares.chunks_mut(CELLS)).enumerate() {
             for seed in 0..seeds {
-                let means =
-                    track(&series, KEPT, proposed, key.numbered(number as u64).numbered(seed))?;
+                let means = track(
+                    methods,
+                    &series,
+                    KEPT,
+                    proposed,
+                    key.numbered(number as u64).numbered(seed),
+                )?;
                 (0..CELLS).for_each(|cell| squares[cell] += (means[cell] - truth[cell]).powi(2));
             }
         }
@@ -118,10 +127,10 @@ pub fn run(lab: &Lab) -> Outcome<Vec<Exhibit>> {
         (0..CELLS).map(|cell| gap(runs, filter, cell)).sum::<f64>() / CELLS as f64
     };
     for (filter, (label, _)) in PROPOSED.into_iter().enumerate().take(2) {
-        exhibit.claim(
+        exhibit.claim_under(
             format!("{label}: mean over states and times"),
             None,
-            f64::NEG_INFINITY..=0.0,
+            0.0,
             runs.measure(|runs| overall(runs, filter)),
         );
     }
@@ -131,5 +140,5 @@ pub fn run(lab: &Lab) -> Outcome<Vec<Exhibit>> {
         0.0..=f64::INFINITY,
         runs.measure(|runs| overall(runs, 3) - overall(runs, 0)),
     );
-    Ok(vec![one_voyage()?, exhibit])
+    Ok(vec![one_voyage(methods)?, exhibit])
 }

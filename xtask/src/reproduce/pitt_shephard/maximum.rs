@@ -18,7 +18,6 @@ const COORDINATES: [Coordinate; 3] = [
     (2, |sigma| 10.0 * sigma.sqrt()),
     (0, |mu| 0.5 * mu),
 ];
-const SCORE_SEEDS: usize = 10;
 
 fn sorted_filter(lab: &Lab) -> MethodOptions {
     let kept = lab.size([400, 2500, 2500]);
@@ -48,7 +47,7 @@ fn scores(
     length: usize,
     rest: &[f64],
 ) -> Outcome<Runs> {
-    lab.replicate(study, SCORE_SEEDS, |_, key| {
+    lab.replicate(study, lab.size([10, 50, 50]), |_, key| {
         let loglik = |axis: usize, step: f64| -> Outcome<f64> {
             let point = [0, 1, 2].map(|own| fit[3 * own] + if own == axis { step } else { 0.0 });
             let values =
@@ -91,13 +90,13 @@ pub fn linear(lab: &Lab) -> Outcome<Vec<Exhibit>> {
         "The paper's series is lost, so its claim is tested on a new one, by Nelder–Mead with M = {kept} and R = 2M."
     ));
     for (axis, name) in NAMES.into_iter().enumerate() {
-        let (label, ours) = (LABELS[axis], Measured::new(fit[3 * axis], fit[3 * axis + 1]));
+        let (label, ours) = (LABELS[axis], Measured::of_estimate(fit[3 * axis], fit[3 * axis + 1]));
         table_3.show(label, paper.value("estimate", name), ours);
         let miss = ours.map(|value| (value - exact[3 * axis]) / exact[3 * axis + 2]);
-        table_3.claim(
+        table_3.claim_zero(
             format!("{label}: standard errors from Kalman's estimate"),
             None,
-            0.0..=0.0,
+            1.0,
             miss,
         );
         table_3.roughly(
@@ -109,7 +108,8 @@ pub fn linear(lab: &Lab) -> Outcome<Vec<Exhibit>> {
 
     let scores = scores(lab, "sorted linear scores", &problem, &fit, LENGTH, &LINEAR[3..])?;
     let mut table_4 = Exhibit::new(format!(
-        "The score for each observation at that estimate, over {SCORE_SEEDS} seeds, by steps of a quarter of a standard error."
+        "The score for each observation at that estimate, over {} seeds, by steps of a quarter of a standard error.",
+        scores.count()
     ));
     for (axis, name) in NAMES.into_iter().enumerate() {
         table_4.show(
@@ -149,7 +149,8 @@ pub fn sterling(lab: &Lab) -> Outcome<Vec<Exhibit>> {
             label,
             paper.printed("estimate", name),
             their_error(paper, name, series.len()),
-            Measured::new(fit[3 * axis], fit[3 * axis + 1]),
+            sd,
+            Measured::of_estimate(fit[3 * axis], fit[3 * axis + 1]),
         );
         exhibit.within_factor(
             format!("{label}: standard error"),

@@ -9,7 +9,7 @@ use crate::reproduce::runs::{Measured, Runs};
 use pf_filters::{Filter, ParticleFilter};
 use pf_infer::test_uniforms;
 use pf_models::{Columns, JointPrior, Series};
-use pf_num::special::normal_quantile;
+use pf_num::special::{normal_cdf, normal_quantile};
 use pf_num::{Moments, weighted_quantiles};
 use pf_report::{Chart, Tone};
 use xtask::{SV, model};
@@ -70,8 +70,15 @@ fn weights(strata: &Runs, rows: usize) -> Vec<f64> {
     logs.iter().map(|log| (log - peak).exp()).collect()
 }
 
-fn diagnostics(transforms: &[f64], is_real: bool) -> Outcome<Exhibit> {
+/// A p-value from the library's thousand simulated series.
+fn p_value(share: f64) -> Measured {
+    Measured::new(share, (share * (1.0 - share) / 1000.0).sqrt())
+}
+
+fn diagnostics(series: &Series, transforms: &[f64], is_real: bool) -> Outcome<Exhibit> {
     const LAGS: usize = 50;
+    const OF_SIZE: [&str; 2] = ["uniformity", "clustering"];
+    const LEVEL: f64 = 0.01;
     let correlogram = |title: &str, fold: fn(f64) -> f64| {
         let scores: Vec<f64> =
             transforms.iter().map(|u| normal_quantile(fold(*u).clamp(1e-9, 1.0 - 1e-9))).collect();
@@ -104,11 +111,21 @@ fn diagnostics(transforms: &[f64], is_real: bool) -> Outcome<Exhibit> {
     ];
     let mut exhibit = Exhibit::figure("The one-step forecasts average over the strata. The paper finds no fault in their size, and a slight one in their direction.", charts).on_real_data(is_real);
     for test in test_uniforms(transforms, key("online tests"))? {
-        let (label, p_value) = (format!("p-value: {}", test.name), Measured::exact(test.p_value));
-        if is_real && ["uniformity", "clustering"].contains(&&*test.name) {
-            exhibit.claim(label, None, 0.01..=1.0, p_value);
+        let (label, p_value) = (format!("p-value: {}", test.name), p_value(test.p_value));
+        if is_real && OF_SIZE.contains(&&*test.name) {
+            exhibit.claim(label, None, LEVEL..=f64::INFINITY, p_value);
         } else {
             exhibit.show(label, None, p_value);
+        }
+    }
+    // To pass a test shows nothing unless a wrong forecast fails it.
+    let returns: Vec<f64> = series.column(0).collect();
+    let sd = Moments::of_sample(&returns).sd();
+    let constant: Vec<f64> = returns.iter().map(|y| normal_cdf(y / sd)).collect();
+    for test in test_uniforms(&constant, key("online tests"))? {
+        let label = format!("p-value with a constant volatility: {}", test.name);
+        if is_real && OF_SIZE.contains(&&*test.name) {
+            exhibit.claim_under(label, None, LEVEL, p_value(test.p_value));
         }
     }
     Ok(exhibit)
@@ -138,6 +155,7 @@ pub fn run(lab: &Lab) -> Outcome<Vec<Exhibit>> {
             format!("{name}: mean"),
             paper.printed("mean", name),
             paper.value("error", name),
+            paper.value("variance", name).sqrt(),
             mean,
         );
         table.within_factor(
@@ -185,5 +203,5 @@ pub fn run(lab: &Lab) -> Outcome<Vec<Exhibit>> {
         &times,
         &transforms,
     ));
-    Ok(vec![table, figure, diagnostics(&transforms, is_real)?])
+    Ok(vec![table, figure, diagnostics(&series, &transforms, is_real)?])
 }

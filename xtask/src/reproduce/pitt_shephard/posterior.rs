@@ -77,6 +77,7 @@ pub fn run(lab: &Lab) -> Outcome<Vec<Exhibit>> {
             format!("{name}: mean"),
             paper.printed("mean", name),
             paper.value("error", name),
+            paper.value("variance", name).sqrt(),
             draws.mean(|draw| draw[place]),
         );
         let sd = draws.measure(|draws| draws.variance(place).sqrt());

@@ -75,7 +75,7 @@ pub fn run(lab: &Lab) -> Outcome<Vec<Exhibit>> {
             Runs::new((1..levels.len()).map(jump).collect()).mean(|row| row[0]);
         exhibit.show("Mean jump of the error between neighbours, times √R", None, roughness);
         if let Some(independent) = independent {
-            let range = if is_sorted { 0.0..=0.33 } else { 0.33..=3.0 };
+            let range = if is_sorted { f64::NEG_INFINITY..=0.33 } else { 0.33..=3.0 };
             exhibit.claim(
                 "The same, over that of Figure 3",
                 None,

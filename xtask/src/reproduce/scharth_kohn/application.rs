@@ -2,9 +2,9 @@
 
 use super::methods::{Method, efficiency};
 use super::samplers;
+use super::times::Times;
 use crate::Outcome;
-use crate::bench::timed;
-use crate::reproduce::exhibit::{Exhibit, TIMES};
+use crate::reproduce::exhibit::Exhibit;
 use crate::reproduce::lab::{Lab, Source, draw_series, key, spaced};
 use crate::reproduce::published::published;
 use crate::reproduce::runs::{Measured, Runs};
@@ -162,40 +162,42 @@ impl Application {
             (published!("scharth-kohn-table-5"), lab.size([8, 40, 100]), lab.size([4, 10, 20]));
         let mut chosen = vec![0; count];
         pf_resample::systematic(&self.draws.column(WEIGHT), 0.5, &mut chosen)?;
-        // For each method: the variance, the time to fit, and the time to run.
+        let methods = lab.methods;
         let runs = lab.replicate("pair variances", count, |number, key| {
             let model = self.family.at(&self.draws.row(chosen[number] as usize)[..WEIGHT])?;
-            let ((fit_time, density), mut record) =
-                (timed(|| Ok(Fitter::default().fit(&*model, &self.series, key)?))?, Vec::new());
-            for (place, (method, particles)) in METHODS.into_iter().enumerate() {
+            let density = Fitter::default().fit(&*model, &self.series, key)?;
+            let variance = |(place, (method, particles)): (usize, (Method, usize))| {
                 let loglik = |seed| {
+                    let key = key.numbered(place as u64).numbered(seed);
                     Ok(method
-                        .estimate(
-                            particles,
-                            Some(&density),
-                            &*model,
-                            &self.series,
-                            key.numbered(place as u64).numbered(seed),
-                        )?
+                        .estimate(methods, particles, Some(&density), &*model, &self.series, key)?
                         .run
                         .loglik)
                 };
-                let (time, logliks) =
-                    timed(|| (0..seeds).map(loglik).collect::<Outcome<Vec<_>>>())?;
-                record.extend([
-                    Moments::of_sample(&logliks).variance,
-                    if method.is_filter() { 0.0 } else { fit_time },
-                    time / seeds as f64,
-                ]);
-            }
-            Ok(record)
+                Ok(Moments::of_sample(&(0..seeds).map(loglik).collect::<Outcome<Vec<_>>>()?)
+                    .variance)
+            };
+            METHODS.into_iter().enumerate().map(variance).collect()
+        })?;
+        // Each method's time to run, and last, the time to fit.
+        let times = Times::take(lab, "pair", |watch, key| {
+            let model = self.family.at(&BIVARIATE)?;
+            let (fit_time, density) =
+                watch.time(|| Ok(Fitter::default().fit(&*model, &self.series, key)?))?;
+            let run_time = |(method, particles): (Method, usize)| {
+                let run = || {
+                    method.estimate(methods, particles, Some(&density), &*model, &self.series, key)
+                };
+                Ok(watch.time(run)?.0)
+            };
+            METHODS.into_iter().map(run_time).chain([Ok(fit_time)]).collect()
         })?;
         let method = format!(
             "{seeds} seeds at each of {count} draws from the posterior, where the paper draws from its proposal. Its column for the bootstrap filter is headed N = 100, and fits N = 1,000, so both are shown."
         );
-        let mut exhibit = Exhibit::new(method).on_real_data(self.is_real).explaining("time", TIMES);
+        let mut exhibit = Exhibit::new(method).on_real_data(self.is_real);
         for (place, (method, particles)) in METHODS.into_iter().enumerate() {
-            let (name, variance) = (method.name(), runs.mean(|row| row[3 * place]));
+            let (name, variance) = (method.name(), runs.mean(|row| row[place]));
             let label = |what: &str| format!("{name}, N = {particles}: {what}");
             if place == METHODS.len() - 1 {
                 exhibit.show(label("variance"), paper.value("variance", name), variance);
@@ -206,10 +208,12 @@ impl Application {
                 exhibit.roughly(
                     label("time over that of EIS"),
                     paper.value("time", name) / paper.value("time", "EIS"),
-                    runs.ratio(3 * place + 2, 2),
+                    times.ratio(place, 0),
                 );
                 let costs = |runs: &Runs, own: usize| {
-                    [0, 1, 2].map(|part| runs.average(|row| row[3 * own + part]))
+                    let fit_time =
+                        if METHODS[own].0.is_filter() { 0.0 } else { times.mean(METHODS.len()) };
+                    [runs.average(|row| row[own]), fit_time, times.mean(own)]
                 };
                 exhibit.show(
                     label("efficiency"),
@@ -221,7 +225,7 @@ impl Application {
         exhibit.roughly(
             "EIS: time to fit over time to run",
             paper.value("density", "EIS") / paper.value("time", "EIS"),
-            runs.ratio(1, 2),
+            times.ratio(METHODS.len(), 0),
         );
         Ok(exhibit)
     }

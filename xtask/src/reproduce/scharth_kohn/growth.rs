@@ -28,8 +28,9 @@ pub fn run(lab: &Lab) -> Outcome<Vec<Exhibit>> {
         .iter()
         .map(|series| Fitter::default().fit(&*model, series, key("growth")))
         .collect::<Result<Vec<_>, _>>()?;
+    let methods = lab.methods;
     let estimate = |method: Method, particles, place: usize, key| {
-        method.estimate(particles, Some(&densities[place]), &*model, &series[place], key)
+        method.estimate(methods, particles, Some(&densities[place]), &*model, &series[place], key)
     };
 
     let (count, last, many) =
@@ -84,17 +85,17 @@ pub fn run(lab: &Lab) -> Outcome<Vec<Exhibit>> {
         ),
         charts,
     );
-    exhibit.claim(
+    exhibit.claim_power(
         "P-EIS: the power of n that the MSE follows",
         1.0,
         0.8..=1.2,
         runs.measure(|runs| power(&lengths, &errors(runs, 1))),
     );
     exhibit.roughly("EIS: MSE at n = 10,000", 2.0, runs.measure(|runs| errors(runs, 0)[last]));
-    exhibit.claim(
+    exhibit.claim_ratio_under(
         "P-EIS: its MSE there, over that",
         None,
-        0.0..=0.1,
+        0.1,
         runs.measure(|runs| errors(runs, 1)[last] / errors(runs, 0)[last]),
     );
     Ok(vec![exhibit])

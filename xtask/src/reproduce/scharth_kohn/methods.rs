@@ -1,8 +1,9 @@
 //! The paper's estimators of the likelihood.
 
 use crate::Outcome;
+use crate::reproduce::lab::Methods;
 use pf_eis::{Fitter, ImportanceDensity, ImportanceRun, ImportanceSampler};
-use pf_filters::{Auxiliary, Bootstrap, ParticleFilter, Proposal, Settings, Taylor, run};
+use pf_filters::{Bootstrap, ParticleFilter, Proposal, Settings, Taylor, run};
 use pf_models::{CloudModel, Key, Series};
 
 #[derive(Clone, Copy, PartialEq)]
@@ -32,6 +33,7 @@ impl Method {
     /// With no density given, EIS fits its own.
     pub fn estimate(
         self,
+        methods: Methods,
         particles: usize,
         density: Option<&ImportanceDensity>,
         model: &dyn CloudModel,
@@ -41,13 +43,14 @@ impl Method {
         let proposal: Box<dyn Proposal> = match self {
             Self::Bootstrap => Box::new(Bootstrap),
             Self::Sisr => Box::new(Taylor::second_order().with_defence(0.0)),
-            Self::Auxiliary => Box::new(Auxiliary::with_defence(0.0)),
+            Self::Auxiliary => (methods.auxiliary)(),
             Self::Eis | Self::ParticleEis => {
-                let sampler = if self == Self::Eis {
+                let mut sampler = if self == Self::Eis {
                     ImportanceSampler::eis
                 } else {
                     ImportanceSampler::particle_eis
                 }(particles);
+                (methods.sampler)(&mut sampler);
                 let own = density
                     .is_none()
                     .then(|| Fitter::default().fit(model, series, key))

@@ -5,6 +5,7 @@ mod efficiency;
 mod growth;
 mod methods;
 mod samplers;
+mod times;
 
 use super::Experiment;
 

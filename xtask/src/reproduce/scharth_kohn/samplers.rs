@@ -2,10 +2,10 @@
 
 use super::application::{Application, NAMES, WEIGHT, as_in_paper};
 use super::methods::Method;
+use super::times::Times;
 use crate::Outcome;
-use crate::bench::timed;
-use crate::reproduce::exhibit::{Exhibit, TIMES};
-use crate::reproduce::lab::{Lab, Scale, key};
+use crate::reproduce::exhibit::Exhibit;
+use crate::reproduce::lab::{Lab, Methods, Scale, key};
 use crate::reproduce::published::published;
 use crate::reproduce::runs::{Measured, Runs, geometric_mean};
 use Method::{Bootstrap, Eis, ParticleEis};
@@ -24,9 +24,7 @@ const COLUMNS: [(Method, usize, Method); 7] = [
     (ParticleEis, 10, ParticleEis),
     (ParticleEis, 50, ParticleEis),
 ];
-/// After the model's values, a draw's record holds its log-weight and then this.
-const SECONDS: usize = WEIGHT + 1;
-/// Fewer draws or steps than this are shown, and not judged.
+/// Fewer draws or steps than this cannot show the weights' tails, and so their own error.
 const ENOUGH: usize = 1000;
 
 fn heading((method, particles, trainer): (Method, usize, Method)) -> String {
@@ -37,7 +35,14 @@ fn heading((method, particles, trainer): (Method, usize, Method)) -> String {
     )
 }
 
+fn draw(proposal: &StudentMixture, key: Key) -> Vec<f64> {
+    let mut uniforms = [0.0; WEIGHT + 2];
+    key.stream().fill_uniform(&mut uniforms);
+    proposal.draw(&uniforms, false)
+}
+
 struct Target<'a> {
+    methods: Methods,
     application: &'a Application,
     prior: JointPrior,
     /// Each density is carried over from this one, at the posterior mean.
@@ -47,7 +52,7 @@ struct Target<'a> {
 }
 
 impl<'a> Target<'a> {
-    fn new(application: &'a Application) -> Outcome<Self> {
+    fn new(methods: Methods, application: &'a Application) -> Outcome<Self> {
         let Application { family, series, priors, draws, .. } = application;
         let prior = JointPrior::new(family.description(), priors, &[])?;
         let (space, kept) = (prior.space(), draws.rows().filter(|draw| draw[WEIGHT] > 0.0));
@@ -70,7 +75,7 @@ impl<'a> Target<'a> {
         )?;
         let central =
             Fitter::default().fit(&*family.at(&space.values(&mean))?, series, key("central"))?;
-        Ok(Self { application, prior, central, start })
+        Ok(Self { methods, application, prior, central, start })
     }
 
     /// −∞ where the likelihood cannot be computed.
@@ -83,6 +88,7 @@ impl<'a> Target<'a> {
             };
             Ok(method
                 .estimate(
+                    self.methods,
                     particles,
                     (!method.is_filter()).then(refit).transpose()?.as_ref(),
                     &*model,
@@ -108,6 +114,18 @@ impl<'a> Target<'a> {
             .mixture)
     }
 
+    /// The time of one likelihood, in each column.
+    fn times(&self, lab: &Lab) -> Outcome<Times> {
+        Times::take(lab, "pools", |watch, key| {
+            let point = draw(&self.start, key);
+            let time = |(method, particles, _)| {
+                Ok(watch.time(|| Ok(self.log_posterior(method, particles, &point, key)))?.0)
+            };
+            COLUMNS.into_iter().map(time).collect()
+        })
+    }
+
+    /// For each draw from the proposal: the model's values, and then the log-weight.
     fn pool(
         &self,
         lab: &Lab,
@@ -115,19 +133,12 @@ impl<'a> Target<'a> {
         proposal: &StudentMixture,
     ) -> Outcome<Runs> {
         let count =
-            lab.size(if column.0 == Bootstrap { [12, 200, 125_000] } else { [200, 3000, 125_000] });
+            lab.size(if column.0 == Bootstrap { [8, 200, 125_000] } else { [200, 3000, 125_000] });
         lab.replicate(&format!("pool {}", heading(column)), count, |_, key| {
-            let mut uniforms = [0.0; WEIGHT + 2];
-            key.stream().fill_uniform(&mut uniforms);
-            let point = proposal.draw(&uniforms, false);
-            let (seconds, log) = timed(|| {
-                Ok(self.log_posterior(column.0, column.1, &point, key.named("likelihood")))
-            })?;
-            Ok([
-                self.prior.space().values(&point),
-                vec![log - proposal.log_density(&point), seconds],
-            ]
-            .concat())
+            let point = draw(proposal, key);
+            let log = self.log_posterior(column.0, column.1, &point, key.named("likelihood"));
+            Ok([self.prior.space().values(&point), vec![log - proposal.log_density(&point)]]
+                .concat())
         })
     }
 }
@@ -143,20 +154,19 @@ fn variances(pool: &Runs, centres: &[f64]) -> Vec<f64> {
     (0..WEIGHT).map(of_mean).chain([pool.average(|draw| (weight(draw) - 1.0).powi(2))]).collect()
 }
 
-fn importance_sampling(application: &Application, pools: &[Runs]) -> Exhibit {
+fn importance_sampling(application: &Application, pools: &[Runs], times: &Times) -> Exhibit {
     let (paper, draws) = (published!("scharth-kohn-table-7"), &application.draws);
     let centres: Vec<f64> = (0..WEIGHT)
         .map(|place| draws.rows().map(|draw| draw[WEIGHT] * as_in_paper(draw, place)).sum())
         .collect();
     let method = format!(
-        "Variances by the delta method, from {} draws for the bootstrap filter and {} for the rest. The paper's products of variance and time are split into the two, each over that of EIS 150. Under {ENOUGH} draws cannot show the weights' tails, and are not judged.",
+        "Variances by the delta method, from {} draws for the bootstrap filter and {} for the rest. The paper's products of variance and time are split into the two, each over that of EIS 150. Under {ENOUGH} draws cannot show the weights' tails, and are inconclusive.",
         pools[0].count(),
         pools[1].count()
     );
-    let mut exhibit =
-        Exhibit::new(method).on_real_data(application.is_real).explaining("time", TIMES);
-    for (pool, name) in pools.iter().zip(COLUMNS.map(heading)).filter(|(_, name)| name != "EIS 150")
-    {
+    let mut exhibit = Exhibit::new(method).on_real_data(application.is_real);
+    for (column, pool) in pools.iter().enumerate().filter(|(column, _)| *column != 1) {
+        let name = heading(COLUMNS[column]);
         let over_base = |statistic: &dyn Fn(&Runs) -> f64| {
             pool.measure(statistic).over(pools[1].measure(statistic))
         };
@@ -176,17 +186,13 @@ fn importance_sampling(application: &Application, pools: &[Runs]) -> Exhibit {
         for (what, theirs, parts) in rows {
             let ours =
                 over_base(&|pool| geometric_mean(variances(pool, &centres).drain(parts.clone())));
-            if pool.count() < ENOUGH {
-                exhibit.show(format!("{name}: {what}"), theirs / their_time, ours);
-            } else {
-                exhibit.roughly(format!("{name}: {what}"), theirs / their_time, ours);
-            }
+            exhibit.gain(
+                format!("{name}: {what}"),
+                theirs / their_time,
+                ours.trusted_if(pool.count() >= ENOUGH),
+            );
         }
-        exhibit.roughly(
-            format!("{name}: time"),
-            their_time,
-            over_base(&|pool| pool.average(|draw| draw[SECONDS])),
-        );
+        exhibit.roughly(format!("{name}: time"), their_time, times.ratio(column, 1));
     }
     exhibit
 }
@@ -232,15 +238,16 @@ fn add_chain(exhibit: &mut Exhibit, name: &str, chain: &[f64]) {
             .zip(theirs)
             .zip(ours)
     {
-        if states.len() < ENOUGH {
-            exhibit.show(format!("{name}: {what}"), theirs, ours);
-        } else {
-            exhibit.within_factor(format!("{name}: {what}"), theirs, factor, ours);
-        }
+        exhibit.within_factor(
+            format!("{name}: {what}"),
+            theirs,
+            factor,
+            ours.trusted_if(states.len() >= ENOUGH),
+        );
     }
 }
 
-fn chains(lab: &Lab, application: &Application, pools: &[Runs]) -> Outcome<Exhibit> {
+fn chains(lab: &Lab, application: &Application, pools: &[Runs], times: &Times) -> Outcome<Exhibit> {
     use pf_infer::Method as Library;
     const WALKS: [(Library, usize, &str); 3] = [
         (Library::Peis, 50, "P-EIS 50"),
@@ -258,16 +265,13 @@ fn chains(lab: &Lab, application: &Application, pools: &[Runs]) -> Outcome<Exhib
         Ok(posterior.draws.into_iter().flat_map(|draw| draw.values).collect())
     })?;
     let method = format!(
-        "Random walks of {length} steps, and independent chains through the draws of Table 7. The walk with the bootstrap filter takes hours, and runs only at the paper's scale. Inefficiencies are from autocorrelations, which suit short chains better than the paper's batch means. Under {ENOUGH} steps are not judged."
+        "Random walks of {length} steps, and independent chains through the draws of Table 7. The walk with the bootstrap filter takes hours, and runs only at the paper's scale. Inefficiencies are from autocorrelations, which suit short chains better than the paper's batch means. Under {ENOUGH} steps are inconclusive."
     );
-    let mut exhibit =
-        Exhibit::new(method).on_real_data(application.is_real).explaining("time", TIMES);
+    let mut exhibit = Exhibit::new(method).on_real_data(application.is_real);
     walks.rows().zip(WALKS).for_each(|(chain, (.., name))| {
         add_chain(&mut exhibit, &format!("{name} by random walk"), chain)
     });
-    let (paper, seconds) = (published!("scharth-kohn-table-8"), |column: usize| {
-        pools[column].mean(|draw| draw[SECONDS])
-    });
+    let paper = published!("scharth-kohn-table-8");
     for column in [0, 2, 4, 6] {
         let name = heading(COLUMNS[column]);
         add_chain(&mut exhibit, &name, &walk_through(&pools[column]));
@@ -275,7 +279,7 @@ fn chains(lab: &Lab, application: &Application, pools: &[Runs]) -> Outcome<Exhib
             exhibit.roughly(
                 format!("{name}: time over that of EIS 300"),
                 paper.value("time", &name) / paper.value("time", "EIS 300"),
-                seconds(column).over(seconds(2)),
+                times.ratio(column, 2),
             );
         }
     }
@@ -283,11 +287,15 @@ fn chains(lab: &Lab, application: &Application, pools: &[Runs]) -> Outcome<Exhib
 }
 
 pub fn run(lab: &Lab, application: &Application) -> Outcome<[Exhibit; 2]> {
-    let target = Target::new(application)?;
+    let target = Target::new(lab.methods, application)?;
     let proposals = [target.train(lab, Eis)?, target.train(lab, ParticleEis)?];
     let pools = COLUMNS
         .into_iter()
         .map(|column| target.pool(lab, column, &proposals[usize::from(column.2 != Eis)]))
         .collect::<Outcome<Vec<_>>>()?;
-    Ok([importance_sampling(application, &pools), chains(lab, application, &pools)?])
+    let times = target.times(lab)?;
+    Ok([
+        importance_sampling(application, &pools, &times),
+        chains(lab, application, &pools, &times)?,
+    ])
 }
