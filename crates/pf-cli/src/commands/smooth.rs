@@ -22,6 +22,7 @@ pub fn run(args: &Analysis, console: &Console) -> Result<Trust, Failure> {
         method_phrase(&smoothed.estimator)
     ));
     smoothed.warnings.iter().for_each(|warning| console.warn(warning));
+    loaded.explain_blanks(&smoothed.states, console);
 
     let mut own = json!({
         "reliable": smoothed.is_reliable(),
