@@ -261,6 +261,8 @@ impl Family for Compiled {
     }
 
     fn guesses(&self, series: &Series) -> Vec<Vec<f64>> {
+        /// On the log scale.
+        const FAR_FROM_UNIT: f64 = 5.0;
         let data =
             Moments::of_sample(&series.column(0).filter(|y| !y.is_nan()).collect::<Vec<_>>());
         let each: Vec<[f64; 4]> =
@@ -276,10 +278,20 @@ impl Family for Compiled {
             if parameter.domain == Domain::REAL { 0.0 } else { guesses[0] }
         });
         let has_inputs = series.regressor_count() > 0 || self.description.reads_time;
-        usual
-            .chain([rescaled.collect()])
-            .chain(has_inputs.then(|| without_effects.collect()))
-            .collect()
+        let plain: Vec<f64> = match has_inputs {
+            true => without_effects.collect(),
+            false => each.iter().map(|guesses| guesses[0]).collect(),
+        };
+        // Any unbounded parameter may be the log of the data's level, deviation or variance.
+        let logs = [data.mean, data.sd(), data.variance].map(f64::ln);
+        let logs = logs.into_iter().filter(|log| log.is_finite() && log.abs() > FAR_FROM_UNIT);
+        let unbounded = (0..plain.len()).filter(|own| self.parameters[*own].domain == Domain::REAL);
+        let at_logs = unbounded.flat_map(|position| {
+            let plain = &plain;
+            logs.clone()
+                .map(move |log| [&plain[..position], &[log], &plain[position + 1..]].concat())
+        });
+        usual.chain([rescaled.collect(), plain.clone()]).chain(at_logs).collect()
     }
 
     fn bind(&self, values: &Columns) -> Result<Box<dyn CloudModel + '_>, Error> {

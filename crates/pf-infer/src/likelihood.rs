@@ -67,6 +67,9 @@ impl Problem<'_> {
         replicates: Option<usize>,
         job: Job,
     ) -> Result<Vec<Likelihood>, Error> {
+        if let Some(series) = &self.without_blank_end() {
+            return Problem { series, ..self.clone() }.at_each(points, replicates, job);
+        }
         let Some(middle) = points.get(points.len() / 2) else { return Ok(Vec::new()) };
         points.iter().try_for_each(|values| self.description().check_values(values))?;
         let mut estimator = self.prepare(middle, job)?;

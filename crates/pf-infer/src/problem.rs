@@ -81,6 +81,14 @@ impl<'a> Problem<'a> {
         self.family.description()
     }
 
+    /// The series without the missing rows at its end, if they would rule out the methods that cannot
+    /// pass a gap. They add nothing to the likelihood.
+    pub(crate) fn without_blank_end(&self) -> Option<Series> {
+        let gap = pf_filters::first_gap(self.description(), self.series)?;
+        let is_end = gap > 0 && self.series.rows().skip(gap).all(|row| row.is_missing());
+        is_end.then(|| self.series.clone().truncated(gap))
+    }
+
     /// Chooses the estimator, and tries the model's statements at these values.
     pub(crate) fn prepare(&self, values: &[f64], job: Job) -> Result<Estimator, Error> {
         let estimator = self.estimator(job)?;

@@ -136,6 +136,17 @@ impl Series {
         self
     }
 
+    /// The same series up to this many rows.
+    #[must_use]
+    pub fn truncated(mut self, rows: usize) -> Self {
+        self.values.truncate(rows * self.columns);
+        self.regressors.truncate(rows * self.regressor_count);
+        self.stand_ins.retain(|row| *row < rows);
+        self.times.truncate(rows);
+        self.trials.truncate(rows);
+        self
+    }
+
     /// The number of rows, missing ones included.
     #[inline]
     pub fn len(&self) -> usize {

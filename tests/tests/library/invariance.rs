@@ -240,16 +240,17 @@ impl Subject {
 fn assert_same_fit(label: &str, base: &Fit, changed: &Fit, values: &[f64], loglik: f64) {
     assert!(
         base.converged() && changed.converged(),
-        "{label}: {:?}, {:?}",
+        "{label}: {:?} at {:?}, and {:?} at {:?}",
         base.warnings,
-        changed.warnings
+        base.values(),
+        changed.warnings,
+        changed.values()
     );
     // An estimate that is off by a share e of its standard error costs e²/2.
     let noise = |fit: &Fit| {
         fit.estimates.iter().map(|own| (own.mc_error / own.std_error).max(0.0)).fold(0.0, f64::max)
     };
     let share = noise(base).hypot(noise(changed));
-    eprintln!("TEMP {label} {} {}", base.evaluations, changed.evaluations);
     let error = base.likelihood.std_error.hypot(changed.likelihood.std_error) + share * share;
     let both = format!("{label}, at {values:?} and {:?}", changed.values());
     assert_within(&both, changed.likelihood.loglik, loglik, error, 0.002);

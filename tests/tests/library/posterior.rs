@@ -1,11 +1,9 @@
 //! The three samplers, against exact posteriors and the prior.
 
 use std::collections::HashMap;
-use std::ops::ControlFlow;
-use std::sync::atomic::{AtomicBool, Ordering};
 
 use crate::support::{Case, assert_within, pairs, priors, sterling, table};
-use pf_infer::{Method, Posterior, Progress, SampleOptions, Sampler, Warning};
+use pf_infer::{Method, Posterior, SampleOptions, Sampler, Warning};
 use pf_models::Series;
 use pf_num::Moments;
 
@@ -135,16 +133,11 @@ fn a_spike_that_the_mixture_misses_is_patched_without_bias() {
         family: pf_formula::compile("file", text).unwrap(),
         series: Series::new(&[0.0]).unwrap(),
     };
-    let is_patched = AtomicBool::new(false);
-    let watch = |progress: Progress| {
-        is_patched.fetch_or(progress.unit == "further draws", Ordering::Relaxed);
-        ControlFlow::Continue(())
-    };
     let mut options = SampleOptions::default();
     options.draws = Some(100_000);
-    let posterior = case.with(Method::Bootstrap, 2).with_progress(&watch).sample(&options).unwrap();
+    let posterior = case.with(Method::Bootstrap, 2).sample(&options).unwrap();
     let found = posterior.log_marginal_likelihood.unwrap();
-    assert!(is_patched.into_inner());
+    assert!(posterior.is_redrawn);
     let truth = (1.01 * std::f64::consts::TAU.sqrt() / 20.0).ln();
     assert_within("the marginal likelihood", found.value, truth, found.std_error, 0.0);
     assert_within(

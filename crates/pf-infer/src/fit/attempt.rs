@@ -57,7 +57,10 @@ impl<'a> Attempt<'a> {
                     continue;
                 }
                 Finding::Higher(_) => attempt.refute(Termination::OutOfRounds),
-                Finding::Confirmed(warnings) => attempt.warnings = warnings,
+                Finding::Confirmed(doubts) => {
+                    doubts.unidentified.iter().for_each(|own| attempt.errors.withdraw(*own));
+                    attempt.warnings = doubts.warnings;
+                }
                 Finding::Contradicted(warning) => {
                     attempt.refute(Termination::Unconfirmed);
                     attempt.warnings.push(warning);

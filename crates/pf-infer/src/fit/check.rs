@@ -24,18 +24,26 @@ const VAGUE: f64 = 0.6;
 const FAR_ROOT: f64 = 2.9;
 
 pub enum Finding {
-    Confirmed(Vec<Warning>),
+    Confirmed(Doubts),
     Contradicted(Warning),
     /// This point is clearly likelier.
     Higher(Point),
 }
 
+/// What is amiss at a true maximum.
+#[derive(Default)]
+pub struct Doubts {
+    pub warnings: Vec<Warning>,
+    /// The parameters whose profiles are as high at an end of the interval as at the estimate.
+    pub unidentified: Vec<usize>,
+}
+
 pub fn examine(attempt: &Attempt, options: &FitOptions) -> Result<Finding, Error> {
     if !attempt.is_converged() {
-        return Ok(Finding::Confirmed(Vec::new()));
+        return Ok(Finding::Confirmed(Doubts::default()));
     }
-    let mut warnings = match around(attempt, options)? {
-        Finding::Confirmed(warnings) => warnings,
+    let mut doubts = match around(attempt, options)? {
+        Finding::Confirmed(doubts) => doubts,
         other => return Ok(other),
     };
     if let Some((method, excess, error)) = second_opinion(attempt)? {
@@ -43,9 +51,9 @@ pub fn examine(attempt: &Attempt, options: &FitOptions) -> Result<Finding, Error
         if excess.abs() > GRAVE + 4.0 * error {
             return Ok(Finding::Contradicted(warning));
         }
-        warnings.extend((excess.abs() > NOTABLE + 4.0 * error).then_some(warning));
+        doubts.warnings.extend((excess.abs() > NOTABLE + 4.0 * error).then_some(warning));
     }
-    Ok(Finding::Confirmed(warnings))
+    Ok(Finding::Confirmed(doubts))
 }
 
 /// The standard deviation of one of the log-likelihood's replicates.
@@ -94,29 +102,34 @@ fn around(attempt: &Attempt, options: &FitOptions) -> Result<Finding, Error> {
     let profile_drop = |position: usize, point: &Point| {
         Profiler::new(surface, attempt.estimates(), centre, 1)?.drop_at(position, point)
     };
-    let mut names: Vec<String> = Vec::new();
+    let (mut poor, mut unidentified) = (Vec::new(), Vec::new());
     for ((position, end), height) in ends.iter().zip(&heights) {
-        let (name, mut drop) = (&attempt.estimates()[*position].name, top - height);
+        let mut drop = top - height;
         if drop < -(NOTABLE + 4.0 * noise) && !surface.is_on_spike(end)? {
             return Ok(Finding::Higher(end.clone()));
-        }
-        if options.intervals == Intervals::Profile || names.contains(name) {
-            continue;
         }
         // A straight line leaves a curved ridge, and so overstates the drop.
         if !is_fair(drop) && drop > 0.5 * NORMAL_975.powi(2) && !is_rough {
             drop = profile_drop(*position, end)?;
+        }
+        if drop.abs() + slack < surface.grain.slight && !is_rough {
+            unidentified.push(*position);
+        }
+        if options.intervals == Intervals::Profile || poor.contains(position) {
+            continue;
         }
         let is_poor = !is_fair(drop)
             || is_vague
                 && !is_rough
                 && profile_drop(*position, &(end + (end - centre)))? + slack
                     < 0.5 * FAR_ROOT * FAR_ROOT;
-        names.extend(is_poor.then(|| name.clone()));
+        poor.extend(is_poor.then_some(*position));
     }
-    Ok(Finding::Confirmed(Vec::from_iter(
-        (!names.is_empty()).then_some(Warning::PoorIntervals { names }),
-    )))
+    poor.retain(|position| !unidentified.contains(position));
+    let names: Vec<String> =
+        poor.iter().map(|position| attempt.estimates()[*position].name.clone()).collect();
+    let warnings = Vec::from_iter((!names.is_empty()).then_some(Warning::PoorIntervals { names }));
+    Ok(Finding::Confirmed(Doubts { warnings, unidentified }))
 }
 
 /// Another method, how far its log-likelihood at the estimate is above the fit's, and the error of that.

@@ -26,6 +26,18 @@ pub struct Errors {
     pub ridges: Vec<(usize, Point)>,
 }
 
+impl Errors {
+    /// Marks a parameter as unidentified, and takes back its errors.
+    pub fn withdraw(&mut self, position: usize) {
+        let estimate = &mut self.estimates[position];
+        (estimate.standing, estimate.interval) = (Standing::Unidentified, (f64::NAN, f64::NAN));
+        (estimate.std_error, estimate.mc_error) = (f64::NAN, f64::NAN);
+        self.covariance[position].fill(f64::NAN);
+        self.covariance.iter_mut().for_each(|row| row[position] = f64::NAN);
+        self.ridges.retain(|ridge| ridge.0 != position);
+    }
+}
+
 pub fn at(surface: &Surface, summit: &Summit, kind: Covariance) -> Result<Errors, Error> {
     let count = surface.problem.description().parameters.len();
     let plain = |point: Point| Errors {
@@ -176,7 +188,7 @@ fn simulation_error(
     }
     if pools && step.norm() < 1.0 && surface.contains(&frame.at(&step)) {
         // The step's own error, from the Hessian and from the differences, varies with the seed too.
-        let own = (0.1 * step.norm()).hypot(DIFFERENCING);
+        let own = (0.03 * step.norm()).hypot(DIFFERENCING);
         return Ok((frame.at(&step), covariance / count + &shape.information * own * own));
     }
     Ok((summit.point.clone(), covariance))

@@ -46,6 +46,9 @@ const VALUES_FOR_EACH: usize = 10;
 impl Problem<'_> {
     /// Maximises the likelihood. A fit that does not converge is still returned, and says so.
     pub fn fit(&self, options: &FitOptions) -> Result<Fit, Error> {
+        if let Some(series) = &self.without_blank_end() {
+            return Problem { series, ..self.clone() }.fit(options);
+        }
         options.check()?;
         let space = Space::new(self.description(), &options.fixed)?;
         let shortness = self.check_enough_data(space.free().len())?;

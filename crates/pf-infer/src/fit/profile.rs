@@ -37,6 +37,9 @@ pub struct Profile {
 impl Problem<'_> {
     /// A profile for each parameter that has a standard error or is on a boundary.
     pub fn profiles(&self, fit: &Fit) -> Result<Vec<Profile>, Error> {
+        if let Some(series) = &self.without_blank_end() {
+            return Problem { series, ..self.clone() }.profiles(fit);
+        }
         let terrain = &fit.terrain;
         if !terrain.profiles.is_empty() || terrain.ridges.is_empty() {
             return Ok(terrain.profiles.clone());

@@ -109,8 +109,22 @@ fn pairs(size: usize) -> impl Iterator<Item = (usize, usize)> {
 }
 
 fn by_differences(surface: &Surface, frame: &Frame) -> Result<Option<Quadratic>, Error> {
-    let (size, step) = (frame.size(), surface.grain.curvature_step);
-    // A step along each axis, and along the bisector of each pair.
+    /// A standard error on a log or logit scale beyond which a ridge may bend within one step.
+    const VAGUE: f64 = 0.5;
+    let step = surface.grain.curvature_step;
+    let mut information = second_differences(surface, frame, step)?;
+    let mut bounded = (0..frame.origin.len()).filter(|c| surface.space.is_bounded(*c));
+    if surface.estimator.method().is_exact() && bounded.any(|c| frame.axes.row(c).norm() > VAGUE) {
+        // A straight step falls off a bent ridge as its fourth power. Richardson's rule removes that.
+        information = (second_differences(surface, frame, 0.5 * step)? * 4.0 - information) / 3.0;
+    }
+    let scores = surface.scores(&frame.origin, &frame.axes, surface.key, Detail::Total)?;
+    Ok(scores.and_then(|scores| Quadratic::new(surface, frame, scores.row_sum_tr(), information)))
+}
+
+/// Minus the Hessian, from a step along each axis and along the bisector of each pair.
+fn second_differences(surface: &Surface, frame: &Frame, step: f64) -> Result<DMatrix<f64>, Error> {
+    let size = frame.size();
     let directions = pairs(size).map(|(row, column)| {
         (frame.axes.column(row) + frame.axes.column(column)) * bisector(row, column) * step
     });
@@ -119,24 +133,19 @@ fn by_differences(surface: &Surface, frame: &Frame) -> Result<Option<Quadratic>,
         .collect();
     points.push(frame.origin.clone());
     let heights = surface.heights(&points)?;
-    let Some(scores) = surface.scores(&frame.origin, &frame.axes, surface.key, Detail::Total)?
-    else {
-        return Ok(None);
-    };
 
     let mut along = DMatrix::zeros(size, size);
     for ((row, column), ends) in pairs(size).zip(heights.chunks_exact(2)) {
         along[(row, column)] =
             (2.0 * heights[heights.len() - 1] - ends[0] - ends[1]) / (step * step);
     }
-    let information = DMatrix::from_fn(size, size, |row, column| match row == column {
+    Ok(DMatrix::from_fn(size, size, |row, column| match row == column {
         true => along[(row, row)],
         false => {
             along[(row.max(column), row.min(column))]
                 - 0.5 * (along[(row, row)] + along[(column, column)])
         }
-    });
-    Ok(Quadratic::new(surface, frame, scores.row_sum_tr(), information))
+    }))
 }
 
 /// The factor that gives the sum of two axes unit length.

@@ -28,6 +28,9 @@ const FEWEST_DRAWS: usize = 10;
 impl Problem<'_> {
     /// Draws from the posterior. A poor run is still returned, and says so.
     pub fn sample(&self, options: &SampleOptions) -> Result<Posterior, Error> {
+        if let Some(series) = &self.without_blank_end() {
+            return Problem { series, ..self.clone() }.sample(options);
+        }
         let mut prior = JointPrior::new(self.description(), &options.priors, &options.fixed)?;
         let lengths = chain_lengths(options, prior.space().free().len())?;
         let estimator = self.estimator(Job::Likelihood)?;

@@ -116,7 +116,9 @@ fn choose_shortcut(target: &mut Target) -> Result<(), Error> {
 
 /// The mean variance of the log-likelihood, at points this many standard deviations from the mode.
 fn variance_at(target: &Target, radius: f64) -> Result<f64, Error> {
-    let key = target.problem.key.named("shortcut").numbered(target.shortcut.iterations as u64);
+    // A checkpoint recalls a likelihood by its key, so each way to compute one needs its own.
+    let way = if target.shortcut.radius > 0.0 { target.shortcut.iterations } else { usize::MAX };
+    let key = target.problem.key.named("shortcut").numbered(way as u64);
     let meter = Meter::new(target.problem.watcher, "pilot runs", None);
     let variances = target.map(PILOT_RUNS / 2, &meter, |number, visitor| {
         let (key, mut direction) =
