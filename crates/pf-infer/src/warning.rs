@@ -55,6 +55,9 @@ pub enum Warning {
     /// A maximum that is higher by `excess` was passed over, since a regime degenerates there.
     #[non_exhaustive]
     DegenerateMaximum { excess: f64, values: Vec<(String, f64)> },
+    /// The posterior has a second mode at these values, with about this share of the mass.
+    #[non_exhaustive]
+    DistantMode { share: f64, values: Vec<(String, f64)> },
     /// The likelihood is far from quadratic in these parameters, so their symmetric intervals are poor.
     #[non_exhaustive]
     PoorIntervals { names: Vec<String> },
@@ -131,6 +134,11 @@ impl Warning {
             )
             .collect()
     }
+}
+
+/// As `--param` takes them.
+fn as_option(values: &[(String, f64)]) -> String {
+    values.iter().map(|(name, value)| format!("{name}={value:.5e}")).collect::<Vec<_>>().join(",")
 }
 
 impl fmt::Display for Warning {
@@ -217,11 +225,14 @@ impl fmt::Display for Warning {
                 f,
                 "the log-likelihood is {excess:.2} higher on a boundary, where a regime degenerates. That is too little to tell \
                  from a chance cluster, so the highest interior maximum is given. For the other, start from {}",
-                values
-                    .iter()
-                    .map(|(name, value)| format!("{name}={value:.5e}"))
-                    .collect::<Vec<_>>()
-                    .join(",")
+                as_option(values)
+            ),
+            Self::DistantMode { share, values } => write!(
+                f,
+                "the posterior has a second mode, with about {:.0}% of its mass, at {}. A random walk may never reach it; \
+                 use the sampler is2 or pimh",
+                100.0 * share,
+                as_option(values)
             ),
             Self::PoorIntervals { names } => write!(
                 f,

@@ -16,9 +16,16 @@ const WRONG: f64 = 6.0;
 /// Differences too small to matter: in a log-likelihood, and as a share of a standard error.
 const SLIGHT: f64 = 0.1;
 
-/// A note of which method ran is no warning about the answer.
+/// A note of which method ran excuses nothing, and one of poor intervals only those that it names.
 fn is_quiet(warnings: &[Warning]) -> bool {
-    warnings.iter().all(|warning| matches!(warning, Warning::FellBack { .. }))
+    let is_slight =
+        |own: &Warning| matches!(own, Warning::FellBack { .. } | Warning::PoorIntervals { .. });
+    warnings.iter().all(is_slight)
+}
+
+fn has_poor_interval(fit: &Fit, name: &String) -> bool {
+    (fit.warnings.iter())
+        .any(|own| matches!(own, Warning::PoorIntervals { names, .. } if names.contains(name)))
 }
 
 /// A refusal is no wrong answer.
@@ -102,11 +109,13 @@ impl Trial<'_> {
             let (truth, free) = (self.subject.truth[position], |value| {
                 parameters[position].domain.unconstrain(value)
             });
-            self.tally.symmetric.add(estimate.interval, truth);
-            let reach =
-                if truth < estimate.value { estimate.interval.0 } else { estimate.interval.1 };
-            let error = (free(reach) - free(estimate.value)).abs() / 1.96;
-            self.judge(&estimate.name, free(estimate.value) - free(truth), error, 0.0);
+            if !has_poor_interval(&first, &estimate.name) {
+                self.tally.symmetric.add(estimate.interval, truth);
+                let reach =
+                    if truth < estimate.value { estimate.interval.0 } else { estimate.interval.1 };
+                let error = (free(reach) - free(estimate.value)).abs() / 1.96;
+                self.judge(&estimate.name, free(estimate.value) - free(truth), error, 0.0);
+            }
             if let Some(other) = second.as_ref().map(|second| &second.estimates[position]) {
                 let (difference, error) =
                     (estimate.value - other.value, estimate.mc_error.hypot(other.mc_error));

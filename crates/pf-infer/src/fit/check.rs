@@ -18,8 +18,8 @@ const NOTABLE: f64 = 0.25;
 const GRAVE: f64 = 1.0;
 /// At each end of a good 95% interval the profile's signed root is within these limits of 1.96.
 const FAIR: std::ops::RangeInclusive<f64> = 1.5..=2.7;
-/// If a standard error on a log or logit scale is over this, the ridges may bend and widen further
-/// out. Twice as far from the estimate, where a quadratic has 3.92, the signed root must then reach this.
+/// On a short series, or if a standard error on a log or logit scale is over this, the ridges may bend
+/// and widen further out. Twice as far from the estimate, where a quadratic has 3.92, the signed root must then reach this.
 const VAGUE: f64 = 0.6;
 const FAR_ROOT: f64 = 2.9;
 
@@ -97,8 +97,8 @@ fn around(attempt: &Attempt, options: &FitOptions) -> Result<Finding, Error> {
         most >= *FAIR.start() && least <= *FAIR.end()
     };
     let mut bounded = (0..centre.len()).filter(|c| surface.space.is_bounded(*c));
-    let is_vague =
-        bounded.any(|c| attempt.errors.ridges.iter().any(|ridge| ridge.1[c].abs() > VAGUE));
+    let is_vague = surface.problem.series.observed() <= SHORT
+        || bounded.any(|c| attempt.errors.ridges.iter().any(|ridge| ridge.1[c].abs() > VAGUE));
     let profile_drop = |position: usize, point: &Point| {
         Profiler::new(surface, attempt.estimates(), centre, 1)?.drop_at(position, point)
     };

@@ -22,7 +22,7 @@ mod surface;
 mod types;
 mod warnings;
 
-pub(crate) use mode::Mode;
+pub(crate) use mode::{Mode, Modes};
 pub use moments::{Conditions, MomentFit};
 pub use profile::Profile;
 pub(crate) use spikes::Ties;

@@ -1,12 +1,13 @@
-//! The mode of a posterior and its curvature, roughly: a place for the samplers to start.
+//! The modes of a posterior and their curvature, roughly: places for the samplers to start.
 
 use super::approach::draw_near;
 use super::frame::Frame;
 use super::quadratic::Quadratic;
 use super::spikes::Spikes;
+use super::starts::Starts;
 use super::surface::{Belief, Point, Surface};
 use crate::progress::Meter;
-use crate::{Error, FitOptions, Job, MethodOptions, Problem};
+use crate::{Error, FitOptions, Job, MethodOptions, Problem, tasks};
 use nalgebra::DMatrix;
 use pf_models::JointPrior;
 
@@ -14,13 +15,22 @@ pub(crate) struct Mode {
     pub point: Point,
     /// Each column is about one posterior standard deviation long, and they are uncorrelated.
     pub axes: DMatrix<f64>,
+    /// The log of the volume between the axes.
+    pub log_volume: f64,
     /// Whether EIS's density there can be carried over to other points.
     pub may_carry: bool,
+    height: f64,
+}
+
+pub(crate) struct Modes {
+    /// The one with the most mass.
+    pub main: Mode,
+    pub rivals: Vec<Mode>,
 }
 
 impl Problem<'_> {
     /// The search only shapes proposals, so it may use any method, biased or not.
-    pub(crate) fn mode(&self, prior: &JointPrior, options: &FitOptions) -> Result<Mode, Error> {
+    pub(crate) fn modes(&self, prior: &JointPrior, options: &FitOptions) -> Result<Modes, Error> {
         let (problem, space) = (self.clone().with_method(MethodOptions::default()), prior.space());
         let quantile = |probability: f64| {
             Point::from(prior.draw(&space, &vec![probability; space.free().len()]).0)
@@ -42,17 +52,33 @@ impl Problem<'_> {
         let (meter, spikes) = (Meter::new(self.watcher, "likelihoods", None), Spikes::find(self));
         let mut surface = Surface::new(&problem, space, estimator, &meter, &spikes).light();
         surface.belief = Some(Belief { prior, scales: scales.map(|scale| scale.abs().max(1e-12)) });
-        let start = surface.ranked(&guesses)?.into_iter().next().ok_or(Error::NoStart);
-        let near = start.and_then(|(_, start)| draw_near(&mut surface, &start));
         let first = surface.space.values(guesses[0].as_slice());
-        let (point, mut scales) =
-            near.map_err(|error| problem.explained(error, &surface.estimator, &first))?;
-        if let Some(ties) = spikes.ties.as_ref().filter(|_| self.series.observed() > 0)
-            && surface.is_on_spike(&point)?
+        let explained = |error| problem.explained(error, &surface.estimator, &first);
+        let has_data = self.series.observed() > 0;
+        let search = FitOptions { starts: (!has_data).then_some(1), ..FitOptions::default() };
+        let hills =
+            Starts::explore(&surface, &search, &guesses, &guesses).map_err(explained)?.hills;
+        let mut modes =
+            tasks::map(hills.len(), |hill| match Mode::above(&surface, &hills[hill]) {
+                Err(error) if hill > 0 && error.is_numerical() => Ok(None),
+                Err(error) => Err(explained(error)),
+                Ok(mode) => Ok(Some(mode)),
+            })?;
+        if let (Some(ties), Some(mode)) = (&spikes.ties, &modes[0])
+            && has_data
+            && surface.is_on_spike(&mode.point)?
         {
             return Err(Error::NoMode(ties.warning(true)));
         }
+        let first = modes.remove(0).expect("a failure of the first is an error");
+        Ok(Modes::among(first, modes.into_iter().flatten(), self.description().has_labels))
+    }
+}
 
+impl Mode {
+    fn above(surface: &Surface, start: &Point) -> Result<Self, Error> {
+        let mut surface = surface.clone();
+        let (point, mut scales) = draw_near(&mut surface, start)?;
         let mut frame =
             Frame::survey(&surface, &point, &(0..point.len()).collect::<Vec<_>>(), &mut scales)?;
         if surface.estimator.is_continuous()
@@ -60,6 +86,37 @@ impl Problem<'_> {
         {
             frame = shape.frame.whitened(&shape.information);
         }
-        Ok(Mode { point, axes: frame.axes, may_carry: surface.may_carry })
+        let sides = frame.axes.clone().lu().u().diagonal();
+        Ok(Self {
+            height: surface.height(&point, surface.key)?,
+            log_volume: sides.map(|side| side.abs().ln()).sum(),
+            may_carry: surface.may_carry,
+            axes: frame.axes,
+            point,
+        })
+    }
+
+    /// By Laplace's approximation, up to a constant.
+    pub fn log_mass(&self) -> f64 {
+        self.height + self.log_volume
+    }
+}
+
+impl Modes {
+    /// With labels, a mode as high as another is its mirror image, and is left out.
+    fn among(first: Mode, others: impl Iterator<Item = Mode>, has_labels: bool) -> Self {
+        const NEGLIGIBLE: f64 = 8.0;
+        const AS_HIGH: f64 = 0.3;
+        let mut modes = vec![first];
+        for other in others.filter(|other| other.log_mass().is_finite()) {
+            let is_mirror = |mode: &Mode| (mode.height - other.height).abs() < AS_HIGH;
+            if !(has_labels && modes.iter().any(is_mirror)) {
+                modes.push(other);
+            }
+        }
+        modes.sort_by(|a, b| b.log_mass().total_cmp(&a.log_mass()));
+        let main = modes.remove(0);
+        modes.retain(|mode| mode.log_mass() > main.log_mass() - NEGLIGIBLE);
+        Self { main, rivals: modes }
     }
 }

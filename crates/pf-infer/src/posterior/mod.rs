@@ -49,15 +49,17 @@ impl Problem<'_> {
                 fixed: options.fixed.clone(),
                 ..FitOptions::default()
             };
-            let (mut mode, mut widenings) = (self.mode(&prior, &search)?, Vec::new());
-            if let Some(wider) = self.widen_defaults(&options.priors, &prior, &mode, &search)? {
+            let (mut modes, mut widenings) = (self.modes(&prior, &search)?, Vec::new());
+            if let Some(wider) =
+                self.widen_defaults(&options.priors, &prior, &modes.main, &search)?
+            {
                 let priors = [&options.priors[..], &wider.priors].concat();
                 prior = JointPrior::new(self.description(), &priors, &options.fixed)?;
                 search.start =
                     wider.fit.estimates.into_iter().map(|own| (own.name, own.value)).collect();
-                (mode, widenings) = (self.mode(&prior, &search)?, wider.warnings);
+                (modes, widenings) = (self.modes(&prior, &search)?, wider.warnings);
             }
-            let target = Target::new(self, &prior, estimator, mode, ties, &journal)?;
+            let target = Target::new(self, &prior, estimator, modes, ties, &journal)?;
             let mut posterior = run(target, options, &lengths)?;
             posterior.warnings.extend(widenings);
             Ok(posterior)
@@ -100,7 +102,20 @@ fn round_law(centre: &[f64], squared_scale: f64) -> Option<StudentMixture> {
     StudentMixture::single(centre, scale.as_slice(), 3.0).ok()
 }
 
+/// The laws with equal shares.
+fn evenly(laws: impl Iterator<Item = StudentMixture>) -> Option<StudentMixture> {
+    laws.reduce(|mixture, law| {
+        let share = 1.0 / (mixture.components() + 1) as f64;
+        mixture.mixed(&law, share)
+    })
+}
+
 fn train(target: &Target) -> Result<StudentMixture, Error> {
+    let rivals = target.about_rivals();
+    let with_rivals = |law: StudentMixture, share: f64| match &rivals {
+        Some(rivals) => law.mixed(rivals, share),
+        None => law,
+    };
     let start = round_law(&vec![0.0; target.mode.point.len()], 2.0).ok_or(Error::NoStart)?;
     let meter = Meter::new(target.problem.watcher, "training draws", None);
     let round = |count, draw: Proposals| {
@@ -110,7 +125,9 @@ fn train(target: &Target) -> Result<StudentMixture, Error> {
         })
     };
     let key = target.problem.key.named("training");
-    Ok(Mitisem::default().fit_by_rounds(start, &round, key)?.mixture)
+    let trained = Mitisem::default().fit_by_rounds(with_rivals(start, 0.5), &round, key)?;
+    // Training may drop a component that few of its draws favour.
+    Ok(with_rivals(trained.mixture, 0.1))
 }
 
 fn run(mut target: Target, options: &SampleOptions, lengths: &[usize]) -> Result<Posterior, Error> {
@@ -175,6 +192,7 @@ fn run(mut target: Target, options: &SampleOptions, lengths: &[usize]) -> Result
         .free()
         .iter()
         .filter_map(informative)
+        .chain(target.distant_mode().filter(|_| options.sampler == Sampler::Pmmh))
         .chain(summary::run_warnings(&posterior))
         .collect();
     posterior.warnings.extend(warnings);

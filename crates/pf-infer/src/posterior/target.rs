@@ -5,12 +5,14 @@
 
 use std::sync::atomic::{AtomicUsize, Ordering};
 
-use crate::fit::{Mode, Ties};
+use super::evenly;
+use crate::fit::{Mode, Modes, Ties};
 use crate::importance::{Importance, Source};
+use crate::mitisem::StudentMixture;
 use crate::progress::Meter;
 use crate::store::{Entry, Journal};
 use crate::{Error, Estimator, Problem, Warning};
-use nalgebra::DVector;
+use nalgebra::{DMatrix, DVector};
 use pf_eis::Iterations;
 use pf_models::{JointPrior, Key, Space};
 use pf_num::{Persist, persist_fields};
@@ -51,9 +53,8 @@ pub struct Target<'a> {
     pub space: Space<'a>,
     pub estimator: Estimator,
     pub mode: Mode,
+    rivals: Vec<Mode>,
     pub shortcut: Shortcut,
-    /// The log of the volume between the mode's axes.
-    log_volume: f64,
     ties: Option<Ties>,
     journal: &'a Journal<'a>,
     failures: AtomicUsize,
@@ -64,12 +65,11 @@ impl<'a> Target<'a> {
         problem: &'a Problem<'a>,
         prior: &'a JointPrior,
         estimator: Estimator,
-        mode: Mode,
+        Modes { main: mode, rivals }: Modes,
         ties: Option<Ties>,
         journal: &'a Journal<'a>,
     ) -> Result<Self, Error> {
-        let log_volume = mode.axes.clone().lu().u().diagonal().map(|side| side.abs().ln()).sum();
-        if !log_volume.is_finite() {
+        if !mode.log_volume.is_finite() {
             return Err(Error::NoStart);
         }
         Ok(Self {
@@ -79,7 +79,7 @@ impl<'a> Target<'a> {
             estimator,
             mode,
             shortcut: Shortcut { iterations: 0, radius: 0.0 },
-            log_volume,
+            rivals,
             ties,
             journal,
             failures: AtomicUsize::new(0),
@@ -93,6 +93,34 @@ impl<'a> Target<'a> {
     /// The values of all the parameters.
     pub fn values(&self, point: &[f64]) -> Vec<f64> {
         self.space.values(self.unconstrained(point).as_slice())
+    }
+
+    /// Each other mode's point and axes, along the main one's.
+    fn placed_rivals(&self) -> impl Iterator<Item = (&Mode, DVector<f64>, DMatrix<f64>)> {
+        let main = self.mode.axes.clone().lu();
+        self.rivals.iter().filter_map(move |rival| {
+            Some((rival, main.solve(&(&rival.point - &self.mode.point))?, main.solve(&rival.axes)?))
+        })
+    }
+
+    /// An even mixture of wide laws about the other modes, if there are any.
+    pub fn about_rivals(&self) -> Option<StudentMixture> {
+        let laws = self.placed_rivals().filter_map(|(_, centre, axes)| {
+            let scale = &axes * axes.transpose() * 2.0;
+            StudentMixture::single(centre.as_slice(), scale.as_slice(), 3.0).ok()
+        });
+        evenly(laws)
+    }
+
+    /// A warning of the weightiest mode that a random walk from the main one is unlikely to reach.
+    pub fn distant_mode(&self) -> Option<Warning> {
+        const NOTABLE: f64 = 0.02;
+        let (rival, ..) =
+            self.placed_rivals().find(|(_, centre, _)| !is_near(centre.as_slice()))?;
+        let share = 1.0 / (1.0 + (self.mode.log_mass() - rival.log_mass()).exp());
+        let names = self.problem.description().parameters.iter().map(|own| own.name.clone());
+        let values = names.zip(self.space.values(rival.point.as_slice())).collect();
+        (share > NOTABLE).then_some(Warning::DistantMode { share, values })
     }
 
     /// Runs numbered tasks that visit points, on the problem's workers.
@@ -174,7 +202,7 @@ impl Visitor<'_> {
         self.log.visits += 1;
         let free = target.unconstrained(&point);
         let log_prior =
-            target.prior.log_density(&target.space, free.as_slice()) + target.log_volume;
+            target.prior.log_density(&target.space, free.as_slice()) + target.mode.log_volume;
         let mut loglik = f64::NEG_INFINITY;
         if log_prior.is_finite() {
             let values = target.space.values(free.as_slice());

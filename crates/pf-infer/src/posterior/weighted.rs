@@ -2,8 +2,8 @@
 
 use std::ops::Range;
 
-use super::round_law;
 use super::target::{Target, Visit, is_near};
+use super::{evenly, round_law};
 use crate::Error;
 use crate::mitisem::{StudentMixture, normalized};
 use crate::progress::Meter;
@@ -57,8 +57,5 @@ fn patch(draws: &[(Visit, f64)]) -> Option<StudentMixture> {
     heavy.retain(|draw| !is_near(&draws[*draw].0.point));
     let laws =
         heavy.iter().take(MOST_PATCHES).filter_map(|draw| round_law(&draws[*draw].0.point, 3.0));
-    laws.reduce(|patch, law| {
-        let share = 1.0 / (patch.components() + 1) as f64;
-        patch.mixed(&law, share)
-    })
+    evenly(laws)
 }
