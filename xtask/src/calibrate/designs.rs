@@ -4,9 +4,6 @@ use crate::Outcome;
 use pf_models::builtin::{Options, by_name};
 use pf_models::{Family, JointPrior, Key, Prior, Series, simulate};
 
-/// Each design's series take these lengths in turn.
-pub const LENGTHS: [usize; 3] = [40, 150, 600];
-
 const GOMPERTZ: &str = "param r in (0, inf) = 1
 param K in (0, inf) = 100
 param sigma in (0, inf) = 0.3
@@ -22,7 +19,7 @@ pub struct Design {
     priors: &'static str,
     /// It has a regressor far from 0, and a fifth of its rows are missing.
     is_awkward: bool,
-    /// Fewer than the default, where that would take too long.
+    /// Fewer than the default, where that would take too long. The longest series are then left out.
     particles: Option<usize>,
 }
 
@@ -102,6 +99,11 @@ pub struct Subject {
 }
 
 impl Design {
+    /// Its series take these lengths in turn.
+    pub fn lengths(&self, is_short: bool) -> &'static [usize] {
+        if is_short || self.particles.is_some() { &[40, 150] } else { &[40, 150, 600] }
+    }
+
     pub fn simulate(&self, length: usize, key: Key) -> Outcome<Subject> {
         let mut options = Options::default();
         options.regressors.extend(self.is_awkward.then(|| "year".into()));

@@ -37,13 +37,13 @@ pub fn run(root: &Path, args: &Args) -> Outcome {
         args.designs.is_empty() || args.designs.iter().any(|own| own == design.name)
     };
     let designs: Vec<&Design> = DESIGNS.iter().filter(is_wanted).collect();
-    let (folder, lengths) =
-        (root.join("target/calibrate"), &designs::LENGTHS[..3 - usize::from(args.short)]);
+    let folder = root.join("target/calibrate");
     let progress = ProgressBar::new(designs.len() as u64 * u64::from(args.series));
 
     println!("{}", tally::HEADER);
     let mut total = Tally::default();
     for design in designs {
+        let lengths = design.lengths(args.short);
         let one = |number: u32| {
             let key = Key::new(args.seed).named(design.name).numbered(number.into());
             let subject = design.simulate(lengths[number as usize % lengths.len()], key)?;
