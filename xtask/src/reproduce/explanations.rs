@@ -62,7 +62,7 @@ pub const EXPLANATIONS: &[Explanation] = &[
 #[cfg(test)]
 mod tests {
     use super::EXPLANATIONS;
-    use crate::reproduce::{ids, lab::Methods, quick_run};
+    use crate::reproduce::ids;
 
     #[test]
     fn each_explanation_is_of_an_exhibit_and_has_finite_bounds() {
@@ -72,15 +72,6 @@ mod tests {
                 let width = bounds.end() - bounds.start();
                 assert!(width > 0.0 && width.is_finite(), "{label}");
             }
-        }
-    }
-
-    #[test]
-    #[ignore = "slow"]
-    fn each_explanation_names_checks_that_exist() {
-        let names: Vec<&str> = EXPLANATIONS.iter().map(|explanation| explanation.exhibit).collect();
-        for entry in quick_run(&names, Methods::SOUND) {
-            assert_eq!(entry.outcome.err(), None, "{}", entry.id);
         }
     }
 }

@@ -129,7 +129,8 @@ def loglik(
 def fit(model: ModelLike, data: Any, **options: Any) -> Fit:
     """Maximum-likelihood estimates, with standard errors.
 
-    Keywords include `prices`, `column`, `params` (where to start), `fix` and `method`.
+    Keywords include `prices`, `column`, `params` (where to start), `fix`, `method`, `starts` and
+    `intervals` ("symmetric" or "profile").
     """
     return _answer(Fit, _call("fit", [model], data, options))
 
