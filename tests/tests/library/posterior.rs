@@ -225,3 +225,26 @@ fn a_biased_likelihood_is_refused_and_poor_runs_and_priors_are_named() {
         assert_within(&own.name, own.mean, other.mean, own.mc_error.hypot(other.mc_error), 0.0);
     }
 }
+
+#[test]
+fn a_second_mode_is_drawn_from_or_named() {
+    // With no memory the two noises can change places, and the priors let only one be large.
+    let case = Case::new("ar1-noise", &sterling()[..100]);
+    let draw = |sampler| {
+        sample(
+            &case,
+            sampler,
+            "sigma~log-normal(-4,0.7) sigma_obs~log-normal(-4,0.7)",
+            "mu=0,phi=0",
+        )
+    };
+    for sampler in [Sampler::Is2, Sampler::Pimh] {
+        let posterior = draw(sampler);
+        let of_one = posterior.draws.iter().filter(|draw| draw.values[2] > draw.values[3]);
+        let error = (0.25 / posterior.marginals[2].ess).sqrt();
+        assert_within(sampler.name(), of_one.map(|draw| draw.weight).sum(), 0.5, error, 0.0);
+    }
+    let is_named =
+        |own: &Warning| matches!(own, Warning::DistantMode { share, .. } if *share > 0.4);
+    assert!(draw(Sampler::Pmmh).warnings.iter().any(is_named));
+}

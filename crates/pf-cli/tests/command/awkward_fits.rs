@@ -76,6 +76,9 @@ fn a_default_prior_is_widened_or_named_and_a_chosen_one_is_kept() {
             && number(&chosen.json()["params"]["beta_tiny"]["mean"]) > -10.0
     );
 
+    let learned = pf(&format!("learn poisson-ar1 {TREND} tiny"));
+    assert!(warns(&learned, "default prior beta_tiny~normal(0,10)"), "{}", learned.stderr);
+
     // These counts do not bound r, so its posterior is its prior's.
     let counts =
         pf("simulate tests/faults/gompertz.pf --length 30 --param r=20,K=190,sigma=0.25").stdout;
@@ -202,7 +205,7 @@ fn moment_conditions_give_a_fit_that_can_be_used() {
         pf("simulate ar1-noise --length 800 --param mu=5000,phi=0.8,sigma=6,sigma_obs=7").stdout;
     let outcome = pf_on("fit ar1-noise - --column y --moments --particles 256 --json", &made);
     let fit = outcome.json();
-    assert!(outcome.status == 0 && fit["moments"]["degrees_of_freedom"] == 6, "{}", outcome.stderr);
+    assert!(outcome.status == 0 && fit["moments"]["degrees_of_freedom"] == 8, "{}", outcome.stderr);
     for (own, truth) in fit["params"].as_object().unwrap().values().zip([5000.0, 0.8, 6.0, 7.0]) {
         assert_near(&own["estimate"], truth, 4.0 * number(&own["std_error"]));
     }
@@ -213,4 +216,12 @@ fn moment_conditions_give_a_fit_that_can_be_used() {
         pf_on(&format!("loglik ar1-noise - --column y --from {} --json", saved.word()), &made)
             .json();
     assert_eq!(used["params"]["phi"], fit["params"]["phi"]["estimate"]);
+}
+
+#[test]
+fn moment_conditions_find_a_persistent_volatility() {
+    let outcome = pf("fit sv data/gbpusd.csv --prices --moments --particles 256 --json");
+    let phi = &outcome.json()["params"]["phi"];
+    assert!(outcome.status == 0 && number(&phi["std_error"]) < 0.03, "{phi}");
+    assert_near(&phi["estimate"], 0.9716, 4.0 * number(&phi["std_error"]));
 }

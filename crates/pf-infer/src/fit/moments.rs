@@ -30,8 +30,9 @@ pub struct Conditions {
     pub features: Vec<fn(f64) -> f64>,
     /// How many earlier errors each error is multiplied by.
     pub lags: usize,
-    /// The features see the observation less the series' mean, over its deviation. The first one's error is
-    /// also multiplied by each regressor, so that the coefficients can be found.
+    /// The features see the observation less the series' mean, over its deviation. Each one's error is
+    /// also multiplied by the feature's recent level, which finds persistence as a few lags cannot, and
+    /// the first one's by each regressor.
     pub standardized: bool,
 }
 
@@ -57,8 +58,37 @@ impl Conditions {
     }
 
     fn count(&self, series: &Series) -> usize {
-        let regressors = if self.standardized { series.regressor_count() } else { 0 };
-        self.features.len() * (1 + self.lags) + regressors
+        self.features.len() * (1 + self.lags) + self.instruments(series).len()
+    }
+
+    /// For each condition beyond the lags, a feature's place and what multiplies its error in each row.
+    fn instruments(&self, series: &Series) -> Vec<(usize, Vec<f64>)> {
+        /// The weight that a recent level keeps from one row to the next.
+        const MEMORY: f64 = 0.95;
+        if !self.standardized {
+            return Vec::new();
+        }
+        let standardized = |column: Vec<f64>| {
+            let standard = standardizer(column.iter().copied());
+            column.iter().copied().map(standard).collect::<Vec<_>>()
+        };
+        let observed = standardized(series.column(0).collect());
+        let recent_level = |feature: &fn(f64) -> f64| {
+            let mut level = 0.0;
+            let before = |value: f64| {
+                let next = if value.is_nan() { level } else { MEMORY * level + value };
+                std::mem::replace(&mut level, next)
+            };
+            standardized(observed.iter().copied().map(feature).collect())
+                .into_iter()
+                .map(before)
+                .collect()
+        };
+        let regressor = |column: usize| {
+            (0, standardized(series.rows().map(|row| row.regressors()[column]).collect()))
+        };
+        let levels = self.features.iter().map(recent_level).enumerate();
+        levels.chain((0..series.regressor_count()).map(regressor)).collect()
     }
 }
 
@@ -269,13 +299,12 @@ impl System<'_> {
             other => other?,
         };
         let (series, own) = (self.problem.series, errors.ncols() * (1 + self.conditions.lags));
-        let count = self.conditions.count(series);
-        let regressors: Vec<_> = (0..count - own)
-            .map(|column| standardizer(series.rows().map(move |row| row.regressors()[column])))
-            .collect();
+        let instruments = self.conditions.instruments(series);
+        let count = own + instruments.len();
         let term = |row: usize, condition: usize| {
-            if let Some(column) = condition.checked_sub(own) {
-                return errors[(row, 0)] * regressors[column](series.row(row).regressors()[column]);
+            if let Some((feature, values)) = condition.checked_sub(own).map(|own| &instruments[own])
+            {
+                return errors[(row, *feature)] * values[row];
             }
             let (feature, lag) = (condition % errors.ncols(), condition / errors.ncols());
             let earlier = if lag == 0 {

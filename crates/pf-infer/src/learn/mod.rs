@@ -3,11 +3,11 @@
 mod jitter;
 mod strata;
 
-use crate::posterior::decisive_default;
+use crate::posterior::{NORMAL_95, decisive_default};
 use crate::states::Paths;
 use crate::{Error, Estimator, Job, Method, Problem, StatePath, Warning};
 use pf_filters::Jitter;
-use pf_models::{JointPrior, Prior};
+use pf_models::{Domain, JointPrior, Prior};
 
 /// The share of a posterior deviation above which a Monte Carlo error draws a warning.
 const NOISY: f64 = 0.33;
@@ -122,7 +122,12 @@ impl Problem<'_> {
         warnings.extend(Warning::of_runs(&[run], estimator.method()));
         if let Some(last) = loglik.len().checked_sub(1) {
             let informative = |position: &usize| {
-                let quantiles = parameters[*position].quantiles.each_ref().map(|path| path[last]);
+                let own = &parameters[*position];
+                // The pooled deviation counts the spread between filters, which their quantiles leave out.
+                let quantiles = match description.parameters[*position].domain == Domain::REAL {
+                    true => [-NORMAL_95, 0.0, NORMAL_95].map(|z| own.mean[last] + z * own.sd[last]),
+                    false => own.quantiles.each_ref().map(|path| path[last]),
+                };
                 decisive_default(self, &options.priors, &prior, *position, quantiles)
             };
             warnings.extend(space.free().iter().filter_map(informative));

@@ -6,7 +6,7 @@ use crate::{Error, Fit, FitOptions, MethodOptions, Problem, Standing, Warning};
 use pf_models::{Domain, JointPrior, Parameter, Prior};
 
 /// The 95% point of the normal law.
-const NORMAL_95: f64 = 1.6448536269514722;
+pub const NORMAL_95: f64 = 1.6448536269514722;
 /// A pull, in standard deviations, that is worth a wider prior.
 const NOTICEABLE: f64 = 0.2;
 
@@ -33,7 +33,7 @@ impl Pull {
 
     /// Without the prior, a posterior's mean would move by slope / (1 − share) deviations.
     fn is_decisive(&self) -> bool {
-        self.share > 0.7 || self.slope > 1.0 - self.share.max(0.0)
+        self.share > 0.5 || self.slope > 1.0 - self.share.max(0.0)
     }
 }
 

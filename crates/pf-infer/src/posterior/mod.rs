@@ -8,7 +8,7 @@ mod tuning;
 mod types;
 mod weighted;
 
-pub(crate) use defaults::decisive_default;
+pub(crate) use defaults::{NORMAL_95, decisive_default};
 pub(crate) use summary::bootstrap;
 pub use types::{Draw, Marginal, Posterior, SampleOptions, Sampler};
 
