@@ -26,7 +26,7 @@ impl Coverage {
     fn text(self) -> String {
         match self.intervals {
             0 => String::new(),
-            count => format!("{:.1}%", 100.0 * self.covering as f64 / count as f64),
+            count => format!("{:.0}% of {count}", 100.0 * self.covering as f64 / count as f64),
         }
     }
 

@@ -4,7 +4,7 @@ use super::approach::draw_near;
 use super::frame::Frame;
 use super::surface::{Point, Surface};
 use crate::{Error, FitOptions, Method, Problem, tasks};
-use pf_models::Space;
+use pf_models::{Key, Space};
 use pf_num::special::normal_quantile;
 use pf_rng::Halton;
 
@@ -152,8 +152,9 @@ fn scattered(surface: &Surface, centre: &Point, count: usize) -> Result<Vec<Poin
     let (space, size) = (&surface.space, centre.len());
     let unbounded: Vec<usize> = (0..size).filter(|c| !space.is_bounded(*c)).collect();
     let frame = Frame::survey(&surface.afresh(), centre, &unbounded, &mut vec![0.1; size])?;
+    // With the seed's own starts, another seed could reach another maximum, far beyond the MC error.
     let (halton, width) = (
-        Halton::new(size, surface.key.named("starts")),
+        Halton::new(size, Key::new(0).named("starts")),
         0.5 * (surface.problem.series.observed() as f64).sqrt(),
     );
     let point = |number: usize| {
