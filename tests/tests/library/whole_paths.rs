@@ -138,7 +138,7 @@ fn on_a_long_series_particle_eis_keeps_its_early_rows_and_plain_eis_says_that_it
 
 #[test]
 fn a_constant_has_one_law_in_every_row_when_earlier_rows_are_drawn_again() {
-    let text = std::fs::read_to_string(locate("tests/faults/van-law.pf").unwrap()).unwrap();
+    let text = std::fs::read_to_string(locate("models/van-law.pf").unwrap()).unwrap();
     let read =
         Case::read("poisson-ar1", "data/van-drivers.csv", "--column van_killed --regressors law");
     let case = Case { family: pf_formula::compile("van", &text).unwrap(), ..read.unwrap() };

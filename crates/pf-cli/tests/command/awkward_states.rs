@@ -2,7 +2,7 @@
 
 use crate::{number, pf};
 
-const VANS: &str = "smooth tests/faults/van-law.pf data/van-drivers.csv --param sigma=0.025 --json";
+const VANS: &str = "smooth models/van-law.pf data/van-drivers.csv --param sigma=0.025 --json";
 
 #[test]
 fn a_static_coefficient_is_smoothed_as_kfas_has_it() {
