@@ -114,6 +114,9 @@ fn rival_maxima_are_found_and_listed() {
         1e-3,
     );
 
+    let profiled = pf("fit switching-ar data/us-gnp.csv --json --intervals profile").json();
+    assert_eq!(profiled["loglik"], fit["loglik"]);
+
     // A regime that never lasts is higher still, and is there for the asking.
     let start = outcome.stderr.split("start from ").nth(1).unwrap().lines().next().unwrap();
     let other = pf(&format!("fit switching-ar data/us-gnp.csv --json --param {start}")).json();

@@ -22,6 +22,8 @@ const FAIR: std::ops::RangeInclusive<f64> = 1.5..=2.7;
 /// and widen further out. Twice as far from the estimate, where a quadratic has 3.92, the signed root must then reach this.
 const VAGUE: f64 = 0.6;
 const FAR_ROOT: f64 = 2.9;
+/// A drop at the end of an interval, where a quadratic has 1.92.
+const SHALLOW: f64 = 0.5;
 
 pub enum Finding {
     Confirmed(Doubts),
@@ -104,26 +106,33 @@ fn around(attempt: &Attempt, options: &FitOptions) -> Result<Finding, Error> {
     };
     let (mut poor, mut unidentified) = (Vec::new(), Vec::new());
     for ((position, end), height) in ends.iter().zip(&heights) {
-        let mut drop = top - height;
-        if drop < -(NOTABLE + 4.0 * noise) && !surface.is_on_spike(end)? {
+        let mut near = (top - height, end.clone());
+        if near.0 < -(NOTABLE + 4.0 * noise) && !surface.is_on_spike(end)? {
             return Ok(Finding::Higher(end.clone()));
         }
         // A straight line leaves a curved ridge, and so overstates the drop.
-        if !is_fair(drop) && drop > 0.5 * NORMAL_975.powi(2) && !is_rough {
-            drop = profile_drop(*position, end)?;
+        if !is_fair(near.0) && !is_rough {
+            near = profile_drop(*position, end)?;
         }
-        if drop.abs() + slack < surface.grain.slight && !is_rough {
+        let is_open = options.intervals != Intervals::Profile && !poor.contains(position);
+        // Beyond a shallow valley there may be a higher hill.
+        let looks_further = near.0 < SHALLOW || is_vague && is_open && is_fair(near.0);
+        let far = (looks_further && !is_rough)
+            .then(|| profile_drop(*position, &(end + (end - centre))))
+            .transpose()?;
+        // With regimes a profile runs into degenerate maxima, which the many starts judge instead.
+        for (drop, point) in
+            far.iter().chain([&near]).filter(|_| !is_rough && !surface.spikes.has_regimes)
+        {
+            if *drop < -(surface.grain.slight + 2.0 * noise) && !surface.is_on_spike(point)? {
+                return Ok(Finding::Higher(point.clone()));
+            }
+        }
+        if near.0.abs() + slack < surface.grain.slight && !is_rough {
             unidentified.push(*position);
         }
-        if options.intervals == Intervals::Profile || poor.contains(position) {
-            continue;
-        }
-        let is_poor = !is_fair(drop)
-            || is_vague
-                && !is_rough
-                && profile_drop(*position, &(end + (end - centre)))? + slack
-                    < 0.5 * FAR_ROOT * FAR_ROOT;
-        poor.extend(is_poor.then_some(*position));
+        let widens = far.is_some_and(|far| far.0 + slack < 0.5 * FAR_ROOT * FAR_ROOT);
+        poor.extend((is_open && (!is_fair(near.0) || widens)).then_some(*position));
     }
     poor.retain(|position| !unidentified.contains(position));
     let names: Vec<String> =

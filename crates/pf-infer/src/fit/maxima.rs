@@ -45,6 +45,12 @@ pub fn highest(attempts: &[Attempt], is_wanted: bool) -> usize {
     })
 }
 
+/// Whether a search from a higher point of a profile found nothing that should replace `best`.
+pub fn is_passed_over(next: &Attempt, best: &Attempt) -> bool {
+    next.summit.termination == Termination::Unbounded
+        || is_degenerate(next) && next.likelihood.loglik < best.likelihood.loglik + RIVAL
+}
+
 /// If the search has ended below its likeliest start, that start is the better answer.
 pub fn keep_above(best: &mut Attempt, (height, start): &Ranked) -> Result<(), Error> {
     if *height + 3.0 * check::noise(&best.likelihood).max(0.0) <= best.likelihood.loglik {

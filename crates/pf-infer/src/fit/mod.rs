@@ -76,12 +76,15 @@ impl Problem<'_> {
             }
             let Attempt { surface: own, errors, .. } = &best;
             let profiler = Profiler::new(own, &errors.estimates, &errors.point, profile::SEEDS)?;
-            match profiler.trace(&errors.ridges)? {
-                (_, Some(higher)) if !is_last => {
-                    let next = Attempt::new(&surface, &higher, &[], options)?;
+            let (traced, higher) = profiler.trace(&errors.ridges)?;
+            let next =
+                higher.filter(|_| !is_last).map(|own| Attempt::new(&surface, &own, &[], options));
+            match next.transpose()? {
+                Some(next) if !maxima::is_passed_over(&next, &best) => {
                     attempts.push(std::mem::replace(&mut best, next));
                 }
-                (traced, _) => {
+                next => {
+                    attempts.extend(next);
                     profiles = traced;
                     break;
                 }

@@ -105,12 +105,12 @@ impl<'a> Profiler<'a> {
         surface.converged().heights_by_seed(point, &(0..seeds).map(key).collect::<Vec<_>>())
     }
 
-    /// The profile's drop where the parameter has the value that it has at `point`.
-    pub fn drop_at(&self, position: usize, point: &Point) -> Result<f64, Error> {
+    /// The profile's drop where the parameter has the value that it has at `point`, and the likeliest point there.
+    pub fn drop_at(&self, position: usize, point: &Point) -> Result<(f64, Point), Error> {
         let value = self.surface.space.values(point.as_slice())[position];
         let place = self.surface.space.range(position).unconstrain(value);
         let spot = self.spot(position, place, &[point.clone(), self.top.clone()])?;
-        Ok(spot.map_or(f64::INFINITY, |spot| spot.drop))
+        Ok(spot.map_or((f64::INFINITY, point.clone()), |spot| (spot.drop, spot.point)))
     }
 
     /// The profiles, and the likeliest point on them if it is clearly above the estimate. `ridges`
