@@ -61,6 +61,9 @@ pub enum Warning {
     /// The likelihood is far from quadratic in these parameters, so their symmetric intervals are poor.
     #[non_exhaustive]
     PoorIntervals { names: Vec<String> },
+    /// The likelihood is almost as high where this parameter has a value far from its estimate.
+    #[non_exhaustive]
+    FlatTop { name: String, value: f64 },
     /// The profile likelihood does not bound this parameter from `below`, or from `above`.
     #[non_exhaustive]
     OpenInterval { name: String, below: bool, above: bool },
@@ -233,6 +236,11 @@ impl fmt::Display for Warning {
                  use the sampler is2 or pimh",
                 100.0 * share,
                 as_option(values)
+            ),
+            Self::FlatTop { name, value } => write!(
+                f,
+                "the likelihood is almost as high where {name} is {value:.4}. The data say little about it, \
+                 and another seed may move the estimates by more than their Monte Carlo errors"
             ),
             Self::PoorIntervals { names } => write!(
                 f,

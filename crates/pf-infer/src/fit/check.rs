@@ -2,28 +2,18 @@
 
 use super::attempt::Attempt;
 use super::errors::NORMAL_975;
-use super::profile::Profiler;
-use super::surface::{Grain, Point, Surface};
-use crate::{
-    Error, Estimator, FitOptions, Intervals, Job, Likelihood, Method, MethodOptions, Warning, tasks,
-};
+use super::shape;
+use super::surface::{Point, Surface};
+use crate::{Error, Estimator, FitOptions, Job, Likelihood, Method, MethodOptions, Warning, tasks};
 use pf_num::Moments;
 
 /// Up to so many rows, the grid takes little time.
-const SHORT: usize = 500;
+pub const SHORT: usize = 500;
 const LONGEST_FOR_GRID: usize = 20_000;
 /// Another method's log-likelihood may differ by this much beyond the errors before it is
 /// mentioned, and by this much before the maximum is in doubt.
-const NOTABLE: f64 = 0.25;
+pub const NOTABLE: f64 = 0.25;
 const GRAVE: f64 = 1.0;
-/// At each end of a good 95% interval the profile's signed root is within these limits of 1.96.
-const FAIR: std::ops::RangeInclusive<f64> = 1.5..=2.7;
-/// On a short series, or if a standard error on a log or logit scale is over this, the ridges may bend
-/// and widen further out. Twice as far from the estimate, where a quadratic has 3.92, the signed root must then reach this.
-const VAGUE: f64 = 0.6;
-const FAR_ROOT: f64 = 2.9;
-/// A drop at the end of an interval, where a quadratic has 1.92.
-const SHALLOW: f64 = 0.5;
 
 pub enum Finding {
     Confirmed(Doubts),
@@ -91,54 +81,9 @@ fn around(attempt: &Attempt, options: &FitOptions) -> Result<Finding, Error> {
         }
     }
 
-    // Common random numbers cancel most of the noise of a continuous surface.
-    let is_rough = surface.grain == Grain::ROUGH;
-    let (top, slack) = (heights[ends.len()], if is_rough { 4.0 * noise } else { noise });
-    let is_fair = |drop: f64| {
-        let [least, most] = [drop - slack, drop + slack].map(|drop| (2.0 * drop.max(0.0)).sqrt());
-        most >= *FAIR.start() && least <= *FAIR.end()
-    };
-    let mut bounded = (0..centre.len()).filter(|c| surface.space.is_bounded(*c));
-    let is_vague = surface.problem.series.observed() <= SHORT
-        || bounded.any(|c| attempt.errors.ridges.iter().any(|ridge| ridge.1[c].abs() > VAGUE));
-    let profile_drop = |position: usize, point: &Point| {
-        Profiler::new(surface, attempt.estimates(), centre, 1)?.drop_at(position, point)
-    };
-    let (mut poor, mut unidentified) = (Vec::new(), Vec::new());
-    for ((position, end), height) in ends.iter().zip(&heights) {
-        let mut near = (top - height, end.clone());
-        if near.0 < -(NOTABLE + 4.0 * noise) && !surface.is_on_spike(end)? {
-            return Ok(Finding::Higher(end.clone()));
-        }
-        // A straight line leaves a curved ridge, and so overstates the drop.
-        if !is_fair(near.0) && !is_rough {
-            near = profile_drop(*position, end)?;
-        }
-        let is_open = options.intervals != Intervals::Profile && !poor.contains(position);
-        // Beyond a shallow valley there may be a higher hill.
-        let looks_further = near.0 < SHALLOW || is_vague && is_open && is_fair(near.0);
-        let far = (looks_further && !is_rough)
-            .then(|| profile_drop(*position, &(end + (end - centre))))
-            .transpose()?;
-        // With regimes a profile runs into degenerate maxima, which the many starts judge instead.
-        for (drop, point) in
-            far.iter().chain([&near]).filter(|_| !is_rough && !surface.spikes.has_regimes)
-        {
-            if *drop < -(surface.grain.slight + 2.0 * noise) && !surface.is_on_spike(point)? {
-                return Ok(Finding::Higher(point.clone()));
-            }
-        }
-        if near.0.abs() + slack < surface.grain.slight && !is_rough {
-            unidentified.push(*position);
-        }
-        let widens = far.is_some_and(|far| far.0 + slack < 0.5 * FAR_ROOT * FAR_ROOT);
-        poor.extend((is_open && (!is_fair(near.0) || widens)).then_some(*position));
-    }
-    poor.retain(|position| !unidentified.contains(position));
-    let names: Vec<String> =
-        poor.iter().map(|position| attempt.estimates()[*position].name.clone()).collect();
-    let warnings = Vec::from_iter((!names.is_empty()).then_some(Warning::PoorIntervals { names }));
-    Ok(Finding::Confirmed(Doubts { warnings, unidentified }))
+    let top = heights[ends.len()];
+    let drops = heights.iter().map(|height| top - height);
+    shape::examine(attempt, options, ends.into_iter().zip(drops))
 }
 
 /// Another method, how far its log-likelihood at the estimate is above the fit's, and the error of that.

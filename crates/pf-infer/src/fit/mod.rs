@@ -16,6 +16,7 @@ mod profile;
 mod quadratic;
 mod ripples;
 mod search;
+mod shape;
 mod spikes;
 mod starts;
 mod surface;

@@ -30,7 +30,7 @@ pub const EXPERIMENTS: &[Experiment] = &[
             ("table-2", "Simulated against exact estimates, T = 150"),
             ("table-3", "Simulated against exact estimates, T = 550"),
         ],
-        seconds: [20.0, 250.0, 750.0],
+        seconds: [50.0, 600.0, 1800.0],
         run: estimates::linear,
     },
     Experiment {
@@ -45,7 +45,7 @@ pub const EXPERIMENTS: &[Experiment] = &[
             ("figure-6", "Histograms of Table 4, M = 1,000"),
             ("figure-7", "Histograms of Table 4, M = 3,000"),
         ],
-        seconds: [30.0, 250.0, 750.0],
+        seconds: [80.0, 700.0, 2100.0],
         run: estimates::volatility,
     },
     Experiment {
