@@ -40,6 +40,11 @@ pub const EXPLANATIONS: &[Explanation] = &[
         reason: "The paper's standard errors for GARCH with noise are about half of ours, and too small: by them the profile log-likelihood would fall by 2 where it falls by under 0.5. A Hessian from short steps on a kinked surface would do that.",
     },
     Explanation {
+        exhibit: "pitt-shephard-table-4",
+        checks: &[("10 √sigma: variance of the mean score", 1e-8..=1e-7)],
+        reason: "Our score is the less noisy. Its variance depends on the series and on the step of the difference, and the paper gives neither. Which of them is the cause is not known.",
+    },
+    Explanation {
         exhibit: "scharth-kohn-table-1",
         checks: &[
             ("n = 2500, SISR(2): time ratio", 1.5..=6.5),

@@ -55,7 +55,7 @@ pub const EXPERIMENTS: &[Experiment] = &[
     },
     Experiment {
         exhibits: &[("table-6", "Simulated estimates of GARCH with noise")],
-        seconds: [10.0, 100.0, 200.0],
+        seconds: [45.0, 400.0, 800.0],
         run: garch::simulated,
     },
     Experiment {
