@@ -4,7 +4,9 @@ use crate::Error;
 use crate::algebra::Vector;
 use crate::kernel::Normal;
 use pf_filters::first_gap;
-use pf_models::{CloudModel, Columns, Density, Description, Row, Series, Transition};
+use pf_models::{
+    CloudModel, Columns, Density, Description, GaussianTransition, Row, Series, Stated, Transition,
+};
 use pf_num::Simd;
 
 const MOST_STATES: usize = 6;
@@ -32,6 +34,7 @@ pub fn applies(description: &Description, series: &Series) -> Result<(), Error> 
 #[derive(Clone, Copy)]
 pub struct Target<'a> {
     pub model: &'a dyn CloudModel,
+    pub gaussian: Stated<'a, dyn GaussianTransition>,
     pub series: &'a Series,
     pub start: usize,
     pub states: usize,
@@ -45,7 +48,14 @@ impl<'a> Target<'a> {
         applies(description, series)?;
         let given_first = description.given_first;
         let start = series.rows().take_while(|row| given_first && row.is_missing()).count();
-        Ok(Self { model, series, start, states: description.states.len(), given_first })
+        Ok(Self {
+            model,
+            gaussian: model.as_gaussian()?,
+            series,
+            start,
+            states: description.states.len(),
+            given_first,
+        })
     }
 
     pub fn steps(&self) -> usize {
@@ -76,7 +86,7 @@ impl<'a> Target<'a> {
     /// Each particle's transition, with as many normals as states.
     #[inline(always)]
     pub fn transition(&self, row: &Row, last: &Columns, law: &mut Columns) -> Result<(), Error> {
-        self.model.gaussian_transition(row, last, law)?;
+        self.gaussian.mean_and_loadings(row, last, law)?;
         if law.count() > self.states * (self.states + 1) {
             fold_spare_normals(law, self.states);
         }

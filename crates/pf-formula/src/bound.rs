@@ -8,7 +8,11 @@ use crate::graph::uses;
 use crate::machine::{Job, Mode, run};
 use crate::op::Op;
 use pf_kalman::Equation;
-use pf_models::{CloudModel, Columns, Description, Error, Noise, Row};
+use pf_models::{
+    CloudModel, Columns, DensityDerivatives, DerivedQuantities, Description, Error,
+    FiniteTransition, GaussianTransition, LinearGaussian, Noise, ObservationCdf,
+    ObservationSampler, Row, Statements, Transition,
+};
 use pf_num::BLOCK;
 
 pub struct Bound<'a> {
@@ -289,7 +293,38 @@ impl CloudModel for Bound<'_> {
         })
     }
 
-    fn log_density_along(
+    fn statements(&self) -> Option<Statements<'_>> {
+        let (flags, mut stated) = (&self.description().abilities, Statements::default());
+        stated.gaussian = flags.transition.is_gaussian().then_some(self);
+        stated.derivatives = flags.has_derivatives().then_some(self);
+        stated.linear = flags.linear_gaussian.then_some(self);
+        stated.finite = (flags.transition == Transition::Finite).then_some(self);
+        stated.sampler = flags.observation_noise.is_some().then_some(self);
+        stated.cdf = flags.distribution.then_some(self);
+        stated.derived = self.model.tasks.derived.is_some().then_some(self);
+        Some(stated)
+    }
+
+    fn transition_repeats(&self, row: &Row) -> usize {
+        if self.model.tasks.repeats && !row.is_first() {
+            row.series().len() - row.index() - 1
+        } else {
+            0
+        }
+    }
+
+    fn break_points(&self, row: &Row) -> Vec<f64> {
+        let points = self
+            .model
+            .tasks
+            .break_points
+            .and_then(|task| self.numbers(task, row, Particles::ONE).ok());
+        points.unwrap_or_default().iter().copied().filter(|point| point.is_finite()).collect()
+    }
+}
+
+impl DensityDerivatives for Bound<'_> {
+    fn along(
         &self,
         row: &Row,
         cloud: &Columns,
@@ -311,19 +346,17 @@ impl CloudModel for Bound<'_> {
             )
         })
     }
+}
 
-    fn draw_observations(
+impl ObservationSampler for Bound<'_> {
+    fn draw(
         &self,
         row: &Row,
         cloud: &Columns,
         noise: &mut dyn Noise,
         out: &mut Columns,
     ) -> Result<(), Error> {
-        let count = self
-            .description()
-            .abilities
-            .observation_noise
-            .ok_or(Error::NotStated("how to draw an observation"))?;
+        let count = self.description().abilities.observation_noise.unwrap_or(0);
         self.fill(
             Some(self.model.tasks.draw),
             row,
@@ -331,33 +364,28 @@ impl CloudModel for Bound<'_> {
             out,
         )
     }
+}
 
-    fn distribution(&self, row: &Row, cloud: &Columns, out: &mut Columns) -> Result<(), Error> {
+impl ObservationCdf for Bound<'_> {
+    fn cdf(&self, row: &Row, cloud: &Columns, out: &mut Columns) -> Result<(), Error> {
         self.fill(self.model.tasks.distribution, row, Particles::of(cloud, &[]), out)
     }
+}
 
-    fn derived(&self, row: &Row, cloud: &Columns, out: &mut Columns) -> Result<(), Error> {
+impl DerivedQuantities for Bound<'_> {
+    fn evaluate(&self, row: &Row, cloud: &Columns, out: &mut Columns) -> Result<(), Error> {
         self.fill(self.model.tasks.derived, row, Particles::of(cloud, &[]), out)
     }
+}
 
-    fn gaussian_transition(
-        &self,
-        row: &Row,
-        last: &Columns,
-        out: &mut Columns,
-    ) -> Result<(), Error> {
+impl GaussianTransition for Bound<'_> {
+    fn mean_and_loadings(&self, row: &Row, last: &Columns, out: &mut Columns) -> Result<(), Error> {
         self.fill(self.movement(row).gaussian, row, Particles::of(last, &[]), out)
     }
+}
 
-    fn transition_repeats(&self, row: &Row) -> usize {
-        if self.model.tasks.repeats && !row.is_first() {
-            row.series().len() - row.index() - 1
-        } else {
-            0
-        }
-    }
-
-    fn linear_equations(
+impl LinearGaussian for Bound<'_> {
+    fn equations(
         &self,
         row: &Row,
         transition: &mut Equation,
@@ -366,16 +394,16 @@ impl CloudModel for Bound<'_> {
         self.read_equation(self.movement(row).linear, row, transition)?;
         self.read_equation(self.model.tasks.linear_observation, row, observation)
     }
+}
 
-    fn branches(
+impl FiniteTransition for Bound<'_> {
+    fn for_each_branch(
         &self,
         row: &Row,
         last: &[f64],
         visit: &mut dyn FnMut(f64, &[f64]),
     ) -> Result<(), Error> {
-        if self.description().abilities.transition != pf_models::Transition::Finite {
-            return Err(Error::NotStated("a finite transition"));
-        } else if self.movement(row).noise > 0 && !row.is_first() {
+        if self.movement(row).noise > 0 && !row.is_first() {
             return Err(Error::NotStated("a finite transition after a missing observation"));
         }
         let last: Vec<f64> = last.iter().flat_map(|state| [*state; BLOCK]).collect();
@@ -388,14 +416,5 @@ impl CloudModel for Bound<'_> {
             )?,
         );
         Ok(())
-    }
-
-    fn break_points(&self, row: &Row) -> Vec<f64> {
-        let points = self
-            .model
-            .tasks
-            .break_points
-            .and_then(|task| self.numbers(task, row, Particles::ONE).ok());
-        points.unwrap_or_default().iter().copied().filter(|point| point.is_finite()).collect()
     }
 }

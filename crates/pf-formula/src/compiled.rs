@@ -10,7 +10,7 @@ use crate::parser::{Body, File};
 use crate::program::Program;
 use crate::resolve::{Check, Equations, Side};
 use crate::structure::Structure;
-use pf_models::{CloudModel, Columns, Density, Description, Domain, Error, Family, Row, Series};
+use pf_models::{CloudModel, Columns, Description, Domain, Error, Family, Row, Series};
 use pf_num::Moments;
 
 /// A program, and another that finds out why it gave no number.
@@ -127,11 +127,10 @@ impl Library {
                 None
             }
         };
-        let along = (abilities.transition.is_gaussian() && abilities.density == Density::Smooth)
-            .then(|| {
-                let first = derivatives(&[value], speed);
-                self.task(&[value, first[0], derivatives(&first, speed)[0]], inquiry)
-            });
+        let along = abilities.has_derivatives().then(|| {
+            let first = derivatives(&[value], speed);
+            self.task(&[value, first[0], derivatives(&first, speed)[0]], inquiry)
+        });
         Column {
             law: side.law.expect("an observation has a law"),
             log_density: self.task(&[value], inquiry),

@@ -1,6 +1,6 @@
 //! The object-safe interface that filters use. A model defined at run time implements it directly.
 
-use crate::{Columns, Description, Error, Noise, Row, Series};
+use crate::{Columns, Description, Error, Noise, Row, Series, Statements};
 use pf_kalman::Equation;
 
 /// A model whose parameters have no values yet.
@@ -42,8 +42,9 @@ pub trait Family: Send + Sync {
 ///
 /// A cloud has a column for each element of the state and a row for each particle. Slices of
 /// log-weights are padded as its columns are. At the [first](Row::is_first) row there is no last
-/// state, and a cloud gives only its shape. The provided methods go with the
-/// [`Abilities`](crate::Abilities), and fail unless overridden.
+/// state, and a cloud gives only its shape. Whatever else the model can do, it lists in
+/// [`statements`](Self::statements), and an algorithm asks for with
+/// [`as_gaussian`](#method.as_gaussian) and the like.
 pub trait CloudModel: Send + Sync {
     /// What the model says about itself.
     fn description(&self) -> &Description;
@@ -65,100 +66,107 @@ pub trait CloudModel: Send + Sync {
         log_weights: &mut [f64],
     ) -> Result<(), Error>;
 
-    /// Sets three columns: that log-density, and its first and second derivatives as each particle
-    /// moves along its row of `directions`.
-    fn log_density_along(
-        &self,
-        _row: &Row,
-        _cloud: &Columns,
-        _directions: &Columns,
-        _out: &mut Columns,
-    ) -> Result<(), Error> {
-        Err(Error::NotStated("the derivatives of its observation's density"))
+    /// The further traits that the model implements. With `None`, algorithms call the older
+    /// methods below in their place.
+    fn statements(&self) -> Option<Statements<'_>> {
+        None
     }
 
-    /// Draws an observation for each particle, with a column for each of its values.
-    fn draw_observations(
-        &self,
-        _row: &Row,
-        _cloud: &Columns,
-        _noise: &mut dyn Noise,
-        _out: &mut Columns,
-    ) -> Result<(), Error> {
-        Err(Error::NotStated("how to draw an observation"))
-    }
-
-    /// Sets two columns: the probability, given each particle, of less than the row's observation,
-    /// and of no more than it.
-    fn distribution(&self, _row: &Row, _cloud: &Columns, _out: &mut Columns) -> Result<(), Error> {
-        Err(Error::NotStated("the distribution function of an observation"))
-    }
-
-    /// Sets a column for each quantity that the description [derives](Description::derive).
-    fn derived(&self, _row: &Row, _cloud: &Columns, _out: &mut Columns) -> Result<(), Error> {
-        Err(Error::NotStated("quantities derived from the state"))
-    }
-
-    /// The Gaussian law of the state at this row, given each `last` state. The first columns of
-    /// `out` are its mean. Then, for each normal in turn, come the state's loadings on it.
-    /// For a [`StudentT`](crate::Transition::StudentT) transition, they are those on each shock.
-    fn gaussian_transition(
-        &self,
-        _row: &Row,
-        _last: &Columns,
-        _out: &mut Columns,
-    ) -> Result<(), Error> {
-        Err(Error::NotStated("a Gaussian transition"))
-    }
-
-    /// How many rows after this one are known to have just the same transition.
+    /// A hint: how many rows after this one are known to have just the same transition.
     fn transition_repeats(&self, _row: &Row) -> usize {
         0
     }
 
-    /// The degrees of freedom of the shocks of a [`StudentT`](crate::Transition::StudentT) transition.
-    fn shock_degrees_of_freedom(&self) -> Option<f64> {
-        None
-    }
-
-    /// Sets the log-density of the row's observation, given each `last` state.
-    fn log_predictive(&self, _row: &Row, _last: &Columns, _out: &mut [f64]) -> Result<(), Error> {
-        Err(Error::NotStated("full adaption"))
-    }
-
-    /// Moves the cloud to this row, given its observation.
-    fn advance_adapted(
-        &self,
-        _row: &Row,
-        _cloud: &mut Columns,
-        _noise: &mut dyn Noise,
-    ) -> Result<(), Error> {
-        Err(Error::NotStated("full adaption"))
-    }
-
-    /// Fills in the equations of a linear Gaussian model. At the first row the transition's matrix
-    /// is 0, so that it gives the law of the first state.
-    fn linear_equations(
-        &self,
-        _row: &Row,
-        _transition: &mut Equation,
-        _observation: &mut Equation,
-    ) -> Result<(), Error> {
-        Err(Error::NotStated("that it is linear and Gaussian"))
-    }
-
-    /// Passes each state that can follow `last` to `visit`, after its probability.
-    fn branches(
-        &self,
-        _row: &Row,
-        _last: &[f64],
-        _visit: &mut dyn FnMut(f64, &[f64]),
-    ) -> Result<(), Error> {
-        Err(Error::NotStated("a finite transition"))
-    }
-
-    /// See [`Model::break_points`](crate::Model::break_points).
+    /// A hint for the grid: see [`Model::break_points`](crate::Model::break_points).
     fn break_points(&self, _row: &Row) -> Vec<f64> {
         Vec::new()
+    }
+
+    // The older methods, kept for programs that call or override them. Add none: a new ability is
+    // a trait, and a field of `Statements`.
+
+    /// The older form of [`DensityDerivatives::along`](crate::DensityDerivatives::along).
+    fn log_density_along(
+        &self,
+        row: &Row,
+        cloud: &Columns,
+        directions: &Columns,
+        out: &mut Columns,
+    ) -> Result<(), Error> {
+        self.statements().unwrap_or_default().derivatives()?.along(row, cloud, directions, out)
+    }
+
+    /// The older form of [`ObservationSampler::draw`](crate::ObservationSampler::draw).
+    fn draw_observations(
+        &self,
+        row: &Row,
+        cloud: &Columns,
+        noise: &mut dyn Noise,
+        out: &mut Columns,
+    ) -> Result<(), Error> {
+        self.statements().unwrap_or_default().sampler()?.draw(row, cloud, noise, out)
+    }
+
+    /// The older form of [`ObservationCdf::cdf`](crate::ObservationCdf::cdf).
+    fn distribution(&self, row: &Row, cloud: &Columns, out: &mut Columns) -> Result<(), Error> {
+        self.statements().unwrap_or_default().cdf()?.cdf(row, cloud, out)
+    }
+
+    /// The older form of [`DerivedQuantities::evaluate`](crate::DerivedQuantities::evaluate).
+    fn derived(&self, row: &Row, cloud: &Columns, out: &mut Columns) -> Result<(), Error> {
+        self.statements().unwrap_or_default().derived()?.evaluate(row, cloud, out)
+    }
+
+    /// The older form of [`GaussianTransition::mean_and_loadings`](crate::GaussianTransition::mean_and_loadings).
+    fn gaussian_transition(
+        &self,
+        row: &Row,
+        last: &Columns,
+        out: &mut Columns,
+    ) -> Result<(), Error> {
+        self.statements().unwrap_or_default().gaussian()?.mean_and_loadings(row, last, out)
+    }
+
+    /// The older form of [`GaussianTransition::degrees_of_freedom`](crate::GaussianTransition::degrees_of_freedom).
+    fn shock_degrees_of_freedom(&self) -> Option<f64> {
+        self.statements()?.gaussian?.degrees_of_freedom()
+    }
+
+    /// The older form of [`FullAdaption::log_predictive_density`](crate::FullAdaption::log_predictive_density).
+    fn log_predictive(&self, row: &Row, last: &Columns, out: &mut [f64]) -> Result<(), Error> {
+        self.statements().unwrap_or_default().adapted()?.log_predictive_density(row, last, out)
+    }
+
+    /// The older form of [`FullAdaption::advance_given_observation`](crate::FullAdaption::advance_given_observation).
+    fn advance_adapted(
+        &self,
+        row: &Row,
+        cloud: &mut Columns,
+        noise: &mut dyn Noise,
+    ) -> Result<(), Error> {
+        self.statements()
+            .unwrap_or_default()
+            .adapted()?
+            .advance_given_observation(row, cloud, noise)
+    }
+
+    /// The older form of [`LinearGaussian::equations`](crate::LinearGaussian::equations).
+    fn linear_equations(
+        &self,
+        row: &Row,
+        transition: &mut Equation,
+        observation: &mut Equation,
+    ) -> Result<(), Error> {
+        self.statements().unwrap_or_default().linear()?.equations(row, transition, observation)
+    }
+
+    /// The older form of [`FiniteTransition::for_each_branch`](crate::FiniteTransition::for_each_branch).
+    fn branches(
+        &self,
+        row: &Row,
+        last: &[f64],
+        visit: &mut dyn FnMut(f64, &[f64]),
+    ) -> Result<(), Error> {
+        self.statements().unwrap_or_default().finite()?.for_each_branch(row, last, visit)
     }
 }

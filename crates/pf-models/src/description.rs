@@ -126,7 +126,8 @@ pub enum Density {
     Absent,
 }
 
-/// The statements that unlock methods.
+/// The flags by which a method is chosen. A model with values backs them with its
+/// [`Statements`](crate::Statements).
 #[derive(Clone, Copy, Debug)]
 #[non_exhaustive]
 pub struct Abilities {
@@ -166,6 +167,14 @@ impl Default for Abilities {
             discrete: false,
             trials: false,
         }
+    }
+}
+
+impl Abilities {
+    /// Whether the methods that use [derivatives](crate::DensityDerivatives) apply.
+    #[doc(hidden)]
+    pub const fn has_derivatives(&self) -> bool {
+        self.transition.is_gaussian() && matches!(self.density, Density::Smooth)
     }
 }
 

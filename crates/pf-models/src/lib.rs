@@ -16,6 +16,8 @@ pub mod quantile;
 mod series;
 mod simulate;
 mod space;
+mod stated;
+mod statements;
 mod suggest;
 mod verify;
 
@@ -33,5 +35,10 @@ pub use prior::{JointPrior, Prior};
 pub use series::{Row, Series};
 pub use simulate::{Path, simulate};
 pub use space::Space;
+pub use stated::Stated;
+pub use statements::{
+    DensityDerivatives, DerivedQuantities, FiniteTransition, FullAdaption, GaussianTransition,
+    LinearGaussian, ObservationCdf, ObservationSampler, Statements,
+};
 pub use suggest::did_you_mean;
 pub use verify::verify;

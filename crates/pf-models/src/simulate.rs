@@ -24,7 +24,7 @@ pub fn simulate(model: &dyn CloudModel, template: Series, key: Key) -> Result<Pa
         (0..path.series.columns()).for_each(|column| path.series.set(index, column, f64::NAN));
         let row = path.series.row(index);
         model.advance(&row, &mut state, &mut noise)?;
-        model.draw_observations(&row, &state, &mut noise, &mut observation)?;
+        model.as_sampler()?.draw(&row, &state, &mut noise, &mut observation)?;
         for column in 0..observation.count() {
             if !observation[column][0].is_finite() {
                 return Err(Error::NotFinite { index });

@@ -5,13 +5,17 @@ use crate::{CloudModel, Columns, Error, Key, Noise, Row, Series, Transition};
 use pf_kalman::Equation;
 use pf_rng::{Normals, Spread};
 
-/// Tries a model's Gaussian and linear statements on a few particles, over the first rows.
+/// Checks that a model has the traits that its flags promise, and tries its Gaussian and linear
+/// statements on a few particles, over the first rows.
 ///
 /// Passing proves nothing, but a false statement seldom passes.
 pub fn verify(model: &dyn CloudModel, series: &Series) -> Result<(), Error> {
     const ROWS: usize = 3;
     let description = model.description();
     let (abilities, states) = (description.abilities, description.states.len());
+    if let Some(statements) = model.statements() {
+        statements.cover(abilities)?;
+    }
     if !abilities.transition.is_gaussian() {
         return Ok(());
     }
@@ -19,7 +23,7 @@ pub fn verify(model: &dyn CloudModel, series: &Series) -> Result<(), Error> {
     let (mut cloud, mut law) = (Columns::new(states, 3), Columns::default());
     for row in series.rows().take(ROWS) {
         (0..states).for_each(|state| cloud[state][2] = 0.5 * (cloud[state][0] + cloud[state][1]));
-        model.gaussian_transition(&row, &cloud, &mut law)?;
+        model.as_gaussian()?.mean_and_loadings(&row, &cloud, &mut law)?;
         let size =
             (0..states).flat_map(|state| &cloud[state]).fold(0.0, |size, x| x.abs().max(size));
         let mut noise = normals.draw(law.count() / states - 1, cloud.rows()).clone();
@@ -75,7 +79,7 @@ fn observes_linearly(model: &dyn CloudModel, row: &Row, cloud: &Columns) -> Resu
     let states = cloud.count();
     let (mut transition, mut observation) =
         (Equation::zeros(states, states), Equation::zeros(1, states));
-    model.linear_equations(row, &mut transition, &mut observation)?;
+    model.as_linear()?.equations(row, &mut transition, &mut observation)?;
     let mut log_density = vec![0.0; cloud.stride()];
     model.add_log_density(row, cloud, &mut log_density)?;
 

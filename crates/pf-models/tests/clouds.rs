@@ -1,7 +1,9 @@
 //! The adapter, and simulation from the built-in models.
 
 use pf_models::builtin::{Options, all, by_name};
-use pf_models::{Columns, Density, Key, Noise, Series, Space, simulate, verify};
+use pf_models::{
+    Columns, Density, Error, Key, Noise, Row, Series, Space, Statements, simulate, verify,
+};
 use pf_num::Moments;
 use pf_rng::{Normals, Spread};
 use statrs::distribution::{ContinuousCDF, Normal, StudentsT};
@@ -127,4 +129,33 @@ fn simulated_bearings_are_wrapped_cauchy_about_the_true_direction() {
         "bearings",
         errors.map(|error| 0.5 + (4.0 * (0.5 * error).tan()).atan() / std::f64::consts::PI),
     );
+}
+
+/// Its flags promise an observation's draw, and it has no trait behind them.
+struct FlagOnly(pf_models::Description);
+
+impl pf_models::CloudModel for FlagOnly {
+    fn description(&self) -> &pf_models::Description {
+        &self.0
+    }
+
+    fn advance(&self, _: &Row, _: &mut Columns, _: &mut dyn Noise) -> Result<(), Error> {
+        Ok(())
+    }
+
+    fn add_log_density(&self, _: &Row, _: &Columns, _: &mut [f64]) -> Result<(), Error> {
+        Ok(())
+    }
+
+    fn statements(&self) -> Option<Statements<'_>> {
+        Some(Statements::default())
+    }
+}
+
+#[test]
+fn a_flag_with_no_trait_behind_it_is_caught() {
+    let (mut model, series) = (FlagOnly(pf_models::Description::new("own")), Series::default());
+    verify(&model, &series).unwrap();
+    model.0.abilities.observation_noise = Some(1);
+    assert!(matches!(verify(&model, &series), Err(Error::NotStated("how to draw an observation"))));
 }

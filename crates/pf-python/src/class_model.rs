@@ -4,8 +4,8 @@ use std::sync::Arc;
 
 use crate::session::Raised;
 use pf_models::{
-    CloudModel, Columns, Density, Description, Domain, Error, Family, Noise, Prior, Role, Row,
-    Series,
+    CloudModel, Columns, Density, Description, Domain, Error, Family, Noise, ObservationSampler,
+    Prior, Role, Row, Series, Statements,
 };
 use pyo3::exceptions::PyValueError;
 use pyo3::prelude::*;
@@ -165,16 +165,22 @@ impl CloudModel for WithValues<'_> {
         self.ask("log_density", row, cloud, 0, |_, particle, value| log_weights[particle] += value)
     }
 
-    fn draw_observations(
+    fn statements(&self) -> Option<Statements<'_>> {
+        let mut stated = Statements::default();
+        stated.sampler = self.description().abilities.observation_noise.is_some().then_some(self);
+        Some(stated)
+    }
+}
+
+impl ObservationSampler for WithValues<'_> {
+    fn draw(
         &self,
         row: &Row,
         cloud: &Columns,
         noise: &mut dyn Noise,
         out: &mut Columns,
     ) -> Result<(), Error> {
-        let abilities = self.description().abilities;
-        abilities.observation_noise.ok_or(Error::NotStated("how to draw an observation"))?;
-        out.reshape(abilities.columns, cloud.rows());
+        out.reshape(self.description().abilities.columns, cloud.rows());
         self.ask("draw", row, cloud, seed(noise, cloud.rows()), |column, particle, value| {
             out[column][particle] = value
         })

@@ -10,6 +10,7 @@ mod invariance;
 mod learning;
 mod model_files;
 mod models;
+mod older_interface;
 mod own_model;
 mod particles;
 mod posterior;

@@ -30,7 +30,7 @@ pub struct Simulation<'a, const D: usize> {
 impl<'a, const D: usize> Simulation<'a, D> {
     pub fn new(target: Target<'a>, fitter: &Fitter, key: Key) -> Result<Self, Error> {
         let shocks = target.model.description().abilities.noise;
-        let scales = if target.model.shock_degrees_of_freedom().is_some() { shocks } else { 0 };
+        let scales = if target.gaussian.degrees_of_freedom().is_some() { shocks } else { 0 };
         let size = Regression::size(D, scales);
         let count = fitter.trajectories.unwrap_or(if scales > 0 { 12 } else { 10 } * size);
         if !(2 * size..=MOST_TRAJECTORIES).contains(&count) {

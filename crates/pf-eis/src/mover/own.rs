@@ -49,11 +49,10 @@ impl<'a, const D: usize> OwnTilt<'a, D> {
         draws: &mut Draws,
         logs: &mut [f64],
     ) {
-        let model = self.target.model;
-        let Some(freedom) = model.shock_degrees_of_freedom().filter(|_| step > 0) else {
+        let Some(freedom) = self.target.gaussian.degrees_of_freedom().filter(|_| step > 0) else {
             return self.log_variances.reshape(0, particles);
         };
-        let shocks = model.description().abilities.noise;
+        let shocks = self.target.model.description().abilities.noise;
         self.log_variances.reshape(shocks, particles);
         for shock in 0..shocks {
             let kernel = self.scale_kernels.get(step * shocks + shock).copied().unwrap_or_default();

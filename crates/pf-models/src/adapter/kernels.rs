@@ -5,7 +5,9 @@ use std::sync::OnceLock;
 use super::{Adapter, FAR, Settings, far_along};
 use crate::law::Law;
 use crate::{
-    CloudModel, Columns, Density, Description, Error, Model, Noise, Real, Row, Transition,
+    CloudModel, Columns, DensityDerivatives, DerivedQuantities, Description, Error,
+    FiniteTransition, FullAdaption, GaussianTransition, LinearGaussian, Model, Noise,
+    ObservationCdf, ObservationSampler, Real, Row, Statements, Transition,
 };
 use pf_kalman::Equation;
 use pf_num::{Jet, Simd};
@@ -212,18 +214,53 @@ impl<M: Model<D, N>, S: Simd, const D: usize, const N: usize> CloudModel for Bou
         Ok(())
     }
 
-    fn log_density_along(
+    /// The conditions are constant, so that a loop is compiled only for the models that state it.
+    /// Inlined, this would copy each loop into the older method that calls it.
+    #[inline(never)]
+    fn statements(&self) -> Option<Statements<'_>> {
+        macro_rules! when {
+            (|$flags:ident| $condition:expr) => {
+                if const {
+                    let $flags = Adapter::<M, D, N>::ABILITIES;
+                    $condition
+                } {
+                    Some(self)
+                } else {
+                    None
+                }
+            };
+        }
+        Some(Statements {
+            gaussian: when!(|flags| flags.transition.is_additive()),
+            derivatives: when!(|flags| flags.has_derivatives()),
+            linear: when!(|flags| flags.linear_gaussian),
+            finite: when!(|flags| matches!(flags.transition, Transition::Finite)),
+            adapted: when!(|flags| flags.adapted),
+            sampler: when!(|flags| flags.observation_noise.is_some()),
+            cdf: when!(|flags| flags.distribution),
+            derived: Some(self),
+        })
+    }
+
+    fn transition_repeats(&self, row: &Row) -> usize {
+        self.adapter.transition_repeats(&self.scalar, row)
+    }
+
+    fn break_points(&self, row: &Row) -> Vec<f64> {
+        self.adapter.model.break_points(&self.scalar.params, &self.scalar.step(*row, 0, row.gap()))
+    }
+}
+
+impl<M: Model<D, N>, S: Simd, const D: usize, const N: usize> DensityDerivatives
+    for Bound<'_, M, S, D, N>
+{
+    fn along(
         &self,
         row: &Row,
         cloud: &Columns,
         directions: &Columns,
         out: &mut Columns,
     ) -> Result<(), Error> {
-        if const {
-            !M::TRANSITION.is_gaussian() || !matches!(M::Observation::<S>::DENSITY, Density::Smooth)
-        } {
-            return Err(Error::NotStated("a smooth density with a Gaussian transition"));
-        }
         out.reshape(3, cloud.rows());
         let (model, simd, stride) = (&self.adapter.model, self.simd, cloud.stride());
         let jets =
@@ -242,17 +279,19 @@ impl<M: Model<D, N>, S: Simd, const D: usize, const N: usize> CloudModel for Bou
         });
         Ok(())
     }
+}
 
-    fn draw_observations(
+impl<M: Model<D, N>, S: Simd, const D: usize, const N: usize> ObservationSampler
+    for Bound<'_, M, S, D, N>
+{
+    fn draw(
         &self,
         row: &Row,
         cloud: &Columns,
         noise: &mut dyn Noise,
         out: &mut Columns,
     ) -> Result<(), Error> {
-        let Some(count) = M::Observation::<S>::DRAW_NOISE else {
-            return Err(Error::NotStated("how to draw an observation"));
-        };
+        let count = M::Observation::<S>::DRAW_NOISE.unwrap_or(0);
         out.reshape(M::Observation::<S>::COLUMNS, cloud.rows());
         let (model, simd, stride, states) =
             (&self.adapter.model, self.simd, cloud.stride(), cloud.flat());
@@ -266,11 +305,12 @@ impl<M: Model<D, N>, S: Simd, const D: usize, const N: usize> CloudModel for Bou
         });
         Ok(())
     }
+}
 
-    fn distribution(&self, row: &Row, cloud: &Columns, out: &mut Columns) -> Result<(), Error> {
-        if const { !M::Observation::<S>::DISTRIBUTION } {
-            return Err(Error::NotStated("the distribution function of an observation"));
-        }
+impl<M: Model<D, N>, S: Simd, const D: usize, const N: usize> ObservationCdf
+    for Bound<'_, M, S, D, N>
+{
+    fn cdf(&self, row: &Row, cloud: &Columns, out: &mut Columns) -> Result<(), Error> {
         out.reshape(2, cloud.rows());
         let (model, simd, stride, states) =
             (&self.adapter.model, self.simd, cloud.stride(), cloud.flat());
@@ -285,8 +325,12 @@ impl<M: Model<D, N>, S: Simd, const D: usize, const N: usize> CloudModel for Bou
         });
         Ok(())
     }
+}
 
-    fn derived(&self, row: &Row, cloud: &Columns, out: &mut Columns) -> Result<(), Error> {
+impl<M: Model<D, N>, S: Simd, const D: usize, const N: usize> DerivedQuantities
+    for Bound<'_, M, S, D, N>
+{
+    fn evaluate(&self, row: &Row, cloud: &Columns, out: &mut Columns) -> Result<(), Error> {
         out.reshape(self.adapter.description.derived.len(), cloud.rows());
         let (model, simd, stride, states) =
             (&self.adapter.model, self.simd, cloud.stride(), cloud.flat());
@@ -298,16 +342,12 @@ impl<M: Model<D, N>, S: Simd, const D: usize, const N: usize> CloudModel for Bou
         });
         Ok(())
     }
+}
 
-    fn gaussian_transition(
-        &self,
-        row: &Row,
-        last: &Columns,
-        out: &mut Columns,
-    ) -> Result<(), Error> {
-        if const { !M::TRANSITION.is_additive() } {
-            return Err(Error::NotStated("a Gaussian transition"));
-        }
+impl<M: Model<D, N>, S: Simd, const D: usize, const N: usize> GaussianTransition
+    for Bound<'_, M, S, D, N>
+{
+    fn mean_and_loadings(&self, row: &Row, last: &Columns, out: &mut Columns) -> Result<(), Error> {
         out.reshape(D * (1 + if row.is_first() { D } else { M::SHOCKS }), last.rows());
         let (model, simd, stride) = (&self.adapter.model, self.simd, last.stride());
         let (states, out) = (last.flat(), out.flat_mut());
@@ -325,18 +365,20 @@ impl<M: Model<D, N>, S: Simd, const D: usize, const N: usize> CloudModel for Bou
         Ok(())
     }
 
-    fn transition_repeats(&self, row: &Row) -> usize {
-        self.adapter.transition_repeats(&self.scalar, row)
-    }
-
-    fn shock_degrees_of_freedom(&self) -> Option<f64> {
+    fn degrees_of_freedom(&self) -> Option<f64> {
         self.adapter.model.shock_tails(&self.scalar.params).map(|tails| tails.degrees_of_freedom())
     }
+}
 
-    fn log_predictive(&self, row: &Row, last: &Columns, out: &mut [f64]) -> Result<(), Error> {
-        if const { M::ADAPTED_NOISE.is_none() } {
-            return Err(Error::NotStated("full adaption"));
-        }
+impl<M: Model<D, N>, S: Simd, const D: usize, const N: usize> FullAdaption
+    for Bound<'_, M, S, D, N>
+{
+    fn log_predictive_density(
+        &self,
+        row: &Row,
+        last: &Columns,
+        out: &mut [f64],
+    ) -> Result<(), Error> {
         let (model, simd, stride, states) =
             (&self.adapter.model, self.simd, last.stride(), last.flat());
         each_block!(self, last, row, |at, params, step| {
@@ -349,15 +391,13 @@ impl<M: Model<D, N>, S: Simd, const D: usize, const N: usize> CloudModel for Bou
         Ok(())
     }
 
-    fn advance_adapted(
+    fn advance_given_observation(
         &self,
         row: &Row,
         cloud: &mut Columns,
         noise: &mut dyn Noise,
     ) -> Result<(), Error> {
-        let Some(count) = (const { M::ADAPTED_NOISE }) else {
-            return Err(Error::NotStated("full adaption"));
-        };
+        let count = M::ADAPTED_NOISE.unwrap_or(0);
         let (model, simd, stride) = (&self.adapter.model, self.simd, cloud.stride());
         let noise = noise.draw(count, cloud.rows());
         let (states, normals) = (cloud.flat_mut(), noise.flat());
@@ -368,26 +408,32 @@ impl<M: Model<D, N>, S: Simd, const D: usize, const N: usize> CloudModel for Bou
         });
         Ok(())
     }
+}
 
-    fn linear_equations(
+impl<M: Model<D, N>, S: Simd, const D: usize, const N: usize> LinearGaussian
+    for Bound<'_, M, S, D, N>
+{
+    fn equations(
         &self,
         row: &Row,
         transition: &mut Equation,
         observation: &mut Equation,
     ) -> Result<(), Error> {
-        self.adapter.linear_equations(&self.scalar, row, transition, observation)
+        self.adapter.linear_equations(&self.scalar, row, transition, observation);
+        Ok(())
     }
+}
 
-    fn branches(
+impl<M: Model<D, N>, S: Simd, const D: usize, const N: usize> FiniteTransition
+    for Bound<'_, M, S, D, N>
+{
+    fn for_each_branch(
         &self,
         row: &Row,
         last: &[f64],
         visit: &mut dyn FnMut(f64, &[f64]),
     ) -> Result<(), Error> {
-        self.adapter.branches(&self.scalar, row, last, visit)
-    }
-
-    fn break_points(&self, row: &Row) -> Vec<f64> {
-        self.adapter.model.break_points(&self.scalar.params, &self.scalar.step(*row, 0, row.gap()))
+        self.adapter.branches(&self.scalar, row, last, visit);
+        Ok(())
     }
 }

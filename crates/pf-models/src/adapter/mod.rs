@@ -30,18 +30,7 @@ where
     M: Model<STATES, NOISE>,
 {
     let mut description = complete(model.describe(), STATES, regressors);
-    description.abilities = Abilities {
-        columns: M::Observation::<f64>::COLUMNS,
-        noise: M::SHOCKS,
-        transition: M::TRANSITION,
-        density: M::Observation::<f64>::DENSITY,
-        linear_gaussian: M::LINEAR_OBSERVATION && M::TRANSITION == Transition::Linear,
-        adapted: M::ADAPTED_NOISE.is_some(),
-        observation_noise: M::Observation::<f64>::DRAW_NOISE,
-        distribution: M::Observation::<f64>::DISTRIBUTION,
-        discrete: M::Observation::<f64>::DISCRETE,
-        trials: M::Observation::<f64>::TRIALS,
-    };
+    description.abilities = Adapter::<M, STATES, NOISE>::ABILITIES;
     Box::new(Adapter { model, description })
 }
 
@@ -98,6 +87,20 @@ impl<M: Model<D, N>, const D: usize, const N: usize> Family for Adapter<M, D, N>
 }
 
 impl<M: Model<D, N>, const D: usize, const N: usize> Adapter<M, D, N> {
+    /// The one source of the description's flags and of the traits that a bound model gives.
+    const ABILITIES: Abilities = Abilities {
+        columns: M::Observation::<f64>::COLUMNS,
+        noise: M::SHOCKS,
+        transition: M::TRANSITION,
+        density: M::Observation::<f64>::DENSITY,
+        linear_gaussian: M::LINEAR_OBSERVATION && matches!(M::TRANSITION, Transition::Linear),
+        adapted: M::ADAPTED_NOISE.is_some(),
+        observation_noise: M::Observation::<f64>::DRAW_NOISE,
+        distribution: M::Observation::<f64>::DISTRIBUTION,
+        discrete: M::Observation::<f64>::DISCRETE,
+        trials: M::Observation::<f64>::TRIALS,
+    };
+
     #[inline(always)]
     fn settings<R: Real>(&self, zero: R, values: &[R]) -> Settings<M::Params<R>, R> {
         let (own, coefficients) = values.split_at(values.len() - self.description.regressors.len());

@@ -2,7 +2,7 @@
 
 use super::{Adapter, FAR, Settings, far_along};
 use crate::law::Law;
-use crate::{Error, Model, Row, Transition};
+use crate::{Model, Row, Transition};
 use pf_kalman::Equation;
 
 impl<M: Model<D, N>, const D: usize, const N: usize> Adapter<M, D, N> {
@@ -12,10 +12,7 @@ impl<M: Model<D, N>, const D: usize, const N: usize> Adapter<M, D, N> {
         row: &Row,
         transition: &mut Equation,
         observation: &mut Equation,
-    ) -> Result<(), Error> {
-        if const { !M::LINEAR_OBSERVATION } || M::TRANSITION != Transition::Linear {
-            return Err(Error::NotStated("that it is linear and Gaussian"));
-        }
+    ) {
         let (model, params, step) =
             (&self.model, &settings.params, &settings.step(*row, 0, row.gap()));
         if row.is_first() {
@@ -28,7 +25,6 @@ impl<M: Model<D, N>, const D: usize, const N: usize> Adapter<M, D, N> {
         read_off::<D, 1, 1>(observation, |state, [noise]| {
             [model.observation(params, step, state).draw(step, 0, [noise, 0.0, 0.0])]
         });
-        Ok(())
     }
 
     /// Where the formula does not read the row, the compiler moves nearly all of this out of the loop.
@@ -70,16 +66,12 @@ impl<M: Model<D, N>, const D: usize, const N: usize> Adapter<M, D, N> {
         row: &Row,
         last: &[f64],
         visit: &mut dyn FnMut(f64, &[f64]),
-    ) -> Result<(), Error> {
-        if M::TRANSITION != Transition::Finite {
-            return Err(Error::NotStated("a finite transition"));
-        }
+    ) {
         let last = (!row.is_first()).then(|| std::array::from_fn(|state| last[state]));
         let step = settings.step(*row, 0, row.gap());
         self.model.branches(&settings.params, &step, last, &mut |probability, state| {
             visit(probability, &state)
         });
-        Ok(())
     }
 }
 

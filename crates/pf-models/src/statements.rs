@@ -1,0 +1,155 @@
+//! One small trait for each thing that a model can state beyond its transition and its density.
+
+use crate::{Abilities, Columns, Error, Noise, Row, Transition};
+use pf_kalman::Equation;
+
+/// The next state is a mean plus a matrix times independent shocks: x_t = m(x_{t−1}) + L(x_{t−1}) ε_t.
+pub trait GaussianTransition: Send + Sync {
+    /// Sets the law of the state at this row, given each `last` state. The first columns of `out`
+    /// are its mean. Then, for each shock in turn, come the state's loadings on it.
+    fn mean_and_loadings(&self, row: &Row, last: &Columns, out: &mut Columns) -> Result<(), Error>;
+
+    /// The degrees of freedom of the shocks, if they are [Student's t](Transition::StudentT) and not normal.
+    fn degrees_of_freedom(&self) -> Option<f64> {
+        None
+    }
+}
+
+/// The log-density of an observation has two derivatives in the state.
+pub trait DensityDerivatives: Send + Sync {
+    /// Sets three columns: the log-density, and its first and second derivatives as each particle
+    /// moves along its row of `directions`.
+    fn along(
+        &self,
+        row: &Row,
+        cloud: &Columns,
+        directions: &Columns,
+        out: &mut Columns,
+    ) -> Result<(), Error>;
+}
+
+/// The transition and the observation are both linear and Gaussian.
+pub trait LinearGaussian: Send + Sync {
+    /// Fills in this row's equations. At the first row the transition's matrix is 0, so that it
+    /// gives the law of the first state.
+    fn equations(
+        &self,
+        row: &Row,
+        transition: &mut Equation,
+        observation: &mut Equation,
+    ) -> Result<(), Error>;
+}
+
+/// The next state takes one of a few values.
+pub trait FiniteTransition: Send + Sync {
+    /// Passes each state that can follow `last` to `visit`, after its probability.
+    fn for_each_branch(
+        &self,
+        row: &Row,
+        last: &[f64],
+        visit: &mut dyn FnMut(f64, &[f64]),
+    ) -> Result<(), Error>;
+}
+
+/// The model gives p(y_t | x_{t−1}), and draws from p(x_t | x_{t−1}, y_t).
+pub trait FullAdaption: Send + Sync {
+    /// Sets the log-density of the row's observation, given each `last` state.
+    fn log_predictive_density(
+        &self,
+        row: &Row,
+        last: &Columns,
+        out: &mut [f64],
+    ) -> Result<(), Error>;
+
+    /// Moves the cloud to this row, given its observation.
+    fn advance_given_observation(
+        &self,
+        row: &Row,
+        cloud: &mut Columns,
+        noise: &mut dyn Noise,
+    ) -> Result<(), Error>;
+}
+
+/// An observation can be drawn, given the state.
+pub trait ObservationSampler: Send + Sync {
+    /// Draws an observation for each particle, with a column for each of its values.
+    fn draw(
+        &self,
+        row: &Row,
+        cloud: &Columns,
+        noise: &mut dyn Noise,
+        out: &mut Columns,
+    ) -> Result<(), Error>;
+}
+
+/// An observation of one column has a known distribution function.
+pub trait ObservationCdf: Send + Sync {
+    /// Sets two columns: the probability, given each particle, of less than the row's observation,
+    /// and of no more than it.
+    fn cdf(&self, row: &Row, cloud: &Columns, out: &mut Columns) -> Result<(), Error>;
+}
+
+/// Quantities follow from the state, such as a volatility.
+pub trait DerivedQuantities: Send + Sync {
+    /// Sets a column for each quantity that the description [derives](crate::Description::derive).
+    fn evaluate(&self, row: &Row, cloud: &Columns, out: &mut Columns) -> Result<(), Error>;
+}
+
+/// The traits that a model implements. Start from the default, which has none.
+#[derive(Clone, Copy, Default)]
+#[non_exhaustive]
+pub struct Statements<'a> {
+    /// Goes with an [additive](Transition::is_additive) transition.
+    pub gaussian: Option<&'a dyn GaussianTransition>,
+    /// Goes with a smooth density and a [Gaussian](Transition::is_gaussian) transition.
+    pub derivatives: Option<&'a dyn DensityDerivatives>,
+    /// Goes with [`Abilities::linear_gaussian`].
+    pub linear: Option<&'a dyn LinearGaussian>,
+    /// Goes with [`Transition::Finite`].
+    pub finite: Option<&'a dyn FiniteTransition>,
+    /// Goes with [`Abilities::adapted`].
+    pub adapted: Option<&'a dyn FullAdaption>,
+    /// Goes with [`Abilities::observation_noise`].
+    pub sampler: Option<&'a dyn ObservationSampler>,
+    /// Goes with [`Abilities::distribution`].
+    pub cdf: Option<&'a dyn ObservationCdf>,
+    /// Goes with [`Description::derived`](crate::Description#structfield.derived).
+    pub derived: Option<&'a dyn DerivedQuantities>,
+}
+
+macro_rules! required {
+    ($($field:ident: $ability:ident, $what:literal;)*) => {
+        impl<'a> Statements<'a> {$(
+            pub(crate) fn $field(self) -> Result<&'a dyn $ability, Error> {
+                self.$field.ok_or(Error::NotStated($what))
+            }
+        )*}
+    };
+}
+
+required! {
+    gaussian: GaussianTransition, "a Gaussian transition";
+    derivatives: DensityDerivatives, "the derivatives of its observation's density";
+    linear: LinearGaussian, "that it is linear and Gaussian";
+    finite: FiniteTransition, "a finite transition";
+    adapted: FullAdaption, "full adaption";
+    sampler: ObservationSampler, "how to draw an observation";
+    cdf: ObservationCdf, "the distribution function of an observation";
+    derived: DerivedQuantities, "quantities derived from the state";
+}
+
+impl Statements<'_> {
+    /// Fails unless there is a trait behind each flag. A method is chosen by the flags, before
+    /// the parameters have values. A smooth density is the default, so it promises no derivatives.
+    pub(crate) fn cover(self, flags: Abilities) -> Result<(), Error> {
+        let wanted = [
+            (flags.transition.is_additive(), self.gaussian().err()),
+            (flags.linear_gaussian, self.linear().err()),
+            (flags.transition == Transition::Finite, self.finite().err()),
+            (flags.adapted, self.adapted().err()),
+            (flags.observation_noise.is_some(), self.sampler().err()),
+            (flags.distribution, self.cdf().err()),
+        ];
+        wanted.into_iter().find_map(|(flag, lack)| lack.filter(|_| flag)).map_or(Ok(()), Err)
+    }
+}
