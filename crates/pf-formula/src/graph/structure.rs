@@ -1,10 +1,10 @@
 //! The formulas of a whole step, and what can be said of their form.
 
-use crate::calculus::{Break, are_linear, breaks, substituted};
-use crate::graph::{Datum, Graph, Node, Term, parts, uses};
-use crate::law::{Law, Support};
-use crate::op::Op;
-use crate::resolve::{Equations, Side, State};
+use super::calculus::{Break, are_linear, breaks, substituted};
+use super::equations::{Equations, RightSide, State};
+use super::law::{Law, Support};
+use super::op::Op;
+use super::term::{Datum, Graph, Node, Term, parts, uses};
 use pf_models::{Abilities, Density, Description, Domain, Role, Transition};
 
 pub struct Structure<'g> {
@@ -25,14 +25,8 @@ pub struct Drawn<'g> {
     pub noise: usize,
 }
 
-impl Side {
-    pub fn terms<'g>(&self, graph: &'g Graph) -> [Term<'g>; 3] {
-        self.arguments.map(|id| graph.term(id))
-    }
-}
-
 impl<'g> Drawn<'g> {
-    fn new(graph: &'g Graph, sides: impl Iterator<Item = &'g Side>) -> Self {
+    fn new(graph: &'g Graph, sides: impl Iterator<Item = &'g RightSide>) -> Self {
         let mut drawn = Self { values: Vec::new(), noise: 0 };
         for side in sides {
             let (arguments, normals) =
@@ -56,7 +50,7 @@ impl<'g> Structure<'g> {
             start.values[state] = Self::at(&start, &[start.values[state]])[0];
         }
         let next = Drawn::new(graph, states.iter().map(|state| &state.next));
-        let log_density = |(column, (_, side)): (usize, &(String, Side))| {
+        let log_density = |(column, (_, side)): (usize, &(String, RightSide))| {
             let law = side.law.expect("an observation has a law");
             law.log_density(side.terms(graph), graph.add(Node::Now(Datum::Observed(column))))
         };
@@ -142,7 +136,7 @@ impl<'g> Structure<'g> {
     /// A state is taken to be discrete if it may be, since it is then only ever copied.
     fn discrete_states(&self) -> Vec<bool> {
         let states = &self.equations.states;
-        let is_counted = |side: &Side| side.law.is_some_and(Law::is_discrete);
+        let is_counted = |side: &RightSide| side.law.is_some_and(Law::is_discrete);
         let mut discrete: Vec<bool> = states
             .iter()
             .map(|state| {
@@ -191,7 +185,7 @@ impl<'g> Structure<'g> {
                 _ if discrete[number] => Role::Discrete,
                 _ => Role::Continuous,
             };
-            let is_positive = |side: &Side| {
+            let is_positive = |side: &RightSide| {
                 side.law
                     .map(|law| matches!(law.support(), Support::Positive | Support::NotNegative))
             };
@@ -204,7 +198,7 @@ impl<'g> Structure<'g> {
             );
         }
         let all = [&self.start.values[..], &self.next.values, &self.log_densities].concat();
-        let is_volatility = |side: &Side| {
+        let is_volatility = |side: &RightSide| {
             let [centre, scale] = match (side.law, side.terms(graph)) {
                 (Some(Law::Normal | Law::Laplace | Law::Cauchy), [centre, scale, _])
                 | (Some(Law::StudentT), [_, centre, scale]) => [centre, scale],

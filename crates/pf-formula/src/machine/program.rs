@@ -2,8 +2,7 @@
 
 use std::collections::HashMap;
 
-use crate::graph::{Datum, Node, Term, parts_by, uses};
-use crate::op::Op;
+use crate::graph::{Datum, Node, Op, Term, parts_by, uses};
 use pf_num::{BLOCK, Columns};
 
 /// Where a step finds a value.

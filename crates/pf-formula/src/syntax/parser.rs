@@ -1,7 +1,8 @@
-//! From text to statements. Expressions come out in postfix order, so that nothing later recurses on them.
+//! From tokens to statements, by recursive descent.
 
+use super::lexer::{Kind, Token, tokens};
+use super::tree::{Body, Expression, File, Item, LawCall, Param, Rule, Statement};
 use crate::error::{Error, Place};
-use crate::lexer::{Kind, Token, tokens};
 use pf_models::did_you_mean;
 
 const VERSION: f64 = 1.0;
@@ -11,69 +12,6 @@ const MOST_TOKENS: usize = 20_000;
 const DEEPEST: usize = 64;
 const KEYWORDS: [&str; 7] = ["param", "input", "let", "start", "next", "observe", "version"];
 const COMPARISONS: [&str; 6] = ["<", "<=", ">", ">=", "==", "!="];
-
-#[derive(Clone, Copy, Debug)]
-pub enum Item<'a> {
-    Number(f64),
-    Name(Token<'a>),
-    /// `last(NAME)`.
-    Last(Token<'a>),
-    Negate,
-    Operator(Token<'a>),
-    /// A function, and the number of its arguments.
-    Call(Token<'a>, usize),
-}
-
-#[derive(Debug)]
-pub struct Expression<'a> {
-    pub place: Place,
-    pub items: Vec<Item<'a>>,
-}
-
-/// A law as it is written. Its name has `_` for any `-`.
-#[derive(Debug)]
-pub struct Written<'a> {
-    pub name: String,
-    pub place: Place,
-    pub arguments: Vec<Expression<'a>>,
-}
-
-#[derive(Debug)]
-pub enum Rule<'a> {
-    Exactly(Expression<'a>),
-    Drawn(Written<'a>),
-}
-
-#[derive(Debug)]
-pub struct Param<'a> {
-    pub bounds: Option<[Expression<'a>; 2]>,
-    pub start: Option<Expression<'a>>,
-    pub prior: Option<Written<'a>>,
-}
-
-#[derive(Debug)]
-pub enum Body<'a> {
-    Param(Param<'a>),
-    Input,
-    Let(Expression<'a>),
-    Start(Rule<'a>),
-    Next(Rule<'a>),
-    Observe(Written<'a>),
-}
-
-#[derive(Debug)]
-pub struct Statement<'a> {
-    pub name: Token<'a>,
-    pub body: Body<'a>,
-    pub text: &'a str,
-}
-
-#[derive(Debug)]
-pub struct File<'a> {
-    /// The comment on the first line that is not blank.
-    pub summary: Option<&'a str>,
-    pub statements: Vec<Statement<'a>>,
-}
 
 pub fn parse(text: &str) -> Result<File<'_>, Error> {
     if text.len() > MOST_BYTES {
@@ -198,14 +136,14 @@ impl<'a> Parser<'a> {
         self.law().map(Rule::Drawn)
     }
 
-    fn law(&mut self) -> Result<Written<'a>, Error> {
+    fn law(&mut self) -> Result<LawCall<'a>, Error> {
         const WANTED: &str = "a law, such as normal(0, 1)";
         let first = self.name(WANTED)?;
         let mut name = first.text.to_string();
         while self.take("-") {
             name = format!("{name}_{}", self.name(WANTED)?.text);
         }
-        Ok(Written { name, place: first.place, arguments: self.arguments()? })
+        Ok(LawCall { name, place: first.place, arguments: self.arguments()? })
     }
 
     fn arguments(&mut self) -> Result<Vec<Expression<'a>>, Error> {

@@ -2,9 +2,8 @@
 
 use std::cell::RefCell;
 
-use crate::graph::Datum;
-use crate::op::Argument;
-use crate::program::{Operand, Source, Steps, Work};
+use super::program::{Operand, Source, Steps, Work};
+use crate::graph::{Argument, Datum};
 use pf_models::Row;
 use pf_num::{Columns, Simd, dispatch};
 

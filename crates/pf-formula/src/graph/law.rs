@@ -1,7 +1,7 @@
 //! The laws: their densities, distribution functions and draws, as formulas.
 
-use crate::graph::Term;
-use crate::op::Op;
+use super::op::Op;
+use super::term::Term;
 use pf_num::special::LN_SQRT_2PI;
 use std::f64::consts::{LN_2, PI};
 
@@ -205,7 +205,7 @@ fn log_complement(chance: Term) -> Term {
 /// ln Γ(size + y) − ln Γ(size) − y ln size. For a large size the difference would lose its digits.
 fn log_rise<'g>(size: Term<'g>, y: Term<'g>) -> Term<'g> {
     let direct = (size + y).map(Op::LogGamma) - size.map(Op::LogGamma) - y * size.ln();
-    if size.depends_on(crate::graph::uses::STATE) {
+    if size.depends_on(super::term::uses::STATE) {
         return direct;
     }
     let stirling =

@@ -2,8 +2,8 @@
 
 use std::collections::HashMap;
 
-use crate::graph::{Node, Term, parts, uses};
-use crate::op::Op;
+use super::op::Op;
+use super::term::{Node, Term, parts, uses};
 use pf_num::special::LN_SQRT_2PI;
 
 /// A result for each term, from the results for its arguments.

@@ -1,0 +1,9 @@
+//! Formulas as lists of steps, which run on SIMD lanes.
+
+mod evaluator;
+mod program;
+mod run;
+
+pub use evaluator::{Evaluator, Particles};
+pub use program::Program;
+pub use run::Mode;

@@ -1,0 +1,74 @@
+//! Why a task gave no number, in the words of the file.
+
+use super::compiled::Compiled;
+use super::tasks::Task;
+use crate::graph::{Check, Op};
+use crate::machine::{Evaluator, Mode, Particles};
+use pf_models::{Columns, Error, Row};
+
+/// Finds the first particle with an argument that is not allowed. Columns that are not there count as 0.
+#[cold]
+pub fn diagnose(
+    model: &Compiled,
+    evaluator: &Evaluator,
+    task: Task,
+    row: &Row,
+    particles: Particles,
+) -> Error {
+    let (description, checks) = (&model.description, &model.library.checks[task.diagnostic]);
+    let all = evaluator.values();
+    let width = 2 * (description.states.len() + description.abilities.columns);
+    // Failures are found chunk by chunk, and an update has moved the chunks before.
+    for particle in (0..particles.rows).rev() {
+        let own = |flat: &[f64], count: usize, stride: usize, particle: usize| {
+            let mut columns = Columns::new(count, 1);
+            (0..count).for_each(|column| {
+                columns[column][0] = flat.get(column * stride + particle).copied().unwrap_or(0.0)
+            });
+            columns
+        };
+        let values = own(
+            all.flat(),
+            all.count(),
+            all.stride(),
+            if evaluator.is_shared() { 0 } else { particle },
+        );
+        let [states, noise] = [particles.states, particles.noise]
+            .map(|flat| own(flat, width, particles.stride(), particle));
+        let mut found = vec![0.0; checks.len()];
+        Evaluator::new(&model.library.programs, &values).run(
+            task.diagnostic,
+            row,
+            Particles::of(&states, noise.flat()),
+            Mode::First,
+            &mut found,
+        );
+        let fails = |(check, value): &(&Check, f64)| {
+            check.guard.unwrap_or(Op::Copy).on_numbers([*value; 3]).is_nan()
+        };
+        let Some((check, value)) = checks.iter().zip(found).find(fails) else { continue };
+        let wanted = match check.guard {
+            _ if value.is_nan() => {
+                "is not a number; look for an overflow, or a log or root of something negative"
+                    .into()
+            }
+            Some(Op::Positive) => format!("is {value}; it must be above 0"),
+            Some(Op::Probability) => format!("is {value}; it must be from 0 to 1"),
+            Some(Op::Whole) => format!("is {value}; it must be a whole number, 0 or more"),
+            _ => format!("is {value}; it must not be negative"),
+        };
+        let named = description
+            .parameters
+            .iter()
+            .enumerate()
+            .map(|(column, parameter)| format!("{}={}", parameter.name, values[column][0]));
+        let named: Vec<String> = named.collect();
+        let at =
+            if named.is_empty() { String::new() } else { format!("with {}, ", named.join(", ")) };
+        return Error::Undefined {
+            index: row.index(),
+            problem: format!("{at}{} {wanted}", check.subject),
+        };
+    }
+    Error::NotFinite { index: row.index() }
+}

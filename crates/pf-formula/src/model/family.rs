@@ -1,0 +1,47 @@
+//! A compiled file as a [`Family`].
+
+use super::bound::Bound;
+use super::compiled::Compiled;
+use super::guesses::guesses;
+use crate::graph::{Law, Support};
+use pf_models::{CloudModel, Columns, Description, Error, Family, Row, Series};
+
+impl Family for Compiled {
+    fn description(&self) -> &Description {
+        &self.description
+    }
+
+    fn guesses(&self, series: &Series) -> Vec<Vec<f64>> {
+        guesses(&self.parameters, self.description.reads_time, series)
+    }
+
+    fn bind(&self, values: &Columns) -> Result<Box<dyn CloudModel + '_>, Error> {
+        Ok(Box::new(Bound::new(self, values)))
+    }
+
+    fn check_row(&self, row: &Row) -> Result<(), String> {
+        for (number, (column, &y)) in self.tasks.columns.iter().zip(row.values()).enumerate() {
+            let (name, is_last) =
+                (&self.description.observed[number], row.index() + 1 == row.series().len());
+            let wanted = match column.law.support() {
+                _ if y.is_nan()
+                    && column.law == Law::LogDensity
+                    && self.tasks.fed_back.contains(&number)
+                    && !is_last =>
+                {
+                    return Err(format!(
+                        "`{name}` is missing, and the next step needs it; fill it in, or give it a named law so that it can be drawn"
+                    ));
+                }
+                _ if y.is_nan() => continue,
+                Support::Positive if y <= 0.0 => "above 0",
+                Support::NotNegative if y < 0.0 => "0 or more",
+                Support::Count if y < 0.0 || y.fract() > 0.0 => "a whole number, 0 or more",
+                Support::Binary if y != 0.0 && y != 1.0 => "0 or 1",
+                _ => continue,
+            };
+            return Err(format!("`{name}` is {y}; under its law it must be {wanted}"));
+        }
+        Ok(())
+    }
+}
