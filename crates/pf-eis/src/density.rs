@@ -23,9 +23,9 @@ pub enum Termination {
 }
 
 impl pf_num::Persist for Termination {
-    fn persist(&mut self, tape: &mut pf_num::Tape) {
+    fn persist(&mut self, archive: &mut pf_num::Archive) {
         let mut number = *self as usize;
-        number.persist(tape);
+        number.persist(archive);
         let all = [Self::Converged, Self::Frozen, Self::Stalled, Self::OutOfIterations];
         *self = all
             .into_iter()

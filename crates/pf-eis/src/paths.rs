@@ -10,7 +10,7 @@ use crate::{Error, ImportanceDensity, ImportanceSampler};
 use pf_filters::smoothing::{Generation, Lineage, Listener, smooth_lineage};
 use pf_filters::{Atoms, Record, Run};
 use pf_models::{CloudModel, Columns, Key, Row, Series};
-use pf_num::{BLOCK, Persist, Tape, Weights};
+use pf_num::{Archive, BLOCK, Persist, Weights};
 use pf_resample::Resampler;
 
 impl ImportanceSampler {
@@ -124,9 +124,9 @@ impl Lineage for Paths<'_> {
         Ok((record, Some(Generation { index: row.index(), atoms, parents })))
     }
 
-    fn checkpoint(&mut self, tape: &mut Tape) {
-        self.cloud.persist(tape);
-        self.weights.persist(tape);
-        self.prepared = self.prepared.filter(|_| !tape.is_playing());
+    fn checkpoint(&mut self, archive: &mut Archive) {
+        self.cloud.persist(archive);
+        self.weights.persist(archive);
+        self.prepared = self.prepared.filter(|_| !archive.is_reading());
     }
 }

@@ -1,9 +1,18 @@
-//! The forward pass.
+//! The Kalman filter, taking the elements of an observation one at a time.
+//!
+//! ```text
+//! predict   a ← c + Ta        P ← TPT′ + Q
+//! update    v = y − d − z′a   F = z′Pz + h   a ← a + Pz v/F   P ← P − Pzz′P/F
+//!           log p(y | past) = −½ (ln 2π + ln F + v²/F)
+//! ```
+//!
+//! P is kept as UDU′. The diffuse start is exact, by Durbin and Koopman's method.
 
-use crate::decorrelate::{decorrelated, is_diagonal};
+use crate::decorrelate::decorrelated;
 use crate::direction::{Direction, Rounded, take_seen};
 use crate::factor::{CANCELLED, sum};
-use crate::smoother::Measurement;
+use crate::measurement::Measurement;
+use crate::variance::is_diagonal;
 use crate::{Equation, Error, State, System};
 
 const LN_2PI: f64 = 1.8378770664093453;

@@ -2,10 +2,10 @@
 
 use std::sync::OnceLock;
 
-use crate::decorrelate::{check_variance, independent_parts, is_diagonal};
 use crate::direction::{Direction, Rounded};
 use crate::error::check_finite;
 use crate::factor::{Factor, sum};
+use crate::variance::{check_variance, independent_parts, is_diagonal};
 use crate::{Equation, Error};
 use nalgebra::{DMatrix, DVector};
 

@@ -1,6 +1,6 @@
 //! What a model says about itself.
 
-use crate::{Constraint, Domain, Error, Prior, Series, Transition};
+use crate::{Abilities, Constraint, Domain, Error, Prior, Series};
 
 /// A model's name, parameters, states and abilities.
 #[derive(Clone, Debug)]
@@ -32,7 +32,7 @@ pub struct Description {
     /// The likelihood is given the first observation, which starts the state and adds nothing.
     pub given_first: bool,
     /// The next step depends on the observation. After a missing one the transition is only
-    /// [`Transition::General`], and there is no full adaption.
+    /// [`Transition::General`](crate::Transition::General), and there is no full adaption.
     pub needs_observations: bool,
     /// An observation of exactly 0 can make the likelihood grow without bound.
     pub zero_is_singular: bool,
@@ -107,75 +107,6 @@ pub enum Role {
     Discrete,
     /// The observation may use it, but the next transition does not.
     Transient,
-}
-
-/// What the density of an observation is like, as a function of the state.
-#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
-#[non_exhaustive]
-pub enum Density {
-    /// It has two derivatives.
-    #[default]
-    Smooth,
-    /// It is continuous, with kinks.
-    Kinked,
-    /// It has jumps.
-    Jumping,
-    /// It is 1 on an interval of the state, and 0 elsewhere.
-    Interval,
-    /// There is none: the observation fixes part of the state exactly, or can only be simulated.
-    Absent,
-}
-
-/// The flags by which a method is chosen. A model with values backs them with its
-/// [`Statements`](crate::Statements).
-#[derive(Clone, Copy, Debug)]
-#[non_exhaustive]
-pub struct Abilities {
-    /// The number of values in an observation.
-    pub columns: usize,
-    /// The number of normals in one transition.
-    pub noise: usize,
-    /// The form of the transition.
-    pub transition: Transition,
-    /// The form of the observation's density.
-    pub density: Density,
-    /// The transition is linear, and the observation normal with a mean linear in the state.
-    pub linear_gaussian: bool,
-    /// It gives the density of an observation given the last state, and can draw the state given both.
-    pub adapted: bool,
-    /// The number of normals in the draw of an observation, if it can draw one.
-    pub observation_noise: Option<usize>,
-    /// It gives the distribution function of an observation, which has one column.
-    pub distribution: bool,
-    /// Observations take separate values, as counts do.
-    pub discrete: bool,
-    /// Each observation comes with a number of trials.
-    pub trials: bool,
-}
-
-impl Default for Abilities {
-    fn default() -> Self {
-        Self {
-            columns: 1,
-            noise: 1,
-            transition: Transition::General,
-            density: Density::Smooth,
-            linear_gaussian: false,
-            adapted: false,
-            observation_noise: None,
-            distribution: false,
-            discrete: false,
-            trials: false,
-        }
-    }
-}
-
-impl Abilities {
-    /// Whether the methods that use [derivatives](crate::DensityDerivatives) apply.
-    #[doc(hidden)]
-    pub const fn has_derivatives(&self) -> bool {
-        self.transition.is_gaussian() && matches!(self.density, Density::Smooth)
-    }
 }
 
 impl Description {

@@ -29,10 +29,8 @@
 //! assert_eq!(names, ["k", "theta", "sigma", "start", "mean", "beta", "rho"]);
 //! ```
 
-use crate::builtin::ar1::{LEVEL_PRIOR, followed_by};
-use crate::builtin::linear::{SIGNAL_SHARES, seen_with_noise};
-use crate::builtin::sample::Sample;
-use crate::builtin::sv_variants::CORRELATION_PRIOR;
+use crate::defaults::{CORRELATION_PRIOR, LEVEL_PRIOR, seen_with_noise};
+use crate::guess::{SIGNAL_SHARES, Sample, followed_by};
 use crate::law::Normal;
 use crate::{Description, Domain, Model, Real, Role, Row, Scale, Series, Step};
 

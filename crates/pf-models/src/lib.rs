@@ -1,18 +1,23 @@
 #![doc = include_str!("../README.md")]
 
+mod abilities;
 mod adapter;
 pub mod builtin;
 mod cloud;
+mod defaults;
 mod description;
 pub mod diffusion;
 mod domain;
 mod error;
 mod gaussian;
+mod guess;
+mod joint_prior;
 pub mod law;
 mod model;
 mod prior;
 #[doc(hidden)]
 pub mod quantile;
+mod scale;
 mod series;
 mod simulate;
 mod space;
@@ -21,17 +26,20 @@ mod statements;
 mod suggest;
 mod verify;
 
+pub use abilities::{Abilities, Density, Transition};
 pub use adapter::{family, with_regressors};
 pub use cloud::{CloudModel, Family};
-pub use description::{Abilities, Density, Description, Nesting, Parameter, Role, Variable};
+pub use description::{Description, Nesting, Parameter, Role, Variable};
 pub use domain::{Constraint, Domain};
 pub use error::Error;
-pub use gaussian::{Gaussian, Scale};
-pub use model::{Adapted, Model, Step, Transition};
+pub use gaussian::Gaussian;
+pub use joint_prior::JointPrior;
+pub use model::{Adapted, Model, Step};
 pub use pf_kalman::Equation;
 pub use pf_num::{Columns, Mask, Real, special};
 pub use pf_rng::{Key, Noise};
-pub use prior::{JointPrior, Prior};
+pub use prior::Prior;
+pub use scale::Scale;
 pub use series::{Row, Series};
 pub use simulate::{Path, simulate};
 pub use space::Space;

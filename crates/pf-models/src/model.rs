@@ -3,38 +3,7 @@
 use std::ops::Deref;
 
 use crate::law::{Law, Tails};
-use crate::{Description, Real, Row, Series};
-
-/// The form of a transition, and of the first state's law with it.
-#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
-#[non_exhaustive]
-pub enum Transition {
-    /// Any function of the state and the noise.
-    #[default]
-    General,
-    /// The next state takes one of a few values, which [`Model::branches`] lists.
-    Finite,
-    /// A mean plus a matrix times the noise; both may depend on the state. They are read off the
-    /// formulas, and are not written again.
-    Gaussian,
-    /// Gaussian, with a mean that is linear in the state and a matrix that does not depend on it.
-    Linear,
-    /// As [`Gaussian`](Self::Gaussian), but after the first state the shocks are independent
-    /// Student's t with variance 1, as [`Model::shock_tails`] gives them.
-    StudentT,
-}
-
-impl Transition {
-    /// Whether it is [`Gaussian`](Self::Gaussian) or [`Linear`](Self::Linear).
-    pub const fn is_gaussian(self) -> bool {
-        matches!(self, Self::Gaussian | Self::Linear)
-    }
-
-    /// Whether the next state is a mean plus a matrix times shocks, normal or not.
-    pub const fn is_additive(self) -> bool {
-        self.is_gaussian() || matches!(self, Self::StudentT)
-    }
-}
+use crate::{Description, Real, Row, Series, Transition};
 
 /// What a model's formulas know at one step: the [`Row`], and the effect of the regressors.
 #[derive(Clone, Copy, Debug)]

@@ -1,8 +1,10 @@
 #![doc = include_str!("../README.md")]
 
+mod archive;
 mod columns;
 mod elementary;
 mod formula;
+mod instruction_set;
 mod jet;
 mod lanes;
 mod real;
@@ -10,19 +12,22 @@ mod simd;
 pub mod special;
 mod summary;
 mod tail;
-mod tape;
 mod weights;
 
+pub use archive::{Archive, Persist};
 pub use columns::{BLOCK, Columns};
 pub use elementary::sin_cos_turns;
 pub use formula::Formula;
+pub use instruction_set::{InstructionSet, UnknownInstructionSet};
 pub use jet::Jet;
 pub use real::{Mask, Real};
-pub use simd::{InstructionSet, Simd, UnknownInstructionSet};
+pub use simd::Simd;
 pub use summary::{LogMean, Moments, weighted_quantiles};
 pub use tail::pareto_shape;
-pub use tape::{Persist, Tape};
 pub use weights::{InvalidWeight, Weights, WeightsPart, dot};
 
+/// The older name of [`Archive`].
+pub use archive::Archive as Tape;
+
 #[doc(hidden)]
-pub use simd::Backend;
+pub use instruction_set::Backend;

@@ -1,7 +1,7 @@
 //! Importance weights, kept in logs.
 
 use crate::elementary::{Binary64, exp_flushing};
-use crate::{BLOCK, Columns, Persist, Simd, Tape, dispatch};
+use crate::{Archive, BLOCK, Columns, Persist, Simd, dispatch};
 
 /// A log-weight is NaN or +∞.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, thiserror::Error)]
@@ -25,12 +25,12 @@ pub struct Weights {
 }
 
 impl Persist for Weights {
-    fn persist(&mut self, tape: &mut Tape) {
-        self.logs.persist(tape);
-        self.values.persist(tape);
-        tape.require(self.logs.rows() == self.values.rows());
-        self.sum.persist(tape);
-        self.sum_of_squares.persist(tape);
+    fn persist(&mut self, archive: &mut Archive) {
+        self.logs.persist(archive);
+        self.values.persist(archive);
+        archive.require(self.logs.rows() == self.values.rows());
+        self.sum.persist(archive);
+        self.sum_of_squares.persist(archive);
     }
 }
 

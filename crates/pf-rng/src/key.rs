@@ -1,9 +1,7 @@
 //! Names for streams.
 
 use crate::Stream;
-
-/// 2⁶⁴ divided by the golden ratio.
-pub(crate) const GOLDEN: u64 = 0x9e37_79b9_7f4a_7c15;
+use crate::split_mix::split_mix;
 
 /// The name of a stream. Different paths from a seed give independent streams.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
@@ -37,12 +35,4 @@ impl Key {
     pub fn stream(self) -> Stream {
         Stream::from_lane_seeds(std::array::from_fn(|lane| split_mix(self.0, lane as u64 + 4)))
     }
-}
-
-/// Output number `position`, counted from 1, of the SplitMix64 generator with this seed.
-pub(crate) fn split_mix(seed: u64, position: u64) -> u64 {
-    let mut word = seed.wrapping_add(GOLDEN.wrapping_mul(position));
-    word = (word ^ (word >> 30)).wrapping_mul(0xbf58_476d_1ce4_e5b9);
-    word = (word ^ (word >> 27)).wrapping_mul(0x94d0_49bb_1331_11eb);
-    word ^ (word >> 31)
 }

@@ -3,6 +3,7 @@
 mod halton;
 mod key;
 mod noise;
+mod split_mix;
 mod stream;
 
 pub use halton::Halton;

@@ -1,6 +1,6 @@
 //! Standard normals for whole clouds.
 
-use crate::key::GOLDEN;
+use crate::split_mix::GOLDEN;
 use crate::stream::uniform_from;
 use crate::{Key, Stream};
 use pf_num::special::normal_quantiles;

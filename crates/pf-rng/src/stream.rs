@@ -2,8 +2,8 @@
 
 use std::convert::Infallible;
 
-use crate::key::split_mix;
-use pf_num::{BLOCK, Persist, Simd, Tape, dispatch, sin_cos_turns};
+use crate::split_mix::split_mix;
+use pf_num::{Archive, BLOCK, Persist, Simd, dispatch, sin_cos_turns};
 
 /// A source of random numbers, made by [`Key::stream`](crate::Key::stream).
 ///
@@ -21,10 +21,10 @@ pub struct Stream {
 struct Generators([[u64; BLOCK]; 4]);
 
 impl Persist for Stream {
-    fn persist(&mut self, tape: &mut Tape) {
-        self.lanes.0.persist(tape);
-        self.spare.persist(tape);
-        self.spare_used.persist(tape);
+    fn persist(&mut self, archive: &mut Archive) {
+        self.lanes.0.persist(archive);
+        self.spare.persist(archive);
+        self.spare_used.persist(archive);
         self.spare_used = self.spare_used.min(BLOCK);
     }
 }

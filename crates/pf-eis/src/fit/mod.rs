@@ -92,7 +92,7 @@ impl Fitter {
             let sites = Kernel::pack(&quadrature.sites(&rough.kernels));
             return Ok(ImportanceDensity { sites, ..rough.into_density(Vec::new()) });
         }
-        let mut simulation = Simulation::new(target, self, key)?;
+        let mut simulation = Simulation::new(target, self.trajectories, self.partial, key)?;
         let mut ascent = ascend(&mut simulation, rough.kernels, Start::Rough)?;
         ascent.iterations += rough.iterations;
         let sites = Kernel::pack(&Quadrature::new(target, &ascent.kernels)?.sites(&ascent.kernels));
@@ -119,7 +119,7 @@ impl Fitter {
             let ascent = iterate(&mut quadrature, kernels, iterations, start.hold)?;
             return Ok(ascent.into_density(start.scale_kernels.clone()));
         }
-        let mut simulation = Simulation::new(target, self, key)?;
+        let mut simulation = Simulation::new(target, self.trajectories, self.partial, key)?;
         let ascent = iterate(&mut simulation, kernels, iterations, start.hold)?;
         Ok(simulation.finish(ascent))
     }

@@ -1,6 +1,5 @@
 //! The fit by regressions on trajectories, drawn with common random numbers.
 
-use super::Fitter;
 use super::ascent::{Ascent, Design};
 use super::regression::Regression;
 use crate::draws::Draws;
@@ -28,11 +27,17 @@ pub struct Simulation<'a, const D: usize> {
 }
 
 impl<'a, const D: usize> Simulation<'a, D> {
-    pub fn new(target: Target<'a>, fitter: &Fitter, key: Key) -> Result<Self, Error> {
+    /// See [`Fitter`](crate::Fitter) for `trajectories` and `partial`.
+    pub fn new(
+        target: Target<'a>,
+        trajectories: Option<usize>,
+        partial: bool,
+        key: Key,
+    ) -> Result<Self, Error> {
         let shocks = target.model.description().abilities.noise;
         let scales = if target.gaussian.degrees_of_freedom().is_some() { shocks } else { 0 };
         let size = Regression::size(D, scales);
-        let count = fitter.trajectories.unwrap_or(if scales > 0 { 12 } else { 10 } * size);
+        let count = trajectories.unwrap_or(if scales > 0 { 12 } else { 10 } * size);
         if !(2 * size..=MOST_TRAJECTORIES).contains(&count) {
             return Err(Error::Setting(format!(
                 "the number of trajectories is {count}; for this model it must be from {} to {MOST_TRAJECTORIES}",
@@ -48,7 +53,7 @@ impl<'a, const D: usize> Simulation<'a, D> {
             regression: Regression::default(),
             cloud: Columns::new(D, count),
             values: Columns::new(1, count),
-            scale_kernels: vec![[0.0; 2]; if fitter.partial { 0 } else { scales * target.steps() }],
+            scale_kernels: vec![[0.0; 2]; if partial { 0 } else { scales * target.steps() }],
         })
     }
 

@@ -2,7 +2,7 @@
 
 use std::sync::OnceLock;
 
-use super::{Adapter, FAR, Settings, far_along};
+use super::shared::{Adapter, FAR, Settings, far_along};
 use crate::law::Law;
 use crate::{
     CloudModel, Columns, DensityDerivatives, DerivedQuantities, Description, Error,

@@ -1,6 +1,6 @@
 //! What the exact methods read off a model's formulas, with plain numbers.
 
-use super::{Adapter, FAR, Settings, far_along};
+use super::shared::{Adapter, FAR, Settings, far_along};
 use crate::law::Law;
 use crate::{Model, Row, Transition};
 use pf_kalman::Equation;

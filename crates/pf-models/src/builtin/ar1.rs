@@ -1,11 +1,7 @@
 //! The autoregressive state that most of the models share, and their usual priors.
 
+use crate::defaults::{LEVEL_PRIOR, SCALE_PRIOR};
 use crate::{Description, Domain, Gaussian, Prior, Real};
-
-/// For a level in the data's units, or a log-variance.
-pub const LEVEL_PRIOR: Prior = Prior::normal(0.0, 10.0);
-/// For a standard deviation in the data's units.
-pub const SCALE_PRIOR: Prior = Prior::half_normal(5.0);
 
 pub const AR1_EQUATION: &str = "x' = mu + phi (x - mu) + sigma eta, from its stationary law";
 
@@ -68,11 +64,6 @@ pub fn guess_ar1(mean: f64, sd: f64) -> impl Iterator<Item = Vec<f64>> {
     [0.98, 0.9, 0.5, -0.5]
         .into_iter()
         .map(move |phi: f64| vec![mean, phi, sd * (1.0 - phi * phi).sqrt()])
-}
-
-/// Each guess, followed by the values of the remaining parameters.
-pub fn followed_by(guesses: impl IntoIterator<Item = Vec<f64>>, rest: &[f64]) -> Vec<Vec<f64>> {
-    guesses.into_iter().map(|guess| [&guess, rest].concat()).collect()
 }
 
 /// Defines the start and the transition of a model whose state is the [`Ar1`] at `params.$path`.

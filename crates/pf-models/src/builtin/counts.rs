@@ -1,7 +1,7 @@
 //! Counts whose rate follows an autoregression.
 
 use super::ar1::{Ar1, ar1_state, describe_ar1, guess_ar1};
-use super::sample::Sample;
+use crate::guess::Sample;
 use crate::law::{Binomial, Poisson};
 use crate::{Description, Model, Real, Series, Step};
 

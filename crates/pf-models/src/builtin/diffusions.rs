@@ -1,9 +1,8 @@
 //! Diffusions that revert to a level theta at the rate k, with shocks whose variance xi scales.
 
-use super::ar1::{LEVEL_PRIOR, SCALE_PRIOR};
-use super::linear::{SIGNAL_SHARES, seen_with_noise};
-use super::sample::Sample;
+use crate::defaults::{LEVEL_PRIOR, SCALE_PRIOR, seen_with_noise};
 use crate::diffusion::{Diffusion, check_gap, guess_rates, substeps};
+use crate::guess::{SIGNAL_SHARES, Sample};
 use crate::law::Normal;
 use crate::{
     Adapted, Description, Domain, Gaussian, Model, Prior, Real, Row, Scale, Series, Step,

@@ -1,7 +1,7 @@
 //! The smaller of two autoregressions (Pitt and Shephard 1997, §3.2.5).
 
 use super::ar1::{Ar1, with_ar1};
-use super::sample::Sample;
+use crate::guess::Sample;
 use crate::law::Exactly;
 use crate::special::{ln_add_exp, ln_normal_cdf};
 use crate::{Adapted, Description, Model, Real, Series, Step, Transition};

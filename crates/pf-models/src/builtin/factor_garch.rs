@@ -1,8 +1,8 @@
 //! Two series with a common GARCH factor (Pitt and Shephard 1997, §3.2.1).
 
-use super::ar1::LEVEL_PRIOR;
 use super::garch::{Recursion, guess_recursion, with_recursion};
 use super::hidden_arch::centred;
+use crate::defaults::LEVEL_PRIOR;
 use crate::law::Normal;
 use crate::{Adapted, Description, Domain, Model, Real, Role, Series, Step};
 

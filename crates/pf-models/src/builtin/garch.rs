@@ -1,6 +1,6 @@
 //! GARCH(1, 1), observed directly.
 
-use super::sample::Sample;
+use crate::guess::Sample;
 use crate::law::Normal;
 use crate::{Constraint, Description, Domain, Model, Prior, Real, Role, Series, Step, Transition};
 

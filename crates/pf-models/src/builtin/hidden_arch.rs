@@ -1,9 +1,8 @@
 //! ARCH and GARCH series that are seen only with noise (Pitt 2002, §§5.1 and 5.3).
 
-use super::ar1::followed_by;
 use super::garch::{Recursion, SHARE, with_recursion};
-use super::linear::seen_with_noise;
-use super::sample::Sample;
+use crate::defaults::seen_with_noise;
+use crate::guess::{Sample, followed_by};
 use crate::law::Normal;
 use crate::{
     Adapted, Description, Domain, Gaussian, Model, Nesting, Prior, Real, Role, Scale, Series, Step,

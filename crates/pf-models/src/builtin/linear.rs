@@ -1,21 +1,10 @@
 //! Linear Gaussian models of one number.
 
-use super::ar1::{Ar1, LEVEL_PRIOR, SCALE_PRIOR, ar1_state, describe_ar1, followed_by, guess_ar1};
-use super::sample::Sample;
+use super::ar1::{Ar1, ar1_state, describe_ar1, guess_ar1};
+use crate::defaults::{LEVEL_PRIOR, SCALE_PRIOR, seen_with_noise};
+use crate::guess::{SIGNAL_SHARES, Sample, followed_by};
 use crate::law::Normal;
 use crate::{Adapted, Description, Domain, Gaussian, Model, Real, Scale, Series, Step, Transition};
-
-/// Adds the observation that these models share.
-pub fn seen_with_noise(description: Description) -> Description {
-    description.equation("y = x + sigma_obs eps").parameter(
-        "sigma_obs",
-        Domain::POSITIVE,
-        SCALE_PRIOR,
-    )
-}
-
-/// The shares of the variance that guesses give to the state.
-pub const SIGNAL_SHARES: [f64; 3] = [0.15, 0.5, 0.9];
 
 pub struct Ar1Noise;
 

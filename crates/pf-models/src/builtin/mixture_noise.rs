@@ -1,9 +1,8 @@
 //! An autoregression seen with noise and outliers (Pitt and Shephard 1997, §3.2.6).
 
-use super::ar1::{Ar1, ar1_state, describe_ar1, followed_by, guess_ar1};
-use super::linear::SIGNAL_SHARES;
-use super::sample::Sample;
-use super::sv_variants::RARE_EVENT_PRIOR;
+use super::ar1::{Ar1, ar1_state, describe_ar1, guess_ar1};
+use crate::defaults::{RARE_EVENT_PRIOR, SCALE_PRIOR};
+use crate::guess::{SIGNAL_SHARES, Sample, followed_by};
 use crate::law::{Chance, Mixture, Normal};
 use crate::special::{ln_add_exp, ln_normal_cdf};
 use crate::{Adapted, Description, Domain, Model, Nesting, Prior, Real, Scale, Series, Step};
@@ -20,7 +19,7 @@ impl Model for MixtureNoise {
     fn describe(&self) -> Description {
         describe_ar1("mixture-noise", "An autoregression seen with noise and outliers")
             .equation("y = x + s eps, where s is sigma_outlier with probability p_outlier, and otherwise sigma_obs")
-            .parameter("sigma_obs", Domain::POSITIVE, super::ar1::SCALE_PRIOR)
+            .parameter("sigma_obs", Domain::POSITIVE, SCALE_PRIOR)
             .parameter("sigma_outlier", Domain::POSITIVE, Prior::half_normal(20.0))
             .nesting("ar1-noise", Nesting::Unidentified).parameter("p_outlier", Domain::UNIT, RARE_EVENT_PRIOR)
             .has_labels()

@@ -9,7 +9,7 @@
 //! # Ok::<(), pf_models::Error>(())
 //! ```
 
-pub(crate) mod ar1;
+mod ar1;
 mod bearings;
 mod counts;
 mod diffusions;
@@ -17,13 +17,12 @@ mod disequilibrium;
 mod factor_garch;
 mod garch;
 mod hidden_arch;
-pub(crate) mod linear;
+mod linear;
 mod mixture_noise;
-pub(crate) mod sample;
 mod sv;
 mod sv_bivariate;
 mod sv_two_factor;
-pub(crate) mod sv_variants;
+mod sv_variants;
 mod switching;
 mod threshold;
 

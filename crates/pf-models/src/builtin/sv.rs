@@ -1,7 +1,8 @@
 //! Stochastic volatility, with normal and with heavy-tailed returns.
 
-use super::ar1::{AR1_EQUATION, Ar1, LEVEL_PRIOR, ar1_state, followed_by, guess_ar1};
-use super::sample::Sample;
+use super::ar1::{AR1_EQUATION, Ar1, ar1_state, guess_ar1};
+use crate::defaults::LEVEL_PRIOR;
+use crate::guess::{Sample, followed_by};
 use crate::law::{Normal, StudentT, Tails};
 use crate::{Description, Domain, Model, Nesting, Prior, Real, Series, Step};
 

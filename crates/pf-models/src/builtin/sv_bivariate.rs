@@ -1,8 +1,9 @@
 //! Two returns whose variances and correlation all move (Scharth and Kohn, §4.1).
 
-use super::ar1::{Ar1, LEVEL_PRIOR};
-use super::sample::Sample;
+use super::ar1::Ar1;
 use super::sv::{PERSISTENCE_PRIOR, VOLATILITY_SHOCK_PRIOR};
+use crate::defaults::LEVEL_PRIOR;
+use crate::guess::Sample;
 use crate::law::{Correlated, Normal};
 use crate::special::logistic;
 use crate::{Description, Domain, Model, Prior, Real, Series, Step, Transition};

@@ -1,11 +1,12 @@
 //! Two volatility factors with leverage and heavy tails (Scharth and Kohn, §4.1).
 
-use super::ar1::{Ar1, LEVEL_PRIOR};
-use super::sample::Sample;
+use super::ar1::Ar1;
 use super::sv::{
     DEGREES_OF_FREEDOM, DEGREES_OF_FREEDOM_PRIOR, PERSISTENCE_PRIOR, VOLATILITY_SHOCK_PRIOR,
 };
-use super::sv_variants::{CORRELATION_PRIOR, bounded};
+use super::sv_variants::bounded;
+use crate::defaults::{CORRELATION_PRIOR, LEVEL_PRIOR};
+use crate::guess::Sample;
 use crate::law::{Normal, StudentT, Tails};
 use crate::{
     Constraint, Description, Domain, Model, Nesting, Prior, Real, Series, Step, Transition,

@@ -1,13 +1,11 @@
 //! Stochastic volatility with a risk premium, with leverage, and with jumps.
 
-use super::ar1::{Ar1, LEVEL_PRIOR, SCALE_PRIOR, ar1_state, followed_by};
-use super::sample::Sample;
+use super::ar1::{Ar1, ar1_state};
 use super::sv::{describe_sv, guess_sv};
+use crate::defaults::{CORRELATION_PRIOR, LEVEL_PRIOR, RARE_EVENT_PRIOR, SCALE_PRIOR};
+use crate::guess::{Sample, followed_by};
 use crate::law::{Chance, Mixture, Normal};
-use crate::{Description, Domain, Model, Nesting, Prior, Real, Series, Step, Transition};
-
-pub const CORRELATION_PRIOR: Prior = Prior::beta(2.0, 2.0, -1.0, 1.0);
-pub const RARE_EVENT_PRIOR: Prior = Prior::beta(1.0, 19.0, 0.0, 1.0);
+use crate::{Description, Domain, Model, Nesting, Real, Series, Step, Transition};
 
 pub struct SvInMean;
 

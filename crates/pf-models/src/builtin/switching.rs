@@ -1,7 +1,7 @@
 //! An autoregression that switches between two regimes (Pitt and Shephard 1997, §7.1).
 
-use super::ar1::{LEVEL_PRIOR, SCALE_PRIOR};
-use super::sample::Sample;
+use crate::defaults::{LEVEL_PRIOR, SCALE_PRIOR};
+use crate::guess::Sample;
 use crate::law::{Chance, Normal};
 use crate::special::{ln_add_exp, ln_normal_cdf};
 use crate::{

@@ -1,7 +1,8 @@
 //! An autoregression of which only the side of a threshold, or the part above one, is seen.
 
-use super::ar1::{Ar1, LEVEL_PRIOR, SCALE_PRIOR, ar1_state, describe_ar1, guess_ar1};
-use super::sample::Sample;
+use super::ar1::{Ar1, ar1_state, describe_ar1, guess_ar1};
+use crate::defaults::{LEVEL_PRIOR, SCALE_PRIOR};
+use crate::guess::Sample;
 use crate::law::{Category, Exactly};
 use crate::special::normal_quantile;
 use crate::{Adapted, Constraint, Description, Domain, Model, Prior, Real, Row, Series, Step};

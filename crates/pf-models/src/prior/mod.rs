@@ -1,10 +1,7 @@
 //! Prior laws for single parameters.
 
 mod distribution;
-mod joint;
 mod parse;
-
-pub use joint::JointPrior;
 
 use std::fmt;
 
@@ -14,7 +11,7 @@ use pf_num::special::{LN_SQRT_2PI, ln_gamma};
 #[derive(Clone, Copy, Debug, PartialEq)]
 pub struct Prior {
     shape: Shape,
-    on_square: bool,
+    pub(crate) on_square: bool,
 }
 
 #[derive(Clone, Copy, Debug, PartialEq)]

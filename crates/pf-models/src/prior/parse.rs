@@ -59,7 +59,7 @@ impl Prior {
         })
     }
 
-    pub(super) fn is_proper(&self) -> bool {
+    pub(crate) fn is_proper(&self) -> bool {
         match self.shape {
             Shape::Normal { sd, .. } | Shape::HalfNormal { sd } | Shape::LogNormal { sd, .. } => {
                 sd > 0.0

@@ -3,6 +3,9 @@
 use crate::Series;
 use pf_num::Moments;
 
+/// The shares of the variance that guesses give to the state.
+pub const SIGNAL_SHARES: [f64; 3] = [0.15, 0.5, 0.9];
+
 /// The values of one column that are not missing.
 pub struct Sample(Vec<f64>);
 
@@ -46,4 +49,9 @@ impl Sample {
 
 fn usable_scale(scale: f64) -> f64 {
     if scale.is_normal() { scale } else { 1.0 }
+}
+
+/// Each guess, followed by the values of the remaining parameters.
+pub fn followed_by(guesses: impl IntoIterator<Item = Vec<f64>>, rest: &[f64]) -> Vec<Vec<f64>> {
+    guesses.into_iter().map(|guess| [&guess, rest].concat()).collect()
 }
