@@ -51,11 +51,12 @@ impl fmt::Display for Termination {
 pub struct ImportanceDensity {
     pub(crate) states: usize,
     pub(crate) kernels: Vec<f64>,
-    /// What each kernel owes to its own observation. A refit leaves them out, to save their cost.
+    /// Each kernel over the next step's χ, which approximates p(y_t | x_t).
+    /// A refit leaves them out, to save their cost.
     pub(crate) sites: Vec<f64>,
     pub(crate) scale_kernels: Vec<ScaleKernel>,
     /// The damping that the last steps needed.
-    pub(crate) hold: f64,
+    pub(crate) damping: f64,
     pub(crate) iterations: usize,
     pub(crate) termination: Termination,
 }

@@ -1,4 +1,7 @@
 //! The Gaussian kernel that tilts a transition toward the data (Scharth and Kohn, equation 19).
+//!
+//! If x = m + Lε with ε standard normal, then under the tilt ε has variance V = (I + L′CL)⁻¹ and
+//! mean V L′ ∇log k(m).
 
 use crate::algebra::{
     Matrix, Vector, apply, clip_to_semidefinite, inner, inverse_factors, plus, product, pull,
@@ -150,13 +153,14 @@ impl<const D: usize> Kernel<f64, D> {
         Self { anchor: self.anchor, slope, curvature }
     }
 
-    /// A step from `old` to this kernel that stops short by the share `hold`.
+    /// A step from `old` to this kernel that stops short by the share `damping`.
     #[inline(always)]
-    pub fn damped(mut self, old: &Self, hold: f64) -> Self {
-        if hold > 0.0 {
+    pub fn damped(mut self, old: &Self, damping: f64) -> Self {
+        if damping > 0.0 {
             self.slope =
-                plus(self.slope, hold, &plus(old.slope_at(&self.anchor), -1.0, &self.slope));
-            self.curvature = sum(self.curvature, hold, &sum(old.curvature, -1.0, &self.curvature));
+                plus(self.slope, damping, &plus(old.slope_at(&self.anchor), -1.0, &self.slope));
+            self.curvature =
+                sum(self.curvature, damping, &sum(old.curvature, -1.0, &self.curvature));
         }
         // Rounding would otherwise build up a skew part, row after row.
         for i in 0..D {

@@ -24,9 +24,9 @@ mod kernel;
 mod linear;
 mod mixing;
 mod modes;
-mod mover;
 mod pairs;
 mod paths;
+mod propagator;
 mod sampler;
 mod target;
 

@@ -18,7 +18,7 @@ pub struct Equation<const D: usize> {
 }
 
 /// A tilted transition, as a function of the last state's distance from `centre`.
-pub struct Passage<const D: usize> {
+pub struct TiltedEquation<const D: usize> {
     pub centre: Vector<f64, D>,
     /// The law from the centre itself.
     pub tilted: Tilted<f64, D>,
@@ -38,22 +38,22 @@ impl<const D: usize> Equation<D> {
     /// Projects a kernel so that the tilted variance is positive. It may exceed the transition's by
     /// a little, which matters when an observation's log-density is not concave.
     #[inline(always)]
-    pub fn confine(&self, kernel: Kernel<f64, D>) -> Kernel<f64, D> {
+    pub fn project(&self, kernel: Kernel<f64, D>) -> Kernel<f64, D> {
         const SLACK: f64 = 0.1;
         kernel.projected(plus([0.0; D], SLACK, &self.precisions))
     }
 
     #[inline(always)]
-    pub fn tilt(&self, kernel: &Kernel<f64, D>, centre: Vector<f64, D>) -> Passage<D> {
+    pub fn tilt(&self, kernel: &Kernel<f64, D>, centre: Vector<f64, D>) -> TiltedEquation<D> {
         let mean = plus(self.noise.mean, 1.0, &apply(&self.matrix, &centre));
         let tilted = kernel.tilt(&Normal { mean, loadings: self.noise.loadings });
         let feedback = product(&tilted.response, &product(&kernel.curvature, &self.matrix));
         let gain = sum(self.matrix, -1.0, &product(&self.noise.loadings, &feedback));
-        Passage { centre, gain, feedback, tilted }
+        TiltedEquation { centre, gain, feedback, tilted }
     }
 }
 
-impl<const D: usize> Passage<D> {
+impl<const D: usize> TiltedEquation<D> {
     /// χ as a function of the last state, over its value at the centre. It is a sum of squares, so
     /// a sharp kernel loses no digits.
     #[inline(always)]
@@ -72,7 +72,7 @@ impl<const D: usize> Passage<D> {
 ///
 /// Any other transition is made linear along the anchors of some kernels. With none, it is stripped of
 /// leverage, by hiding the last observation from it, and made linear along the path that no noise gives.
-pub struct Reader<'a, const D: usize> {
+pub struct Lineariser<'a, const D: usize> {
     target: Target<'a>,
     is_linear: bool,
     guide: &'a [Kernel<f64, D>],
@@ -86,12 +86,12 @@ pub struct Reader<'a, const D: usize> {
     expiry: usize,
 }
 
-impl<'a, const D: usize> Reader<'a, D> {
+impl<'a, const D: usize> Lineariser<'a, D> {
     pub fn new(target: Target<'a>, guide: &'a [Kernel<f64, D>]) -> Self {
         /// So long a step that the intercept is lost in rounding, and the slope comes out exact.
         const FAR: f64 = f64::from_bits((1023 + 200) << 52);
         let (probes, law) = (Columns::new(D, D + 1), Columns::default());
-        let mut reader = Self {
+        let mut lineariser = Self {
             target,
             is_linear: target.is_linear(),
             guide,
@@ -105,8 +105,8 @@ impl<'a, const D: usize> Reader<'a, D> {
             ),
             expiry: 0,
         };
-        reader.place_probes();
-        reader
+        lineariser.place_probes();
+        lineariser
     }
 
     fn place_probes(&mut self) {

@@ -2,7 +2,7 @@
 
 use crate::draws::Draws;
 use crate::kernel::Kernel;
-use crate::mover::{Mover, OwnTilt};
+use crate::propagator::{PerParticleTilt, Propagator};
 use crate::target::Target;
 use crate::{Error, ImportanceDensity};
 use pf_models::{CloudModel, Columns, Key, Series};
@@ -33,7 +33,8 @@ impl ImportanceDensity {
     }
 
     fn scan<const D: usize>(&self, target: Target) -> Result<Option<usize>, Error> {
-        let (mut mover, flat) = (OwnTilt::<D>::new(target, &[], 0.0), Kernel::flat([0.0; D]));
+        let (mut propagator, flat) =
+            (PerParticleTilt::<D>::new(target, &[], 0.0), Kernel::flat([0.0; D]));
         let mut draws = Draws::new(Key::new(0).named("modes").stream(), true);
         let [mut blind, mut fitted, mut forecast] = [(); 3].map(|()| Columns::new(D, PARTICLES));
         let (mut unused, mut points, mut logs) =
@@ -44,8 +45,8 @@ impl ImportanceDensity {
             for (kernel, cloud) in
                 [(&flat, &mut blind), (&flat, &mut forecast), (&kernel, &mut fitted)]
             {
-                mover.prepare(step, kernel, cloud, &mut draws, &mut unused)?;
-                mover.advance(cloud, &mut draws, &mut unused);
+                propagator.prepare(step, kernel, cloud, &mut draws, &mut unused)?;
+                propagator.advance(cloud, &mut draws, &mut unused);
             }
             for cloud in [&blind, &forecast] {
                 let moments: [Moments; D] =

@@ -1,10 +1,10 @@
 //! Smoothing by the paths that EIS and particle EIS draw.
 //!
-//! A particle's forward weight includes χ, the density's own account of all the later observations.
-//! Its descendants' weights make up what that account misses.
+//! A particle's forward weight includes χ, which approximates the density of all the later observations.
+//! Its descendants' weights correct that approximation.
 
 use crate::draws::Draws;
-use crate::mover::{Mover, OwnTilt, SharedTilt};
+use crate::propagator::{PerParticleTilt, Propagator, SharedTilt};
 use crate::target::Target;
 use crate::{Error, ImportanceDensity, ImportanceSampler};
 use pf_filters::smoothing::{Generation, Lineage, Listener, smooth_lineage};
@@ -27,10 +27,10 @@ impl ImportanceSampler {
         self.check()?;
         let target = Target::new(model, series)?;
         density.check_suits(&target)?;
-        let mover: Box<dyn Mover> = with_states!(target.states, D => if target.is_linear() && self.defence == 0.0 {
+        let propagator: Box<dyn Propagator> = with_states!(target.states, D => if target.is_linear() && self.defence == 0.0 {
             Box::new(SharedTilt::<D>::new(target))
         } else {
-            Box::new(OwnTilt::<D>::new(target, &density.scale_kernels, self.defence))
+            Box::new(PerParticleTilt::<D>::new(target, &density.scale_kernels, self.defence))
         });
         // Padding would not be resampled, and could stray far from the density.
         let count = self.particles.next_multiple_of(BLOCK);
@@ -38,7 +38,7 @@ impl ImportanceSampler {
             sampler: self,
             target,
             kernels: &density.kernels,
-            mover,
+            propagator,
             prepared: None,
             key: key.named("eis paths"),
             cloud: Columns::new(target.states, count),
@@ -54,8 +54,8 @@ struct Paths<'a> {
     sampler: &'a ImportanceSampler,
     target: Target<'a>,
     kernels: &'a [f64],
-    mover: Box<dyn Mover + 'a>,
-    /// The step that the mover is ready to make.
+    propagator: Box<dyn Propagator + 'a>,
+    /// The step that the propagator is ready to make.
     prepared: Option<usize>,
     key: Key,
     cloud: Columns,
@@ -71,8 +71,9 @@ impl Paths<'_> {
     /// Prepares a step, and multiplies the weights by its χ. Returns the log of their shared factor.
     fn look_ahead(&mut self, step: usize) -> Result<f64, Error> {
         let (mut draws, logs) = (self.draws("variances", step), self.weights.logs_mut());
-        self.mover.seek(step, self.kernels, logs.len())?;
-        let factor = self.mover.look_ahead(step, self.kernels, &self.cloud, &mut draws, logs)?;
+        self.propagator.seek(step, self.kernels, logs.len())?;
+        let factor =
+            self.propagator.look_ahead(step, self.kernels, &self.cloud, &mut draws, logs)?;
         self.prepared = Some(step);
         Ok(factor.log + factor.scale.ln())
     }
@@ -107,11 +108,11 @@ impl Lineage for Paths<'_> {
                 .map_err(|_| Error::not_finite(row))?;
             let old = std::mem::take(&mut self.cloud);
             self.cloud.gather(&old, &parents);
-            self.mover.follow(&parents);
+            self.propagator.follow(&parents);
             self.weights.reset(count);
         }
         let mut draws = self.draws("noise", step);
-        self.mover.advance(&mut self.cloud, &mut draws, self.weights.logs_mut());
+        self.propagator.advance(&mut self.cloud, &mut draws, self.weights.logs_mut());
         self.target.weigh(step, &self.cloud, self.weights.logs_mut())?;
         if step + 1 < self.target.steps() {
             record.loglik += self.look_ahead(step + 1)?;

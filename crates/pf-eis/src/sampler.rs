@@ -1,10 +1,20 @@
 //! Algorithm 2: estimating the likelihood, with resampling or without.
+//!
+//! ```text
+//! w ← w χ_t(x_{t−1})              the forward weights; resample if their effective size is low
+//! x_t ~ q(x_t | x_{t−1})
+//! w ← w p(y_t | x_t) / k_t(x_t)
+//! ```
+//!
+//! The estimate is the product of the mean weights at each resampling and at the end.
+//!
+//! Scharth and Kohn, *Particle Efficient Importance Sampling*.
 
 use std::ops::ControlFlow;
 
 use crate::draws::Draws;
-use crate::mover::{Mover, OwnTilt, SharedTilt};
 use crate::pairs::choose_pairs;
+use crate::propagator::{PerParticleTilt, Propagator, SharedTilt};
 use crate::target::Target;
 use crate::{Error, ImportanceDensity};
 use pf_filters::{Run, Scheme, Settings};
@@ -13,7 +23,7 @@ use pf_num::{Weights, pareto_shape};
 use pf_resample::Resampler;
 use pf_rng::Stream;
 
-/// How many steps may pass before the weights are settled, if nothing calls for it sooner.
+/// How many steps may pass before the weights are normalised, if nothing calls for it sooner.
 const STRIDE: usize = 16;
 
 /// The settings of EIS and particle EIS.
@@ -115,11 +125,11 @@ impl ImportanceSampler {
         self.check()?;
         let target = Target::new(model, series)?;
         density.check_suits(&target)?;
-        let swarm = Swarm::new(self, target, key.named("eis run"));
+        let system = ParticleSystem::new(self, target, key.named("eis run"));
         let outcome = with_states!(target.states, D => if target.is_linear() && self.defence == 0.0 {
-            swarm.run(density, &mut SharedTilt::<D>::new(target), watch)
+            system.run(density, &mut SharedTilt::<D>::new(target), watch)
         } else {
-            swarm.run(density, &mut OwnTilt::<D>::new(target, &density.scale_kernels, self.defence), watch)
+            system.run(density, &mut PerParticleTilt::<D>::new(target, &density.scale_kernels, self.defence), watch)
         });
         if self.terms || outcome.as_ref().is_ok_and(|estimate| estimate.run.impossible.is_none()) {
             return outcome;
@@ -130,7 +140,7 @@ impl ImportanceSampler {
 }
 
 /// The particles of one run.
-struct Swarm<'a> {
+struct ParticleSystem<'a> {
     sampler: &'a ImportanceSampler,
     target: Target<'a>,
     cloud: Columns,
@@ -148,7 +158,7 @@ struct Swarm<'a> {
     estimate: ImportanceRun,
 }
 
-impl<'a> Swarm<'a> {
+impl<'a> ParticleSystem<'a> {
     fn new(sampler: &'a ImportanceSampler, target: Target<'a>, key: Key) -> Self {
         let count = sampler.particles;
         Self {
@@ -171,7 +181,7 @@ impl<'a> Swarm<'a> {
     fn run(
         mut self,
         density: &ImportanceDensity,
-        mover: &mut dyn Mover,
+        propagator: &mut dyn Propagator,
         watch: &mut dyn FnMut() -> ControlFlow<()>,
     ) -> Result<ImportanceRun, Error> {
         let (&ImportanceSampler { ess_threshold, terms, .. }, steps) =
@@ -179,7 +189,7 @@ impl<'a> Swarm<'a> {
         self.estimate.terms.resize(if terms { self.target.start } else { 0 }, 0.0);
         for step in 0..steps {
             let before = self.estimate.run.loglik;
-            let factor = mover.look_ahead(
+            let factor = propagator.look_ahead(
                 step,
                 &density.kernels,
                 &self.cloud,
@@ -195,12 +205,12 @@ impl<'a> Swarm<'a> {
                 self.inspect(step);
                 if step > 0 && (ess_threshold >= 1.0 || self.ess_share() < ess_threshold) {
                     self.resample(step)?;
-                    mover.follow(&self.ancestors);
+                    propagator.follow(&self.ancestors);
                 } else if let Some(memory) = self.sampler.memory.filter(|_| step % STRIDE == 0) {
                     self.fade(memory);
                 }
             }
-            mover.advance(&mut self.cloud, &mut self.draws, self.weights.logs_mut());
+            propagator.advance(&mut self.cloud, &mut self.draws, self.weights.logs_mut());
             self.target.weigh(step, &self.cloud, self.weights.logs_mut())?;
             if (terms || step + 1 == steps) && !self.settle(step)? {
                 break;

@@ -1,4 +1,7 @@
 //! Smooth jittering of resampled particles (Flury and Shephard 2009, §3).
+//!
+//! x ← μ + β (x − μ) + h ε, where μ is the weighted mean, h the bandwidth, and ε has variance 1.
+//! With shrinkage β = √(1 − h²/σ̂²), and without it β = 1.
 
 use crate::error::{Error, total_weight};
 use pf_num::{Moments, weighted_quantiles};

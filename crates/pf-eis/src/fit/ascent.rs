@@ -19,29 +19,28 @@ pub enum Start {
 }
 
 /// The shares of the old kernel that a step may keep: 1 − ζ, in the terms of §2.2.
-const HOLDS: [f64; 9] = [0.0, 0.03, 0.2, 0.5, 0.75, 0.9, 0.97, 0.995, 0.9995];
+const DAMPINGS: [f64; 9] = [0.0, 0.03, 0.2, 0.5, 0.75, 0.9, 0.97, 0.995, 0.9995];
 
 /// Where the regressions get their points.
 pub trait Design<const D: usize> {
     /// The points of one importance density, with the observations' log-densities there.
-    type Survey: Default;
+    type Sample: Default;
 
     /// A change in the mean log-weight, for each step of the series, that does not matter.
     const TOLERANCE: f64;
 
-    /// The forward pass, for the kernels that this design made last. Returns the
-    /// mean log-weight.
-    fn survey(
+    /// For the kernels that this design made last. Returns the mean log-weight.
+    fn forward_pass(
         &mut self,
         kernels: &[Kernel<f64, D>],
-        survey: &mut Self::Survey,
+        sample: &mut Self::Sample,
     ) -> Result<f64, Error>;
 
-    /// The backward pass of regressions (equation 10), from the kernels that were surveyed.
-    fn improve(
+    /// The backward pass of regressions (equation 10), from the kernels of that forward pass.
+    fn backward_pass(
         &mut self,
-        survey: &Self::Survey,
-        hold: f64,
+        sample: &Self::Sample,
+        damping: f64,
         kernels: &mut [Kernel<f64, D>],
     ) -> Result<(), Error>;
 }
@@ -50,7 +49,7 @@ pub struct Ascent<const D: usize> {
     pub kernels: Vec<Kernel<f64, D>>,
     /// The last mean log-weight that was measured.
     pub bound: f64,
-    pub hold: f64,
+    pub damping: f64,
     pub iterations: usize,
     pub termination: Termination,
 }
@@ -60,20 +59,20 @@ impl<const D: usize> Ascent<D> {
         Self {
             kernels: vec![Kernel::flat([0.0; D]); steps],
             bound: f64::NEG_INFINITY,
-            hold: 0.0,
+            damping: 0.0,
             iterations,
             termination: Termination::Failed,
         }
     }
 
     pub fn into_density(self, scale_kernels: Vec<ScaleKernel>) -> ImportanceDensity {
-        let Self { kernels, hold, iterations, termination, .. } = self;
+        let Self { kernels, damping, iterations, termination, .. } = self;
         ImportanceDensity {
             states: D,
             kernels: Kernel::pack(&kernels),
             sites: Vec::new(),
             scale_kernels,
-            hold,
+            damping,
             iterations,
             termination,
         }
@@ -86,43 +85,43 @@ pub fn ascend<T: Design<D>, const D: usize>(
     mut kernels: Vec<Kernel<f64, D>>,
     start: Start,
 ) -> Result<Ascent<D>, Error> {
-    let (mut survey, mut trial_survey, mut trial) =
+    let (mut sample, mut trial_sample, mut trial) =
         (Default::default(), Default::default(), Vec::new());
-    let mut bound = design.survey(&kernels, &mut survey)?;
+    let mut bound = design.forward_pass(&kernels, &mut sample)?;
     if !bound.is_finite() {
         return Ok(Ascent::failed(kernels.len(), 0));
     }
-    let (mut rung, mut rejected) = (usize::from(start == Start::Cold), false);
+    let (mut level, mut rejected) = (usize::from(start == Start::Cold), false);
     let most = if start == Start::Warm { 12 } else { 150 };
     for iterations in 1..=most {
-        let hold = HOLDS[rung];
+        let damping = DAMPINGS[level];
         trial.clone_from(&kernels);
-        design.improve(&survey, hold, &mut trial)?;
-        let trial_bound = design.survey(&trial, &mut trial_survey)?;
+        design.backward_pass(&sample, damping, &mut trial)?;
+        let trial_bound = design.forward_pass(&trial, &mut trial_sample)?;
         let gain = if trial_bound.is_finite() { trial_bound - bound } else { f64::NEG_INFINITY };
         let tolerance = T::TOLERANCE * (kernels.len() + 1) as f64 + 1e-12 * bound.abs();
-        if gain.abs() < tolerance * (1.0 - hold) && (rung == 0 || rejected) {
-            // The last survey is paid for, and the step from it is too short to need a check.
-            design.improve(&trial_survey, hold, &mut trial)?;
+        if gain.abs() < tolerance * (1.0 - damping) && (level == 0 || rejected) {
+            // The last forward pass is paid for, and the step from it is too short to need a check.
+            design.backward_pass(&trial_sample, damping, &mut trial)?;
             return Ok(Ascent {
                 kernels: trial,
                 bound: trial_bound,
-                hold,
+                damping,
                 iterations: iterations + 1,
                 termination: Termination::Converged,
             });
         }
         if gain > 0.0 {
             std::mem::swap(&mut kernels, &mut trial);
-            std::mem::swap(&mut survey, &mut trial_survey);
-            (bound, rung) = (trial_bound, rung.saturating_sub(1));
-        } else if rung + 1 < HOLDS.len() {
-            (rung, rejected) = ((rung + 1).max(2), true);
+            std::mem::swap(&mut sample, &mut trial_sample);
+            (bound, level) = (trial_bound, level.saturating_sub(1));
+        } else if level + 1 < DAMPINGS.len() {
+            (level, rejected) = ((level + 1).max(2), true);
         } else {
             return Ok(Ascent {
                 kernels,
                 bound,
-                hold: 0.5,
+                damping: 0.5,
                 iterations,
                 termination: Termination::Stalled,
             });
@@ -131,7 +130,7 @@ pub fn ascend<T: Design<D>, const D: usize>(
     Ok(Ascent {
         kernels,
         bound,
-        hold: HOLDS[rung],
+        damping: DAMPINGS[level],
         iterations: most,
         termination: Termination::OutOfIterations,
     })
@@ -142,15 +141,15 @@ pub fn repeat<T: Design<D>, const D: usize>(
     design: &mut T,
     mut kernels: Vec<Kernel<f64, D>>,
     iterations: usize,
-    hold: f64,
+    damping: f64,
 ) -> Result<Ascent<D>, Error> {
-    let (mut survey, mut bound) = (Default::default(), f64::NAN);
+    let (mut sample, mut bound) = (Default::default(), f64::NAN);
     for iteration in 0..iterations {
-        bound = design.survey(&kernels, &mut survey)?;
+        bound = design.forward_pass(&kernels, &mut sample)?;
         if !bound.is_finite() {
             return Ok(Ascent::failed(kernels.len(), iteration));
         }
-        design.improve(&survey, hold, &mut kernels)?;
+        design.backward_pass(&sample, damping, &mut kernels)?;
     }
-    Ok(Ascent { kernels, bound, hold, iterations, termination: Termination::Frozen })
+    Ok(Ascent { kernels, bound, damping, iterations, termination: Termination::Frozen })
 }

@@ -1,4 +1,13 @@
 //! Algorithm 1: fitting the importance density.
+//!
+//! ```text
+//! q(x_t | x_{t−1}) = p(x_t | x_{t−1}) k_t(x_t) / χ_t(x_{t−1}),   χ_t(x_{t−1}) = ∫ p(x_t | x_{t−1}) k_t(x_t) dx_t
+//! ```
+//!
+//! Each iteration places points under q. Then, from the last step back, it regresses
+//! log p(y_t | x_t) + log χ_{t+1}(x_t) on a quadratic in x_t, which gives the new log k_t.
+//!
+//! Scharth and Kohn, *Particle Efficient Importance Sampling*.
 
 mod ascent;
 mod nodes;
@@ -54,8 +63,8 @@ impl Fitter {
 
     /// Fits a density from one that was fitted to the same series, at other parameter values.
     ///
-    /// Before any iteration, a density from [`fit`](Self::fit) is carried over: what it learnt of each
-    /// observation is kept, and joined up by the new transition. That alone is often enough.
+    /// Before any iteration, a density from [`fit`](Self::fit) is carried over: its Gaussian approximation
+    /// of each p(y_t | x_t) is kept, and combined with the new transition. That alone is often enough.
     ///
     /// Inside a Markov chain, `start` must not depend on the chain's current point.
     pub fn refit(
@@ -87,7 +96,7 @@ impl Fitter {
         let mut quadrature = Quadrature::<D>::new(target, &[])?;
         let start = quadrature.narrow_start();
         let rough = ascend(&mut quadrature, start, Start::Cold)?;
-        let rough = outliers::reconsider(&mut quadrature, target, rough);
+        let rough = outliers::refit_if_outliers(&mut quadrature, target, rough);
         if !self.simulates(&target) {
             let sites = Kernel::pack(&quadrature.sites(&rough.kernels));
             return Ok(ImportanceDensity { sites, ..rough.into_density(Vec::new()) });
@@ -111,16 +120,16 @@ impl Fitter {
         };
         let mut kernels: Vec<_> = unpack(&start.kernels);
         let mut quadrature = Quadrature::new(target, &kernels)?;
-        // Old kernels with no sites are their own start: a step that is wholly held back.
-        let (sites, hold) =
+        // Old kernels with no sites are their own start: a step that is wholly damped.
+        let (sites, damping) =
             if start.sites.is_empty() { (&start.kernels, 1.0) } else { (&start.sites, 0.0) };
-        quadrature.improve(&unpack(sites), hold, &mut kernels)?;
+        quadrature.backward_pass(&unpack(sites), damping, &mut kernels)?;
         if !self.simulates(&target) || iterations == Iterations::Frozen(0) {
-            let ascent = iterate(&mut quadrature, kernels, iterations, start.hold)?;
+            let ascent = iterate(&mut quadrature, kernels, iterations, start.damping)?;
             return Ok(ascent.into_density(start.scale_kernels.clone()));
         }
         let mut simulation = Simulation::new(target, self.trajectories, self.partial, key)?;
-        let ascent = iterate(&mut simulation, kernels, iterations, start.hold)?;
+        let ascent = iterate(&mut simulation, kernels, iterations, start.damping)?;
         Ok(simulation.finish(ascent))
     }
 }
@@ -129,10 +138,10 @@ fn iterate<const D: usize>(
     design: &mut impl Design<D>,
     kernels: Vec<Kernel<f64, D>>,
     iterations: Iterations,
-    hold: f64,
+    damping: f64,
 ) -> Result<Ascent<D>, Error> {
     match iterations {
         Iterations::UntilConverged => ascend(design, kernels, Start::Warm),
-        Iterations::Frozen(count) => repeat(design, kernels, count, hold),
+        Iterations::Frozen(count) => repeat(design, kernels, count, damping),
     }
 }

@@ -15,8 +15,8 @@ const POINTS: usize = 32;
 /// Passes of iteratively reweighted least squares, which let true outliers go again.
 const REWEIGHTINGS: usize = 8;
 
-/// The better of `first` and a fit that begins by believing every observation.
-pub fn reconsider<const D: usize>(
+/// The better of `first` and a fit that begins by treating no observation as an outlier.
+pub fn refit_if_outliers<const D: usize>(
     quadrature: &mut Quadrature<D>,
     target: Target,
     first: Ascent<D>,
@@ -41,32 +41,32 @@ fn second_fit<const D: usize>(
 ) -> Result<Option<Ascent<D>>, Error> {
     let mut sites = Vec::new();
     for pass in 0..=REWEIGHTINGS {
-        if !quadrature.survey(&kernels, &mut sites)?.is_finite() {
+        if !quadrature.forward_pass(&kernels, &mut sites)?.is_finite() {
             return Ok(None);
         }
         let mut outliers = 0;
         for (step, (site, law)) in sites.iter_mut().zip(quadrature.marginal_laws()).enumerate() {
-            if let Some(pulling) = pulling_site(target, step, site, &law, pass == 0)? {
-                (*site, outliers) = (pulling, outliers + 1);
+            if let Some(concave) = concave_site(target, step, site, &law, pass == 0)? {
+                (*site, outliers) = (concave, outliers + 1);
             }
         }
         if outliers == 0 && pass == 0 {
             return Ok(None);
         }
-        quadrature.improve(&sites, 0.0, &mut kernels)?;
+        quadrature.backward_pass(&sites, 0.0, &mut kernels)?;
     }
     ascend(quadrature, kernels, Start::Rough).map(Some)
 }
 
 /// For a site that is convex along its slope: a concave one with its peak where the observation's
-/// density has its own. It has the density's curvature there if that is `believed`, and otherwise
+/// density has its own. It has the density's curvature there if `is_trusted`, and otherwise
 /// the site's slope.
-fn pulling_site<const D: usize>(
+fn concave_site<const D: usize>(
     target: Target,
     step: usize,
     site: &Kernel<f64, D>,
     law: &Normal<f64, D>,
-    believed: bool,
+    is_trusted: bool,
 ) -> Result<Option<Kernel<f64, D>>, Error> {
     let whitened = pull(&law.loadings, &site.slope);
     let slope = inner(&whitened, &whitened).sqrt();
@@ -76,7 +76,7 @@ fn pulling_site<const D: usize>(
         return Ok(None);
     }
     Ok(peak(target, step, law.mean, direction)?.map(|(distance, at_peak)| {
-        let curvature = if believed { at_peak } else { slope / distance };
+        let curvature = if is_trusted { at_peak } else { slope / distance };
         let normal = plus([0.0; D], slope.recip(), &site.slope);
         Kernel {
             anchor: site.anchor,

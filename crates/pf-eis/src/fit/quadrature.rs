@@ -8,7 +8,7 @@ use crate::algebra::{
     Matrix, Vector, apply, inner, plus, product, roots, sandwich, sum, transposed,
 };
 use crate::kernel::{Kernel, Normal};
-use crate::linear::{Equation, Passage, Reader};
+use crate::linear::{Equation, Lineariser, TiltedEquation};
 use crate::target::{Target, load, store};
 use pf_models::Columns;
 use pf_num::{Simd, dispatch};
@@ -16,9 +16,9 @@ use pf_num::{Simd, dispatch};
 /// The forward pass does one thing for this many steps before the next, so that the steps overlap.
 const BATCH: usize = 16;
 
-/// What the forward pass needs of a [`Passage`].
+/// What the forward pass needs of a [`TiltedEquation`].
 #[derive(Clone, Copy)]
-struct Link<const D: usize> {
+struct ForwardStep<const D: usize> {
     centre: Vector<f64, D>,
     mean: Vector<f64, D>,
     variance: Matrix<f64, D>,
@@ -30,11 +30,11 @@ struct Link<const D: usize> {
     shrinkage: f64,
 }
 
-impl<const D: usize> Link<D> {
+impl<const D: usize> ForwardStep<D> {
     #[inline(always)]
     fn new(
         equation: &Equation<D>,
-        &Passage { centre, ref tilted, gain, feedback }: &Passage<D>,
+        &TiltedEquation { centre, ref tilted, gain, feedback }: &TiltedEquation<D>,
     ) -> Self {
         let mut excess = -(D as f64);
         for i in 0..D {
@@ -68,20 +68,20 @@ impl<const D: usize> Marginal<D> {
         Self { mean: [0.0; D], variance: [[0.0; D]; D], bound: 0.0, shrinkage: 1.0 };
 
     #[inline(always)]
-    fn advance(&mut self, link: &Link<D>) {
+    fn advance(&mut self, step: &ForwardStep<D>) {
         // Less the Kullback–Leibler distance of the tilted normals from standard ones.
-        let offset = plus(self.mean, -1.0, &link.centre);
-        let shift = plus(link.shift, -1.0, &apply(&link.feedback, &offset));
-        let mut energy = inner(&shift, &shift) + link.excess;
+        let offset = plus(self.mean, -1.0, &step.centre);
+        let shift = plus(step.shift, -1.0, &apply(&step.feedback, &offset));
+        let mut energy = inner(&shift, &shift) + step.excess;
         for i in 0..D {
-            energy += inner(&link.feedback[i], &apply(&self.variance, &link.feedback[i]));
+            energy += inner(&step.feedback[i], &apply(&self.variance, &step.feedback[i]));
         }
-        (self.bound, self.shrinkage) = (self.bound - 0.5 * energy, self.shrinkage * link.shrinkage);
+        (self.bound, self.shrinkage) = (self.bound - 0.5 * energy, self.shrinkage * step.shrinkage);
         if !(1e-100..1e100).contains(&self.shrinkage) {
             (self.bound, self.shrinkage) = (self.bound + 0.5 * self.shrinkage.ln(), 1.0);
         }
-        self.mean = plus(link.mean, 1.0, &apply(&link.gain, &offset));
-        self.variance = sum(sandwich(&transposed(&link.gain), &self.variance), 1.0, &link.variance);
+        self.mean = plus(step.mean, 1.0, &apply(&step.gain, &offset));
+        self.variance = sum(sandwich(&transposed(&step.gain), &self.variance), 1.0, &step.variance);
     }
 }
 
@@ -91,26 +91,26 @@ pub struct Quadrature<'a, const D: usize> {
     equations: Vec<Equation<D>>,
     places: Vec<usize>,
     /// Those of the latest kernels, from the last step back to the first.
-    links: Vec<Link<D>>,
+    forward_steps: Vec<ForwardStep<D>>,
     nodes: Nodes<D>,
     points: [Columns; BATCH],
     values: Columns,
 }
 
 impl<'a, const D: usize> Quadrature<'a, D> {
-    /// See [`Reader`] for the `guide`.
+    /// See [`Lineariser`] for the `guide`.
     pub fn new(target: Target<'a>, guide: &[Kernel<f64, D>]) -> Result<Self, Error> {
-        let (mut reader, nodes) = (Reader::new(target, guide), Nodes::new());
+        let (mut lineariser, nodes) = (Lineariser::new(target, guide), Nodes::new());
         let (mut equations, mut places) = (Vec::new(), Vec::with_capacity(target.steps()));
         while places.len() < target.steps() {
-            equations.push(*reader.read(places.len())?);
-            places.resize(reader.expiry().min(target.steps()), equations.len() - 1);
+            equations.push(*lineariser.read(places.len())?);
+            places.resize(lineariser.expiry().min(target.steps()), equations.len() - 1);
         }
         Ok(Self {
             target,
             equations,
             places,
-            links: Vec::with_capacity(target.steps()),
+            forward_steps: Vec::with_capacity(target.steps()),
             points: std::array::from_fn(|_| nodes.points.clone()),
             values: Columns::new(BATCH, nodes.points.rows()),
             nodes,
@@ -122,7 +122,7 @@ impl<'a, const D: usize> Quadrature<'a, D> {
         &self.equations[self.places[step]]
     }
 
-    /// Kernels that hold each state within about one step's noise of its prior mean. The natural
+    /// Kernels that keep each state within about one step's noise of its prior mean. The natural
     /// sampler may be so wide that its far nodes swamp the first regressions.
     pub fn narrow_start(&mut self) -> Vec<Kernel<f64, D>> {
         let (steps, mut mean) = (self.places.len(), [0.0; D]);
@@ -136,16 +136,17 @@ impl<'a, const D: usize> Quadrature<'a, D> {
             });
             kernels.push(kernel);
         }
-        self.links.clear();
+        self.forward_steps.clear();
         for step in (0..steps).rev() {
             let (equation, centre) = (self.equation(step), kernels[step.saturating_sub(1)].anchor);
-            self.links.push(Link::new(equation, &equation.tilt(&kernels[step], centre)));
+            self.forward_steps
+                .push(ForwardStep::new(equation, &equation.tilt(&kernels[step], centre)));
         }
         kernels
     }
 
-    /// What each kernel owes to its own observation: the kernel over the next step's χ. These carry
-    /// over to other parameter values far better than the kernels do.
+    /// The site of each step, k_t / χ_{t+1}: the factor of its kernel that approximates p(y_t | x_t).
+    /// These carry over to other parameter values far better than the kernels do.
     pub fn sites(&self, kernels: &[Kernel<f64, D>]) -> Vec<Kernel<f64, D>> {
         let site = |(step, kernel): (usize, &Kernel<f64, D>)| match kernels.get(step + 1) {
             Some(next) => kernel
@@ -157,8 +158,8 @@ impl<'a, const D: usize> Quadrature<'a, D> {
 
     /// The marginal law of the state at each step, under the latest kernels.
     pub fn marginal_laws(&self) -> impl Iterator<Item = Normal<f64, D>> {
-        self.links.iter().rev().scan(Marginal::BEFORE_START, |marginal, link| {
-            marginal.advance(link);
+        self.forward_steps.iter().rev().scan(Marginal::BEFORE_START, |marginal, step| {
+            marginal.advance(step);
             Some(Normal { mean: marginal.mean, loadings: roots(&marginal.variance).0 })
         })
     }
@@ -171,9 +172,9 @@ impl<'a, const D: usize> Quadrature<'a, D> {
         marginal: &mut Marginal<D>,
         out: &mut [(Normal<f64, D>, Matrix<f64, D>); BATCH],
     ) {
-        let (last, count) = (self.links.len() - 1, steps.len());
+        let (last, count) = (self.forward_steps.len() - 1, steps.len());
         for (step, (law, _)) in steps.zip(out.iter_mut()) {
-            marginal.advance(&self.links[last - step]);
+            marginal.advance(&self.forward_steps[last - step]);
             *law = Normal { mean: marginal.mean, loadings: marginal.variance };
         }
         for (law, whitener) in &mut out[..count] {
@@ -182,7 +183,7 @@ impl<'a, const D: usize> Quadrature<'a, D> {
     }
 
     #[inline(always)]
-    fn survey_on<S: Simd>(
+    fn forward_on<S: Simd>(
         &mut self,
         simd: S,
         fits: &mut Vec<Kernel<f64, D>>,
@@ -227,20 +228,24 @@ impl<'a, const D: usize> Quadrature<'a, D> {
 
 impl<const D: usize> Design<D> for Quadrature<'_, D> {
     /// For each step, the kernel that best matches its observation alone.
-    type Survey = Vec<Kernel<f64, D>>;
+    type Sample = Vec<Kernel<f64, D>>;
     const TOLERANCE: f64 = 1e-4;
 
-    fn survey(&mut self, _: &[Kernel<f64, D>], fits: &mut Self::Survey) -> Result<f64, Error> {
-        dispatch!(simd => self.survey_on(simd, fits))
+    fn forward_pass(
+        &mut self,
+        _: &[Kernel<f64, D>],
+        fits: &mut Self::Sample,
+    ) -> Result<f64, Error> {
+        dispatch!(simd => self.forward_on(simd, fits))
     }
 
-    fn improve(
+    fn backward_pass(
         &mut self,
-        fits: &Self::Survey,
-        hold: f64,
+        fits: &Self::Sample,
+        damping: f64,
         kernels: &mut [Kernel<f64, D>],
     ) -> Result<(), Error> {
-        dispatch!(_simd => self.pass_back(fits, hold, kernels));
+        dispatch!(_simd => self.backward_on(fits, damping, kernels));
         Ok(())
     }
 }
@@ -248,16 +253,21 @@ impl<const D: usize> Design<D> for Quadrature<'_, D> {
 impl<const D: usize> Quadrature<'_, D> {
     /// It has no lanes, but gains from the registers of a wider instruction set.
     #[inline(always)]
-    fn pass_back(&mut self, fits: &[Kernel<f64, D>], hold: f64, kernels: &mut [Kernel<f64, D>]) {
+    fn backward_on(
+        &mut self,
+        fits: &[Kernel<f64, D>],
+        damping: f64,
+        kernels: &mut [Kernel<f64, D>],
+    ) {
         let mut look_ahead = Kernel::flat([0.0; D]);
-        self.links.clear();
+        self.forward_steps.clear();
         for step in (0..fits.len()).rev() {
             let equation = &self.equations[self.places[step]];
-            let kernel =
-                equation.confine(fits[step].times(&look_ahead, 1.0).damped(&kernels[step], hold));
-            let passage = equation.tilt(&kernel, fits[step.saturating_sub(1)].anchor);
-            (kernels[step], look_ahead) = (kernel, passage.look_ahead(&kernel));
-            self.links.push(Link::new(equation, &passage));
+            let kernel = equation
+                .project(fits[step].times(&look_ahead, 1.0).damped(&kernels[step], damping));
+            let tilted = equation.tilt(&kernel, fits[step.saturating_sub(1)].anchor);
+            (kernels[step], look_ahead) = (kernel, tilted.look_ahead(&kernel));
+            self.forward_steps.push(ForwardStep::new(equation, &tilted));
         }
     }
 }

@@ -5,7 +5,7 @@ use super::regression::Regression;
 use crate::draws::Draws;
 use crate::kernel::Kernel;
 use crate::mixing::ScaleKernel;
-use crate::mover::{Mover, OwnTilt};
+use crate::propagator::{PerParticleTilt, Propagator};
 use crate::target::Target;
 use crate::{Error, ImportanceDensity, Termination};
 use pf_models::{Columns, Key};
@@ -18,7 +18,7 @@ pub struct Simulation<'a, const D: usize> {
     key: Key,
     /// The number of λs at each step but the first.
     scales: usize,
-    mover: OwnTilt<'a, D>,
+    propagator: PerParticleTilt<'a, D>,
     regression: Regression,
     cloud: Columns,
     values: Columns,
@@ -49,7 +49,7 @@ impl<'a, const D: usize> Simulation<'a, D> {
             target,
             key: key.named("eis fit"),
             scales,
-            mover: OwnTilt::new(target, &[], 0.0),
+            propagator: PerParticleTilt::new(target, &[], 0.0),
             regression: Regression::default(),
             cloud: Columns::new(D, count),
             values: Columns::new(1, count),
@@ -64,64 +64,68 @@ impl<'a, const D: usize> Simulation<'a, D> {
         ascent.into_density(if is_sound { self.scale_kernels } else { Vec::new() })
     }
 
-    /// The columns that a survey keeps for each step: the points, the values, and each ln λ.
+    /// The columns that a forward pass keeps for each step: the points, the values, and each ln λ.
     fn width(&self) -> usize {
         D + 1 + self.scales
     }
 }
 
 impl<const D: usize> Design<D> for Simulation<'_, D> {
-    type Survey = Vec<f64>;
+    type Sample = Vec<f64>;
     const TOLERANCE: f64 = 3e-4;
 
-    fn survey(&mut self, kernels: &[Kernel<f64, D>], survey: &mut Vec<f64>) -> Result<f64, Error> {
+    fn forward_pass(
+        &mut self,
+        kernels: &[Kernel<f64, D>],
+        sample: &mut Vec<f64>,
+    ) -> Result<f64, Error> {
         let count = self.cloud.rows();
         let (mut draws, mut logs) = (Draws::new(self.key.stream(), true), Columns::new(1, count));
-        survey.clear();
-        survey.reserve(kernels.len() * self.width() * count);
+        sample.clear();
+        sample.reserve(kernels.len() * self.width() * count);
         for (step, kernel) in kernels.iter().enumerate() {
-            self.mover.prepare(step, kernel, &self.cloud, &mut draws, logs.flat_mut())?;
-            self.mover.advance(&mut self.cloud, &mut draws, logs.flat_mut());
+            self.propagator.prepare(step, kernel, &self.cloud, &mut draws, logs.flat_mut())?;
+            self.propagator.advance(&mut self.cloud, &mut draws, logs.flat_mut());
             self.values.flat_mut().fill(0.0);
             self.target.weigh(step, &self.cloud, self.values.flat_mut())?;
             logs.flat_mut()
                 .iter_mut()
                 .zip(self.values.flat())
                 .for_each(|(log, value)| *log += value);
-            for columns in [&self.cloud, &self.values, &self.mover.log_variances] {
-                survey.extend_from_slice(columns.flat());
+            for columns in [&self.cloud, &self.values, &self.propagator.log_variances] {
+                sample.extend_from_slice(columns.flat());
             }
-            survey.resize((step + 1) * self.width() * count, 0.0);
+            sample.resize((step + 1) * self.width() * count, 0.0);
         }
         Ok(logs[0].iter().sum::<f64>() / count as f64)
     }
 
-    fn improve(
+    fn backward_pass(
         &mut self,
-        survey: &Vec<f64>,
-        hold: f64,
+        sample: &Vec<f64>,
+        damping: f64,
         kernels: &mut [Kernel<f64, D>],
     ) -> Result<(), Error> {
         let (count, width) = (self.cloud.rows(), self.width());
         let columns = |step: usize, first: usize, number: usize| {
-            &survey[(step * width + first) * count..][..number * count]
+            &sample[(step * width + first) * count..][..number * count]
         };
-        self.mover.log_variances.reshape(0, count);
+        self.propagator.log_variances.reshape(0, count);
         for step in (0..kernels.len()).rev() {
             self.cloud.flat_mut().copy_from_slice(columns(step, 0, D));
             self.values.flat_mut().copy_from_slice(columns(step, D, 1));
             if let Some(next) = kernels.get(step + 1) {
-                self.mover.log_variances.reshape(self.scales, count);
-                self.mover.log_variances.flat_mut().copy_from_slice(columns(
+                self.propagator.log_variances.reshape(self.scales, count);
+                self.propagator.log_variances.flat_mut().copy_from_slice(columns(
                     step + 1,
                     D + 1,
                     self.scales,
                 ));
-                self.mover.tilt(step + 1, next, &self.cloud, self.values.flat_mut())?;
+                self.propagator.tilt(step + 1, next, &self.cloud, self.values.flat_mut())?;
             }
-            let (points, log_variances) = (&self.cloud, &self.mover.log_variances);
+            let (points, log_variances) = (&self.cloud, &self.propagator.log_variances);
             let fit = dispatch!(simd => self.regression.fit(simd, points, log_variances, self.values.flat_mut()));
-            kernels[step] = fit.damped(&kernels[step], hold).projected([0.0; D]);
+            kernels[step] = fit.damped(&kernels[step], damping).projected([0.0; D]);
             let places = self.scale_kernels.iter_mut().skip((step + 1) * self.scales);
             places
                 .zip(self.regression.scale_kernels(D))

@@ -1,11 +1,11 @@
 //! Moving by one tilt for the whole cloud, which a linear transition allows.
 
-use super::{Factor, Mover};
+use super::{Factor, Propagator};
 use crate::Error;
 use crate::algebra::{Matrix, Vector, apply, plus, splat, splat_matrix};
 use crate::draws::Draws;
 use crate::kernel::{Kernel, Normal, SOUND};
-use crate::linear::{Equation, Reader};
+use crate::linear::{Equation, Lineariser};
 use crate::target::{Target, load, store};
 use pf_models::Columns;
 use pf_num::{Mask, Real, Simd, dispatch};
@@ -25,14 +25,14 @@ struct Move<const D: usize> {
 impl<const D: usize> Move<D> {
     #[inline(always)]
     fn new(equation: &Equation<D>, kernel: Kernel<f64, D>, centre: Vector<f64, D>) -> (Self, bool) {
-        let passage = equation.tilt(&kernel, centre);
+        let tilt = equation.tilt(&kernel, centre);
         let (law, factor) = (
-            passage.tilted.law,
-            Factor { log: passage.tilted.peak, scale: passage.tilted.shrinkage.sqrt() },
+            tilt.tilted.law,
+            Factor { log: tilt.tilted.peak, scale: tilt.tilted.shrinkage.sqrt() },
         );
         (
-            Self { chi: passage.look_ahead(&kernel), factor, kernel, law, gain: passage.gain },
-            passage.tilted.is_sound(),
+            Self { chi: tilt.look_ahead(&kernel), factor, kernel, law, gain: tilt.gain },
+            tilt.tilted.is_sound(),
         )
     }
 
@@ -44,7 +44,7 @@ impl<const D: usize> Move<D> {
 }
 
 pub struct SharedTilt<'a, const D: usize> {
-    reader: Reader<'a, D>,
+    lineariser: Lineariser<'a, D>,
     steps: usize,
     centre: Vector<f64, D>,
     moves: Vec<Move<D>>,
@@ -58,7 +58,7 @@ impl<'a, const D: usize> SharedTilt<'a, D> {
     pub fn new(target: Target<'a>) -> Self {
         let (moves, equations, earlier_logs) = Default::default();
         Self {
-            reader: Reader::new(target, &[]),
+            lineariser: Lineariser::new(target, &[]),
             steps: target.steps(),
             centre: [0.0; D],
             moves,
@@ -73,14 +73,14 @@ impl<'a, const D: usize> SharedTilt<'a, D> {
         self.moves.clear();
         self.equations.clear();
         for step in first..self.steps.min(first + BATCH) {
-            let is_new = step == first || step >= self.reader.expiry();
-            let equation = self.reader.read(step)?;
+            let is_new = step == first || step >= self.lineariser.expiry();
+            let equation = self.lineariser.read(step)?;
             if is_new {
                 self.equations.push((step, *equation));
             }
             // The kernel may have been fitted to a narrower transition.
             let (tilted, is_sound) =
-                Move::new(equation, equation.confine(Kernel::unpack(kernels, step)), self.centre);
+                Move::new(equation, equation.project(Kernel::unpack(kernels, step)), self.centre);
             self.moves.push(if is_sound { tilted } else { Move::plain(equation, self.centre) });
             self.centre = self.moves[step - first].law.mean;
         }
@@ -88,7 +88,7 @@ impl<'a, const D: usize> SharedTilt<'a, D> {
     }
 }
 
-impl<const D: usize> Mover for SharedTilt<'_, D> {
+impl<const D: usize> Propagator for SharedTilt<'_, D> {
     fn look_ahead(
         &mut self,
         step: usize,
@@ -130,7 +130,7 @@ impl<const D: usize> Mover for SharedTilt<'_, D> {
 
     fn seek(&mut self, step: usize, kernels: &[f64], lanes: usize) -> Result<(), Error> {
         let first = step - step % BATCH;
-        self.reader.rewind();
+        self.lineariser.rewind();
         self.centre = Kernel::unpack(kernels, first.saturating_sub(1)).anchor;
         self.earlier_logs.resize(lanes, 0.0);
         let is_planned = self.equations.first().is_some_and(|(planned, _)| *planned == first);

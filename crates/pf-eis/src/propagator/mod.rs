@@ -1,9 +1,9 @@
 //! Drawing a cloud from one step of the importance density.
 
-mod own;
+mod per_particle;
 mod shared;
 
-pub use own::OwnTilt;
+pub use per_particle::PerParticleTilt;
 pub use shared::SharedTilt;
 
 use crate::Error;
@@ -19,7 +19,7 @@ pub struct Factor {
 
 /// A step in two halves, with room for resampling between them. Together they multiply each weight
 /// by p(x | last) / q(x | last).
-pub trait Mover {
+pub trait Propagator {
     /// Multiplies the weights by χ (equation 13), less a factor that they share, which it returns.
     /// The kernels are packed.
     fn look_ahead(

@@ -1,6 +1,6 @@
 //! Moving by a tilt for each particle.
 
-use super::{Factor, Mover};
+use super::{Factor, Propagator};
 use crate::Error;
 use crate::algebra::Vector;
 use crate::draws::Draws;
@@ -12,7 +12,7 @@ use pf_num::special::{ln_add_exp, normal_quantile};
 use pf_num::{Real, Simd, dispatch};
 
 /// For any transition: each particle's own law is tilted.
-pub struct OwnTilt<'a, const D: usize> {
+pub struct PerParticleTilt<'a, const D: usize> {
     target: Target<'a>,
     /// For each step, a kernel for each λ; or nothing, to draw them from their prior.
     scale_kernels: &'a [ScaleKernel],
@@ -27,7 +27,7 @@ pub struct OwnTilt<'a, const D: usize> {
     spare: Columns,
 }
 
-impl<'a, const D: usize> OwnTilt<'a, D> {
+impl<'a, const D: usize> PerParticleTilt<'a, D> {
     pub fn new(target: Target<'a>, scale_kernels: &'a [ScaleKernel], defence: f64) -> Self {
         let (log_variances, plain, tilted, spare) = Default::default();
         Self {
@@ -67,7 +67,7 @@ impl<'a, const D: usize> OwnTilt<'a, D> {
         }
     }
 
-    /// [`Mover::look_ahead`] with any kernel.
+    /// [`Propagator::look_ahead`] with any kernel.
     pub fn prepare(
         &mut self,
         step: usize,
@@ -143,7 +143,7 @@ impl<'a, const D: usize> OwnTilt<'a, D> {
     }
 }
 
-impl<const D: usize> Mover for OwnTilt<'_, D> {
+impl<const D: usize> Propagator for PerParticleTilt<'_, D> {
     fn look_ahead(
         &mut self,
         step: usize,
