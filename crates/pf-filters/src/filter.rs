@@ -1,10 +1,8 @@
-//! What every filter does, and running one over a series.
+//! What every filter does.
 
-use std::ops::ControlFlow;
-
-use crate::{Atoms, Error, Moments};
-use pf_models::{Description, Row, Series};
-use pf_num::{Tape, persist_fields};
+use crate::{Atoms, Error, Moments, StateLaw};
+use pf_models::{Description, Row};
+use pf_num::Tape;
 
 /// The law of the state given the rows so far.
 pub trait Filter {
@@ -44,6 +42,20 @@ pub trait Filter {
     }
 }
 
+impl StateLaw for &dyn Filter {
+    fn summary(&self, state: usize, probabilities: &[f64]) -> (Moments, Vec<f64>) {
+        (self.moments(state), self.quantiles(state, probabilities))
+    }
+
+    fn atoms(&self) -> Option<Atoms> {
+        Filter::atoms(*self)
+    }
+
+    fn normal(&self) -> Option<&pf_kalman::State> {
+        Filter::normal(*self)
+    }
+}
+
 pub(crate) const DIFFUSE: Moments = Moments { mean: f64::NAN, variance: f64::INFINITY };
 
 /// What happened at one step.
@@ -65,112 +77,4 @@ impl Record {
     pub(crate) fn exact(loglik: f64) -> Self {
         Self { loglik, ..Self::default() }
     }
-}
-
-/// What happened over a series.
-#[derive(Clone, Debug, Default, PartialEq)]
-#[non_exhaustive]
-pub struct Run {
-    /// The log-likelihood.
-    pub loglik: f64,
-    /// The row, counted from 0, that made it −∞. The run stopped there.
-    pub impossible: Option<usize>,
-    /// The number of steps that resampled.
-    pub resamplings: usize,
-    /// The number of steps at which the weights [collapsed](Record::collapsed).
-    pub collapses: usize,
-    /// Of those steps, the row with the least effective sample size, and that size.
-    pub worst_collapse: Option<(usize, f64)>,
-}
-
-persist_fields!(Run: loglik, impossible, resamplings, collapses, worst_collapse);
-
-impl Run {
-    /// Takes in one step. Returns whether the filter can go on.
-    pub fn add(&mut self, row: &Row, record: &Record) -> Result<bool, Error> {
-        if record.loglik.is_nan() || record.loglik == f64::INFINITY {
-            return Err(Error::not_finite(row));
-        }
-        self.loglik += record.loglik;
-        if record.loglik == f64::NEG_INFINITY {
-            self.impossible = Some(row.index());
-            return Ok(false);
-        }
-        self.resamplings += usize::from(record.resampled);
-        if let Some(ess) = record.ess.filter(|_| record.collapsed) {
-            self.collapses += 1;
-            if self.worst_collapse.is_none_or(|(_, least)| ess < least) {
-                self.worst_collapse = Some((row.index(), ess));
-            }
-        }
-        Ok(true)
-    }
-}
-
-/// Runs a fresh filter over a series.
-pub fn run(filter: &mut dyn Filter, series: &Series) -> Result<Run, Error> {
-    run_with(filter, series, |_, _, _| ControlFlow::Continue(()))
-}
-
-/// Like [`run`], and calls `watch` after each step. It may stop the run early.
-pub fn run_with(
-    filter: &mut dyn Filter,
-    series: &Series,
-    mut watch: impl FnMut(&dyn Filter, &Row, &Record) -> ControlFlow<()>,
-) -> Result<Run, Error> {
-    filter.description().check_shape(series)?;
-    let mut run = Run::default();
-    for row in series.rows() {
-        let record = filter.step(&row)?;
-        if !run.add(&row, &record)? || watch(filter, &row, &record).is_break() {
-            break;
-        }
-    }
-    Ok(run)
-}
-
-/// Tracks where the state starts: at the first row, or for a model that is given its first
-/// observation, at the first row that has one.
-#[derive(Clone, Copy, Debug, Default)]
-pub(crate) struct Onset {
-    start: Option<usize>,
-}
-
-persist_fields!(Onset: start);
-
-impl Onset {
-    /// The row as the model should see it, or `None` while the state waits to start.
-    pub fn place<'a>(&mut self, description: &Description, row: &Row<'a>) -> Option<Row<'a>> {
-        if self.start.is_none() && !(description.given_first && row.is_missing()) {
-            self.start = Some(row.index());
-        }
-        self.start.map(|start| if start == row.index() { row.as_first() } else { *row })
-    }
-
-    pub fn started(self) -> bool {
-        self.start.is_some()
-    }
-}
-
-/// Whether a placed row's observation adds to the likelihood.
-pub(crate) fn is_weighed(description: &Description, row: &Row) -> bool {
-    !(row.is_missing() || description.given_first && row.is_first())
-}
-
-/// Refuses a placed row whose transition loses its stated form for want of the last observation.
-pub(crate) fn check_no_gap(description: &Description, row: &Row) -> Result<(), Error> {
-    let lacks_last = || (0..row.values().len()).any(|column| row.previous(column).is_none());
-    if description.needs_observations && !row.is_first() && lacks_last() {
-        return Err(Error::Gap { index: row.index() - 1 });
-    }
-    Ok(())
-}
-
-/// The first row, if any, whose missing value takes away the form that the model states for its
-/// next step. Only filters that draw the value can pass it.
-#[doc(hidden)]
-pub fn first_gap(description: &Description, series: &Series) -> Option<usize> {
-    let mut onset = Onset::default();
-    let mut placed = series.rows().filter_map(|row| onset.place(description, &row));
-    placed.find(|row| check_no_gap(description, row).is_err()).map(|row| row.index() - 1)
 }

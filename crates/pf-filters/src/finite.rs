@@ -1,7 +1,8 @@
 //! The exact recursion for a state that takes only a few values at each step.
 
 use crate::error::require;
-use crate::filter::{DIFFUSE, Onset, check_no_gap, is_weighed};
+use crate::filter::DIFFUSE;
+use crate::start::{Onset, check_no_gap, is_weighed};
 use crate::{Atoms, Error, Filter, Moments, Record};
 use pf_models::{CloudModel, Columns, Description, Row, Transition};
 use pf_num::special::ln_add_exp;

@@ -1,7 +1,7 @@
 //! Fixed-lag filtering (Pitt and Shephard 1997, §4.1).
 
 use crate::error::require;
-use crate::filter::Onset;
+use crate::start::Onset;
 use crate::{Atoms, Error, Filter, Moments, ParticleFilter, Proposal, Record, Settings};
 use pf_models::{CloudModel, Description, Key, Row};
 use pf_num::{Persist, Tape};

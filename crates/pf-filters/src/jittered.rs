@@ -1,7 +1,8 @@
 //! The smoothly jittered filter, which learns the parameters along with the state (Flury and
 //! Shephard 2009).
 
-use crate::filter::{DIFFUSE, Onset, check_no_gap, is_weighed};
+use crate::filter::DIFFUSE;
+use crate::start::{Onset, check_no_gap, is_weighed};
 use crate::{
     Bootstrap, Error, Filter, Jitter, Moments, Proposal, Record, Selection, Settings, Stage,
 };

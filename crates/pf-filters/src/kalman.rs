@@ -1,7 +1,8 @@
 //! The Kalman filter, for models that state that they are linear and Gaussian.
 
 use crate::error::require;
-use crate::filter::{DIFFUSE, Onset, check_no_gap, is_weighed};
+use crate::filter::DIFFUSE;
+use crate::start::{Onset, check_no_gap, is_weighed};
 use crate::{Error, Filter, Moments, Record, StateLaw};
 use pf_kalman::{DMatrix, DVector, Equation, State};
 use pf_models::{CloudModel, Columns, Description, Row};

@@ -13,14 +13,17 @@ mod kalman;
 mod particle;
 mod prediction;
 mod proposals;
+mod run;
+mod shared_model;
 pub mod smoothing;
+mod start;
 mod state_law;
 mod strata;
 
 #[doc(hidden)]
 pub use bias::BiasCorrected;
 pub use error::Error;
-pub use filter::{Filter, Record, Run, first_gap, run, run_with};
+pub use filter::{Filter, Record};
 pub use finite::FiniteFilter;
 pub use fixed_lag::FixedLag;
 pub use grid::GridFilter;
@@ -36,5 +39,8 @@ pub use prediction::transform;
 pub use proposals::{
     Auxiliary, Bootstrap, FullyAdapted, GlobalTaylor, Proposal, SimulatedDensity, Stage, Taylor,
 };
+pub use run::{Run, run, run_with};
+pub use shared_model::SharedModel;
+pub use start::first_gap;
 pub use state_law::{Atoms, StateLaw};
 pub use strata::{Strata, StratumEstimator};

@@ -1,6 +1,6 @@
 //! One step ahead of a filter: the probability integral transform, and the start of a forecast.
 
-use crate::filter::{Onset, is_weighed};
+use crate::start::{Onset, is_weighed};
 use crate::{Atoms, Error, Filter};
 use pf_models::special::{normal_cdf, normal_quantile};
 use pf_models::{CloudModel, Columns, Key, Noise, Row};

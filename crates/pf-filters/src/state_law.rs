@@ -1,6 +1,6 @@
 //! The law of the state at one row, however it was found.
 
-use crate::{Filter, Moments};
+use crate::Moments;
 use pf_models::Columns;
 use pf_models::special::normal_quantile;
 use pf_num::weighted_quantiles;
@@ -17,20 +17,6 @@ pub trait StateLaw {
     #[doc(hidden)]
     fn normal(&self) -> Option<&pf_kalman::State> {
         None
-    }
-}
-
-impl StateLaw for &dyn Filter {
-    fn summary(&self, state: usize, probabilities: &[f64]) -> (Moments, Vec<f64>) {
-        (self.moments(state), self.quantiles(state, probabilities))
-    }
-
-    fn atoms(&self) -> Option<Atoms> {
-        Filter::atoms(*self)
-    }
-
-    fn normal(&self) -> Option<&pf_kalman::State> {
-        Filter::normal(*self)
     }
 }
 

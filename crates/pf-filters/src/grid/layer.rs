@@ -1,9 +1,9 @@
 //! The filtering density at one time, on panels that adapt to it.
 
 use super::mixture::{Component, Mixture, extremes};
-use super::panel::{NODES, Panel};
+use super::panel::{NODES, Panel, nodes_of};
 use crate::Error;
-use crate::filter::is_weighed;
+use crate::start::is_weighed;
 use pf_models::{CloudModel, Columns, Density, Row};
 
 /// The widest panel, in standard deviations of the transition.
@@ -29,10 +29,6 @@ pub struct Layer {
 }
 
 pf_num::persist_fields!(Layer: predictive, depth, log_total, panels);
-
-pub fn nodes_of<'a>(panels: impl Iterator<Item = &'a Panel>) -> Columns {
-    Columns::from_slices(&[&panels.flat_map(Panel::nodes).collect::<Vec<_>>()])
-}
 
 /// The mean and the standard deviation of the state at `row`, after each of the `last` states.
 pub fn transitions(

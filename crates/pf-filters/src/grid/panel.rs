@@ -3,7 +3,7 @@
 use std::sync::LazyLock;
 
 use crate::{Atoms, Moments, StateLaw};
-use pf_num::BLOCK;
+use pf_num::{BLOCK, Columns};
 
 pub const NODES: usize = BLOCK;
 
@@ -128,6 +128,10 @@ impl Panel {
     }
 }
 
+pub fn nodes_of<'a>(panels: impl Iterator<Item = &'a Panel>) -> Columns {
+    Columns::from_slices(&[&panels.flat_map(Panel::nodes).collect::<Vec<_>>()])
+}
+
 /// A density on panels, whose integral is 1.
 pub struct Tabulated<'a>(pub &'a [Panel]);
 
@@ -153,7 +157,7 @@ impl Tabulated<'_> {
 
     fn nodes(&self) -> Atoms {
         let weights = self.0.iter().flat_map(|panel| panel.masses(0.0)).collect();
-        Atoms { states: super::layer::nodes_of(self.0.iter()), weights }
+        Atoms { states: nodes_of(self.0.iter()), weights }
     }
 }
 

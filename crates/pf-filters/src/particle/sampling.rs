@@ -1,7 +1,8 @@
 //! Sampling the empirical filtering density by rejection or by a Markov chain, in place of
 //! weighing the proposals (Pitt and Shephard 1997, §§2.3 and 3.1).
 
-use super::{ParticleFilter, Texture};
+use super::filter::ParticleFilter;
+use super::selector::Texture;
 use crate::{Error, Stage};
 use pf_models::Columns;
 use pf_num::Weights;

@@ -1,6 +1,7 @@
 //! Carrying out a [`Selection`] on a cloud.
 
-use super::{Selection, parts};
+use super::parts;
+use super::settings::Selection;
 use crate::Scheme;
 use pf_models::{Columns, Description};
 use pf_num::{Persist, Tape};

@@ -1,6 +1,6 @@
 //! Full adaption (Pitt and Shephard 1997, §3.2; Pitt 2002, §5).
 
-use super::{Proposal, Stage};
+use super::proposal::{Proposal, Stage};
 use crate::Error;
 use crate::error::require;
 use pf_models::{Columns, Description, Noise};

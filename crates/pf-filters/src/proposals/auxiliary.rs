@@ -1,6 +1,8 @@
 //! The basic auxiliary filter (Pitt and Shephard 1997, §§3.1 and 4.1).
 
-use super::{Bootstrap, Proposal, Stage, defend};
+use super::bootstrap::Bootstrap;
+use super::defence::defend;
+use super::proposal::{Proposal, Stage};
 use crate::Error;
 use pf_models::{Columns, Description, Noise};
 use pf_num::Weights;

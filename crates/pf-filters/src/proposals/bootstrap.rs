@@ -1,9 +1,9 @@
 //! The blind proposal of Gordon, Salmond and Smith.
 
-use super::{Proposal, Stage, carries_all};
+use super::proposal::{Proposal, Stage, carries_all};
 use crate::Error;
 use crate::error::require;
-use crate::filter::is_weighed;
+use crate::start::is_weighed;
 use pf_models::{Columns, Density, Description, Noise};
 
 /// Moves by the model's own transition, and weighs by the observation's density (ASIR₀).

@@ -1,6 +1,6 @@
 //! Filtering a model whose observations can only be simulated (Pitt and Shephard 1997, §7.2).
 
-use super::{Proposal, Stage, carries_all};
+use super::proposal::{Proposal, Stage, carries_all};
 use crate::Error;
 use crate::error::require;
 use pf_models::{Columns, Description, Key, Noise};

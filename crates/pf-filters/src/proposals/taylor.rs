@@ -1,7 +1,8 @@
 //! Adaption by Taylor expansion (Pitt and Shephard 1997, §§3.2.2–3.2.3; Pitt 2002, §§6 and 7.2).
 
+use super::defence::defend;
 use super::expansion::{self, MOST_NORMALS, Rule, Search, triangle};
-use super::{Proposal, Stage, carries_all, defend};
+use super::proposal::{Proposal, Stage, carries_all};
 use crate::Error;
 use crate::error::require;
 use pf_models::{Columns, Density, Description, Noise};

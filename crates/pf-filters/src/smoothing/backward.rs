@@ -1,9 +1,9 @@
 //! Backward sampling. Traced far, particles all share a few ancestors. So each path is offered other
 //! parents, by Metropolis steps, at a cost that is linear in the number of particles.
 
+use super::event::{Event, Listener};
 use super::history::{Generation, History};
 use super::transitions::Transitions;
-use super::{Event, Listener};
 use crate::ancestry::effective_size;
 use crate::impoverishment::Impoverishment;
 use crate::{Atoms, Error};

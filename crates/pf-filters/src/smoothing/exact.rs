@@ -3,9 +3,9 @@
 use std::borrow::Cow;
 use std::ops::ControlFlow;
 
-use super::{Event, Listener};
-use crate::filter::is_weighed;
+use super::event::{Event, Listener};
 use crate::kalman::first_state;
+use crate::start::is_weighed;
 use crate::{Atoms, Error, FiniteFilter, KalmanFilter, Run, run, run_with};
 use pf_kalman::{Equation, State, System};
 use pf_models::{CloudModel, Series};

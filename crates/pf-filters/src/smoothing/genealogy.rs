@@ -4,8 +4,8 @@
 //! block is weighed from the end of the next. An adaptive lag ends a block only when the state has
 //! forgotten its start.
 
+use super::event::{Event, Listener};
 use super::history::{Generation, History};
-use super::{Event, Listener};
 use crate::ancestry::{Ancestry, LEAST_LAG, Memory, STRIDE, effective_size};
 use crate::{Atoms, Error};
 

@@ -3,7 +3,7 @@
 use std::collections::VecDeque;
 use std::ops::ControlFlow;
 
-use super::{Event, Listener};
+use super::event::{Event, Listener};
 use crate::{Atoms, Error, Record, Run};
 use pf_models::{Row, Series};
 use pf_num::Tape;

@@ -1,8 +1,9 @@
 //! The choice among the particle smoothers.
 
+use super::event::Listener;
 use super::history::{Generation, History, Lineage};
 use super::transitions::Transitions;
-use super::{Listener, backward, genealogy};
+use super::{backward, genealogy};
 use crate::error::require;
 use crate::{Error, Filter, ParticleFilter, Record, Run, first_gap};
 use pf_models::{CloudModel, Columns, Key, Row, Series};

@@ -1,10 +1,9 @@
 //! The backward pass over the grid's layers.
 
-use super::GridFilter;
-use super::layer::{nodes_of, transitions};
-use super::panel::{Panel, Tabulated};
-use crate::smoothing::{Event, Listener};
-use crate::{Error, Filter, Run};
+use super::event::{Event, Listener};
+use crate::grid::layer::transitions;
+use crate::grid::panel::{NODES, Panel, Tabulated, nodes_of};
+use crate::{Error, Filter, GridFilter, Run};
 use pf_models::{CloudModel, Series};
 use pf_num::Weights;
 
@@ -16,13 +15,13 @@ pub fn smooth_grid(
 ) -> Result<Run, Error> {
     let (mut filter, mut run) = (GridFilter::new(model)?, Run::default());
     model.description().check_shape(series)?;
-    filter.history = Some(Vec::new());
+    filter.keep_history();
     for row in series.rows() {
         if !run.add(&row, &filter.step(&row)?)? || listener(Event::Step).is_break() {
             return Ok(run);
         }
     }
-    let layers = filter.history.into_iter().flatten().chain(filter.layer.map(|layer| layer.panels));
+    let layers = filter.into_history();
     let mut later: Vec<Panel> = Vec::new();
     for (index, mut panels) in (0..series.len()).rev().zip(layers.rev()) {
         if !later.is_empty() {
@@ -60,7 +59,7 @@ fn reweigh(panels: &mut [Panel], laws: &[(f64, f64)], later: &[Panel]) {
             masses.iter_mut().zip(shares.values()).for_each(|(mass, share)| *mass += scale * share);
         }
     }
-    for (panel, masses) in panels.iter_mut().zip(masses.chunks(super::panel::NODES)) {
+    for (panel, masses) in panels.iter_mut().zip(masses.chunks(NODES)) {
         let weights = panel.weights();
         panel.logs = std::array::from_fn(|node| (masses[node] / weights[node]).ln());
     }

@@ -1,0 +1,197 @@
+//! The particle filter as a value: building it, reading it and saving it.
+
+use super::selector::{Selector, Texture};
+use super::settings::{Selection, Settings};
+use crate::filter::DIFFUSE;
+use crate::start::Onset;
+use crate::{Atoms, Bootstrap, Error, Filter, Moments, Proposal, Record, Scheme, SharedModel};
+use pf_models::{CloudModel, Columns, Description, Key, Row};
+use pf_num::{Persist, Tape, Weights, weighted_quantiles};
+use pf_rng::Normals;
+
+/// A particle filter. Its [`Proposal`] and its [`Settings`] say which.
+///
+/// From 32,768 particles it works on the current rayon pool, with the same bits on any number of threads.
+/// It is quickest when stepped from inside that pool.
+pub struct ParticleFilter<'a> {
+    pub(super) model: SharedModel<'a>,
+    pub(super) proposal: Box<dyn Proposal + 'a>,
+    pub(super) settings: Settings,
+    pub(super) onset: Onset,
+    pub(super) started: bool,
+    pub(super) cloud: Columns,
+    pub(super) weights: Weights,
+    pub(super) texture: Texture,
+    /// What the proposal's second stage does to the weights.
+    pub(super) proposal_texture: Texture,
+    pub(super) notes: Columns,
+    pub(super) noise: Normals,
+    pub(super) selector: Selector,
+    /// Each particle's place before the current step, while that is being followed.
+    pub(super) parents: Option<Vec<u32>>,
+    /// In a step over several rows, the weights before the last observation.
+    pub(super) predictive: Weights,
+}
+
+impl<'a> ParticleFilter<'a> {
+    /// The bootstrap filter, or with [`Settings::smooth`], Pitt's smooth filter.
+    pub fn bootstrap(
+        model: &'a dyn CloudModel,
+        settings: &Settings,
+        key: Key,
+    ) -> Result<Self, Error> {
+        Self::new(model, Box::new(Bootstrap), settings, key)
+    }
+
+    /// A filter that has seen nothing yet. The same key gives the same random numbers.
+    pub fn new(
+        model: &'a dyn CloudModel,
+        proposal: Box<dyn Proposal + 'a>,
+        settings: &Settings,
+        key: Key,
+    ) -> Result<Self, Error> {
+        Self::holding(model.into(), proposal, settings, key)
+    }
+
+    /// Like [`new`](Self::new), and keeps the model.
+    pub fn owning(
+        model: Box<dyn CloudModel + 'a>,
+        proposal: Box<dyn Proposal + 'a>,
+        settings: &Settings,
+        key: Key,
+    ) -> Result<Self, Error> {
+        Self::holding(model.into(), proposal, settings, key)
+    }
+
+    fn holding(
+        model: SharedModel<'a>,
+        proposal: Box<dyn Proposal + 'a>,
+        settings: &Settings,
+        key: Key,
+    ) -> Result<Self, Error> {
+        let description = model.description();
+        settings.check()?;
+        settings.selection.applies(&*proposal, description)?;
+        Ok(Self {
+            model: model.clone(),
+            proposal_texture: if proposal.weight_follows_state(description) {
+                Texture::Smooth
+            } else {
+                Texture::Rough
+            },
+            proposal,
+            settings: settings.clone(),
+            onset: Onset::default(),
+            started: false,
+            cloud: Columns::new(description.states.len(), settings.proposals),
+            weights: Weights::equal(settings.proposals),
+            texture: Texture::Even,
+            notes: Columns::default(),
+            parents: None,
+            predictive: Weights::equal(0),
+            noise: Normals::new(key.named("noise").stream(), settings.spread),
+            selector: Selector::new(
+                settings.selection,
+                description,
+                key.named("resample").stream(),
+            ),
+        })
+    }
+
+    /// The particles, with a column for each element of the state.
+    pub fn cloud(&self) -> &Columns {
+        &self.cloud
+    }
+
+    /// Their weights, of which the largest is 1.
+    pub fn weights(&self) -> &[f64] {
+        self.weights.values()
+    }
+
+    /// `count` equally weighted draws of the state at the next row, given the rows before it. They
+    /// come with the row as the model must see it. `None` while the state waits to start.
+    ///
+    /// The filter is left as it was. Under [`Selection::Smooth`] the draws are continuous in the parameters.
+    pub fn predict<'r>(
+        &self,
+        next: &Row<'r>,
+        count: usize,
+        key: Key,
+    ) -> Result<Option<(Row<'r>, Columns)>, Error> {
+        let description = self.model.description();
+        let Some(row) = self.onset.clone().place(description, next) else { return Ok(None) };
+        let selection = if self.settings.selection == Selection::Smooth {
+            Selection::Smooth
+        } else {
+            Selection::Copies(Scheme::Systematic)
+        };
+        let (mut cloud, mut selector) = (
+            self.cloud.clone(),
+            Selector::new(selection, description, key.named("parents").stream()),
+        );
+        selector
+            .select(&mut cloud, self.weights(), self.texture, count)
+            .map_err(|_| Error::not_finite(&row))?;
+        let mut noise = Normals::new(key.named("noise").stream(), self.settings.spread);
+        if selector.sorts() {
+            noise.allow_lattice();
+        }
+        self.model.advance(&row, &mut cloud, &mut noise)?;
+        Ok(Some((row, cloud)))
+    }
+
+    pub(crate) fn has_parents(&self) -> bool {
+        self.settings.has_parents()
+    }
+
+    pub(crate) fn model(&self) -> &dyn CloudModel {
+        &*self.model
+    }
+
+    /// Whether the state has started, so that the particles mean something.
+    #[doc(hidden)]
+    pub fn has_started(&self) -> bool {
+        self.started
+    }
+}
+
+impl Filter for ParticleFilter<'_> {
+    fn description(&self) -> &Description {
+        self.model.description()
+    }
+
+    fn step(&mut self, row: &Row) -> Result<Record, Error> {
+        match self.onset.place(self.model.description(), row) {
+            Some(row) => self.step_over(&[row]),
+            None => Ok(Record::default()),
+        }
+    }
+
+    fn moments(&self, state: usize) -> Moments {
+        if self.started { Moments::weighted(&self.cloud[state], self.weights()) } else { DIFFUSE }
+    }
+
+    fn quantiles(&self, state: usize, probabilities: &[f64]) -> Vec<f64> {
+        let values = if self.started { &self.cloud[state] } else { &[] };
+        weighted_quantiles(values, self.weights(), probabilities)
+    }
+
+    fn atoms(&self) -> Option<Atoms> {
+        self.started.then(|| Atoms { states: self.cloud.clone(), weights: self.weights().to_vec() })
+    }
+
+    fn persist(&mut self, tape: &mut Tape) -> bool {
+        let parts: [&mut dyn Persist; 7] = [
+            &mut self.onset,
+            &mut self.started,
+            &mut self.cloud,
+            &mut self.weights,
+            &mut self.texture,
+            &mut self.noise,
+            &mut self.selector.stream,
+        ];
+        parts.into_iter().for_each(|part| part.persist(tape));
+        self.proposal.persist(tape);
+        self.cloud.rows() > 0 && self.cloud.rows() == self.weights().len()
+    }
+}
