@@ -8,7 +8,6 @@ mod finite;
 mod fixed_lag;
 mod grid;
 mod impoverishment;
-mod jittered;
 mod kalman;
 mod particle;
 mod prediction;
@@ -29,9 +28,8 @@ pub use fixed_lag::FixedLag;
 pub use grid::GridFilter;
 #[doc(hidden)]
 pub use impoverishment::Monitored;
-pub use jittered::JitteredFilter;
 pub use kalman::KalmanFilter;
-pub use particle::{ParticleFilter, Sampling, Selection, Settings};
+pub use particle::{JitteredFilter, ParticleFilter, Sampling, Selection, Settings};
 pub use pf_num::Moments;
 pub use pf_resample::{Bandwidth, Jitter, JitterLaw, Scheme};
 pub use pf_rng::Spread;

@@ -17,6 +17,9 @@ pub struct ParticleFilter<'a> {
     pub(super) model: SharedModel<'a>,
     pub(super) proposal: Box<dyn Proposal + 'a>,
     pub(super) settings: Settings,
+    /// Whether each particle has its own parameter values. The cloud is then never worked on in
+    /// parts, and takes no lattice, which would line up with the quasi-random parameters.
+    pub(super) has_own_parameters: bool,
     pub(super) onset: Onset,
     pub(super) started: bool,
     pub(super) cloud: Columns,
@@ -69,16 +72,22 @@ impl<'a> ParticleFilter<'a> {
         settings: &Settings,
         key: Key,
     ) -> Result<Self, Error> {
-        let description = model.description();
         settings.check()?;
-        settings.selection.applies(&*proposal, description)?;
-        Ok(Self {
+        settings.selection.applies(&*proposal, model.description())?;
+        Ok(Self::unchecked(model, proposal, settings, key))
+    }
+
+    pub(super) fn unchecked(
+        model: SharedModel<'a>,
+        proposal: Box<dyn Proposal + 'a>,
+        settings: &Settings,
+        key: Key,
+    ) -> Self {
+        let description = model.description();
+        Self {
             model: model.clone(),
-            proposal_texture: if proposal.weight_follows_state(description) {
-                Texture::Smooth
-            } else {
-                Texture::Rough
-            },
+            proposal_texture: Texture::after(&*proposal, description),
+            has_own_parameters: false,
             proposal,
             settings: settings.clone(),
             onset: Onset::default(),
@@ -95,7 +104,7 @@ impl<'a> ParticleFilter<'a> {
                 description,
                 key.named("resample").stream(),
             ),
-        })
+        }
     }
 
     /// The particles, with a column for each element of the state.

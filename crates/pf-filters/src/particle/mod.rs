@@ -1,6 +1,7 @@
 //! Particle filters, which all run on the loop in `step`.
 
 mod filter;
+mod jittered;
 mod parts;
 mod sampling;
 mod selector;
@@ -8,4 +9,5 @@ mod settings;
 mod step;
 
 pub use filter::ParticleFilter;
+pub use jittered::JitteredFilter;
 pub use settings::{Sampling, Selection, Settings};

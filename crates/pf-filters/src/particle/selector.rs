@@ -2,7 +2,7 @@
 
 use super::parts;
 use super::settings::Selection;
-use crate::Scheme;
+use crate::{Proposal, Scheme};
 use pf_models::{Columns, Description};
 use pf_num::{Persist, Tape};
 use pf_resample::{Error, Presmoother, Resampler, SmoothResampler, Sorter};
@@ -19,6 +19,13 @@ pub(super) enum Texture {
     Rough,
 }
 
+impl Texture {
+    /// That of a proposal's second-stage weights.
+    pub fn after(proposal: &dyn Proposal, description: &Description) -> Self {
+        if proposal.weight_follows_state(description) { Self::Smooth } else { Self::Rough }
+    }
+}
+
 impl Persist for Texture {
     fn persist(&mut self, tape: &mut Tape) {
         let mut rank = *self as usize;
@@ -33,7 +40,7 @@ pub(super) struct Selector {
     /// The first state that is carried on, which is the one to sort by.
     key_state: usize,
     pub stream: Stream,
-    resampler: Resampler,
+    pub resampler: Resampler,
     smooth: SmoothResampler,
     presmoother: Presmoother,
     sorter: Sorter,

@@ -68,7 +68,8 @@ impl ParticleFilter<'_> {
 
         let parents = (weighed && sampling == Sampling::Rejection).then(|| self.parents());
         let resampled = self.resample_and_propose(stage, weighed, looked)?;
-        if !weighed {
+        // A move of the parameters changes the weights even where nothing is observed.
+        if !weighed && !self.has_own_parameters {
             let is_nan = |state: usize| self.cloud[state].iter().any(|x| x.is_nan());
             let record = Record { ess: Some(self.weights.ess()), resampled, ..Record::default() };
             return if (0..self.cloud.count()).any(is_nan) {
@@ -79,7 +80,8 @@ impl ParticleFilter<'_> {
         }
         self.texture = self.texture.max(self.proposal_texture);
         let earlier = if rows.len() > 1 {
-            Some(grow(&mut self.predictive, self.settings.bias_correction, stage.row())?)
+            let in_parts = self.is_large(self.predictive.values().len());
+            Some(grow(&mut self.predictive, in_parts, self.settings.bias_correction, stage.row())?)
         } else {
             None
         };
@@ -119,7 +121,7 @@ impl ParticleFilter<'_> {
         if looked && !self.settings.look_ahead {
             self.weights.add_logs(self.notes.padded(0));
         }
-        if first || resampled && self.selector.sorts() {
+        if first && !self.has_own_parameters || resampled && self.selector.sorts() {
             self.noise.allow_lattice();
         }
         let splits = self.splits();
@@ -155,8 +157,12 @@ impl ParticleFilter<'_> {
         self.proposal.look_ahead(stage, &self.cloud, &mut self.notes)
     }
 
+    fn is_large(&self, particles: usize) -> bool {
+        parts::is_large(particles) && !self.has_own_parameters
+    }
+
     fn splits(&self) -> bool {
-        parts::is_large(self.cloud.rows())
+        self.is_large(self.cloud.rows())
             && self.cloud.count() > 0
             && self.model.splits()
             && self.proposal.fork().is_some()
@@ -194,14 +200,20 @@ impl ParticleFilter<'_> {
     }
 
     pub(super) fn settle(&mut self, row: &Row) -> Result<f64, Error> {
-        grow(&mut self.weights, self.settings.bias_correction, row)
+        let in_parts = self.is_large(self.weights.values().len());
+        grow(&mut self.weights, in_parts, self.settings.bias_correction, row)
     }
 }
 
 /// Settles the weights, and returns the log of the mean of the factors just added to them.
-fn grow(weights: &mut Weights, corrects_bias: bool, row: &Row) -> Result<f64, Error> {
+fn grow(
+    weights: &mut Weights,
+    in_parts: bool,
+    corrects_bias: bool,
+    row: &Row,
+) -> Result<f64, Error> {
     let (particles, ess_before) = (weights.values().len(), weights.ess());
-    let settle = if parts::is_large(particles) { parts::settle } else { Weights::settle };
+    let settle = if in_parts { parts::settle } else { Weights::settle };
     let growth = settle(weights).map_err(|_| Error::not_finite(row))?;
     if !corrects_bias || !growth.is_finite() || particles < 2 {
         return Ok(growth);
