@@ -9,7 +9,7 @@ pub(crate) const LEAST_LAG: usize = 40;
 pub(crate) const STRIDE: usize = 8;
 
 /// The particles of one row, and which of them each of the latest particles descends from.
-#[derive(Default)]
+#[derive(Clone, Default)]
 pub(crate) struct Ancestry {
     states: Columns,
     ancestors: Vec<usize>,

@@ -1,7 +1,7 @@
 //! What every filter does.
 
-use crate::{Atoms, Error, Moments, StateLaw};
-use pf_models::{Description, Row};
+use crate::{Atoms, Error, Moments, SharedModel, StateLaw};
+use pf_models::{Description, Family, Key, Row};
 use pf_num::Tape;
 
 /// The law of the state given the rows so far.
@@ -40,7 +40,44 @@ pub trait Filter {
     fn persist(&mut self, _tape: &mut Tape) -> bool {
         false
     }
+
+    /// A copy that shares the model, and goes on to the same bits until it is [reseeded](Self::reseed).
+    fn clone_boxed<'m>(&self) -> Result<BoxedFilter<'m>, Error>
+    where
+        Self: 'm,
+    {
+        Err(Error::NotApplicable("this filter cannot be cloned"))
+    }
+
+    /// A copy that keeps the law of the state so far, and takes the next rows under `model`. That
+    /// must have the same states and observed columns.
+    fn with_model<'m>(&self, _model: SharedModel<'m>) -> Result<BoxedFilter<'m>, Error>
+    where
+        Self: 'm,
+    {
+        Err(Error::NotApplicable("this filter cannot be given another model"))
+    }
+
+    /// Like [`with_model`](Self::with_model), with the model at these parameter values. The copy owns it.
+    fn with_parameters<'m>(
+        &self,
+        family: &'m dyn Family,
+        values: &[f64],
+    ) -> Result<BoxedFilter<'m>, Error>
+    where
+        Self: 'm,
+    {
+        self.with_model(family.at(values)?.into())
+    }
+
+    /// Draws its random numbers by `key` from now on. An exact filter has none, and stays as it is.
+    fn reseed(&mut self, _key: Key) -> Result<(), Error> {
+        Err(Error::NotApplicable("this filter cannot be given a new key"))
+    }
 }
+
+/// A filter of any kind that threads can share.
+pub type BoxedFilter<'a> = Box<dyn Filter + Send + Sync + 'a>;
 
 impl StateLaw for &dyn Filter {
     fn summary(&self, state: usize, probabilities: &[f64]) -> (Moments, Vec<f64>) {

@@ -1,17 +1,31 @@
 //! The exact recursion for a state that takes only a few values at each step.
 
+use std::marker::PhantomData;
+use std::ops::Deref;
+
 use crate::error::require;
 use crate::filter::DIFFUSE;
+use crate::shared_model::check_same_shape;
 use crate::start::{Onset, check_no_gap, is_weighed};
-use crate::{Atoms, Error, Filter, Moments, Record};
-use pf_models::{CloudModel, Columns, Description, Row, Transition};
+use crate::{Atoms, BoxedFilter, Error, Filter, Moments, Record, SharedModel};
+use pf_models::{CloudModel, Columns, Description, Key, Row, Transition};
 use pf_num::special::ln_add_exp;
 use pf_num::{Persist, Tape, Weights, weighted_quantiles};
 
 /// The exact filter for a [`Transition::Finite`]: it follows every branch, and merges those that
 /// meet. For GARCH that is the usual recursion, and for a Markov chain it is Hamilton's filter.
-pub struct FiniteFilter<'a> {
-    model: &'a dyn CloudModel,
+///
+/// `M` is how it holds its model: by reference, or as a [`SharedModel`].
+#[derive(Clone)]
+pub struct FiniteFilter<'a, M = &'a dyn CloudModel> {
+    model: M,
+    recursion: Recursion,
+    lifetime: PhantomData<&'a ()>,
+}
+
+/// All but the model, so that it compiles once.
+#[derive(Clone)]
+struct Recursion {
     onset: Onset,
     /// The possible states, one after another, and the same as a cloud.
     states: Vec<f64>,
@@ -36,25 +50,35 @@ impl<'a> FiniteFilter<'a> {
     /// A filter that has seen nothing yet.
     pub fn new(model: &'a dyn CloudModel) -> Result<Self, Error> {
         Self::applies(model.description())?;
-        Ok(Self {
-            model,
+        let recursion = Recursion {
             onset: Onset::default(),
             states: vec![0.0; model.description().states.len()],
             cloud: Columns::default(),
             weights: Weights::equal(1),
             next_states: Vec::new(),
             next_logs: Vec::new(),
-        })
+        };
+        Ok(Self { model, recursion, lifetime: PhantomData })
     }
+}
 
-    fn branch(&mut self, row: &Row) -> Result<(), Error> {
-        let size = self.model.description().states.len();
+impl<'a> FiniteFilter<'a, SharedModel<'a>> {
+    /// Like [`new`](FiniteFilter::new), and keeps the model.
+    pub fn owning(model: Box<dyn CloudModel + 'a>) -> Result<Self, Error> {
+        let recursion = FiniteFilter::new(&*model)?.recursion;
+        Ok(Self { model: model.into(), recursion, lifetime: PhantomData })
+    }
+}
+
+impl Recursion {
+    fn branch(&mut self, model: &dyn CloudModel, row: &Row) -> Result<(), Error> {
+        let size = model.description().states.len();
         let (next_states, next_logs) = (&mut self.next_states, &mut self.next_logs);
         next_states.clear();
         next_logs.clear();
         let log_total = self.weights.sum().ln();
         for (last, log_weight) in self.states.chunks(size).zip(self.weights.logs()) {
-            self.model.branches(row, last, &mut |probability, state| {
+            model.branches(row, last, &mut |probability, state| {
                 let log = log_weight - log_total + probability.ln();
                 match next_states.chunks(size).position(|known| known == state) {
                     Some(known) => next_logs[known] = ln_add_exp(next_logs[known], log),
@@ -75,52 +99,80 @@ impl<'a> FiniteFilter<'a> {
         self.weights.logs_mut()[..next_logs.len()].copy_from_slice(next_logs);
         Ok(())
     }
-}
 
-impl Filter for FiniteFilter<'_> {
-    fn description(&self) -> &Description {
-        self.model.description()
-    }
-
-    fn step(&mut self, row: &Row) -> Result<Record, Error> {
-        let description = self.model.description();
+    fn step(&mut self, model: &dyn CloudModel, row: &Row) -> Result<Record, Error> {
+        let description = model.description();
         let Some(row) = self.onset.place(description, row) else { return Ok(Record::default()) };
         check_no_gap(description, &row)?;
-        self.branch(&row)?;
+        self.branch(model, &row)?;
         let weighed = is_weighed(description, &row);
         if weighed {
-            self.model.add_log_density(&row, &self.cloud, self.weights.logs_mut())?;
+            model.add_log_density(&row, &self.cloud, self.weights.logs_mut())?;
         }
         // The weights were reset to 1 each, where the probabilities sum to 1 in all.
         let growth = self.weights.settle().map_err(|_| Error::not_finite(&row))?;
         Ok(Record::exact(if weighed { growth + (self.cloud.rows() as f64).ln() } else { 0.0 }))
     }
+}
+
+impl<'a, M> Filter for FiniteFilter<'a, M>
+where
+    M: Deref<Target = dyn CloudModel + 'a> + Clone + Send + Sync,
+{
+    fn description(&self) -> &Description {
+        self.model.description()
+    }
+
+    fn step(&mut self, row: &Row) -> Result<Record, Error> {
+        self.recursion.step(&*self.model, row)
+    }
 
     fn moments(&self, state: usize) -> Moments {
-        if self.onset.started() {
-            Moments::weighted(&self.cloud[state], self.weights.values())
-        } else {
-            DIFFUSE
-        }
+        let Recursion { onset, cloud, weights, .. } = &self.recursion;
+        if onset.started() { Moments::weighted(&cloud[state], weights.values()) } else { DIFFUSE }
     }
 
     fn quantiles(&self, state: usize, probabilities: &[f64]) -> Vec<f64> {
-        let values = if self.onset.started() { &self.cloud[state] } else { &[] };
-        weighted_quantiles(values, self.weights.values(), probabilities)
+        let Recursion { onset, cloud, weights, .. } = &self.recursion;
+        let values = if onset.started() { &cloud[state] } else { &[] };
+        weighted_quantiles(values, weights.values(), probabilities)
     }
 
     fn atoms(&self) -> Option<Atoms> {
-        self.onset
-            .started()
-            .then(|| Atoms { states: self.cloud.clone(), weights: self.weights.values().to_vec() })
+        let Recursion { onset, cloud, weights, .. } = &self.recursion;
+        onset.started().then(|| Atoms { states: cloud.clone(), weights: weights.values().to_vec() })
     }
 
     fn persist(&mut self, tape: &mut Tape) -> bool {
-        let parts: [&mut dyn Persist; 4] =
-            [&mut self.onset, &mut self.states, &mut self.cloud, &mut self.weights];
+        let Recursion { onset, states, cloud, weights, .. } = &mut self.recursion;
+        let parts: [&mut dyn Persist; 4] = [onset, states, cloud, weights];
         parts.into_iter().for_each(|part| part.persist(tape));
-        let (size, count) = (self.description().states.len(), self.weights.logs().len());
-        self.states.len() == size * count
-            && (!self.onset.started() || (self.cloud.count(), self.cloud.rows()) == (size, count))
+        let (size, count) = (self.model.description().states.len(), weights.logs().len());
+        states.len() == size * count
+            && (!onset.started() || (cloud.count(), cloud.rows()) == (size, count))
+    }
+
+    fn clone_boxed<'m>(&self) -> Result<BoxedFilter<'m>, Error>
+    where
+        Self: 'm,
+    {
+        Ok(Box::new(self.clone()))
+    }
+
+    fn with_model<'m>(&self, model: SharedModel<'m>) -> Result<BoxedFilter<'m>, Error>
+    where
+        Self: 'm,
+    {
+        check_same_shape(self.description(), model.description())?;
+        FiniteFilter::applies(model.description())?;
+        Ok(Box::new(FiniteFilter {
+            model,
+            recursion: self.recursion.clone(),
+            lifetime: PhantomData,
+        }))
+    }
+
+    fn reseed(&mut self, _: Key) -> Result<(), Error> {
+        Ok(())
     }
 }

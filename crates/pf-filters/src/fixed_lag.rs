@@ -2,7 +2,9 @@
 
 use crate::error::require;
 use crate::start::Onset;
-use crate::{Atoms, Error, Filter, Moments, ParticleFilter, Proposal, Record, Settings};
+use crate::{
+    Atoms, BoxedFilter, Error, Filter, Moments, ParticleFilter, Proposal, Record, Settings,
+};
 use pf_models::{CloudModel, Description, Key, Row};
 use pf_num::{Persist, Tape};
 
@@ -97,5 +99,19 @@ impl Filter for FixedLag<'_> {
             0_u64.persist(tape);
             filter.persist(tape)
         })
+    }
+
+    fn clone_boxed<'m>(&self) -> Result<BoxedFilter<'m>, Error>
+    where
+        Self: 'm,
+    {
+        let chains = self.chains.iter().map(ParticleFilter::try_clone).collect::<Result<_, _>>()?;
+        Ok(Box::new(Self { chains, ..*self }))
+    }
+
+    fn reseed(&mut self, key: Key) -> Result<(), Error> {
+        (0..)
+            .zip(&mut self.chains)
+            .try_for_each(|(number, chain)| chain.reseed(key.numbered(number)))
     }
 }

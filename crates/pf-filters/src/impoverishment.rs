@@ -2,12 +2,12 @@
 //! differ again. With too little, the cloud holds a few values, however even its weights are.
 
 use crate::ancestry::{Ancestry, LEAST_LAG, STRIDE, effective_size};
-use crate::{Atoms, Error, Filter, Moments, ParticleFilter, Record};
-use pf_models::{Columns, Description, Row};
+use crate::{Atoms, BoxedFilter, Error, Filter, Moments, ParticleFilter, Record, SharedModel};
+use pf_models::{Columns, Description, Key, Row};
 use pf_num::{Persist, Tape, persist_fields};
 
 /// Follows a filter's particles from the last row that the state has not forgotten.
-#[derive(Default)]
+#[derive(Clone, Default)]
 pub(crate) struct Impoverishment {
     ancestry: Option<Ancestry>,
     /// As last measured, if some element of the state is slow.
@@ -99,5 +99,26 @@ impl Filter for Monitored<'_> {
         }
         let ancestry = self.impoverishment.ancestry.as_ref();
         is_whole && ancestry.is_none_or(|ancestry| ancestry.suits(self.filter.cloud()))
+    }
+
+    fn clone_boxed<'m>(&self) -> Result<BoxedFilter<'m>, Error>
+    where
+        Self: 'm,
+    {
+        let filter = self.filter.try_clone()?;
+        Ok(Box::new(Monitored { filter, impoverishment: self.impoverishment.clone() }))
+    }
+
+    fn with_model<'m>(&self, model: SharedModel<'m>) -> Result<BoxedFilter<'m>, Error>
+    where
+        Self: 'm,
+    {
+        let mut filter: ParticleFilter<'m> = self.filter.try_clone()?;
+        filter.set_model(model)?;
+        Ok(Box::new(Monitored { filter, impoverishment: self.impoverishment.clone() }))
+    }
+
+    fn reseed(&mut self, key: Key) -> Result<(), Error> {
+        self.filter.reseed(key)
     }
 }

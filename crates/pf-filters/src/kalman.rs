@@ -1,16 +1,30 @@
 //! The Kalman filter, for models that state that they are linear and Gaussian.
 
+use std::marker::PhantomData;
+use std::ops::Deref;
+
 use crate::error::require;
 use crate::filter::DIFFUSE;
+use crate::shared_model::check_same_shape;
 use crate::start::{Onset, check_no_gap, is_weighed};
-use crate::{Error, Filter, Moments, Record, StateLaw};
+use crate::{BoxedFilter, Error, Filter, Moments, Record, SharedModel, StateLaw};
 use pf_kalman::{DMatrix, DVector, Equation, State};
-use pf_models::{CloudModel, Columns, Description, Row};
+use pf_models::{CloudModel, Columns, Description, Key, Row};
 use pf_num::{Persist, Tape};
 
 /// The exact filter for a linear Gaussian model.
-pub struct KalmanFilter<'a> {
-    model: &'a dyn CloudModel,
+///
+/// `M` is how it holds its model: by reference, or as a [`SharedModel`].
+#[derive(Clone)]
+pub struct KalmanFilter<'a, M = &'a dyn CloudModel> {
+    model: M,
+    recursion: Recursion,
+    lifetime: PhantomData<&'a ()>,
+}
+
+/// All but the model, so that it compiles once.
+#[derive(Clone)]
+struct Recursion {
     onset: Onset,
     filter: pf_kalman::Filter,
     transition: Equation,
@@ -29,13 +43,21 @@ impl<'a> KalmanFilter<'a> {
         Self::applies(description)?;
         let states = description.states.len();
         let origin = State::new(DVector::zeros(states), DMatrix::zeros(states, states));
-        Ok(Self {
-            model,
+        let recursion = Recursion {
             onset: Onset::default(),
             filter: pf_kalman::Filter::new(origin.expect("zeros are a valid law")),
             transition: Equation::zeros(states, states),
             observation: Equation::zeros(description.abilities.columns, states),
-        })
+        };
+        Ok(Self { model, recursion, lifetime: PhantomData })
+    }
+}
+
+impl<'a> KalmanFilter<'a, SharedModel<'a>> {
+    /// Like [`new`](KalmanFilter::new), and keeps the model.
+    pub fn owning(model: Box<dyn CloudModel + 'a>) -> Result<Self, Error> {
+        let recursion = KalmanFilter::new(&*model)?.recursion;
+        Ok(Self { model: model.into(), recursion, lifetime: PhantomData })
     }
 }
 
@@ -72,18 +94,14 @@ fn failure(row: &Row) -> impl Fn(pf_kalman::Error) -> Error {
     }
 }
 
-impl Filter for KalmanFilter<'_> {
-    fn description(&self) -> &Description {
-        self.model.description()
-    }
-
-    fn step(&mut self, row: &Row) -> Result<Record, Error> {
-        let description = self.model.description();
+impl Recursion {
+    fn step(&mut self, model: &dyn CloudModel, row: &Row) -> Result<Record, Error> {
+        let description = model.description();
         let Some(row) = self.onset.place(description, row) else { return Ok(Record::default()) };
         check_no_gap(description, &row)?;
-        self.model.linear_equations(&row, &mut self.transition, &mut self.observation)?;
+        model.linear_equations(&row, &mut self.transition, &mut self.observation)?;
         if row.is_first() {
-            self.filter = pf_kalman::Filter::new(first_state(self.model, &row, &self.transition)?);
+            self.filter = pf_kalman::Filter::new(first_state(model, &row, &self.transition)?);
         } else {
             self.filter.predict(&self.transition).map_err(failure(&row))?;
         }
@@ -94,27 +112,15 @@ impl Filter for KalmanFilter<'_> {
         loglik.map(Record::exact).map_err(failure(&row))
     }
 
-    fn moments(&self, state: usize) -> Moments {
-        if self.onset.started() { self.filter.state().summary(state, &[]).0 } else { DIFFUSE }
-    }
-
-    fn quantiles(&self, state: usize, probabilities: &[f64]) -> Vec<f64> {
-        if self.onset.started() {
-            self.filter.state().summary(state, probabilities).1
-        } else {
-            vec![f64::NAN; probabilities.len()]
-        }
-    }
-
-    fn normal(&self) -> Option<&State> {
-        self.onset.started().then(|| self.filter.state())
-    }
-
-    fn normal_prediction(&self, next: &Row) -> Result<Option<Vec<Moments>>, Error> {
+    fn normal_prediction(
+        &self,
+        model: &dyn CloudModel,
+        next: &Row,
+    ) -> Result<Option<Vec<Moments>>, Error> {
         let (mut transition, mut observation) = (self.transition.clone(), self.observation.clone());
-        self.model.linear_equations(next, &mut transition, &mut observation)?;
+        model.linear_equations(next, &mut transition, &mut observation)?;
         let state = match next.is_first() {
-            true => first_state(self.model, next, &transition)?,
+            true => first_state(model, next, &transition)?,
             false => self.filter.state().image(&transition).map_err(failure(next))?,
         };
         let law = state.image(&observation).map_err(failure(next))?;
@@ -135,5 +141,70 @@ impl Filter for KalmanFilter<'_> {
             || State::from_numbers(size, &numbers)
                 .map(|state| self.filter = pf_kalman::Filter::new(state))
                 .is_some()
+    }
+}
+
+impl<'a, M> Filter for KalmanFilter<'a, M>
+where
+    M: Deref<Target = dyn CloudModel + 'a> + Clone + Send + Sync,
+{
+    fn description(&self) -> &Description {
+        self.model.description()
+    }
+
+    fn step(&mut self, row: &Row) -> Result<Record, Error> {
+        self.recursion.step(&*self.model, row)
+    }
+
+    fn moments(&self, state: usize) -> Moments {
+        if self.recursion.onset.started() {
+            self.recursion.filter.state().summary(state, &[]).0
+        } else {
+            DIFFUSE
+        }
+    }
+
+    fn quantiles(&self, state: usize, probabilities: &[f64]) -> Vec<f64> {
+        if self.recursion.onset.started() {
+            self.recursion.filter.state().summary(state, probabilities).1
+        } else {
+            vec![f64::NAN; probabilities.len()]
+        }
+    }
+
+    fn normal(&self) -> Option<&State> {
+        self.recursion.onset.started().then(|| self.recursion.filter.state())
+    }
+
+    fn normal_prediction(&self, next: &Row) -> Result<Option<Vec<Moments>>, Error> {
+        self.recursion.normal_prediction(&*self.model, next)
+    }
+
+    fn persist(&mut self, tape: &mut Tape) -> bool {
+        self.recursion.persist(tape)
+    }
+
+    fn clone_boxed<'m>(&self) -> Result<BoxedFilter<'m>, Error>
+    where
+        Self: 'm,
+    {
+        Ok(Box::new(self.clone()))
+    }
+
+    fn with_model<'m>(&self, model: SharedModel<'m>) -> Result<BoxedFilter<'m>, Error>
+    where
+        Self: 'm,
+    {
+        check_same_shape(self.description(), model.description())?;
+        KalmanFilter::applies(model.description())?;
+        Ok(Box::new(KalmanFilter {
+            model,
+            recursion: self.recursion.clone(),
+            lifetime: PhantomData,
+        }))
+    }
+
+    fn reseed(&mut self, _: Key) -> Result<(), Error> {
+        Ok(())
     }
 }

@@ -22,7 +22,7 @@ mod strata;
 #[doc(hidden)]
 pub use bias::BiasCorrected;
 pub use error::Error;
-pub use filter::{Filter, Record};
+pub use filter::{BoxedFilter, Filter, Record};
 pub use finite::FiniteFilter;
 pub use fixed_lag::FixedLag;
 pub use grid::GridFilter;

@@ -3,7 +3,8 @@
 use std::ops::Deref;
 use std::sync::Arc;
 
-use pf_models::CloudModel;
+use crate::Error;
+use pf_models::{CloudModel, Description};
 
 /// A model with parameter values, borrowed or owned. Clones share it.
 #[derive(Clone)]
@@ -37,4 +38,15 @@ impl<'a> Deref for SharedModel<'a> {
             Holder::Owned(model) => &**model,
         }
     }
+}
+
+/// Refuses a model that cannot go on from the state that a filter has under the `old` one.
+pub(crate) fn check_same_shape(old: &Description, new: &Description) -> Result<(), Error> {
+    let shape = |of: &Description| (of.states.len(), of.abilities.columns, of.given_first);
+    if shape(old) == shape(new) {
+        return Ok(());
+    }
+    Err(Error::Setting(
+        "the new model must have the same states, observed columns and kind of start".into(),
+    ))
 }

@@ -85,10 +85,11 @@ impl Layer {
         &mut self,
         model: &dyn CloudModel,
         row: &Row,
+        next_model: &dyn CloudModel,
         next: &Row,
     ) -> Result<Mixture, Error> {
         for _ in 0..MOST_ROUNDS {
-            let laws = transitions(model, next, &nodes_of(self.panels.iter()))?;
+            let laws = transitions(next_model, next, &nodes_of(self.panels.iter()))?;
             let pieces: Vec<usize> = laws.chunks(NODES).map(pieces_for_transition).collect();
             if !self.split(&pieces) {
                 return self.mixture_of(&laws, next);

@@ -3,8 +3,11 @@
 use super::selector::{Selector, Texture};
 use super::settings::{Selection, Settings};
 use crate::filter::DIFFUSE;
+use crate::shared_model::check_same_shape;
 use crate::start::Onset;
-use crate::{Atoms, Bootstrap, Error, Filter, Moments, Proposal, Record, Scheme, SharedModel};
+use crate::{
+    Atoms, Bootstrap, BoxedFilter, Error, Filter, Moments, Proposal, Record, Scheme, SharedModel,
+};
 use pf_models::{CloudModel, Columns, Description, Key, Row};
 use pf_num::{Persist, Tape, Weights, weighted_quantiles};
 use pf_rng::Normals;
@@ -107,6 +110,35 @@ impl<'a> ParticleFilter<'a> {
         }
     }
 
+    /// A copy that goes on to the same bits. It fails if the proposal [cannot be cloned](Proposal::try_clone).
+    pub fn try_clone(&self) -> Result<Self, Error> {
+        let proposal = self.proposal.try_clone();
+        Ok(Self {
+            proposal: proposal.ok_or(Error::NotApplicable("the proposal cannot be cloned"))?,
+            model: self.model.clone(),
+            settings: self.settings.clone(),
+            cloud: self.cloud.clone(),
+            weights: self.weights.clone(),
+            notes: self.notes.clone(),
+            noise: self.noise.clone(),
+            selector: self.selector.clone(),
+            parents: None,
+            predictive: Weights::equal(0),
+            ..*self
+        })
+    }
+
+    /// Takes the next rows under `model`, as [`Filter::with_model`] does without the copy.
+    pub fn set_model(&mut self, model: SharedModel<'a>) -> Result<(), Error> {
+        let description = model.description();
+        check_same_shape(self.model.description(), description)?;
+        self.settings.selection.applies(&*self.proposal, description)?;
+        self.proposal_texture = Texture::after(&*self.proposal, description);
+        self.selector.suit(description);
+        self.model = model;
+        Ok(())
+    }
+
     /// The particles, with a column for each element of the state.
     pub fn cloud(&self) -> &Columns {
         &self.cloud
@@ -202,5 +234,28 @@ impl Filter for ParticleFilter<'_> {
         parts.into_iter().for_each(|part| part.persist(tape));
         self.proposal.persist(tape);
         self.cloud.rows() > 0 && self.cloud.rows() == self.weights().len()
+    }
+
+    fn clone_boxed<'m>(&self) -> Result<BoxedFilter<'m>, Error>
+    where
+        Self: 'm,
+    {
+        Ok(Box::new(self.try_clone()?))
+    }
+
+    fn with_model<'m>(&self, model: SharedModel<'m>) -> Result<BoxedFilter<'m>, Error>
+    where
+        Self: 'm,
+    {
+        let mut copy: ParticleFilter<'m> = self.try_clone()?;
+        copy.set_model(model)?;
+        Ok(Box::new(copy))
+    }
+
+    fn reseed(&mut self, key: Key) -> Result<(), Error> {
+        self.noise = Normals::new(key.named("noise").stream(), self.settings.spread);
+        self.selector.stream = key.named("resample").stream();
+        self.proposal.reseed(key);
+        Ok(())
     }
 }

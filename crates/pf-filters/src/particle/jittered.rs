@@ -10,7 +10,8 @@
 use super::filter::ParticleFilter;
 use super::settings::{Selection, Settings};
 use crate::filter::DIFFUSE;
-use crate::{Error, Filter, Jitter, Moments, Proposal, Record};
+use crate::shared_model::check_same_shape;
+use crate::{BoxedFilter, Error, Filter, Jitter, Moments, Proposal, Record};
 use pf_models::{
     CloudModel, Columns, Description, Domain, Family, JointPrior, Key, Role, Row, Space,
 };
@@ -88,6 +89,17 @@ impl<'a> JitteredFilter<'a> {
     pub fn particles(&self) -> Option<(&dyn CloudModel, &Columns, &[f64])> {
         let filter = &self.filter;
         filter.onset.started().then(|| (filter.model(), filter.cloud(), filter.weights()))
+    }
+
+    /// A copy that goes on to the same bits. It fails if the proposal [cannot be cloned](Proposal::try_clone).
+    pub fn try_clone(&self) -> Result<Self, Error> {
+        Ok(Self {
+            filter: self.filter.try_clone()?,
+            space: self.space.clone(),
+            points: self.points.clone(),
+            values: self.values.clone(),
+            ..*self
+        })
     }
 
     fn resample_and_jitter(&mut self) -> Result<(), pf_resample::Error> {
@@ -199,5 +211,47 @@ impl Filter for JitteredFilter<'_> {
         proposal.persist(tape);
         let rows = [self.points.rows(), self.values.rows(), cloud.rows(), weights.logs().len()];
         !tape.is_playing() || rows == [count; 4] && self.bind().is_ok()
+    }
+
+    fn clone_boxed<'m>(&self) -> Result<BoxedFilter<'m>, Error>
+    where
+        Self: 'm,
+    {
+        Ok(Box::new(self.try_clone()?))
+    }
+
+    /// Every particle keeps its state and its weight, and takes these values, which leaves no spread
+    /// to learn from. A free parameter on its bound is moved inside.
+    fn with_parameters<'m>(
+        &self,
+        family: &'m dyn Family,
+        values: &[f64],
+    ) -> Result<BoxedFilter<'m>, Error>
+    where
+        Self: 'm,
+    {
+        let description = family.description();
+        check_same_shape(self.description(), description)?;
+        if description.parameters.len() != self.values.count() {
+            return Err(Error::Setting("the new model must have the same parameters".into()));
+        }
+        description.check_values(values)?;
+        self.filter.proposal.applies(description)?;
+        let fixed: Vec<(&str, f64)> = (0..values.len())
+            .filter(|position| !self.space.free().contains(position))
+            .map(|position| (&*description.parameters[position].name, values[position]))
+            .collect();
+        let mut copy: JitteredFilter<'m> = self.try_clone()?;
+        (copy.family, copy.space) = (family, Space::new(description, &fixed)?);
+        for (coordinate, free) in copy.space.point(values).into_iter().enumerate() {
+            copy.points[coordinate].fill(free);
+        }
+        copy.values = constrained(&copy.space, &copy.points, &mut copy.filter.weights);
+        copy.bind()?;
+        Ok(Box::new(copy))
+    }
+
+    fn reseed(&mut self, key: Key) -> Result<(), Error> {
+        self.filter.reseed(key)
     }
 }

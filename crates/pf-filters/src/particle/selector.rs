@@ -35,9 +35,9 @@ impl Persist for Texture {
 }
 
 /// Turns a weighted cloud into an equally weighted one.
+#[derive(Clone)]
 pub(super) struct Selector {
     selection: Selection,
-    /// The first state that is carried on, which is the one to sort by.
     key_state: usize,
     pub stream: Stream,
     pub resampler: Resampler,
@@ -50,18 +50,22 @@ pub(super) struct Selector {
     spare: Columns,
 }
 
+/// The first state that is carried on, which is the one to sort by.
+fn key_state(description: &Description) -> usize {
+    description.carried().next().unwrap_or(0)
+}
+
 impl Selector {
     pub fn new(selection: Selection, description: &Description, stream: Stream) -> Self {
         let resampler = match selection {
             Selection::Copies(scheme) | Selection::Sorted(scheme) => Resampler::new(scheme),
             Selection::Smooth => Resampler::default(),
         };
-        let key_state = description.carried().next().unwrap_or(0);
         let (smooth, presmoother, sorter, order, sorted_weights, ancestors, spare) =
             Default::default();
         Self {
             selection,
-            key_state,
+            key_state: key_state(description),
             stream,
             resampler,
             smooth,
@@ -72,6 +76,11 @@ impl Selector {
             ancestors,
             spare,
         }
+    }
+
+    /// Goes on with another model's states.
+    pub fn suit(&mut self, description: &Description) {
+        self.key_state = key_state(description);
     }
 
     /// Whether the chosen particles come out in order.

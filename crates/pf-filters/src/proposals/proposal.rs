@@ -1,7 +1,7 @@
 //! What the particle filter asks of a proposal.
 
 use crate::Error;
-use pf_models::{CloudModel, Columns, Description, Noise, Row};
+use pf_models::{CloudModel, Columns, Description, Key, Noise, Row};
 use pf_num::Tape;
 
 /// What a proposal is asked to move across.
@@ -65,6 +65,15 @@ pub trait Proposal: Send + Sync {
     fn fork(&self) -> Option<Box<dyn Proposal>> {
         None
     }
+
+    /// A copy that goes on to the same bits, for a cloned filter. A proposal that does not
+    /// [fork](Self::fork), or carries something from step to step, must make its own.
+    fn try_clone(&self) -> Option<Box<dyn Proposal>> {
+        self.fork()
+    }
+
+    /// Draws any random numbers of its own by `key` from now on.
+    fn reseed(&mut self, _key: Key) {}
 
     /// Whether it can move across several rows at once. It then looks ahead at them all, and
     /// proposes across all but the last, which the transition itself reaches.

@@ -24,6 +24,10 @@ pub struct SimulatedDensity {
     log_sums: Columns,
 }
 
+fn normals(key: Key) -> Normals {
+    Normals::new(key.named("density").stream(), Spread::Lattice)
+}
+
 impl SimulatedDensity {
     /// The fewest draws that it takes.
     pub const LEAST_DRAWS: usize = 10;
@@ -39,14 +43,7 @@ impl SimulatedDensity {
             )));
         }
         let (shared, observations, moments, log_sums) = Default::default();
-        Ok(Self {
-            draws,
-            normals: Normals::new(key.named("density").stream(), Spread::Lattice),
-            shared,
-            observations,
-            moments,
-            log_sums,
-        })
+        Ok(Self { draws, normals: normals(key), shared, observations, moments, log_sums })
     }
 
     /// Gives every particle the observation that row `draw` of `noise` leads to.
@@ -157,5 +154,13 @@ impl Proposal for SimulatedDensity {
 
     fn is_unbiased(&self) -> bool {
         false
+    }
+
+    fn try_clone(&self) -> Option<Box<dyn Proposal>> {
+        Some(Box::new(self.clone()))
+    }
+
+    fn reseed(&mut self, key: Key) {
+        self.normals = normals(key);
     }
 }

@@ -292,4 +292,8 @@ impl Proposal for GlobalTaylor {
     fn needs_stated_form(&self) -> bool {
         true
     }
+
+    fn try_clone(&self) -> Option<Box<dyn Proposal>> {
+        Some(Box::new(self.clone()))
+    }
 }
