@@ -1,6 +1,5 @@
 //! The exact recursion for a state that takes only a few values at each step.
 
-use std::marker::PhantomData;
 use std::ops::Deref;
 
 use crate::error::require;
@@ -8,7 +7,7 @@ use crate::filter::DIFFUSE;
 use crate::shared_model::check_same_shape;
 use crate::start::{Onset, check_no_gap, is_weighed};
 use crate::{Atoms, BoxedFilter, Error, Filter, Moments, Record, SharedModel};
-use pf_models::{CloudModel, Columns, Description, Key, Row, Transition};
+use pf_models::{CloudModel, Columns, Description, FiniteTransition, Key, Row, Stated, Transition};
 use pf_num::special::ln_add_exp;
 use pf_num::{Persist, Tape, Weights, weighted_quantiles};
 
@@ -20,7 +19,8 @@ use pf_num::{Persist, Tape, Weights, weighted_quantiles};
 pub struct FiniteFilter<'a, M = &'a dyn CloudModel> {
     model: M,
     recursion: Recursion,
-    lifetime: PhantomData<&'a ()>,
+    /// Asked for once if the model is borrowed, and otherwise at each step.
+    finite: Option<Stated<'a, dyn FiniteTransition>>,
 }
 
 /// All but the model, so that it compiles once.
@@ -58,7 +58,7 @@ impl<'a> FiniteFilter<'a> {
             next_states: Vec::new(),
             next_logs: Vec::new(),
         };
-        Ok(Self { model, recursion, lifetime: PhantomData })
+        Ok(Self { model, recursion, finite: Some(model.as_finite()?) })
     }
 }
 
@@ -66,19 +66,23 @@ impl<'a> FiniteFilter<'a, SharedModel<'a>> {
     /// Like [`new`](FiniteFilter::new), and keeps the model.
     pub fn owning(model: Box<dyn CloudModel + 'a>) -> Result<Self, Error> {
         let recursion = FiniteFilter::new(&*model)?.recursion;
-        Ok(Self { model: model.into(), recursion, lifetime: PhantomData })
+        Ok(Self { model: model.into(), recursion, finite: None })
     }
 }
 
 impl Recursion {
-    fn branch(&mut self, model: &dyn CloudModel, row: &Row) -> Result<(), Error> {
-        let size = model.description().states.len();
+    fn branch(
+        &mut self,
+        finite: &dyn FiniteTransition,
+        size: usize,
+        row: &Row,
+    ) -> Result<(), Error> {
         let (next_states, next_logs) = (&mut self.next_states, &mut self.next_logs);
         next_states.clear();
         next_logs.clear();
         let log_total = self.weights.sum().ln();
         for (last, log_weight) in self.states.chunks(size).zip(self.weights.logs()) {
-            model.branches(row, last, &mut |probability, state| {
+            finite.for_each_branch(row, last, &mut |probability, state| {
                 let log = log_weight - log_total + probability.ln();
                 match next_states.chunks(size).position(|known| known == state) {
                     Some(known) => next_logs[known] = ln_add_exp(next_logs[known], log),
@@ -100,11 +104,16 @@ impl Recursion {
         Ok(())
     }
 
-    fn step(&mut self, model: &dyn CloudModel, row: &Row) -> Result<Record, Error> {
+    fn step(
+        &mut self,
+        model: &dyn CloudModel,
+        finite: &dyn FiniteTransition,
+        row: &Row,
+    ) -> Result<Record, Error> {
         let description = model.description();
         let Some(row) = self.onset.place(description, row) else { return Ok(Record::default()) };
         check_no_gap(description, &row)?;
-        self.branch(model, &row)?;
+        self.branch(finite, description.states.len(), &row)?;
         let weighed = is_weighed(description, &row);
         if weighed {
             model.add_log_density(&row, &self.cloud, self.weights.logs_mut())?;
@@ -124,7 +133,11 @@ where
     }
 
     fn step(&mut self, row: &Row) -> Result<Record, Error> {
-        self.recursion.step(&*self.model, row)
+        let finite = match self.finite {
+            Some(finite) => finite,
+            None => self.model.as_finite()?,
+        };
+        self.recursion.step(&*self.model, &*finite, row)
     }
 
     fn moments(&self, state: usize) -> Moments {
@@ -165,11 +178,7 @@ where
     {
         check_same_shape(self.description(), model.description())?;
         FiniteFilter::applies(model.description())?;
-        Ok(Box::new(FiniteFilter {
-            model,
-            recursion: self.recursion.clone(),
-            lifetime: PhantomData,
-        }))
+        Ok(Box::new(FiniteFilter { model, recursion: self.recursion.clone(), finite: None }))
     }
 
     fn reseed(&mut self, _: Key) -> Result<(), Error> {

@@ -1,6 +1,5 @@
 //! The Kalman filter, for models that state that they are linear and Gaussian.
 
-use std::marker::PhantomData;
 use std::ops::Deref;
 
 use crate::error::require;
@@ -9,7 +8,7 @@ use crate::shared_model::check_same_shape;
 use crate::start::{Onset, check_no_gap, is_weighed};
 use crate::{BoxedFilter, Error, Filter, Moments, Record, SharedModel, StateLaw};
 use pf_kalman::{DMatrix, DVector, Equation, State};
-use pf_models::{CloudModel, Columns, Description, Key, Row};
+use pf_models::{CloudModel, Columns, Description, Key, LinearGaussian, Row, Stated};
 use pf_num::{Persist, Tape};
 
 /// The exact filter for a linear Gaussian model.
@@ -19,7 +18,8 @@ use pf_num::{Persist, Tape};
 pub struct KalmanFilter<'a, M = &'a dyn CloudModel> {
     model: M,
     recursion: Recursion,
-    lifetime: PhantomData<&'a ()>,
+    /// Asked for once if the model is borrowed, and otherwise at each step.
+    linear: Option<Stated<'a, dyn LinearGaussian>>,
 }
 
 /// All but the model, so that it compiles once.
@@ -49,7 +49,7 @@ impl<'a> KalmanFilter<'a> {
             transition: Equation::zeros(states, states),
             observation: Equation::zeros(description.abilities.columns, states),
         };
-        Ok(Self { model, recursion, lifetime: PhantomData })
+        Ok(Self { model, recursion, linear: Some(model.as_linear()?) })
     }
 }
 
@@ -57,7 +57,7 @@ impl<'a> KalmanFilter<'a, SharedModel<'a>> {
     /// Like [`new`](KalmanFilter::new), and keeps the model.
     pub fn owning(model: Box<dyn CloudModel + 'a>) -> Result<Self, Error> {
         let recursion = KalmanFilter::new(&*model)?.recursion;
-        Ok(Self { model: model.into(), recursion, lifetime: PhantomData })
+        Ok(Self { model: model.into(), recursion, linear: None })
     }
 }
 
@@ -69,8 +69,9 @@ pub(crate) fn first_state(
 ) -> Result<State, Error> {
     let (size, mut law) = (start.intercept.len(), Columns::default());
     let is_correlated = (0..size).any(|i| (0..i).any(|j| start.variance[(i, j)] != 0.0));
+    let mut load = || model.as_gaussian()?.mean_and_loadings(row, &Columns::new(size, 1), &mut law);
     // In a variance, a wide element would hide the small difference between it and another.
-    if !is_correlated || model.gaussian_transition(row, &Columns::new(size, 1), &mut law).is_err() {
+    if !is_correlated || load().is_err() {
         return State::new(start.intercept.clone(), start.variance.clone()).map_err(failure(row));
     }
     let normals = law.count() / size - 1;
@@ -95,11 +96,16 @@ fn failure(row: &Row) -> impl Fn(pf_kalman::Error) -> Error {
 }
 
 impl Recursion {
-    fn step(&mut self, model: &dyn CloudModel, row: &Row) -> Result<Record, Error> {
+    fn step(
+        &mut self,
+        model: &dyn CloudModel,
+        linear: &dyn LinearGaussian,
+        row: &Row,
+    ) -> Result<Record, Error> {
         let description = model.description();
         let Some(row) = self.onset.place(description, row) else { return Ok(Record::default()) };
         check_no_gap(description, &row)?;
-        model.linear_equations(&row, &mut self.transition, &mut self.observation)?;
+        linear.equations(&row, &mut self.transition, &mut self.observation)?;
         if row.is_first() {
             self.filter = pf_kalman::Filter::new(first_state(model, &row, &self.transition)?);
         } else {
@@ -118,7 +124,7 @@ impl Recursion {
         next: &Row,
     ) -> Result<Option<Vec<Moments>>, Error> {
         let (mut transition, mut observation) = (self.transition.clone(), self.observation.clone());
-        model.linear_equations(next, &mut transition, &mut observation)?;
+        model.as_linear()?.equations(next, &mut transition, &mut observation)?;
         let state = match next.is_first() {
             true => first_state(model, next, &transition)?,
             false => self.filter.state().image(&transition).map_err(failure(next))?,
@@ -153,7 +159,11 @@ where
     }
 
     fn step(&mut self, row: &Row) -> Result<Record, Error> {
-        self.recursion.step(&*self.model, row)
+        let linear = match self.linear {
+            Some(linear) => linear,
+            None => self.model.as_linear()?,
+        };
+        self.recursion.step(&*self.model, &*linear, row)
     }
 
     fn moments(&self, state: usize) -> Moments {
@@ -197,11 +207,7 @@ where
     {
         check_same_shape(self.description(), model.description())?;
         KalmanFilter::applies(model.description())?;
-        Ok(Box::new(KalmanFilter {
-            model,
-            recursion: self.recursion.clone(),
-            lifetime: PhantomData,
-        }))
+        Ok(Box::new(KalmanFilter { model, recursion: self.recursion.clone(), linear: None }))
     }
 
     fn reseed(&mut self, _: Key) -> Result<(), Error> {

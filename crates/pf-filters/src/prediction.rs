@@ -128,12 +128,12 @@ pub fn transform(
             / total
     };
     let transforms: Vec<f64> = if abilities.distribution {
-        model.distribution(&row, &atoms.states, &mut out)?;
+        model.as_cdf()?.cdf(&row, &atoms.states, &mut out)?;
         let [below, up_to] = [0, 1].map(|end| mean(&mut out[end].iter().copied()));
         vec![below + stream.uniform() * (up_to - below)]
     } else {
         // The observation takes its place among the draws as one more of them.
-        model.draw_observations(&row, &atoms.states, &mut noise, &mut out)?;
+        model.as_sampler()?.draw(&row, &atoms.states, &mut noise, &mut out)?;
         let own = atoms.weights.iter().map(|weight| (weight / total).powi(2)).sum::<f64>();
         let rank = |(column, y): (usize, &f64)| {
             let [below, tied] = [f64::lt, f64::eq]

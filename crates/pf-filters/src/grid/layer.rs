@@ -37,7 +37,7 @@ pub fn transitions(
     last: &Columns,
 ) -> Result<Vec<(f64, f64)>, Error> {
     let mut law = Columns::default();
-    model.gaussian_transition(row, last, &mut law)?;
+    model.as_gaussian()?.mean_and_loadings(row, last, &mut law)?;
     let sd =
         |node: usize| (1..law.count()).map(|normal| law[normal][node].powi(2)).sum::<f64>().sqrt();
     Ok((0..last.rows()).map(|node| (law[0][node], sd(node))).collect())

@@ -25,7 +25,11 @@ impl Proposal for FullyAdapted {
         notes: &mut Columns,
     ) -> Result<bool, Error> {
         notes.reshape(1, parents.rows());
-        stage.model.log_predictive(stage.row(), parents, notes.padded_mut(0))?;
+        stage.model.as_adapted()?.log_predictive_density(
+            stage.row(),
+            parents,
+            notes.padded_mut(0),
+        )?;
         Ok(true)
     }
 
@@ -37,7 +41,7 @@ impl Proposal for FullyAdapted {
         noise: &mut dyn Noise,
         _: &mut [f64],
     ) -> Result<(), Error> {
-        Ok(stage.model.advance_adapted(stage.row(), cloud, noise)?)
+        Ok(stage.model.as_adapted()?.advance_given_observation(stage.row(), cloud, noise)?)
     }
 
     fn weight_follows_state(&self, _: &Description) -> bool {

@@ -3,7 +3,7 @@
 use super::proposal::{Proposal, Stage, carries_all};
 use crate::Error;
 use crate::error::require;
-use pf_models::{Columns, Description, Key, Noise};
+use pf_models::{Columns, Description, Key, Noise, ObservationSampler, Row};
 use pf_num::special::{LN_SQRT_2PI, ln_add_exp};
 use pf_num::{Persist, Real, Simd, Tape, dispatch};
 use pf_rng::{Normals, Spread};
@@ -49,7 +49,8 @@ impl SimulatedDensity {
     /// Gives every particle the observation that row `draw` of `noise` leads to.
     fn simulate(
         &mut self,
-        stage: Stage,
+        sampler: &dyn ObservationSampler,
+        row: &Row,
         cloud: &Columns,
         noise: &Columns,
         draw: usize,
@@ -57,12 +58,7 @@ impl SimulatedDensity {
         self.shared.reshape(noise.count(), cloud.rows());
         (0..noise.count())
             .for_each(|normal| self.shared.padded_mut(normal).fill(noise[normal][draw]));
-        Ok(stage.model.draw_observations(
-            stage.row(),
-            cloud,
-            &mut self.shared,
-            &mut self.observations,
-        )?)
+        Ok(sampler.draw(row, cloud, &mut self.shared, &mut self.observations)?)
     }
 
     /// Welford's update.
@@ -120,6 +116,7 @@ impl Proposal for SimulatedDensity {
             stage.row().values(),
             stage.model.description().abilities.observation_noise.unwrap_or(0),
         );
+        let sampler = stage.model.as_sampler()?;
         self.normals.allow_lattice();
         let common = self.normals.draw(normals, self.draws).clone();
 
@@ -127,13 +124,13 @@ impl Proposal for SimulatedDensity {
         self.moments.reshape(2 * values.len(), cloud.rows());
         self.moments.flat_mut().fill(0.0);
         for draw in 0..self.draws {
-            self.simulate(stage, cloud, &common, draw)?;
+            self.simulate(&*sampler, stage.row(), cloud, &common, draw)?;
             self.add_to_moments((draw + 1) as f64);
         }
         self.log_sums.reshape(1, cloud.rows());
         self.log_sums.flat_mut().fill(f64::NEG_INFINITY);
         for draw in 0..self.draws {
-            self.simulate(stage, cloud, &common, draw)?;
+            self.simulate(&*sampler, stage.row(), cloud, &common, draw)?;
             self.add_kernel(values);
         }
         log_weights.iter_mut().zip(&self.log_sums[0]).for_each(|(log, density)| *log += density);

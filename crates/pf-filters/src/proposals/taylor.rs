@@ -74,13 +74,14 @@ impl Taylor {
         parents: &Columns,
         notes: &mut Columns,
     ) -> Result<usize, Error> {
-        stage.model.gaussian_transition(stage.row(), parents, &mut self.law)?;
+        stage.model.as_gaussian()?.mean_and_loadings(stage.row(), parents, &mut self.law)?;
         let normals = self.law.count() / parents.count() - 1;
         self.search.begin(normals, parents.rows(), notes);
         Ok(normals)
     }
 
     fn differentiate(&mut self, stage: Stage, states: usize, normals: usize) -> Result<(), Error> {
+        let density = stage.model.as_derivatives()?;
         let (law, size) = (self.law.flat(), states * self.law.stride());
         let loadings = |normal: usize| &law[(normal + 1) * size..][..size];
         for columns in [&mut self.points, &mut self.directions] {
@@ -105,7 +106,7 @@ impl Taylor {
                     .zip(loadings(column))
                     .for_each(|(sum, more)| *sum += more);
             }
-            stage.model.log_density_along(
+            density.along(
                 stage.row(),
                 &self.points,
                 &self.directions,
@@ -211,8 +212,9 @@ impl GlobalTaylor {
             .sum::<f64>();
         let variance = spread.variance.max(0.0) + within / law.rows() as f64;
         let (mut point, mut out) = (spread.mean, Columns::default());
+        let density = stage.model.as_derivatives()?;
         let mut derivatives = |point: f64| {
-            stage.model.log_density_along(
+            density.along(
                 stage.row(),
                 &Columns::from_slices(&[&[point]]),
                 &Columns::from_slices(&[&[1.0]]),

@@ -42,13 +42,13 @@ pub fn smooth_kalman(
         return Ok(run);
     }
     let (states, columns) = (description.states.len(), series.columns());
-    let (mut rows, mut values) = (Vec::new(), Vec::new());
+    let (linear, mut rows, mut values) = (model.as_linear()?, Vec::new(), Vec::new());
     for row in
         series.rows().skip(start).map(|row| if row.index() == start { row.as_first() } else { row })
     {
         let (mut transition, mut observation) =
             (Equation::zeros(states, states), Equation::zeros(columns, states));
-        model.linear_equations(&row, &mut transition, &mut observation)?;
+        linear.equations(&row, &mut transition, &mut observation)?;
         rows.push((transition, observation));
         values.push(if is_weighed(description, &row) {
             row.values().to_vec()
@@ -76,6 +76,7 @@ pub fn smooth_finite(
         flow = listener(Event::Step);
         flow
     })?;
+    let finite = model.as_finite()?;
     let mut later: Option<Atoms> = None;
     for (index, mut atoms) in
         history.into_iter().rev().filter(|_| run.impossible.is_none() && flow.is_continue())
@@ -89,7 +90,7 @@ pub fn smooth_finite(
             // The joint probability of each state and each next one, given the rows up to this.
             let (mut joints, mut predicted) = (Vec::new(), vec![0.0; later.weights.len()]);
             for atom in 0..atoms.weights.len() {
-                model.branches(
+                finite.for_each_branch(
                     &series.row(index + 1),
                     &state(&atoms, atom),
                     &mut |probability, next| {

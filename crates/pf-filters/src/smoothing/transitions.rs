@@ -15,9 +15,10 @@ pub struct Transitions {
 impl Transitions {
     pub fn new(model: &dyn CloudModel, row: &Row, parents: &Columns) -> Result<Self, Error> {
         let (mut law, states) = (Columns::default(), parents.count());
-        model.gaussian_transition(row, parents, &mut law)?;
+        let gaussian = model.as_gaussian()?;
+        gaussian.mean_and_loadings(row, parents, &mut law)?;
         let (variance, offset) = (DMatrix::zeros(states, states), DVector::zeros(states));
-        Ok(Self { law, degrees_of_freedom: model.shock_degrees_of_freedom(), variance, offset })
+        Ok(Self { law, degrees_of_freedom: gaussian.degrees_of_freedom(), variance, offset })
     }
 
     /// The log-density of row `child` of `children` after `parent`, up to a constant.
