@@ -1,11 +1,15 @@
 //! The exact recursion for a state that takes only a few values at each step.
+//!
+//! p(x′ | rows so far) ∝ f(y | x′) Σₓ P(x′ | x) p(x | earlier rows), whose sum is the row's likelihood.
+//!
+//! Reference: Hamilton (1989).
 
 use std::ops::Deref;
 
 use crate::error::require;
 use crate::filter::DIFFUSE;
 use crate::shared_model::check_same_shape;
-use crate::start::{Onset, check_no_gap, is_weighed};
+use crate::start::{Start, check_no_gap, is_weighed};
 use crate::{Atoms, BoxedFilter, Error, Filter, Moments, Record, SharedModel};
 use pf_models::{CloudModel, Columns, Description, FiniteTransition, Key, Row, Stated, Transition};
 use pf_num::special::ln_add_exp;
@@ -26,7 +30,7 @@ pub struct FiniteFilter<'a, M = &'a dyn CloudModel> {
 /// All but the model, so that it compiles once.
 #[derive(Clone)]
 struct Recursion {
-    onset: Onset,
+    start: Start,
     /// The possible states, one after another, and the same as a cloud.
     states: Vec<f64>,
     cloud: Columns,
@@ -51,7 +55,7 @@ impl<'a> FiniteFilter<'a> {
     pub fn new(model: &'a dyn CloudModel) -> Result<Self, Error> {
         Self::applies(model.description())?;
         let recursion = Recursion {
-            onset: Onset::default(),
+            start: Start::default(),
             states: vec![0.0; model.description().states.len()],
             cloud: Columns::default(),
             weights: Weights::equal(1),
@@ -111,7 +115,7 @@ impl Recursion {
         row: &Row,
     ) -> Result<Record, Error> {
         let description = model.description();
-        let Some(row) = self.onset.place(description, row) else { return Ok(Record::default()) };
+        let Some(row) = self.start.place(description, row) else { return Ok(Record::default()) };
         check_no_gap(description, &row)?;
         self.branch(finite, description.states.len(), &row)?;
         let weighed = is_weighed(description, &row);
@@ -141,28 +145,28 @@ where
     }
 
     fn moments(&self, state: usize) -> Moments {
-        let Recursion { onset, cloud, weights, .. } = &self.recursion;
-        if onset.started() { Moments::weighted(&cloud[state], weights.values()) } else { DIFFUSE }
+        let Recursion { start, cloud, weights, .. } = &self.recursion;
+        if start.started() { Moments::weighted(&cloud[state], weights.values()) } else { DIFFUSE }
     }
 
     fn quantiles(&self, state: usize, probabilities: &[f64]) -> Vec<f64> {
-        let Recursion { onset, cloud, weights, .. } = &self.recursion;
-        let values = if onset.started() { &cloud[state] } else { &[] };
+        let Recursion { start, cloud, weights, .. } = &self.recursion;
+        let values = if start.started() { &cloud[state] } else { &[] };
         weighted_quantiles(values, weights.values(), probabilities)
     }
 
     fn atoms(&self) -> Option<Atoms> {
-        let Recursion { onset, cloud, weights, .. } = &self.recursion;
-        onset.started().then(|| Atoms { states: cloud.clone(), weights: weights.values().to_vec() })
+        let Recursion { start, cloud, weights, .. } = &self.recursion;
+        start.started().then(|| Atoms { states: cloud.clone(), weights: weights.values().to_vec() })
     }
 
     fn persist(&mut self, tape: &mut Tape) -> bool {
-        let Recursion { onset, states, cloud, weights, .. } = &mut self.recursion;
-        let parts: [&mut dyn Persist; 4] = [onset, states, cloud, weights];
+        let Recursion { start, states, cloud, weights, .. } = &mut self.recursion;
+        let parts: [&mut dyn Persist; 4] = [start, states, cloud, weights];
         parts.into_iter().for_each(|part| part.persist(tape));
         let (size, count) = (self.model.description().states.len(), weights.logs().len());
         states.len() == size * count
-            && (!onset.started() || (cloud.count(), cloud.rows()) == (size, count))
+            && (!start.started() || (cloud.count(), cloud.rows()) == (size, count))
     }
 
     fn clone_boxed<'m>(&self) -> Result<BoxedFilter<'m>, Error>

@@ -1,7 +1,7 @@
 //! Fixed-lag filtering (Pitt and Shephard 1997, §4.1).
 
 use crate::error::require;
-use crate::start::Onset;
+use crate::start::Start;
 use crate::{
     Atoms, BoxedFilter, Error, Filter, Moments, ParticleFilter, Proposal, Record, Settings,
 };
@@ -16,7 +16,7 @@ use pf_num::{Persist, Tape};
 pub struct FixedLag<'a> {
     chains: Vec<ParticleFilter<'a>>,
     description: &'a Description,
-    onset: Onset,
+    start: Start,
     steps: usize,
 }
 
@@ -52,7 +52,7 @@ impl<'a> FixedLag<'a> {
         Ok(Self {
             chains: (0..lag).map(chain).collect::<Result<_, Error>>()?,
             description: model.description(),
-            onset: Onset::default(),
+            start: Start::default(),
             steps: 0,
         })
     }
@@ -69,13 +69,13 @@ impl Filter for FixedLag<'_> {
 
     fn step(&mut self, row: &Row) -> Result<Record, Error> {
         let (lag, description) = (self.chains.len(), self.description);
-        if self.onset.place(description, row).is_none() {
+        if self.start.place(description, row).is_none() {
             return Ok(Record::default());
         }
         self.steps += 1;
         let earlier = (0..lag.min(self.steps)).rev().filter_map(|back| row.earlier(back));
         let rows: Vec<Row> =
-            earlier.filter_map(|row| self.onset.place(description, &row)).collect();
+            earlier.filter_map(|row| self.start.place(description, &row)).collect();
         self.chains[self.steps % lag].step_over(&rows)
     }
 
@@ -92,7 +92,7 @@ impl Filter for FixedLag<'_> {
     }
 
     fn persist(&mut self, tape: &mut Tape) -> bool {
-        self.onset.persist(tape);
+        self.start.persist(tape);
         self.steps.persist(tape);
         self.chains.iter_mut().all(|filter| {
             // The stored layout has a spare word before each cloud.

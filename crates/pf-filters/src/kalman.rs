@@ -1,11 +1,17 @@
 //! The Kalman filter, for models that state that they are linear and Gaussian.
+//!
+//! For x′ = c + T x + N(0, Q) and y = d + Z x + N(0, H), the mean a and the variance P are predicted
+//! as c + T a and T P T′ + Q. With v = y − d − Z a, F = Z P Z′ + H and K = P Z′ F⁻¹, they are
+//! updated to a + K v and P − K F K′, and the row's likelihood is N(v; 0, F).
+//!
+//! Reference: Durbin and Koopman (2012), ch. 4.
 
 use std::ops::Deref;
 
 use crate::error::require;
 use crate::filter::DIFFUSE;
 use crate::shared_model::check_same_shape;
-use crate::start::{Onset, check_no_gap, is_weighed};
+use crate::start::{Start, check_no_gap, is_weighed};
 use crate::{BoxedFilter, Error, Filter, Moments, Record, SharedModel, StateLaw};
 use pf_kalman::{DMatrix, DVector, Equation, State};
 use pf_models::{CloudModel, Columns, Description, Key, LinearGaussian, Row, Stated};
@@ -25,7 +31,7 @@ pub struct KalmanFilter<'a, M = &'a dyn CloudModel> {
 /// All but the model, so that it compiles once.
 #[derive(Clone)]
 struct Recursion {
-    onset: Onset,
+    start: Start,
     filter: pf_kalman::Filter,
     transition: Equation,
     observation: Equation,
@@ -44,7 +50,7 @@ impl<'a> KalmanFilter<'a> {
         let states = description.states.len();
         let origin = State::new(DVector::zeros(states), DMatrix::zeros(states, states));
         let recursion = Recursion {
-            onset: Onset::default(),
+            start: Start::default(),
             filter: pf_kalman::Filter::new(origin.expect("zeros are a valid law")),
             transition: Equation::zeros(states, states),
             observation: Equation::zeros(description.abilities.columns, states),
@@ -103,7 +109,7 @@ impl Recursion {
         row: &Row,
     ) -> Result<Record, Error> {
         let description = model.description();
-        let Some(row) = self.onset.place(description, row) else { return Ok(Record::default()) };
+        let Some(row) = self.start.place(description, row) else { return Ok(Record::default()) };
         check_no_gap(description, &row)?;
         linear.equations(&row, &mut self.transition, &mut self.observation)?;
         if row.is_first() {
@@ -136,7 +142,7 @@ impl Recursion {
     fn persist(&mut self, tape: &mut Tape) -> bool {
         let (size, mut numbers) =
             (self.filter.state().mean().len(), self.filter.state().to_numbers());
-        self.onset.persist(tape);
+        self.start.persist(tape);
         // Only with several elements does their count vary.
         if size == 1 {
             numbers[..].persist(tape)
@@ -167,7 +173,7 @@ where
     }
 
     fn moments(&self, state: usize) -> Moments {
-        if self.recursion.onset.started() {
+        if self.recursion.start.started() {
             self.recursion.filter.state().summary(state, &[]).0
         } else {
             DIFFUSE
@@ -175,7 +181,7 @@ where
     }
 
     fn quantiles(&self, state: usize, probabilities: &[f64]) -> Vec<f64> {
-        if self.recursion.onset.started() {
+        if self.recursion.start.started() {
             self.recursion.filter.state().summary(state, probabilities).1
         } else {
             vec![f64::NAN; probabilities.len()]
@@ -183,7 +189,7 @@ where
     }
 
     fn normal(&self) -> Option<&State> {
-        self.recursion.onset.started().then(|| self.recursion.filter.state())
+        self.recursion.start.started().then(|| self.recursion.filter.state())
     }
 
     fn normal_prediction(&self, next: &Row) -> Result<Option<Vec<Moments>>, Error> {

@@ -1,6 +1,6 @@
 //! One step ahead of a filter: the probability integral transform, and the start of a forecast.
 
-use crate::start::{Onset, is_weighed};
+use crate::start::{Start, is_weighed};
 use crate::{Atoms, Error, Filter};
 use pf_models::special::{normal_cdf, normal_quantile};
 use pf_models::{CloudModel, Columns, Key, Noise, Row};
@@ -12,13 +12,13 @@ const FEW_ATOMS: usize = 1500;
 const DRAWS: usize = 8192;
 
 /// Noise whose very first column is set beforehand.
-struct Guided {
+struct PresetNoise {
     first: Option<Vec<f64>>,
     normals: Normals,
     columns: Columns,
 }
 
-impl Noise for Guided {
+impl Noise for PresetNoise {
     fn draw(&mut self, count: usize, particles: usize) -> &Columns {
         self.columns.copy_from(self.normals.draw(count, particles));
         if let Some(first) = self.first.take_if(|_| count > 0) {
@@ -40,7 +40,7 @@ impl Atoms {
 
     /// `copies` of each atom that has weight, with their first shocks. Smooth functions are best
     /// summed by the trapezoid rule; others get shocks of equal probability.
-    fn fanned(&self, copies: usize, is_smooth: bool, mut offset: f64) -> (Self, Vec<f64>) {
+    fn replicated(&self, copies: usize, is_smooth: bool, mut offset: f64) -> (Self, Vec<f64>) {
         const REACH: f64 = 6.0;
         let total: f64 = self.weights.iter().sum();
         let (mut rows, mut weights, mut shocks) = (Vec::new(), Vec::new(), Vec::new());
@@ -85,7 +85,7 @@ pub fn transform(
     // A state that waits for its first observation has no finite variance yet.
     let has_started = next.index() > 0
         && (0..description.states.len()).all(|state| filter.moments(state).variance.is_finite());
-    let row = if has_started { Some(*next) } else { Onset::default().place(description, next) };
+    let row = if has_started { Some(*next) } else { Start::default().place(description, next) };
     let Some(row) = row.filter(|row| is_weighed(description, row)) else {
         return Ok(vec![f64::NAN; next.values().len()]);
     };
@@ -97,12 +97,13 @@ pub fn transform(
             .collect());
     }
 
-    let unborn = || Atoms { states: Columns::new(description.states.len(), 1), weights: vec![1.0] };
-    let atoms = if row.is_first() { Some(unborn()) } else { filter.atoms() };
+    let before_start =
+        || Atoms { states: Columns::new(description.states.len(), 1), weights: vec![1.0] };
+    let atoms = if row.is_first() { Some(before_start()) } else { filter.atoms() };
     let mut atoms =
         atoms.ok_or(Error::NotApplicable("this filter gives no law for the next observation"))?;
     let (abilities, mut stream) = (description.abilities, key.named("transform").stream());
-    let mut noise = Guided {
+    let mut noise = PresetNoise {
         first: None,
         normals: Normals::new(key.stream(), Spread::Independent),
         columns: Columns::default(),
@@ -117,7 +118,7 @@ pub fn transform(
             DRAWS.div_ceil(atoms.weights.len())
         };
         let shocks;
-        (atoms, shocks) = atoms.fanned(copies, is_smooth, stream.uniform());
+        (atoms, shocks) = atoms.replicated(copies, is_smooth, stream.uniform());
         noise.first = Some(shocks);
     }
     model.advance(&row, &mut atoms.states, &mut noise)?;

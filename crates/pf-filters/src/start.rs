@@ -7,23 +7,23 @@ use pf_num::persist_fields;
 /// Tracks where the state starts: at the first row, or for a model that is given its first
 /// observation, at the first row that has one.
 #[derive(Clone, Copy, Debug, Default)]
-pub(crate) struct Onset {
-    start: Option<usize>,
+pub(crate) struct Start {
+    row: Option<usize>,
 }
 
-persist_fields!(Onset: start);
+persist_fields!(Start: row);
 
-impl Onset {
+impl Start {
     /// The row as the model should see it, or `None` while the state waits to start.
     pub fn place<'a>(&mut self, description: &Description, row: &Row<'a>) -> Option<Row<'a>> {
-        if self.start.is_none() && !(description.given_first && row.is_missing()) {
-            self.start = Some(row.index());
+        if self.row.is_none() && !(description.given_first && row.is_missing()) {
+            self.row = Some(row.index());
         }
-        self.start.map(|start| if start == row.index() { row.as_first() } else { *row })
+        self.row.map(|start| if start == row.index() { row.as_first() } else { *row })
     }
 
     pub fn started(self) -> bool {
-        self.start.is_some()
+        self.row.is_some()
     }
 }
 
@@ -45,7 +45,7 @@ pub(crate) fn check_no_gap(description: &Description, row: &Row) -> Result<(), E
 /// next step. Only filters that draw the value can pass it.
 #[doc(hidden)]
 pub fn first_gap(description: &Description, series: &Series) -> Option<usize> {
-    let mut onset = Onset::default();
-    let mut placed = series.rows().filter_map(|row| onset.place(description, &row));
+    let mut start = Start::default();
+    let mut placed = series.rows().filter_map(|row| start.place(description, &row));
     placed.find(|row| check_no_gap(description, row).is_err()).map(|row| row.index() - 1)
 }

@@ -1,3 +1,8 @@
+//! The filtering recursion, by Gauss–Legendre quadrature on panels that follow the density.
+//!
+//! p(x′ | rows so far) ∝ f(y | x′) ∫ f(x′ | x) p(x | earlier rows) dx, whose integral is the row's
+//! likelihood.
+
 //! Filtering by numerical integration over a scalar state.
 
 use std::marker::PhantomData;
@@ -8,7 +13,7 @@ use super::panel::{Panel, Tabulated};
 use crate::error::require;
 use crate::filter::DIFFUSE;
 use crate::shared_model::check_same_shape;
-use crate::start::{Onset, check_no_gap, is_weighed};
+use crate::start::{Start, check_no_gap, is_weighed};
 use crate::{
     Atoms, Bootstrap, BoxedFilter, Error, Filter, Moments, Proposal, Record, SharedModel, StateLaw,
 };
@@ -20,7 +25,7 @@ const FIRST_DEPTH: f64 = 36.0;
 /// The greatest depth, which follows the state 270 standard deviations out.
 const GREATEST_DEPTH: f64 = 40_000.0;
 /// The share of the likelihood that may rest on paths near a cut-off.
-const MOST_DOUBT: f64 = 1e-6;
+const MOST_TRUNCATION_RISK: f64 = 1e-6;
 
 /// A filter with no Monte Carlo error, for a scalar state with a Gaussian transition.
 ///
@@ -43,7 +48,7 @@ pub struct GridFilter<'a, M = &'a dyn CloudModel> {
 #[derive(Clone)]
 struct Recursion {
     depth: f64,
-    onset: Onset,
+    start: Start,
     layer: Option<Layer>,
     /// For the smoother: the earlier layers, as split to suit the transition from each.
     history: Option<Vec<Vec<Panel>>>,
@@ -63,7 +68,7 @@ impl<'a> GridFilter<'a> {
     pub fn new(model: &'a dyn CloudModel) -> Result<Self, Error> {
         Self::applies(model.description())?;
         let recursion =
-            Recursion { depth: FIRST_DEPTH, onset: Onset::default(), layer: None, history: None };
+            Recursion { depth: FIRST_DEPTH, start: Start::default(), layer: None, history: None };
         Ok(Self { model, earlier: Vec::new(), recursion, lifetime: PhantomData })
     }
 
@@ -95,9 +100,9 @@ impl Recursion {
     fn advance(&mut self, model_at: ModelAt, row: &Row) -> Result<f64, Error> {
         let model = model_at(row.index());
         let description = model.description();
-        let Some(row) = self.onset.place(description, row) else { return Ok(0.0) };
+        let Some(row) = self.start.place(description, row) else { return Ok(0.0) };
         check_no_gap(description, &row)?;
-        let last_row = row.earlier(1).and_then(|last| self.onset.place(description, &last));
+        let last_row = row.earlier(1).and_then(|last| self.start.place(description, &last));
         let (predictive, panels) = match (&mut self.layer, last_row) {
             (Some(last), Some(last_row)) => {
                 let predictive =
@@ -112,16 +117,16 @@ impl Recursion {
         Ok(if is_weighed(description, &row) { layer.log_total } else { 0.0 })
     }
 
-    fn is_doubtful(&self) -> bool {
-        self.layer
-            .as_ref()
-            .is_some_and(|layer| layer.log_total.is_finite() && layer.doubt() > MOST_DOUBT)
+    fn is_truncated(&self) -> bool {
+        self.layer.as_ref().is_some_and(|layer| {
+            layer.log_total.is_finite() && layer.truncation_risk() > MOST_TRUNCATION_RISK
+        })
     }
 
     fn step(&mut self, model_at: ModelAt, row: &Row) -> Result<Record, Error> {
         let mut loglik = self.advance(model_at, row)?;
-        while self.is_doubtful() {
-            (self.depth, self.onset, self.layer) = (4.0 * self.depth, Onset::default(), None);
+        while self.is_truncated() {
+            (self.depth, self.start, self.layer) = (4.0 * self.depth, Start::default(), None);
             self.history.iter_mut().for_each(Vec::clear);
             if self.depth > GREATEST_DEPTH {
                 return Err(Error::Unresolved { index: row.index() });
@@ -166,8 +171,8 @@ where
     }
 
     fn persist(&mut self, tape: &mut Tape) -> bool {
-        let Recursion { depth, onset, layer, .. } = &mut self.recursion;
-        let parts: [&mut dyn Persist; 3] = [depth, onset, layer];
+        let Recursion { depth, start, layer, .. } = &mut self.recursion;
+        let parts: [&mut dyn Persist; 3] = [depth, start, layer];
         parts.into_iter().for_each(|part| part.persist(tape));
         self.earlier.is_empty()
     }
@@ -185,7 +190,7 @@ where
     {
         check_same_shape(self.description(), model.description())?;
         GridFilter::applies(model.description())?;
-        let replaced = self.recursion.onset.started().then(|| (usize::MAX, self.model.clone()));
+        let replaced = self.recursion.start.started().then(|| (usize::MAX, self.model.clone()));
         let earlier = self.earlier.iter().cloned().chain(replaced);
         let earlier = earlier
             .map(|(end, model)| -> (usize, SharedModel<'m>) { (end, model.into()) })

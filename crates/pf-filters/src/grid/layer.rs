@@ -8,11 +8,11 @@ use pf_models::{CloudModel, Columns, Density, Row};
 
 /// The widest panel, in standard deviations of the transition.
 const PANEL_SDS: f64 = 5.0;
-/// The greatest [bend](Panel::bend) of a panel: that of a normal over 5.7 standard deviations.
-const MOST_BEND: f64 = 4.0;
-/// The greatest share of the mass in a panel's [ripple](Panel::ripple).
-const MOST_RIPPLE: f64 = 1e-4;
-/// Nodes within this much of the cut-off depth, in logs, are doubted.
+/// The greatest [curvature](Panel::curvature) of a panel: that of a normal over 5.7 standard deviations.
+const MOST_CURVATURE: f64 = 4.0;
+/// The greatest share of the mass in a panel's [residual](Panel::residual).
+const MOST_RESIDUAL: f64 = 1e-4;
+/// Nodes within this much of the cut-off depth, in logs, count as near the cut-off.
 const MARGIN: f64 = 6.0;
 const MOST_PANELS: usize = 2000;
 const MOST_ROUNDS: usize = 200;
@@ -101,25 +101,29 @@ impl Layer {
     }
 
     /// The probability that the state's path has been near a cut-off.
-    pub fn doubt(&self) -> f64 {
+    pub fn truncation_risk(&self) -> f64 {
         self.panels
             .iter()
-            .flat_map(|panel| panel.masses(0.0).into_iter().zip(panel.doubts))
-            .map(|(mass, doubt)| mass * doubt)
+            .flat_map(|panel| panel.masses(0.0).into_iter().zip(panel.truncation_risks))
+            .map(|(mass, truncation_risk)| mass * truncation_risk)
             .sum()
     }
 
     fn mixture_of(&self, laws: &[(f64, f64)], next: &Row) -> Result<Mixture, Error> {
-        let (mut mixture, doubted_below) = (Mixture::default(), self.peak() - self.depth + MARGIN);
+        let (mut mixture, at_risk_below) = (Mixture::default(), self.peak() - self.depth + MARGIN);
         for (panel, laws) in self.panels.iter().zip(laws.chunks(NODES)) {
             let weights = panel.weights();
             let component = |node: usize| {
-                let doubt = if panel.logs[node] < doubted_below { 1.0 } else { panel.doubts[node] };
+                let truncation_risk = if panel.logs[node] < at_risk_below {
+                    1.0
+                } else {
+                    panel.truncation_risks[node]
+                };
                 Component::new(
                     panel.logs[node] + weights[node].ln(),
                     laws[node].0,
                     laws[node].1,
-                    doubt,
+                    truncation_risk,
                 )
             };
             add_checked(&mut mixture, (0..NODES).map(component).collect(), next)?;
@@ -164,21 +168,21 @@ impl Layer {
         let near =
             |node: usize, reach: usize| node.saturating_sub(1)..(node + reach + 1).min(logs.len());
         // A local maximum may hide a narrow peak, however deep it lies.
-        let is_summit = |node: usize| {
+        let is_local_maximum = |node: usize| {
             logs[node] > -1e300 && logs[near(node, 1)].iter().all(|log| *log <= logs[node])
         };
-        let matters = |node: usize| logs[node] > peak - self.depth || is_summit(node);
+        let matters = |node: usize| logs[node] > peak - self.depth || is_local_maximum(node);
 
-        let allowed_ripple = MOST_RIPPLE * self.mass(peak);
+        let allowed_residual = MOST_RESIDUAL * self.mass(peak);
         let pieces = self.panels.iter().enumerate().map(|(place, panel)| {
             if panel.width() < finest || !near(place * NODES, NODES).any(matters) {
                 return 1;
             }
-            match panel.bend() / MOST_BEND {
+            match panel.curvature() / MOST_CURVATURE {
                 excess if excess > 1.0 => excess.sqrt().ceil().min(4.0) as usize,
                 _ => {
                     1 + usize::from(
-                        panel.peak() > peak - 15.0 && panel.ripple(peak) > allowed_ripple,
+                        panel.peak() > peak - 15.0 && panel.residual(peak) > allowed_residual,
                     )
                 }
             }

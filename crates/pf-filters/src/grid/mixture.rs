@@ -14,18 +14,18 @@ pub struct Component {
     mean: f64,
     sharpness: f64,
     height: f64,
-    doubt: f64,
+    truncation_risk: f64,
 }
 
-pf_num::persist_fields!(Component: mean, sharpness, height, doubt);
+pf_num::persist_fields!(Component: mean, sharpness, height, truncation_risk);
 
 impl Component {
-    pub fn new(log_weight: f64, mean: f64, sd: f64, doubt: f64) -> Self {
+    pub fn new(log_weight: f64, mean: f64, sd: f64, truncation_risk: f64) -> Self {
         Self {
             mean,
             sharpness: FRAC_1_SQRT_2 / sd,
             height: log_weight - sd.ln() - LN_SQRT_2PI,
-            doubt,
+            truncation_risk,
         }
     }
 
@@ -99,7 +99,7 @@ impl Mixture {
         (extremes(ends), FRAC_1_SQRT_2 / highest.sharpness)
     }
 
-    /// Sets the panel's log-densities and doubts.
+    /// Sets the panel's log-densities and truncation risks.
     pub fn evaluate(&self, panel: &mut Panel) {
         let (nodes, bounds) =
             (panel.nodes(), self.groups.iter().map(|group| group.bound(panel)).collect::<Vec<_>>());
@@ -139,15 +139,15 @@ fn raise_to_largest_term<S: Simd>(
 fn sum_terms<S: Simd>(simd: S, groups: &[&Group], nodes: &[f64; NODES], panel: &mut Panel) {
     for at in (0..NODES).step_by(simd.width()) {
         let (x, largest) = (simd.load(&nodes[at..]), simd.load(&panel.logs[at..]));
-        let (mut sum, mut doubted) = (simd.constant(0.0), simd.constant(0.0));
+        let (mut sum, mut at_risk) = (simd.constant(0.0), simd.constant(0.0));
         for group in groups {
             for component in &group.components {
                 let term = (component.log_density(x) - largest).at_least(-700.0).exp();
                 sum = sum + term;
-                doubted = term.mul_add(simd.constant(component.doubt), doubted);
+                at_risk = term.mul_add(simd.constant(component.truncation_risk), at_risk);
             }
         }
         (largest + sum.ln()).store(&mut panel.logs[at..]);
-        (doubted / sum.at_least(1.0)).store(&mut panel.doubts[at..]);
+        (at_risk / sum.at_least(1.0)).store(&mut panel.truncation_risks[at..]);
     }
 }

@@ -47,15 +47,15 @@ pub struct Panel {
     /// The log of the density at each node.
     pub logs: [f64; NODES],
     /// The share of that density whose path has been near a place where the grid was cut off.
-    pub doubts: [f64; NODES],
+    pub truncation_risks: [f64; NODES],
     pub evaluated: bool,
 }
 
-pf_num::persist_fields!(Panel: low, high, logs, doubts, evaluated);
+pf_num::persist_fields!(Panel: low, high, logs, truncation_risks, evaluated);
 
 impl Panel {
     pub fn new(low: f64, high: f64) -> Self {
-        Self { low, high, logs: [0.0; NODES], doubts: [0.0; NODES], evaluated: false }
+        Self { low, high, logs: [0.0; NODES], truncation_risks: [0.0; NODES], evaluated: false }
     }
 
     pub fn width(&self) -> f64 {
@@ -89,7 +89,7 @@ impl Panel {
     }
 
     /// How far the log-density strays from its chord. For a normal it is (width / sd)² / 8.
-    pub fn bend(&self) -> f64 {
+    pub fn curvature(&self) -> f64 {
         if self.logs.contains(&f64::NEG_INFINITY) {
             return if self.peak() == f64::NEG_INFINITY { 0.0 } else { f64::INFINITY };
         }
@@ -106,7 +106,7 @@ impl Panel {
 
     /// The mass, over exp(`shift`), in the two highest terms of the density's polynomial. The rule
     /// is exact to twice that degree, so its relative error is about the square of their share.
-    pub fn ripple(&self, shift: f64) -> f64 {
+    pub fn residual(&self, shift: f64) -> f64 {
         let [.., next_highest, highest] = self.coefficients(shift);
         0.5 * self.width() * (next_highest.abs() + highest.abs())
     }

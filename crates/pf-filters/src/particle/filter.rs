@@ -1,10 +1,10 @@
 //! The particle filter as a value: building it, reading it and saving it.
 
-use super::selector::{Selector, Texture};
+use super::selector::{Selector, WeightForm};
 use super::settings::{Selection, Settings};
 use crate::filter::DIFFUSE;
 use crate::shared_model::check_same_shape;
-use crate::start::Onset;
+use crate::start::Start;
 use crate::{
     Atoms, Bootstrap, BoxedFilter, Error, Filter, Moments, Proposal, Record, Scheme, SharedModel,
 };
@@ -23,13 +23,13 @@ pub struct ParticleFilter<'a> {
     /// Whether each particle has its own parameter values. The cloud is then never worked on in
     /// parts, and takes no lattice, which would line up with the quasi-random parameters.
     pub(super) has_own_parameters: bool,
-    pub(super) onset: Onset,
+    pub(super) start: Start,
     pub(super) started: bool,
     pub(super) cloud: Columns,
     pub(super) weights: Weights,
-    pub(super) texture: Texture,
+    pub(super) weight_form: WeightForm,
     /// What the proposal's second stage does to the weights.
-    pub(super) proposal_texture: Texture,
+    pub(super) proposal_form: WeightForm,
     pub(super) notes: Columns,
     pub(super) noise: Normals,
     pub(super) selector: Selector,
@@ -89,15 +89,15 @@ impl<'a> ParticleFilter<'a> {
         let description = model.description();
         Self {
             model: model.clone(),
-            proposal_texture: Texture::after(&*proposal, description),
+            proposal_form: WeightForm::after(&*proposal, description),
             has_own_parameters: false,
             proposal,
             settings: settings.clone(),
-            onset: Onset::default(),
+            start: Start::default(),
             started: false,
             cloud: Columns::new(description.states.len(), settings.proposals),
             weights: Weights::equal(settings.proposals),
-            texture: Texture::Even,
+            weight_form: WeightForm::Equal,
             notes: Columns::default(),
             parents: None,
             predictive: Weights::equal(0),
@@ -133,8 +133,8 @@ impl<'a> ParticleFilter<'a> {
         let description = model.description();
         check_same_shape(self.model.description(), description)?;
         self.settings.selection.applies(&*self.proposal, description)?;
-        self.proposal_texture = Texture::after(&*self.proposal, description);
-        self.selector.suit(description);
+        self.proposal_form = WeightForm::after(&*self.proposal, description);
+        self.selector.set_description(description);
         self.model = model;
         Ok(())
     }
@@ -160,7 +160,7 @@ impl<'a> ParticleFilter<'a> {
         key: Key,
     ) -> Result<Option<(Row<'r>, Columns)>, Error> {
         let description = self.model.description();
-        let Some(row) = self.onset.clone().place(description, next) else { return Ok(None) };
+        let Some(row) = self.start.clone().place(description, next) else { return Ok(None) };
         let selection = if self.settings.selection == Selection::Smooth {
             Selection::Smooth
         } else {
@@ -171,7 +171,7 @@ impl<'a> ParticleFilter<'a> {
             Selector::new(selection, description, key.named("parents").stream()),
         );
         selector
-            .select(&mut cloud, self.weights(), self.texture, count)
+            .select(&mut cloud, self.weights(), self.weight_form, count)
             .map_err(|_| Error::not_finite(&row))?;
         let mut noise = Normals::new(key.named("noise").stream(), self.settings.spread);
         if selector.sorts() {
@@ -202,7 +202,7 @@ impl Filter for ParticleFilter<'_> {
     }
 
     fn step(&mut self, row: &Row) -> Result<Record, Error> {
-        match self.onset.place(self.model.description(), row) {
+        match self.start.place(self.model.description(), row) {
             Some(row) => self.step_over(&[row]),
             None => Ok(Record::default()),
         }
@@ -223,11 +223,11 @@ impl Filter for ParticleFilter<'_> {
 
     fn persist(&mut self, tape: &mut Tape) -> bool {
         let parts: [&mut dyn Persist; 7] = [
-            &mut self.onset,
+            &mut self.start,
             &mut self.started,
             &mut self.cloud,
             &mut self.weights,
-            &mut self.texture,
+            &mut self.weight_form,
             &mut self.noise,
             &mut self.selector.stream,
         ];

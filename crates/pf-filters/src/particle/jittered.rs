@@ -88,7 +88,7 @@ impl<'a> JitteredFilter<'a> {
     #[doc(hidden)]
     pub fn particles(&self) -> Option<(&dyn CloudModel, &Columns, &[f64])> {
         let filter = &self.filter;
-        filter.onset.started().then(|| (filter.model(), filter.cloud(), filter.weights()))
+        filter.start.started().then(|| (filter.model(), filter.cloud(), filter.weights()))
     }
 
     /// A copy that goes on to the same bits. It fails if the proposal [cannot be cloned](Proposal::try_clone).
@@ -144,7 +144,7 @@ impl<'a> JitteredFilter<'a> {
     fn column(&self, variable: usize) -> &[f64] {
         match variable.checked_sub(self.filter.cloud.count()) {
             Some(parameter) => &self.values[parameter],
-            None if self.filter.onset.started() => &self.filter.cloud[variable],
+            None if self.filter.start.started() => &self.filter.cloud[variable],
             None => &[],
         }
     }
@@ -171,8 +171,8 @@ impl Filter for JitteredFilter<'_> {
     }
 
     fn step(&mut self, row: &Row) -> Result<Record, Error> {
-        let ParticleFilter { onset, cloud, weights, .. } = &mut self.filter;
-        let Some(row) = onset.place(self.family.description(), row) else {
+        let ParticleFilter { start, cloud, weights, .. } = &mut self.filter;
+        let Some(row) = start.place(self.family.description(), row) else {
             return Ok(Record::default());
         };
         let resampled = !row.is_first() && weights.ess() < self.ess_threshold * cloud.rows() as f64;
@@ -195,13 +195,13 @@ impl Filter for JitteredFilter<'_> {
     }
 
     fn persist(&mut self, tape: &mut Tape) -> bool {
-        let ParticleFilter { onset, cloud, weights, noise, selector, proposal, .. } =
+        let ParticleFilter { start, cloud, weights, noise, selector, proposal, .. } =
             &mut self.filter;
         let count = cloud.rows();
         let parts: [&mut dyn Persist; 7] = [
             &mut self.points,
             &mut self.values,
-            onset,
+            start,
             cloud,
             weights,
             noise,

@@ -17,13 +17,13 @@ pub fn is_large(particles: usize) -> bool {
 }
 
 /// What one thread works with.
-struct Bench {
+struct Workspace {
     proposal: Box<dyn Proposal>,
     cloud: Columns,
     notes: Columns,
 }
 
-impl Bench {
+impl Workspace {
     fn new(proposal: &dyn Proposal) -> Self {
         let proposal = proposal.fork().expect("only a proposal that forks is split");
         Self { proposal, cloud: Columns::default(), notes: Columns::default() }
@@ -64,20 +64,20 @@ pub fn look_ahead(
     notes: &mut Columns,
 ) -> Result<bool, Error> {
     // One particle shows whether there are notes, and how many.
-    let mut trial = Bench::new(proposal);
+    let mut trial = Workspace::new(proposal);
     trial.cloud.gather(cloud, &[0]);
     if !trial.proposal.look_ahead(stage, &trial.cloud, &mut trial.notes)? {
         return Ok(false);
     }
     notes.reshape(trial.notes.count(), cloud.rows());
-    let work = |bench: &mut Bench, (part, stretches)| {
-        take_part(cloud, part, &mut bench.cloud);
-        bench.proposal.look_ahead(stage, &bench.cloud, &mut bench.notes)?;
-        put_part(&bench.notes, stretches);
+    let work = |workspace: &mut Workspace, (part, stretches)| {
+        take_part(cloud, part, &mut workspace.cloud);
+        workspace.proposal.look_ahead(stage, &workspace.cloud, &mut workspace.notes)?;
+        put_part(&workspace.notes, stretches);
         Ok(true)
     };
     let parts = stretches(notes).into_par_iter().enumerate();
-    parts.map_init(|| Bench::new(proposal), work).reduce(|| Ok(true), Result::and)
+    parts.map_init(|| Workspace::new(proposal), work).reduce(|| Ok(true), Result::and)
 }
 
 /// See [`Proposal::propose`].
@@ -90,23 +90,29 @@ pub fn propose(
     log_weights: &mut [f64],
 ) -> Result<(), Error> {
     let noise = noise.split();
-    let work = |bench: &mut Bench,
+    let work = |workspace: &mut Workspace,
                 (part, (logs, stretches)): (usize, (&mut [f64], Vec<&mut [f64]>))| {
-        bench.cloud.reshape(
+        workspace.cloud.reshape(
             stretches.len(),
             stretches.first().map_or(logs.len(), |stretch| stretch.len()),
         );
         stretches
             .iter()
             .enumerate()
-            .for_each(|(state, stretch)| bench.cloud[state].copy_from_slice(stretch));
-        notes.into_iter().for_each(|notes| take_part(notes, part, &mut bench.notes));
-        bench.proposal.propose(stage, &bench.notes, &mut bench.cloud, &mut noise(part), logs)?;
-        put_part(&bench.cloud, stretches);
+            .for_each(|(state, stretch)| workspace.cloud[state].copy_from_slice(stretch));
+        notes.into_iter().for_each(|notes| take_part(notes, part, &mut workspace.notes));
+        workspace.proposal.propose(
+            stage,
+            &workspace.notes,
+            &mut workspace.cloud,
+            &mut noise(part),
+            logs,
+        )?;
+        put_part(&workspace.cloud, stretches);
         Ok(())
     };
     let parts = log_weights.par_chunks_mut(PART).zip(stretches(cloud)).enumerate();
-    parts.map_init(|| Bench::new(proposal), work).reduce(|| Ok(()), Result::and)
+    parts.map_init(|| Workspace::new(proposal), work).reduce(|| Ok(()), Result::and)
 }
 
 /// See [`Weights::settle`].
@@ -137,7 +143,7 @@ pub fn systematic(
     let share = |sum: &f64| {
         cumulative += sum;
         let end = ((cumulative / total * count as f64 + uniforms[0]) as usize).min(count);
-        rest.split_off_mut(..end - (count - rest.len())).expect("the shares grow to the whole")
+        rest.split_off_mut(..end - (count - rest.len())).expect("the shares normalize to the whole")
     };
     let shares: Vec<&mut [u32]> = sums.iter().map(share).collect();
     let parts = shares.into_par_iter().zip(weights.par_chunks(PART)).enumerate();

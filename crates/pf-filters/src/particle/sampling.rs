@@ -2,7 +2,7 @@
 //! weighing the proposals (Pitt and Shephard 1997, §§2.3 and 3.1).
 
 use super::filter::ParticleFilter;
-use super::selector::Texture;
+use super::selector::WeightForm;
 use crate::{Error, Stage};
 use pf_models::Columns;
 use pf_num::Weights;
@@ -37,7 +37,7 @@ impl ParticleFilter<'_> {
     }
 
     /// Runs an independence Metropolis chain through the weighted proposals, and keeps its states.
-    pub(super) fn run_chain(&mut self) {
+    pub(super) fn run_metropolis(&mut self) {
         let (stream, logs) = (&mut self.selector.stream, self.weights.logs());
         let mut states = shuffled(logs.len(), stream);
         let mut current =
@@ -50,7 +50,7 @@ impl ParticleFilter<'_> {
         }
         let proposals = std::mem::take(&mut self.cloud);
         self.cloud.gather(&proposals, &states);
-        self.make_even();
+        self.reset_weights();
     }
 
     /// Accepts proposals until there are M. The current batch has the mean weight exp(`log_mean`).
@@ -79,7 +79,7 @@ impl ParticleFilter<'_> {
             if batch > 0 {
                 self.restore(parents);
                 self.resample_and_propose(stage, true, looked)?;
-                log_mean = self.settle(stage.row())?;
+                log_mean = self.normalize(stage.row())?;
             }
             let (stream, chance_at_peak) =
                 (&mut self.selector.stream, (log_peak(&self.weights, log_mean) - bound).exp());
@@ -101,7 +101,7 @@ impl ParticleFilter<'_> {
             (filled..wanted).for_each(|place| keep(&self.cloud, place - filled, place));
         }
         self.cloud = kept;
-        self.make_even();
+        self.reset_weights();
         Ok(())
     }
 
@@ -109,6 +109,6 @@ impl ParticleFilter<'_> {
         self.cloud.copy_from(&parents.cloud);
         self.notes.copy_from(&parents.notes);
         self.weights.clone_from(&parents.weights);
-        self.texture = Texture::Rough;
+        self.weight_form = WeightForm::General;
     }
 }

@@ -10,27 +10,27 @@ use pf_rng::Stream;
 
 /// What is known of the weights, whatever the parameters.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
-pub(super) enum Texture {
+pub(super) enum WeightForm {
     /// They are equal. Copying is then continuous, and interpolating would only blur.
-    Even,
+    Equal,
     /// They are a function of the carried state.
-    Smooth,
+    OfState,
     /// Particles in the same place may have different weights.
-    Rough,
+    General,
 }
 
-impl Texture {
+impl WeightForm {
     /// That of a proposal's second-stage weights.
     pub fn after(proposal: &dyn Proposal, description: &Description) -> Self {
-        if proposal.weight_follows_state(description) { Self::Smooth } else { Self::Rough }
+        if proposal.weight_follows_state(description) { Self::OfState } else { Self::General }
     }
 }
 
-impl Persist for Texture {
+impl Persist for WeightForm {
     fn persist(&mut self, tape: &mut Tape) {
         let mut rank = *self as usize;
         rank.persist(tape);
-        *self = [Self::Even, Self::Smooth, Self::Rough][rank.min(2)];
+        *self = [Self::Equal, Self::OfState, Self::General][rank.min(2)];
     }
 }
 
@@ -79,7 +79,7 @@ impl Selector {
     }
 
     /// Goes on with another model's states.
-    pub fn suit(&mut self, description: &Description) {
+    pub fn set_description(&mut self, description: &Description) {
         self.key_state = key_state(description);
     }
 
@@ -94,11 +94,11 @@ impl Selector {
         &mut self,
         cloud: &mut Columns,
         weights: &[f64],
-        texture: Texture,
+        weight_form: WeightForm,
         count: usize,
     ) -> Result<bool, Error> {
-        if self.selection == Selection::Smooth && texture != Texture::Even {
-            return self.interpolate(cloud, weights, texture, count).map(|()| false);
+        if self.selection == Selection::Smooth && weight_form != WeightForm::Equal {
+            return self.interpolate(cloud, weights, weight_form, count).map(|()| false);
         }
         self.ancestors.resize(count, 0);
         if self.sorts() {
@@ -138,14 +138,14 @@ impl Selector {
         &mut self,
         cloud: &mut Columns,
         weights: &[f64],
-        texture: Texture,
+        weight_form: WeightForm,
         count: usize,
     ) -> Result<(), Error> {
         let values = &mut cloud[self.key_state];
         self.sorted_weights.clear();
         self.sorted_weights.extend_from_slice(weights);
         self.sorter.sort(values, &mut self.sorted_weights);
-        if texture == Texture::Rough {
+        if weight_form == WeightForm::General {
             self.presmoother.smooth(values, &mut self.sorted_weights)?;
         }
         self.spare.reshape(cloud.count(), count);

@@ -14,7 +14,7 @@
 
 use super::filter::ParticleFilter;
 use super::parts;
-use super::selector::Texture;
+use super::selector::WeightForm;
 use super::settings::{Sampling, Settings};
 use crate::start::{check_no_gap, is_weighed};
 use crate::{Bootstrap, Error, Filter, Proposal, Record, Stage};
@@ -49,15 +49,15 @@ impl ParticleFilter<'_> {
         if particles != proposals
             && self.cloud.rows() == proposals
             && !rows[0].is_first()
-            && self.is_uneven()
+            && self.needs_resampling()
         {
             self.resample(particles, stage.row())?;
         }
         let looked = weighed && self.look_ahead(stage)?;
         if looked && self.settings.look_ahead {
             self.weights.add_logs(self.notes.padded(0));
-            self.texture = self.texture.max(Texture::Smooth);
-            loglik += self.settle(stage.row())?;
+            self.weight_form = self.weight_form.max(WeightForm::OfState);
+            loglik += self.normalize(stage.row())?;
             margin = self.collapse_margin();
             if loglik == f64::NEG_INFINITY {
                 return Ok(Record::exact(loglik));
@@ -78,14 +78,19 @@ impl ParticleFilter<'_> {
                 Ok(record)
             };
         }
-        self.texture = self.texture.max(self.proposal_texture);
+        self.weight_form = self.weight_form.max(self.proposal_form);
         let earlier = if rows.len() > 1 {
             let in_parts = self.is_large(self.predictive.values().len());
-            Some(grow(&mut self.predictive, in_parts, self.settings.bias_correction, stage.row())?)
+            Some(normalize(
+                &mut self.predictive,
+                in_parts,
+                self.settings.bias_correction,
+                stage.row(),
+            )?)
         } else {
             None
         };
-        let log_mean = self.settle(stage.row())?;
+        let log_mean = self.normalize(stage.row())?;
         let loglik = match earlier {
             Some(earlier) if log_mean.is_finite() => log_mean - earlier,
             _ => loglik + log_mean,
@@ -95,7 +100,7 @@ impl ParticleFilter<'_> {
 
         match (sampling, parents) {
             _ if log_mean == f64::NEG_INFINITY => {}
-            (Sampling::Mcmc, _) => self.run_chain(),
+            (Sampling::Mcmc, _) => self.run_metropolis(),
             (_, Some(parents)) => self.reject(stage, &parents, looked, log_mean)?,
             _ => {}
         }
@@ -110,7 +115,7 @@ impl ParticleFilter<'_> {
         looked: bool,
     ) -> Result<bool, Error> {
         let (first, proposals) = (stage.rows[0].is_first(), self.settings.proposals);
-        let resampled = !first && (self.cloud.rows() != proposals || self.is_uneven());
+        let resampled = !first && (self.cloud.rows() != proposals || self.needs_resampling());
         if resampled {
             match (self.resample(proposals, stage.row())?, looked) {
                 (true, true) => self.selector.follow(&mut self.notes),
@@ -168,7 +173,7 @@ impl ParticleFilter<'_> {
             && self.proposal.fork().is_some()
     }
 
-    fn is_uneven(&self) -> bool {
+    fn needs_resampling(&self) -> bool {
         let threshold = self.settings.ess_threshold;
         threshold >= 1.0 || self.weights.ess() < threshold * self.cloud.rows() as f64
     }
@@ -181,7 +186,7 @@ impl ParticleFilter<'_> {
     /// Returns whether the new particles are copies of old ones.
     pub(super) fn resample(&mut self, count: usize, row: &Row) -> Result<bool, Error> {
         let copied =
-            self.selector.select(&mut self.cloud, self.weights.values(), self.texture, count);
+            self.selector.select(&mut self.cloud, self.weights.values(), self.weight_form, count);
         if let Some(parents) = &mut self.parents {
             *parents = self
                 .selector
@@ -190,23 +195,23 @@ impl ParticleFilter<'_> {
                 .map(|ancestor| parents[*ancestor as usize])
                 .collect();
         }
-        self.make_even();
+        self.reset_weights();
         copied.map_err(|_| Error::not_finite(row))
     }
 
-    pub(super) fn make_even(&mut self) {
+    pub(super) fn reset_weights(&mut self) {
         self.weights.reset(self.cloud.rows());
-        self.texture = Texture::Even;
+        self.weight_form = WeightForm::Equal;
     }
 
-    pub(super) fn settle(&mut self, row: &Row) -> Result<f64, Error> {
+    pub(super) fn normalize(&mut self, row: &Row) -> Result<f64, Error> {
         let in_parts = self.is_large(self.weights.values().len());
-        grow(&mut self.weights, in_parts, self.settings.bias_correction, row)
+        normalize(&mut self.weights, in_parts, self.settings.bias_correction, row)
     }
 }
 
-/// Settles the weights, and returns the log of the mean of the factors just added to them.
-fn grow(
+/// Rescales the weights, and returns the log of the mean of the factors just added to them.
+fn normalize(
     weights: &mut Weights,
     in_parts: bool,
     corrects_bias: bool,

@@ -1,4 +1,6 @@
 //! Full adaption (Pitt and Shephard 1997, §3.2; Pitt 2002, §5).
+//!
+//! ḡ = f(y | x), g = f(x′ | x, y) and ω = 1.
 
 use super::proposal::{Proposal, Stage};
 use crate::Error;

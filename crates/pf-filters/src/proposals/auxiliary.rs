@@ -1,4 +1,6 @@
 //! The basic auxiliary filter (Pitt and Shephard 1997, §§3.1 and 4.1).
+//!
+//! With μ the next state under no noise, ḡ = f(y | μ), g = f(x′ | x) and ω = f(y | x′) / ḡ.
 
 use super::bootstrap::Bootstrap;
 use super::defence::defend;

@@ -1,4 +1,6 @@
-//! The blind proposal of Gordon, Salmond and Smith.
+//! The bootstrap proposal of Gordon, Salmond and Smith.
+//!
+//! ḡ = 1, g = f(x′ | x) and ω = f(y | x′).
 
 use super::proposal::{Proposal, Stage, carries_all};
 use crate::Error;

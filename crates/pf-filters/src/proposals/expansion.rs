@@ -43,7 +43,7 @@ pub struct Rule {
     /// Whether the proposal uses the curvature. The search always does.
     pub second_order: bool,
     /// Whether a step that goes downhill is taken back. That is safe, but not continuous.
-    pub retreats: bool,
+    pub backtracks: bool,
 }
 
 /// Each particle's search for the mode of l(z) − z′z / 2.
@@ -98,7 +98,7 @@ impl Search {
 
             let [best_height, radius, _] = load(simd, &self.status, 0, at);
             let worse =
-                if rule.retreats { height.less_than(best_height) } else { one.less_than(zero) };
+                if rule.backtracks { height.less_than(best_height) } else { one.less_than(zero) };
             let (shift, residual) =
                 if rule.second_order { (step, whitened) } else { (slope, slope) };
             let mut determinant = one;

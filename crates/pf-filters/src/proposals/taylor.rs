@@ -30,10 +30,10 @@ pub struct Taylor {
 }
 
 impl Taylor {
-    fn new(second_order: bool, retreats: bool, defence: f64) -> Self {
+    fn new(second_order: bool, backtracks: bool, defence: f64) -> Self {
         let (search, law, points, directions, noise) = Default::default();
         Self {
-            rule: Rule { second_order, retreats },
+            rule: Rule { second_order, backtracks },
             defence,
             search,
             law,
@@ -139,10 +139,10 @@ impl Proposal for Taylor {
         notes: &mut Columns,
     ) -> Result<bool, Error> {
         let normals = self.begin(stage, parents, notes)?;
-        for _ in 0..if self.rule.retreats { MOST_EXPANSIONS } else { FIXED_EXPANSIONS } {
+        for _ in 0..if self.rule.backtracks { MOST_EXPANSIONS } else { FIXED_EXPANSIONS } {
             self.differentiate(stage, parents.count(), normals)?;
             self.search.advance(self.rule, notes);
-            if self.rule.retreats && self.search.is_near_enough() {
+            if self.rule.backtracks && self.search.is_near_enough() {
                 break;
             }
         }
@@ -170,7 +170,7 @@ impl Proposal for Taylor {
     }
 
     fn is_continuous(&self, _: &Description) -> bool {
-        !self.rule.retreats && self.defence == 0.0
+        !self.rule.backtracks && self.defence == 0.0
     }
 
     fn needs_stated_form(&self) -> bool {
@@ -178,7 +178,7 @@ impl Proposal for Taylor {
     }
 
     fn fork(&self) -> Option<Box<dyn Proposal>> {
-        Some(Box::new(Self::new(self.rule.second_order, self.rule.retreats, self.defence)))
+        Some(Box::new(Self::new(self.rule.second_order, self.rule.backtracks, self.defence)))
     }
 
     fn log_weight_bound(&self) -> Option<f64> {

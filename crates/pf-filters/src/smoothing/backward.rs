@@ -1,5 +1,8 @@
 //! Backward sampling. Traced far, particles all share a few ancestors. So each path is offered other
 //! parents, by Metropolis steps, at a cost that is linear in the number of particles.
+//!
+//! A path at x′ is offered the parent x* with its filtering weight, and leaves x for it with the
+//! probability min(1, f(x′ | x*) / f(x′ | x)).
 
 use super::event::{Event, Listener};
 use super::history::{Generation, History};
@@ -30,15 +33,15 @@ pub fn sample(
         }
     }
     let stream = key.named("backward").stream();
-    let mut tracer = Tracer { model, series, count, stream, paths: None };
+    let mut sampler = BackwardSampler { model, series, count, stream, paths: None };
     history.revisit(series.len(), listener, &mut |generation, listener| {
-        let (paths, effective) = tracer.retreat(generation)?;
+        let (paths, effective) = sampler.step_back(generation)?;
         let _ = listener(Event::Paths(generation.index, effective));
         Ok(listener(Event::Row(generation.index, paths)))
     })
 }
 
-struct Tracer<'a> {
+struct BackwardSampler<'a> {
     model: &'a dyn CloudModel,
     series: &'a Series,
     count: usize,
@@ -47,7 +50,7 @@ struct Tracer<'a> {
     paths: Option<(Atoms, Vec<u32>)>,
 }
 
-impl Tracer<'_> {
+impl BackwardSampler<'_> {
     /// Independent draws by weight, in no order.
     fn choices(&mut self, generation: &Generation, count: usize) -> Result<Vec<u32>, Error> {
         let mut choices = vec![0; count];
@@ -60,7 +63,7 @@ impl Tracer<'_> {
     }
 
     /// Takes the paths one row back, to `generation`. Returns them with their effective number.
-    fn retreat(&mut self, generation: &Generation) -> Result<(&Atoms, f64), Error> {
+    fn step_back(&mut self, generation: &Generation) -> Result<(&Atoms, f64), Error> {
         let (mut paths, mut chosen) = match self.paths.take() {
             Some(paths) => paths,
             None => {

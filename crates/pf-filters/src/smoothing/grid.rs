@@ -1,4 +1,6 @@
 //! The backward pass over the grid's layers.
+//!
+//! p(x | all rows) = p(x | rows so far) ∫ f(x′ | x) p(x′ | all rows) / p(x′ | rows so far) dx′.
 
 use super::event::{Event, Listener};
 use crate::grid::layer::transitions;
