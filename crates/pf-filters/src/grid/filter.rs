@@ -3,8 +3,6 @@
 //! p(x′ | rows so far) ∝ f(y | x′) ∫ f(x′ | x) p(x | earlier rows) dx, whose integral is the row's
 //! likelihood.
 
-//! Filtering by numerical integration over a scalar state.
-
 use std::marker::PhantomData;
 use std::ops::Deref;
 

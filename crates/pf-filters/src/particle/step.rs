@@ -68,7 +68,7 @@ impl ParticleFilter<'_> {
 
         let parents = (weighed && sampling == Sampling::Rejection).then(|| self.parents());
         let resampled = self.resample_and_propose(stage, weighed, looked)?;
-        // A move of the parameters changes the weights even where nothing is observed.
+        // Particles with their own parameters are weighed by the prior, and so may collapse at any row.
         if !weighed && !self.has_own_parameters {
             let is_nan = |state: usize| self.cloud[state].iter().any(|x| x.is_nan());
             let record = Record { ess: Some(self.weights.ess()), resampled, ..Record::default() };
