@@ -2,6 +2,7 @@
 
 mod answers;
 mod auxiliary;
+mod cloning;
 mod continuity;
 mod edges;
 mod eis;
