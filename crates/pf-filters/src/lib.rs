@@ -8,27 +8,28 @@ mod finite;
 mod fixed_lag;
 mod grid;
 mod impoverishment;
-mod jittered;
 mod kalman;
 mod particle;
 mod prediction;
 mod proposals;
+mod run;
+mod shared_model;
 pub mod smoothing;
+mod start;
 mod state_law;
 mod strata;
 
 #[doc(hidden)]
 pub use bias::BiasCorrected;
 pub use error::Error;
-pub use filter::{Filter, Record, Run, first_gap, run, run_with};
+pub use filter::{BoxedFilter, Filter, Record};
 pub use finite::FiniteFilter;
 pub use fixed_lag::FixedLag;
 pub use grid::GridFilter;
 #[doc(hidden)]
 pub use impoverishment::Monitored;
-pub use jittered::JitteredFilter;
 pub use kalman::KalmanFilter;
-pub use particle::{ParticleFilter, Sampling, Selection, Settings};
+pub use particle::{JitteredFilter, ParticleFilter, Sampling, Selection, Settings};
 pub use pf_num::Moments;
 pub use pf_resample::{Bandwidth, Jitter, JitterLaw, Scheme};
 pub use pf_rng::Spread;
@@ -36,5 +37,8 @@ pub use prediction::transform;
 pub use proposals::{
     Auxiliary, Bootstrap, FullyAdapted, GlobalTaylor, Proposal, SimulatedDensity, Stage, Taylor,
 };
+pub use run::{Run, run, run_with};
+pub use shared_model::SharedModel;
+pub use start::first_gap;
 pub use state_law::{Atoms, StateLaw};
 pub use strata::{Strata, StratumEstimator};

@@ -1,7 +1,8 @@
 //! Carrying out a [`Selection`] on a cloud.
 
-use super::{Selection, parts};
-use crate::Scheme;
+use super::parts;
+use super::settings::Selection;
+use crate::{Proposal, Scheme};
 use pf_models::{Columns, Description};
 use pf_num::{Persist, Tape};
 use pf_resample::{Error, Presmoother, Resampler, SmoothResampler, Sorter};
@@ -9,30 +10,37 @@ use pf_rng::Stream;
 
 /// What is known of the weights, whatever the parameters.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
-pub(super) enum Texture {
+pub(super) enum WeightForm {
     /// They are equal. Copying is then continuous, and interpolating would only blur.
-    Even,
+    Equal,
     /// They are a function of the carried state.
-    Smooth,
+    OfState,
     /// Particles in the same place may have different weights.
-    Rough,
+    General,
 }
 
-impl Persist for Texture {
+impl WeightForm {
+    /// That of a proposal's second-stage weights.
+    pub fn after(proposal: &dyn Proposal, description: &Description) -> Self {
+        if proposal.weight_follows_state(description) { Self::OfState } else { Self::General }
+    }
+}
+
+impl Persist for WeightForm {
     fn persist(&mut self, tape: &mut Tape) {
         let mut rank = *self as usize;
         rank.persist(tape);
-        *self = [Self::Even, Self::Smooth, Self::Rough][rank.min(2)];
+        *self = [Self::Equal, Self::OfState, Self::General][rank.min(2)];
     }
 }
 
 /// Turns a weighted cloud into an equally weighted one.
+#[derive(Clone)]
 pub(super) struct Selector {
     selection: Selection,
-    /// The first state that is carried on, which is the one to sort by.
     key_state: usize,
     pub stream: Stream,
-    resampler: Resampler,
+    pub resampler: Resampler,
     smooth: SmoothResampler,
     presmoother: Presmoother,
     sorter: Sorter,
@@ -42,18 +50,22 @@ pub(super) struct Selector {
     spare: Columns,
 }
 
+/// The first state that is carried on, which is the one to sort by.
+fn key_state(description: &Description) -> usize {
+    description.carried().next().unwrap_or(0)
+}
+
 impl Selector {
     pub fn new(selection: Selection, description: &Description, stream: Stream) -> Self {
         let resampler = match selection {
             Selection::Copies(scheme) | Selection::Sorted(scheme) => Resampler::new(scheme),
             Selection::Smooth => Resampler::default(),
         };
-        let key_state = description.carried().next().unwrap_or(0);
         let (smooth, presmoother, sorter, order, sorted_weights, ancestors, spare) =
             Default::default();
         Self {
             selection,
-            key_state,
+            key_state: key_state(description),
             stream,
             resampler,
             smooth,
@@ -64,6 +76,11 @@ impl Selector {
             ancestors,
             spare,
         }
+    }
+
+    /// Goes on with another model's states.
+    pub fn set_description(&mut self, description: &Description) {
+        self.key_state = key_state(description);
     }
 
     /// Whether the chosen particles come out in order.
@@ -77,11 +94,11 @@ impl Selector {
         &mut self,
         cloud: &mut Columns,
         weights: &[f64],
-        texture: Texture,
+        weight_form: WeightForm,
         count: usize,
     ) -> Result<bool, Error> {
-        if self.selection == Selection::Smooth && texture != Texture::Even {
-            return self.interpolate(cloud, weights, texture, count).map(|()| false);
+        if self.selection == Selection::Smooth && weight_form != WeightForm::Equal {
+            return self.interpolate(cloud, weights, weight_form, count).map(|()| false);
         }
         self.ancestors.resize(count, 0);
         if self.sorts() {
@@ -121,14 +138,14 @@ impl Selector {
         &mut self,
         cloud: &mut Columns,
         weights: &[f64],
-        texture: Texture,
+        weight_form: WeightForm,
         count: usize,
     ) -> Result<(), Error> {
         let values = &mut cloud[self.key_state];
         self.sorted_weights.clear();
         self.sorted_weights.extend_from_slice(weights);
         self.sorter.sort(values, &mut self.sorted_weights);
-        if texture == Texture::Rough {
+        if weight_form == WeightForm::General {
             self.presmoother.smooth(values, &mut self.sorted_weights)?;
         }
         self.spare.reshape(cloud.count(), count);

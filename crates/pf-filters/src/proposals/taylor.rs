@@ -1,7 +1,8 @@
 //! Adaption by Taylor expansion (Pitt and Shephard 1997, §§3.2.2–3.2.3; Pitt 2002, §§6 and 7.2).
 
+use super::defence::defend;
 use super::expansion::{self, MOST_NORMALS, Rule, Search, triangle};
-use super::{Proposal, Stage, carries_all, defend};
+use super::proposal::{Proposal, Stage, carries_all};
 use crate::Error;
 use crate::error::require;
 use pf_models::{Columns, Density, Description, Noise};
@@ -29,10 +30,10 @@ pub struct Taylor {
 }
 
 impl Taylor {
-    fn new(second_order: bool, retreats: bool, defence: f64) -> Self {
+    fn new(second_order: bool, backtracks: bool, defence: f64) -> Self {
         let (search, law, points, directions, noise) = Default::default();
         Self {
-            rule: Rule { second_order, retreats },
+            rule: Rule { second_order, backtracks },
             defence,
             search,
             law,
@@ -73,13 +74,14 @@ impl Taylor {
         parents: &Columns,
         notes: &mut Columns,
     ) -> Result<usize, Error> {
-        stage.model.gaussian_transition(stage.row(), parents, &mut self.law)?;
+        stage.model.as_gaussian()?.mean_and_loadings(stage.row(), parents, &mut self.law)?;
         let normals = self.law.count() / parents.count() - 1;
         self.search.begin(normals, parents.rows(), notes);
         Ok(normals)
     }
 
     fn differentiate(&mut self, stage: Stage, states: usize, normals: usize) -> Result<(), Error> {
+        let density = stage.model.as_derivatives()?;
         let (law, size) = (self.law.flat(), states * self.law.stride());
         let loadings = |normal: usize| &law[(normal + 1) * size..][..size];
         for columns in [&mut self.points, &mut self.directions] {
@@ -104,7 +106,7 @@ impl Taylor {
                     .zip(loadings(column))
                     .for_each(|(sum, more)| *sum += more);
             }
-            stage.model.log_density_along(
+            density.along(
                 stage.row(),
                 &self.points,
                 &self.directions,
@@ -137,10 +139,10 @@ impl Proposal for Taylor {
         notes: &mut Columns,
     ) -> Result<bool, Error> {
         let normals = self.begin(stage, parents, notes)?;
-        for _ in 0..if self.rule.retreats { MOST_EXPANSIONS } else { FIXED_EXPANSIONS } {
+        for _ in 0..if self.rule.backtracks { MOST_EXPANSIONS } else { FIXED_EXPANSIONS } {
             self.differentiate(stage, parents.count(), normals)?;
             self.search.advance(self.rule, notes);
-            if self.rule.retreats && self.search.is_near_enough() {
+            if self.rule.backtracks && self.search.is_near_enough() {
                 break;
             }
         }
@@ -168,7 +170,7 @@ impl Proposal for Taylor {
     }
 
     fn is_continuous(&self, _: &Description) -> bool {
-        !self.rule.retreats && self.defence == 0.0
+        !self.rule.backtracks && self.defence == 0.0
     }
 
     fn needs_stated_form(&self) -> bool {
@@ -176,7 +178,7 @@ impl Proposal for Taylor {
     }
 
     fn fork(&self) -> Option<Box<dyn Proposal>> {
-        Some(Box::new(Self::new(self.rule.second_order, self.rule.retreats, self.defence)))
+        Some(Box::new(Self::new(self.rule.second_order, self.rule.backtracks, self.defence)))
     }
 
     fn log_weight_bound(&self) -> Option<f64> {
@@ -210,8 +212,9 @@ impl GlobalTaylor {
             .sum::<f64>();
         let variance = spread.variance.max(0.0) + within / law.rows() as f64;
         let (mut point, mut out) = (spread.mean, Columns::default());
+        let density = stage.model.as_derivatives()?;
         let mut derivatives = |point: f64| {
-            stage.model.log_density_along(
+            density.along(
                 stage.row(),
                 &Columns::from_slices(&[&[point]]),
                 &Columns::from_slices(&[&[1.0]]),
@@ -290,5 +293,9 @@ impl Proposal for GlobalTaylor {
 
     fn needs_stated_form(&self) -> bool {
         true
+    }
+
+    fn try_clone(&self) -> Option<Box<dyn Proposal>> {
+        Some(Box::new(self.clone()))
     }
 }
