@@ -1,9 +1,9 @@
-//! The layering of the crates.
+//! The layering of the crates, and of the modules in each.
 
 use std::path::Path;
 use std::process::Command;
 
-use crate::Outcome;
+use crate::{Outcome, cycles};
 use serde_json::Value;
 
 /// Lowest first. A crate may depend only on those before it.
@@ -40,13 +40,22 @@ fn cargo(root: &Path, arguments: &str) -> Outcome<String> {
 pub fn check(root: &Path) -> Outcome {
     let mut faults =
         faults(&serde_json::from_str(&cargo(root, "metadata --no-deps --format-version 1")?)?);
+    let mut packages = vec![root.join("xtask")];
+    for entry in std::fs::read_dir(root.join("crates"))? {
+        packages.push(entry?.path());
+    }
+    packages.sort();
+    for package in packages {
+        let name = package.file_name().unwrap_or_default().display();
+        faults.extend(cycles::in_package(&package)?.iter().map(|text| format!("{name} has {text}")));
+    }
     let tree = cargo(root, "tree --package pf-resample --edges normal --prefix none")?;
     let heavy = tree.split_whitespace().filter(|word| TOO_HEAVY_FOR_RESAMPLING.contains(word));
     faults.extend(heavy.map(|name| format!("pf-resample must not pull in {name}")));
     if !faults.is_empty() {
         return Err(faults.join("\n").into());
     }
-    println!("every crate depends only on the layers below it");
+    println!("every crate depends only on the layers below it, and has no circle of imports");
     Ok(())
 }
 

@@ -2,6 +2,7 @@
 
 mod bench;
 mod calibrate;
+mod cycles;
 mod docs;
 mod layers;
 mod reproduce;
@@ -25,7 +26,7 @@ enum Task {
     Reproduce(reproduce::Args),
     /// Check the stated errors on simulated series, and count the answers that are wrong with no warning
     Calibrate(calibrate::Args),
-    /// Check that each crate depends only on the layers below it
+    /// Check that each crate depends only on the layers below it, and has no circle of imports
     Layers,
     /// Check the crates' API against that of a git revision, with cargo-semver-checks
     Semver {
