@@ -1,50 +1,36 @@
 #![doc = include_str!("../README.md")]
 
-mod compare;
-mod convergence;
-mod diagnose;
-mod engine;
-mod error;
-mod estimator;
+// Each part imports only from those before it: core, fit, posterior, answers, online.
+mod answers;
+mod core;
 mod fit;
-mod forecast;
-mod importance;
-mod learn;
-mod likelihood;
-mod method;
-pub mod mitisem;
-mod options;
+mod online;
 mod posterior;
-mod problem;
-mod progress;
-mod smooth;
-mod states;
-mod store;
-mod tasks;
-mod warning;
 
-pub use compare::{Candidate, Comparison, RatioTest, Score};
-pub use convergence::Convergence;
-pub use diagnose::{Diagnosis, Residuals, Test, test_uniforms};
-pub use error::Error;
-pub use estimator::{Estimator, Job};
+pub use self::core::QUANTILES;
+pub use self::core::diagnostic::Doubt;
+pub use self::core::error::Error;
+pub use self::core::estimator::Estimator;
+pub use self::core::likelihood::{Likelihood, WeightReport};
+pub use self::core::method::{Adaption, Job, Method};
+pub use self::core::options::MethodOptions;
+pub use self::core::problem::Problem;
+pub use self::core::progress::Progress;
+pub use self::core::store::Store;
+pub use self::core::tasks::{Receipt, Task, Threads, Workers};
+pub use self::core::termination::Termination;
+pub use self::core::warning::Warning;
+pub use answers::compare::{Candidate, Comparison, RatioTest, Score};
+pub use answers::diagnose::{Diagnosis, Residuals, Test, test_uniforms};
+pub use answers::filter::Filtered;
+pub use answers::forecast::{FORECAST_QUANTILES, Forecast, Outlook};
+pub use answers::paths::StatePath;
+pub use answers::smooth::{Smoothed, Smoother, representative_draws};
 pub use fit::{
     Conditions, Covariance, Estimate, Fit, FitOptions, Intervals, Maximum, MomentFit, Optimizer,
-    Profile, Standing, Termination,
+    Profile, Standing,
 };
-pub use forecast::{FORECAST_QUANTILES, Forecast, Outlook};
-pub use importance::Doubt;
-pub use learn::{LearnOptions, Learned, Learner};
-pub use likelihood::{Likelihood, WeightReport};
-pub use method::{Adaption, Method};
-pub use options::MethodOptions;
+pub use online::{LearnOptions, Learned, Learner};
 pub use pf_filters::{Bandwidth, Jitter, JitterLaw, Sampling, Scheme};
 pub use pf_num::{LogMean, Persist, Tape};
-pub use posterior::{Draw, Marginal, Posterior, SampleOptions, Sampler};
-pub use problem::Problem;
-pub use progress::Progress;
-pub use smooth::{Smoothed, Smoother, representative_draws};
-pub use states::{Filtered, QUANTILES, StatePath};
-pub use store::Store;
-pub use tasks::{Receipt, Task, Threads, Workers};
-pub use warning::Warning;
+pub use posterior::{Convergence, Draw, Marginal, Posterior, SampleOptions, Sampler, mitisem};

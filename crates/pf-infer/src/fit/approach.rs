@@ -27,6 +27,30 @@ impl Surface<'_> {
         surface.set_estimator(estimator);
         surface
     }
+
+    /// Whether a few standard errors in a regressor's coefficient throw the carried density far off,
+    /// as they do if the state must shift to make up for a regressor that is not centred.
+    fn loses_the_state(&self, frame: &Frame) -> Result<bool, Error> {
+        /// In the log-likelihood.
+        const FAR_OFF: f64 = 1.0;
+        let has_inputs =
+            self.problem.series.regressor_count() > 0 || self.problem.description().reads_time;
+        if !self.is_carried() || !has_inputs {
+            return Ok(false);
+        }
+        let unbounded = (0..frame.origin.len()).filter(|c| !self.space.is_bounded(*c));
+        let ends: Vec<Point> = unbounded
+            .filter_map(|coordinate| {
+                let loadings = frame.axes.row(coordinate).transpose().try_normalize(0.0)?;
+                let mut end = frame.at(&(loadings * 3.0));
+                let bounded = (0..end.len()).filter(|c| self.space.is_bounded(*c));
+                bounded.for_each(|c| end[c] = frame.origin[c]);
+                Some(end)
+            })
+            .collect();
+        let (carried, converged) = (self.heights(&ends)?, self.converged().heights(&ends)?);
+        Ok(carried.iter().zip(converged).any(|(carried, own)| (carried - own).abs() > FAR_OFF))
+    }
 }
 
 /// Leaves the surface with its final estimator, and returns where the search should start. If EIS

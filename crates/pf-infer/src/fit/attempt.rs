@@ -1,16 +1,13 @@
 //! One hill, climbed to its top, measured and checked.
 
 use super::approach::approach;
-use super::check::{self, Finding};
 use super::errors::{self, Errors};
+use super::ripples;
 use super::search::{Goal, Summit, search};
 use super::surface::{Point, Surface};
-use super::{Covariance, Estimate, FitOptions, ripples};
-use crate::{Error, Likelihood, Optimizer, Termination, Warning};
+use crate::{Covariance, Error, Estimate, FitOptions, Likelihood, Optimizer, Termination, Warning};
 
 const FRESH_REPLICATES: usize = 16;
-/// How many times a search may go on from a higher point that its checks found.
-const MOST_RESTARTS: usize = 3;
 
 pub struct Attempt<'a> {
     pub surface: Surface<'a>,
@@ -24,54 +21,8 @@ pub struct Attempt<'a> {
 }
 
 impl<'a> Attempt<'a> {
-    /// Climbs from `start`. If carrying EIS's densities over fails, it does so again without.
+    /// Searches from `start`, and computes the errors at the end.
     pub fn new(
-        surface: &Surface<'a>,
-        start: &Point,
-        guesses: &[Point],
-        options: &FitOptions,
-    ) -> Result<Self, Error> {
-        let first = Self::checked(surface, start, guesses, options)?;
-        let is_final =
-            matches!(first.summit.termination, Termination::Converged | Termination::Unbounded);
-        if is_final || !first.surface.is_carried() {
-            return Ok(first);
-        }
-        let surface = Surface { may_carry: false, ..surface.clone() };
-        let ranked = surface.light().ranked(&[first.summit.point.clone(), start.clone()])?;
-        Self::checked(&surface, ranked.first().map_or(start, |best| &best.1), guesses, options)
-    }
-
-    fn checked(
-        surface: &Surface<'a>,
-        start: &Point,
-        guesses: &[Point],
-        options: &FitOptions,
-    ) -> Result<Self, Error> {
-        let mut start = start.clone();
-        for restarts in 0.. {
-            let mut attempt = Self::unchecked(surface.clone(), &start, guesses, options)?;
-            match check::examine(&attempt, options)? {
-                Finding::Higher(point) if restarts < MOST_RESTARTS => {
-                    start = point;
-                    continue;
-                }
-                Finding::Higher(_) => attempt.refute(Termination::OutOfRounds),
-                Finding::Confirmed(doubts) => {
-                    doubts.unidentified.iter().for_each(|own| attempt.errors.withdraw(*own));
-                    attempt.warnings = doubts.warnings;
-                }
-                Finding::Contradicted(warning) => {
-                    attempt.refute(Termination::Unconfirmed);
-                    attempt.warnings.push(warning);
-                }
-            }
-            return Ok(attempt);
-        }
-        unreachable!("the restarts are limited")
-    }
-
-    fn unchecked(
         mut surface: Surface<'a>,
         start: &Point,
         guesses: &[Point],

@@ -4,9 +4,9 @@
 //! smooth in the parameters. But it assumes that the state stays where it was. Where that fails,
 //! the likelihood comes out too low, and the surface shows a peak that is not there.
 
-use super::frame::Frame;
 use super::surface::{Point, Surface};
-use crate::importance::{Pilot, Source};
+use crate::core::importance::Source;
+use crate::core::pilot::Pilot;
 use crate::{Error, Estimator};
 use pf_eis::Iterations;
 
@@ -64,29 +64,5 @@ impl Surface<'_> {
             _ => {}
         }
         surface
-    }
-
-    /// Whether a few standard errors in a regressor's coefficient throw the carried density far off,
-    /// as they do if the state must shift to make up for a regressor that is not centred.
-    pub fn loses_the_state(&self, frame: &Frame) -> Result<bool, Error> {
-        /// In the log-likelihood.
-        const FAR_OFF: f64 = 1.0;
-        let has_inputs =
-            self.problem.series.regressor_count() > 0 || self.problem.description().reads_time;
-        if !self.is_carried() || !has_inputs {
-            return Ok(false);
-        }
-        let unbounded = (0..frame.origin.len()).filter(|c| !self.space.is_bounded(*c));
-        let ends: Vec<Point> = unbounded
-            .filter_map(|coordinate| {
-                let loadings = frame.axes.row(coordinate).transpose().try_normalize(0.0)?;
-                let mut end = frame.at(&(loadings * 3.0));
-                let bounded = (0..end.len()).filter(|c| self.space.is_bounded(*c));
-                bounded.for_each(|c| end[c] = frame.origin[c]);
-                Some(end)
-            })
-            .collect();
-        let (carried, converged) = (self.heights(&ends)?, self.converged().heights(&ends)?);
-        Ok(carried.iter().zip(converged).any(|(carried, own)| (carried - own).abs() > FAR_OFF))
     }
 }

@@ -2,35 +2,66 @@
 
 use super::attempt::Attempt;
 use super::errors::NORMAL_975;
+use super::finding::{Doubts, Finding, NOTABLE, SHORT};
 use super::shape;
 use super::surface::{Point, Surface};
-use crate::{Error, Estimator, FitOptions, Job, Likelihood, Method, MethodOptions, Warning, tasks};
-use pf_num::Moments;
+use crate::core::tasks;
+use crate::{Error, Estimator, FitOptions, Job, Method, MethodOptions, Termination, Warning};
 
-/// Up to so many rows, the grid takes little time.
-pub const SHORT: usize = 500;
 const LONGEST_FOR_GRID: usize = 20_000;
-/// Another method's log-likelihood may differ by this much beyond the errors before it is
-/// mentioned, and by this much before the maximum is in doubt.
-pub const NOTABLE: f64 = 0.25;
+/// Another method's log-likelihood may differ by this much beyond the errors before the maximum is in doubt.
 const GRAVE: f64 = 1.0;
+/// How many times a search may go on from a higher point that its checks found.
+const MOST_RESTARTS: usize = 3;
 
-pub enum Finding {
-    Confirmed(Doubts),
-    Contradicted(Warning),
-    /// This point is clearly likelier.
-    Higher(Point),
+/// Climbs from `start`. If carrying EIS's densities over fails, it does so again without.
+pub fn maximize<'a>(
+    surface: &Surface<'a>,
+    start: &Point,
+    guesses: &[Point],
+    options: &FitOptions,
+) -> Result<Attempt<'a>, Error> {
+    let first = search_and_check(surface, start, guesses, options)?;
+    let is_final =
+        matches!(first.summit.termination, Termination::Converged | Termination::Unbounded);
+    if is_final || !first.surface.is_carried() {
+        return Ok(first);
+    }
+    let surface = Surface { may_carry: false, ..surface.clone() };
+    let ranked = surface.light().ranked(&[first.summit.point.clone(), start.clone()])?;
+    search_and_check(&surface, ranked.first().map_or(start, |best| &best.1), guesses, options)
 }
 
-/// What is amiss at a true maximum.
-#[derive(Default)]
-pub struct Doubts {
-    pub warnings: Vec<Warning>,
-    /// The parameters whose profiles are as high at an end of the interval as at the estimate.
-    pub unidentified: Vec<usize>,
+fn search_and_check<'a>(
+    surface: &Surface<'a>,
+    start: &Point,
+    guesses: &[Point],
+    options: &FitOptions,
+) -> Result<Attempt<'a>, Error> {
+    let mut start = start.clone();
+    for restarts in 0.. {
+        let mut attempt = Attempt::new(surface.clone(), &start, guesses, options)?;
+        match examine(&attempt, options)? {
+            Finding::Higher(point) if restarts < MOST_RESTARTS => {
+                start = point;
+                continue;
+            }
+            Finding::Higher(_) => attempt.refute(Termination::OutOfRounds),
+            Finding::Confirmed(doubts) => {
+                doubts.unidentified.iter().for_each(|own| attempt.errors.withdraw(*own));
+                attempt.warnings = doubts.warnings;
+            }
+            Finding::Contradicted(warning) => {
+                attempt.refute(Termination::Unconfirmed);
+                attempt.warnings.push(warning);
+            }
+        }
+        return Ok(attempt);
+    }
+    unreachable!("the restarts are limited")
 }
 
-pub fn examine(attempt: &Attempt, options: &FitOptions) -> Result<Finding, Error> {
+fn examine(attempt: &Attempt, options: &FitOptions) -> Result<Finding, Error> {
     if !attempt.is_converged() {
         return Ok(Finding::Confirmed(Doubts::default()));
     }
@@ -48,14 +79,6 @@ pub fn examine(attempt: &Attempt, options: &FitOptions) -> Result<Finding, Error
     Ok(Finding::Confirmed(doubts))
 }
 
-/// The standard deviation of one of the log-likelihood's replicates.
-pub fn noise(likelihood: &Likelihood) -> f64 {
-    match likelihood.estimator.method().is_exact() {
-        true => 0.0,
-        false => Moments::of_sample(&likelihood.replicates).sd(),
-    }
-}
-
 /// Looks at the estimate and at both ends of each interval, with densities that were not carried over.
 fn around(attempt: &Attempt, options: &FitOptions) -> Result<Finding, Error> {
     let (surface, centre) = (&attempt.surface, &attempt.errors.point);
@@ -65,7 +88,7 @@ fn around(attempt: &Attempt, options: &FitOptions) -> Result<Finding, Error> {
         })
         .collect();
     let points: Vec<Point> = ends.iter().map(|end| end.1.clone()).chain([centre.clone()]).collect();
-    let (converged, noise) = (surface.converged(), noise(&attempt.likelihood));
+    let (converged, noise) = (surface.converged(), attempt.likelihood.replicate_sd());
     let fresh = surface.afresh().converged();
     let heights = tasks::map(points.len(), |place| {
         if place == ends.len() { &fresh } else { &converged }.height(&points[place], surface.key)
@@ -94,7 +117,7 @@ fn second_opinion(attempt: &Attempt) -> Result<Option<(Method, f64, f64)>, Error
         return Ok(None);
     }
     let (description, series) = (problem.description(), problem.series);
-    let error = if own.std_error.is_nan() { noise(own) } else { own.std_error };
+    let error = if own.std_error.is_nan() { own.replicate_sd() } else { own.std_error };
     let by = |estimator: Estimator| match (Surface { estimator, ..surface.clone() })
         .likelihood(&attempt.errors.point)
     {

@@ -4,7 +4,8 @@ use super::frame::Frame;
 use super::quadratic::Quadratic;
 use super::search::Summit;
 use super::surface::{Detail, Point, Surface};
-use crate::{Covariance, Error, Estimate, Standing, tasks};
+use crate::core::tasks;
+use crate::{Covariance, Error, Estimate, Standing};
 use nalgebra::DMatrix;
 use pf_models::{Domain, Key, Space};
 

@@ -1,7 +1,6 @@
 //! Choosing among the ends of several searches.
 
 use super::attempt::Attempt;
-use super::check;
 use super::starts::Ranked;
 use crate::{Error, Estimate, Likelihood, Maximum, Standing, Termination, Warning};
 
@@ -53,7 +52,7 @@ pub fn is_passed_over(next: &Attempt, best: &Attempt) -> bool {
 
 /// If the search has ended below its likeliest start, that start is the better answer.
 pub fn keep_above(best: &mut Attempt, (height, start): &Ranked) -> Result<(), Error> {
-    if *height + 3.0 * check::noise(&best.likelihood).max(0.0) <= best.likelihood.loglik {
+    if *height + 3.0 * best.likelihood.replicate_sd().max(0.0) <= best.likelihood.loglik {
         return Ok(());
     }
     let there = best.surface.likelihood(start)?;

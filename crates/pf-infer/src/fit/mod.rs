@@ -8,41 +8,42 @@ mod check;
 mod climb;
 mod decorrelate;
 mod errors;
+mod finding;
 mod frame;
 mod maxima;
 mod mode;
 mod moments;
+mod options;
 mod profile;
 mod quadratic;
+mod results;
 mod ripples;
+mod sample_size;
 mod search;
 mod shape;
 mod spikes;
 mod starts;
 mod surface;
-mod types;
+mod ties;
+mod tolerances;
 mod warnings;
 
 pub(crate) use mode::{Mode, Modes};
 pub use moments::{Conditions, MomentFit};
-pub use profile::Profile;
-pub(crate) use spikes::Ties;
-pub use types::{
-    Covariance, Estimate, Fit, FitOptions, Intervals, Maximum, Optimizer, Standing, Termination,
-};
+pub use options::{Covariance, FitOptions, Intervals, Optimizer};
+pub use results::{Estimate, Fit, Maximum, Profile, Standing};
+pub(crate) use ties::Ties;
 
-use crate::progress::Meter;
-use crate::{Error, Job, Problem, Warning, tasks};
+use crate::core::progress::Meter;
+use crate::core::tasks;
+use crate::{Error, Job, Problem, Termination};
 use attempt::Attempt;
 use pf_models::Space;
 use profile::Profiler;
+use results::Terrain;
 use spikes::Spikes;
 use starts::Starts;
 use surface::Surface;
-use types::Terrain;
-
-/// With fewer values than this for each parameter, the large-sample theory is in doubt.
-const VALUES_FOR_EACH: usize = 10;
 
 impl Problem<'_> {
     /// Maximises the likelihood. A fit that does not converge is still returned, and says so.
@@ -65,7 +66,7 @@ impl Problem<'_> {
             Starts::explore(&surface, options, &given, &guesses)
                 .map_err(|error| self.explained(error, &surface.estimator, &first))?;
         let fallbacks = if hills.len() == 1 { &given[..] } else { &[] };
-        let attempt = |hill: usize| Attempt::new(&surface, &hills[hill], fallbacks, options);
+        let attempt = |hill: usize| check::maximize(&surface, &hills[hill], fallbacks, options);
         let mut attempts = tasks::map(hills.len(), attempt)?;
         let mut best = attempts.remove(maxima::highest(&attempts, given != guesses));
         maxima::keep_above(&mut best, &likeliest)?;
@@ -78,8 +79,9 @@ impl Problem<'_> {
             let Attempt { surface: own, errors, .. } = &best;
             let profiler = Profiler::new(own, &errors.estimates, &errors.point, profile::SEEDS)?;
             let (traced, higher) = profiler.trace(&errors.ridges)?;
-            let next =
-                higher.filter(|_| !is_last).map(|own| Attempt::new(&surface, &own, &[], options));
+            let next = higher
+                .filter(|_| !is_last)
+                .map(|own| check::maximize(&surface, &own, &[], options));
             match next.transpose()? {
                 Some(next) if !maxima::is_passed_over(&next, &best) => {
                     attempts.push(std::mem::replace(&mut best, next));
@@ -99,32 +101,6 @@ impl Problem<'_> {
     /// The number of observations that the likelihood covers.
     pub(crate) fn covered(&self) -> usize {
         self.series.observed().saturating_sub(self.description().given_first.into())
-    }
-
-    /// Refuses a series that cannot be fitted, and warns of one that barely can.
-    fn check_enough_data(&self, free: usize) -> Result<Option<Warning>, Error> {
-        let seen = self.series.rows().filter(|row| !row.is_missing());
-        let rows = seen.skip(self.description().given_first.into());
-        let values = rows.flat_map(|row| row.values()).filter(|value| !value.is_nan()).count();
-        let is_constant = |column: &usize| {
-            let mut values = self.series.column(*column).filter(|value| !value.is_nan());
-            values.next().is_none_or(|first| values.all(|value| value == first))
-        };
-        let problem = if free == 0 {
-            "every parameter is fixed, so there is nothing to fit; ask for the log-likelihood"
-                .into()
-        } else if values <= free {
-            format!(
-                "the series is too short to fit: {free} parameter(s) need more than {free} observed value(s), and it has {values}; \
-                 use a longer series, or fix some parameters"
-            )
-        } else if (0..self.series.columns()).any(|column| is_constant(&column)) {
-            "the series is constant, so the likelihood has no maximum; check that it is the right column".into()
-        } else {
-            let is_short = values < VALUES_FOR_EACH * free;
-            return Ok(is_short.then_some(Warning::ShortSeries { values, parameters: free }));
-        };
-        Err(Error::Request(problem))
     }
 }
 

@@ -6,8 +6,9 @@ use super::quadratic::Quadratic;
 use super::spikes::Spikes;
 use super::starts::Starts;
 use super::surface::{Belief, Point, Surface};
-use crate::progress::Meter;
-use crate::{Error, FitOptions, Job, MethodOptions, Problem, tasks};
+use crate::core::progress::Meter;
+use crate::core::tasks;
+use crate::{Error, FitOptions, Job, MethodOptions, Problem};
 use nalgebra::DMatrix;
 use pf_models::JointPrior;
 

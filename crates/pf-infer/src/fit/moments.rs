@@ -2,10 +2,11 @@
 
 use super::errors::interval;
 use super::surface::Point;
-use crate::progress::Meter;
+use crate::core::progress::Meter;
+use crate::core::tasks;
 use crate::{
     Error, Estimate, Estimator, FitOptions, Job, Method, MethodOptions, Problem, Standing,
-    Termination, Warning, tasks,
+    Termination, Warning,
 };
 use nalgebra::{DMatrix, DVector};
 use pf_filters::{Filter, ParticleFilter};

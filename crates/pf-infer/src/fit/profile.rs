@@ -3,9 +3,11 @@
 use super::errors::NORMAL_975;
 use super::search::{Goal, search};
 use super::spikes::Spikes;
-use super::surface::{Grain, Point, Surface};
-use crate::progress::Meter;
-use crate::{Error, Estimate, Fit, Problem, Standing, Termination, tasks};
+use super::surface::{Point, Surface};
+use super::tolerances::Grain;
+use crate::core::progress::Meter;
+use crate::core::tasks;
+use crate::{Error, Estimate, Fit, Problem, Profile, Standing, Termination};
 use pf_models::{Domain, Space};
 use pf_num::Moments;
 
@@ -18,21 +20,6 @@ const LAST_ROOT: f64 = 2.2;
 const LONGEST_STEP: f64 = 3.0;
 const FURTHEST: f64 = 16.0;
 const MOST_STEPS: usize = 24;
-
-/// The log-likelihood, maximised over the other parameters, at values of one.
-#[derive(Clone, Debug)]
-#[non_exhaustive]
-pub struct Profile {
-    /// The parameter's position.
-    pub position: usize,
-    /// Its values, in increasing order.
-    pub values: Vec<f64>,
-    /// The log-likelihood at each, less that at the estimate.
-    pub drops: Vec<f64>,
-    /// Where it has fallen by 1.92, and by more if it has Monte Carlo error. An end is infinite
-    /// where the data set no bound.
-    pub interval: (f64, f64),
-}
 
 impl Problem<'_> {
     /// A profile for each parameter that has a standard error or is on a boundary.

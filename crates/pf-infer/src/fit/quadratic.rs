@@ -1,8 +1,10 @@
 //! The slope and the curvature of the log-likelihood near its maximum.
 
 use super::frame::Frame;
-use super::surface::{Detail, Grain, Surface};
-use crate::{Error, tasks};
+use super::surface::{Detail, Surface};
+use super::tolerances::Grain;
+use crate::Error;
+use crate::core::tasks;
 use nalgebra::{DMatrix, DVector};
 
 /// A second-order model of the log-likelihood about a frame's origin.

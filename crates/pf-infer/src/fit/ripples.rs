@@ -4,8 +4,10 @@
 //! stops on top of one, whose curvature would make the standard errors far too small.
 
 use super::search::{Goal, Summit, search};
-use super::surface::{Grain, Surface};
-use crate::{Error, Estimate, Method, Optimizer, Termination, tasks};
+use super::surface::Surface;
+use super::tolerances::Grain;
+use crate::core::tasks;
+use crate::{Error, Estimate, Method, Optimizer, Termination};
 
 /// Ripples are sought only if a Monte Carlo error is over this share of its standard error.
 const SUSPECT: f64 = 0.1;

@@ -4,7 +4,8 @@ use super::boundary::{Plateau, Probe, probe};
 use super::climb::climb;
 use super::frame::Frame;
 use super::quadratic::Quadratic;
-use super::surface::{Grain, Point, Surface};
+use super::surface::{Point, Surface};
+use super::tolerances::Grain;
 use crate::{Error, Optimizer, Termination};
 
 const MOST_ROUNDS: usize = 30;

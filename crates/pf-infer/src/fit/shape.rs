@@ -1,9 +1,10 @@
 //! Whether the likelihood has the quadratic shape that standard errors assume.
 
 use super::attempt::Attempt;
-use super::check::{Doubts, Finding, NOTABLE, SHORT, noise};
+use super::finding::{Doubts, Finding, NOTABLE, SHORT};
 use super::profile::Profiler;
-use super::surface::{Grain, Point};
+use super::surface::Point;
+use super::tolerances::Grain;
 use crate::{Error, FitOptions, Intervals, Warning};
 
 /// At each end of a good 95% interval the profile's signed root is within these limits of 1.96.
@@ -23,7 +24,7 @@ pub fn examine(
     ends: impl Iterator<Item = ((usize, Point), f64)>,
 ) -> Result<Finding, Error> {
     let (surface, centre) = (&attempt.surface, &attempt.errors.point);
-    let (noise, is_smooth) = (noise(&attempt.likelihood), surface.grain != Grain::ROUGH);
+    let (noise, is_smooth) = (attempt.likelihood.replicate_sd(), surface.grain != Grain::ROUGH);
     // Common random numbers cancel most of the noise of a continuous surface.
     let slack = if is_smooth { noise } else { 4.0 * noise };
     let is_fair = |drop: f64| {

@@ -3,7 +3,8 @@
 use super::approach::draw_near;
 use super::frame::Frame;
 use super::surface::{Point, Surface};
-use crate::{Error, FitOptions, Method, Problem, tasks};
+use crate::core::tasks;
+use crate::{Error, FitOptions, Method, Problem};
 use pf_models::{Key, Space};
 use pf_num::special::normal_quantile;
 use pf_rng::Halton;

@@ -1,9 +1,11 @@
 //! The log-likelihood as a function of unconstrained coordinates, with common random numbers.
 
 use super::spikes::Spikes;
-use crate::importance::Source;
-use crate::progress::Meter;
-use crate::{Error, Estimator, Job, MethodOptions, Optimizer, Problem, Warning, tasks};
+use super::tolerances::Grain;
+use crate::core::importance::Source;
+use crate::core::progress::Meter;
+use crate::core::tasks;
+use crate::{Error, Estimator, Job, MethodOptions, Optimizer, Problem, Warning};
 use nalgebra::{DMatrix, DVector};
 use pf_eis::ImportanceRun;
 use pf_models::{JointPrior, Key, Space};
@@ -16,68 +18,6 @@ pub type Point = DVector<f64>;
 pub enum Detail {
     Rows,
     Total,
-}
-
-/// How finely a surface can be read. Lengths are in standard errors.
-#[derive(Clone, Copy, Debug, PartialEq)]
-pub struct Grain {
-    /// The step of a central difference.
-    pub slope_step: f64,
-    /// The step of a second difference. A simulated surface has small kinks, so this is long.
-    pub curvature_step: f64,
-    /// The slope at which climbing stops.
-    pub level: f64,
-    /// The longest Newton step that still counts as convergence.
-    pub near: f64,
-    /// A change in the log-likelihood that means nothing.
-    pub slight: f64,
-    /// A curvature that cannot be told from 0, where 1 is that of a well-identified direction.
-    pub flat: f64,
-}
-
-impl Grain {
-    /// That of a surface which must be read by regression.
-    pub const ROUGH: Self = Self {
-        slope_step: 2.5,
-        curvature_step: 0.7,
-        level: 0.3,
-        near: 0.6,
-        slight: 1.5,
-        flat: 0.05,
-    };
-
-    fn of(estimator: &Estimator) -> Self {
-        if estimator.method().is_exact() {
-            Self {
-                slope_step: 0.005,
-                curvature_step: 0.05,
-                level: 3e-4,
-                near: 0.005,
-                slight: 0.002,
-                flat: 0.005,
-            }
-        } else if estimator.is_continuous() && estimator.importance().is_some() {
-            Self {
-                slope_step: 0.02,
-                curvature_step: 0.2,
-                level: 0.01,
-                near: 0.05,
-                slight: 0.03,
-                flat: 0.01,
-            }
-        } else if estimator.is_continuous() {
-            Self {
-                slope_step: 0.15,
-                curvature_step: 0.6,
-                level: 0.02,
-                near: 0.2,
-                slight: 0.03,
-                flat: 0.02,
-            }
-        } else {
-            Self::ROUGH
-        }
-    }
 }
 
 /// A prior, which turns the surface into a log-posterior.
@@ -297,5 +237,40 @@ impl<'a> Surface<'a> {
             }
         }
         Ok(None)
+    }
+
+    pub fn is_on_spike(&self, point: &Point) -> Result<bool, Error> {
+        if let Some(ties) = &self.spikes.ties
+            && self
+                .terms(point, self.key, Detail::Rows)?
+                .is_some_and(|terms| ties.dominate(terms.as_slice()))
+        {
+            return Ok(true);
+        }
+        let values = self.space.values(point.as_slice());
+        for (position, _) in
+            self.spikes.floors.iter().filter(|(position, floor)| values[*position] < *floor)
+        {
+            if let Some(coordinate) = self.space.free().iter().position(|free| free == position)
+                && self.rests_on_few_rows(point, coordinate)?
+            {
+                return Ok(true);
+            }
+        }
+        Ok(false)
+    }
+
+    /// Whether the log of a scale matters, but only to a handful of rows. Each row that a normal law
+    /// holds gives it an information of 2, or of 1 if the law passes through the row.
+    fn rests_on_few_rows(&self, point: &Point, coordinate: usize) -> Result<bool, Error> {
+        const STEP: f64 = 0.2;
+        const HANDFUL: f64 = 16.0;
+        let step =
+            DMatrix::from_fn(point.len(), 1, |row, _| if row == coordinate { STEP } else { 0.0 });
+        let change = self.differences(point, &step, self.key, Detail::Rows)?.pop().flatten();
+        Ok(change.is_none_or(|change| {
+            let scores = change.rows(0, self.problem.series.len()) / STEP;
+            scores.amax() > 0.5 && scores.norm_squared() < HANDFUL
+        }))
     }
 }

@@ -2,8 +2,7 @@
 
 use super::attempt::Attempt;
 use super::boundary::Plateau;
-use super::{Estimate, Standing, Termination};
-use crate::Warning;
+use crate::{Estimate, Standing, Termination, Warning};
 
 /// The share of a standard error above which a Monte Carlo error draws a warning.
 const NOISY: f64 = 0.33;

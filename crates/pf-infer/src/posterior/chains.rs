@@ -3,8 +3,8 @@
 use super::target::{Target, Visit, Visitor};
 use super::weighted::propose;
 use crate::Error;
+use crate::core::progress::Meter;
 use crate::mitisem::StudentMixture;
-use crate::progress::Meter;
 use nalgebra::{DMatrix, DMatrixViewMut, DVector, DVectorViewMut};
 use pf_models::Key;
 use pf_num::persist_fields;

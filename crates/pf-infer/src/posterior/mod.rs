@@ -1,24 +1,27 @@
 //! The posterior of the parameters, from the whole series at once (Scharth and Kohn, §5).
 
+mod cache;
 mod chains;
+mod convergence;
 mod defaults;
+pub mod mitisem;
 mod summary;
 mod target;
 mod tuning;
 mod types;
 mod weighted;
 
+pub use convergence::Convergence;
 pub(crate) use defaults::{NORMAL_95, decisive_default};
-pub(crate) use summary::bootstrap;
 pub use types::{Draw, Marginal, Posterior, SampleOptions, Sampler};
 
+use crate::core::progress::Meter;
+use crate::core::weights::normalized;
 use crate::fit::Ties;
-use crate::mitisem::{Mitisem, Proposals, StudentMixture, normalized};
-use crate::progress::Meter;
-use crate::store::Journal;
 use crate::{Error, FitOptions, Job, Problem};
+use cache::Journal;
 use chains::Chain;
-use nalgebra::DMatrix;
+use mitisem::{Mitisem, Proposals, StudentMixture};
 use pf_models::JointPrior;
 use pf_num::{LogMean, pareto_shape};
 use target::{Target, Visit};
@@ -96,27 +99,14 @@ fn chain_lengths(options: &SampleOptions, free: usize) -> Result<Vec<usize>, Err
     Err(Error::Request(problem))
 }
 
-/// Student's t with three degrees of freedom, and the same scale in every direction.
-fn round_law(centre: &[f64], squared_scale: f64) -> Option<StudentMixture> {
-    let scale = DMatrix::<f64>::identity(centre.len(), centre.len()) * squared_scale;
-    StudentMixture::single(centre, scale.as_slice(), 3.0).ok()
-}
-
-/// The laws with equal shares.
-fn evenly(laws: impl Iterator<Item = StudentMixture>) -> Option<StudentMixture> {
-    laws.reduce(|mixture, law| {
-        let share = 1.0 / (mixture.components() + 1) as f64;
-        mixture.mixed(&law, share)
-    })
-}
-
 fn train(target: &Target) -> Result<StudentMixture, Error> {
     let rivals = target.about_rivals();
     let with_rivals = |law: StudentMixture, share: f64| match &rivals {
         Some(rivals) => law.mixed(rivals, share),
         None => law,
     };
-    let start = round_law(&vec![0.0; target.mode.point.len()], 2.0).ok_or(Error::NoStart)?;
+    let start = StudentMixture::spherical(&vec![0.0; target.mode.point.len()], 2.0)
+        .ok_or(Error::NoStart)?;
     let meter = Meter::new(target.problem.watcher, "training draws", None);
     let round = |count, draw: Proposals| {
         target.map(count, &meter, |number, visitor| {

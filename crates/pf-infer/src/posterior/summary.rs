@@ -1,44 +1,11 @@
 //! From draws to summaries, Monte Carlo errors and warnings.
 
-use crate::likelihood::FEWEST_EFFECTIVE;
-use crate::{Convergence, Draw, Error, Marginal, Posterior, Problem, QUANTILES, Warning, Workers};
-use pf_models::{JointPrior, Key};
+use crate::core::weights::{FEWEST_EFFECTIVE, bootstrap, effective_size};
+use crate::{Convergence, Draw, Error, Marginal, Posterior, Problem, QUANTILES, Warning};
+use pf_models::JointPrior;
 use pf_num::{Moments, weighted_quantiles};
 
-const BOOTSTRAP_REPLICATES: usize = 200;
 const ENOUGH_ESS: f64 = 200.0;
-
-/// The bootstrap standard errors of the log of the mean weight, and of each column's weighted mean.
-pub fn bootstrap(
-    weights: &[f64],
-    columns: &[Vec<f64>],
-    key: Key,
-    workers: &dyn Workers,
-) -> Result<(f64, Vec<f64>), Error> {
-    let replicate = |number: usize| {
-        let (mut stream, mut total, mut sums) =
-            (key.numbered(number as u64).stream(), 0.0, vec![0.0; columns.len()]);
-        for _ in 0..weights.len() {
-            let draw = (stream.uniform() * weights.len() as f64) as usize;
-            total += weights[draw];
-            sums.iter_mut()
-                .zip(columns)
-                .filter(|_| weights[draw] > 0.0)
-                .for_each(|(sum, column)| *sum += weights[draw] * column[draw]);
-        }
-        Ok((total, sums))
-    };
-    let mut replicates = workers.map(BOOTSTRAP_REPLICATES, replicate, |_, _| Ok(()))?;
-    replicates.retain(|(total, _)| *total > 0.0);
-    let sd = |value: &dyn Fn(f64, &[f64]) -> f64| {
-        let values: Vec<f64> = replicates.iter().map(|(total, sums)| value(*total, sums)).collect();
-        Moments::of_sample(&values).sd()
-    };
-    Ok((
-        sd(&|total, _| total.ln()),
-        (0..columns.len()).map(|column| sd(&|total, sums| sums[column] / total)).collect(),
-    ))
-}
 
 /// Each parameter's summary, and the bootstrap error of the log of the mean weight. With no
 /// `chains`, the draws are weighted and independent.
@@ -77,8 +44,7 @@ pub fn marginals(
             Some(convergence) => (convergence.bulk_ess, moments.sd() / convergence.mean_ess.sqrt()),
             // A few heavy draws can agree by chance, so the weights alone cap the size.
             None => (
-                (moments.variance / errors[position].powi(2))
-                    .min(crate::mitisem::effective_size(&weights)),
+                (moments.variance / errors[position].powi(2)).min(effective_size(&weights)),
                 errors[position],
             ),
         };
@@ -97,7 +63,7 @@ pub fn marginals(
             convergence,
         }
     };
-    let is_dominated = crate::mitisem::effective_size(&weights) < FEWEST_EFFECTIVE;
+    let is_dominated = effective_size(&weights) < FEWEST_EFFECTIVE;
     let total_error = if is_dominated { f64::NAN } else { total_error };
     Ok((columns.iter().enumerate().map(marginal).collect(), total_error))
 }

@@ -5,12 +5,11 @@
 
 use std::sync::atomic::{AtomicUsize, Ordering};
 
-use super::evenly;
+use super::cache::{Entry, Journal};
+use crate::core::importance::{Importance, Source};
+use crate::core::progress::Meter;
 use crate::fit::{Mode, Modes, Ties};
-use crate::importance::{Importance, Source};
 use crate::mitisem::StudentMixture;
-use crate::progress::Meter;
-use crate::store::{Entry, Journal};
 use crate::{Error, Estimator, Problem, Warning};
 use nalgebra::{DMatrix, DVector};
 use pf_eis::Iterations;
@@ -109,7 +108,7 @@ impl<'a> Target<'a> {
             let scale = &axes * axes.transpose() * 2.0;
             StudentMixture::single(centre.as_slice(), scale.as_slice(), 3.0).ok()
         });
-        evenly(laws)
+        StudentMixture::equally(laws)
     }
 
     /// A warning of the weightiest mode that a random walk from the main one is unlikely to reach.

@@ -1,8 +1,8 @@
 //! The number of particles, from a pilot run and the rule of Scharth and Kohn, §5.1.
 
 use super::target::{Shortcut, Target};
-use crate::importance::Source;
-use crate::progress::Meter;
+use crate::core::importance::Source;
+use crate::core::progress::Meter;
 use crate::{Error, Job, Warning};
 use nalgebra::DVector;
 use pf_eis::Iterations;

@@ -3,10 +3,10 @@
 use std::ops::Range;
 
 use super::target::{Target, Visit, is_near};
-use super::{evenly, round_law};
 use crate::Error;
-use crate::mitisem::{StudentMixture, normalized};
-use crate::progress::Meter;
+use crate::core::progress::Meter;
+use crate::core::weights::normalized;
+use crate::mitisem::StudentMixture;
 
 /// A weight this many times the mean shows a region that the mixture covers badly.
 const HEAVY: f64 = 12.0;
@@ -55,7 +55,9 @@ fn patch(draws: &[(Visit, f64)]) -> Option<StudentMixture> {
     heavy.sort_by(|a, b| weights[*b].total_cmp(&weights[*a]));
     // Noise in the likelihood makes heavy weights everywhere, and no patch helps those.
     heavy.retain(|draw| !is_near(&draws[*draw].0.point));
-    let laws =
-        heavy.iter().take(MOST_PATCHES).filter_map(|draw| round_law(&draws[*draw].0.point, 3.0));
-    evenly(laws)
+    let laws = heavy
+        .iter()
+        .take(MOST_PATCHES)
+        .filter_map(|draw| StudentMixture::spherical(&draws[*draw].0.point, 3.0));
+    StudentMixture::equally(laws)
 }

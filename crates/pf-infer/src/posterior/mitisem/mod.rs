@@ -15,9 +15,10 @@
 mod mixture;
 
 pub use mixture::StudentMixture;
-pub(crate) use mixture::effective_size;
 
-use crate::{Error, tasks};
+use crate::Error;
+use crate::core::tasks;
+use crate::core::weights::{effective_size, normalized, tempered};
 use nalgebra::DMatrix;
 use pf_models::Key;
 use pf_num::LogMean;
@@ -68,23 +69,6 @@ pub struct Trained {
     pub efficiency: f64,
     /// The log of the density's integral, from the training draws.
     pub log_integral: f64,
-}
-
-/// Weights in proportion to exp(`power` × log), which sum to 1.
-pub(crate) fn normalized(logs: &[f64], power: f64) -> Vec<f64> {
-    let peak = logs.iter().copied().fold(f64::NEG_INFINITY, f64::max);
-    let weights: Vec<f64> = logs.iter().map(|log| (power * (log - peak)).exp()).collect();
-    let total: f64 = weights.iter().sum();
-    weights.into_iter().map(|weight| weight / total).collect()
-}
-
-/// Weights that are flattened until at least `size` draws count. Returns whether they had to be.
-pub(crate) fn tempered(logs: &[f64], size: f64) -> (Vec<f64>, bool) {
-    let mut power = 1.0;
-    while effective_size(&normalized(logs, power)) < size && power > 1e-12 {
-        power *= 0.7;
-    }
-    (normalized(logs, power), power < 1.0)
 }
 
 /// Every round's draws. They are weighed as draws from the mixture of all the rounds' proposals.

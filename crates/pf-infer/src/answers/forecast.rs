@@ -1,8 +1,10 @@
 //! The observations and states that follow the series.
 
-use crate::states::Summary;
-use crate::states::derived::{self, NormalState};
-use crate::{Error, Estimator, Method, Problem, QUANTILES, StatePath, Warning, tasks};
+use super::derived::{self, NormalState};
+use super::paths::Summary;
+use crate::core::progress::Meter;
+use crate::core::tasks;
+use crate::{Error, Estimator, Method, Problem, QUANTILES, StatePath, Warning};
 use pf_filters::{Atoms, Filter, Run, Spread, StateLaw};
 use pf_models::{CloudModel, Columns, Series};
 use pf_num::Moments;
@@ -146,7 +148,7 @@ impl Problem<'_> {
                 Start::Paths(cloud) => bundles.push(Bundle { model: &**model, cloud, noise }),
             }
         }
-        let meter = crate::progress::Meter::new(self.watcher, "steps ahead", Some(horizon));
+        let meter = Meter::new(self.watcher, "steps ahead", Some(horizon));
         for step in 0..horizon {
             meter.add(1)?;
             if bundles.is_empty() {

@@ -147,3 +147,20 @@ impl Engine {
         })
     }
 }
+
+impl Method {
+    /// Why the method does not apply to a model, or to this series of it, if it does not.
+    pub fn obstacle(self, description: &Description, series: &Series) -> Option<String> {
+        let options = MethodOptions::of(self);
+        Engine::choose(self, description, series, &options).err().map(|error| error.to_string())
+    }
+
+    /// The methods that apply. With an empty series, those that apply when nothing is missing.
+    pub fn usable(description: &Description, series: &Series) -> Vec<Self> {
+        Self::ALL
+            .iter()
+            .copied()
+            .filter(|method| method.obstacle(description, series).is_none())
+            .collect()
+    }
+}

@@ -1,8 +1,8 @@
 //! The log-likelihood at a point, and along a slice.
 
-use crate::importance::Source;
-use crate::mitisem::{effective_size, normalized};
-use crate::progress::Meter;
+use super::importance::Source;
+use super::progress::Meter;
+use super::weights::{FEWEST_EFFECTIVE, effective_size, normalized};
 use crate::{Doubt, Error, Estimator, Job, Problem, Threads, Warning, Workers};
 use pf_eis::ImportanceRun;
 use pf_filters::Run;
@@ -28,6 +28,16 @@ pub struct Likelihood {
     pub warnings: Vec<Warning>,
 }
 
+impl Likelihood {
+    /// The standard deviation of one replicate.
+    pub(crate) fn replicate_sd(&self) -> f64 {
+        match self.estimator.method().is_exact() {
+            true => 0.0,
+            false => Moments::of_sample(&self.replicates).sd(),
+        }
+    }
+}
+
 /// The state of the particles' weights, averaged over the replicates.
 #[derive(Clone, Copy, Debug)]
 #[non_exhaustive]
@@ -42,8 +52,6 @@ const DEFAULT_REPLICATES: usize = 16;
 const MOST_RUNS: usize = 10_000_000;
 /// Beyond this deviation of their logs, a few replicates cannot show the error of their mean.
 const SCATTERED: f64 = 1.0;
-/// The relative error of a mean of weights can never pass 1, so with fewer effective ones it says nothing.
-pub(crate) const FEWEST_EFFECTIVE: f64 = 5.0;
 
 impl Problem<'_> {
     /// The log-likelihood at these parameter values, from 16 replicates unless a number is given.

@@ -1,6 +1,7 @@
 //! Exact Monte Carlo tests that a series is of independent uniforms (Pitt and Shephard 1997, §6.2).
 
-use crate::{Error, tasks};
+use crate::Error;
+use crate::core::tasks;
 use pf_models::Key;
 use pf_num::Moments;
 use pf_num::special::normal_quantile;

@@ -2,7 +2,7 @@
 
 use std::ops::ControlFlow;
 
-use crate::progress::{Meter, Watcher};
+use super::progress::{Meter, Watcher};
 use crate::{Error, Estimator, Job, MethodOptions, Progress, Store, Threads, Workers};
 use pf_eis::ImportanceRun;
 use pf_filters::run_with;

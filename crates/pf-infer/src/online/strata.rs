@@ -4,12 +4,14 @@
 //! from. As data arrive the weight gathers on a few. The strata are then replaced by draws from a
 //! Student's t law fitted to them, and the new filters catch up from the first row.
 
-use super::check_count;
-use crate::mitisem::{StudentMixture, effective_size, normalized, tempered};
-use crate::posterior::bootstrap;
-use crate::states::{Paths, Summary, derived};
-use crate::store::Tracker;
-use crate::{Error, Estimator, LearnOptions, Problem, tasks};
+use super::types::check_count;
+use crate::answers::derived;
+use crate::answers::paths::{Paths, Summary};
+use crate::core::tasks;
+use crate::core::tracker::Tracker;
+use crate::core::weights::{bootstrap, effective_size, normalized, tempered};
+use crate::mitisem::StudentMixture;
+use crate::{Error, Estimator, LearnOptions, Problem};
 use nalgebra::DMatrix;
 use pf_filters::{Filter, ParticleFilter, Record};
 use pf_models::{Columns, JointPrior, Row, Space};

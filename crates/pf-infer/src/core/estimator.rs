@@ -1,24 +1,12 @@
 //! A method with all its settings, and how they are chosen.
 
-use crate::engine::{Engine, NO_FILTER};
-use crate::importance::{Importance, Source};
-use crate::options::check_combination;
-use crate::{Error, Method, MethodOptions, Sampling, Warning};
+use super::engine::{Engine, NO_FILTER};
+use super::importance::{Importance, Source};
+use super::options::check_combination;
+use crate::{Error, Job, Method, MethodOptions, Sampling, Warning};
 use pf_eis::ImportanceSampler;
 use pf_filters::{BiasCorrected, Filter, FixedLag, Proposal, Selection, Settings, Spread};
 use pf_models::{CloudModel, Description, Key, Series};
-
-/// What the likelihood is wanted for, which decides the best method.
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
-#[non_exhaustive]
-pub enum Job {
-    /// Its value at one point.
-    Likelihood,
-    /// The filtered states.
-    Filter,
-    /// Its shape, for a slice or a fit.
-    Surface,
-}
 
 /// A method that is known to apply, with its settings.
 #[derive(Clone, Debug)]

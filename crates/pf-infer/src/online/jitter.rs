@@ -1,9 +1,11 @@
 //! Several independent jittered filters, whose spread shows the Monte Carlo error.
 
-use super::check_count;
-use crate::states::{Paths, Summary, derived};
-use crate::store::Tracker;
-use crate::{Error, Estimator, LearnOptions, Problem, tasks};
+use super::types::check_count;
+use crate::answers::derived;
+use crate::answers::paths::{Paths, Summary};
+use crate::core::tasks;
+use crate::core::tracker::Tracker;
+use crate::{Error, Estimator, LearnOptions, Problem};
 use pf_filters::{Filter, JitteredFilter, Record};
 use pf_models::{JointPrior, Row};
 use pf_num::{LogMean, Moments, Persist, Tape};

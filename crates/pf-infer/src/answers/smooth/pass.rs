@@ -4,9 +4,10 @@ use std::ops::ControlFlow;
 
 use super::pool::{Laws, Pool};
 use super::{Smoothed, Smoother};
-use crate::progress::Meter;
-use crate::states::summarize;
-use crate::{Error, Estimator, Problem, QUANTILES, StatePath, Warning, tasks};
+use crate::answers::paths::summarize;
+use crate::core::progress::Meter;
+use crate::core::tasks;
+use crate::{Error, Estimator, Problem, QUANTILES, StatePath, Warning};
 use pf_filters::smoothing::{
     Event, Lookback, smooth_finite, smooth_grid, smooth_kalman, smooth_particles,
 };

@@ -1,6 +1,7 @@
 //! Mixtures of multivariate Student's t laws, and their fit by weighted EM.
 
 use crate::Error;
+use crate::core::weights::effective_size;
 use nalgebra::{DMatrix, DVector};
 use pf_num::special::{ln_gamma, normal_quantile};
 use statrs::distribution::{ChiSquared, ContinuousCDF};
@@ -94,11 +95,6 @@ fn scatter(points: &DMatrix<f64>, weights: &[f64]) -> (DVector<f64>, DMatrix<f64
     (mean, sum)
 }
 
-/// (Σw)² / Σw².
-pub(crate) fn effective_size(weights: &[f64]) -> f64 {
-    weights.iter().sum::<f64>().powi(2) / weights.iter().map(|weight| weight * weight).sum::<f64>()
-}
-
 /// A mixture of multivariate Student's t laws.
 #[derive(Clone, Debug)]
 pub struct StudentMixture {
@@ -122,6 +118,20 @@ impl StudentMixture {
         let problem = "a Student's t law needs a finite location, a positive definite scale matrix of the same size, and from 1 to a million degrees of freedom";
         Ok(Self {
             components: vec![component.flatten().ok_or_else(|| Error::Request(problem.into()))?],
+        })
+    }
+
+    /// One component with three degrees of freedom, and the same scale in every direction.
+    pub(crate) fn spherical(centre: &[f64], squared_scale: f64) -> Option<Self> {
+        let scale = DMatrix::<f64>::identity(centre.len(), centre.len()) * squared_scale;
+        Self::single(centre, scale.as_slice(), 3.0).ok()
+    }
+
+    /// These laws of one component each, with equal shares.
+    pub(crate) fn equally(laws: impl Iterator<Item = Self>) -> Option<Self> {
+        laws.reduce(|mixture, law| {
+            let share = 1.0 / (mixture.components() + 1) as f64;
+            mixture.mixed(&law, share)
         })
     }
 

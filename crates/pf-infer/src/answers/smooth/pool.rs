@@ -1,6 +1,6 @@
 //! The mixture of the smoothed laws at several lists of parameter values.
 
-use crate::states::Summary;
+use crate::answers::paths::Summary;
 use crate::{QUANTILES, StatePath};
 use pf_num::{Moments, weighted_quantiles};
 

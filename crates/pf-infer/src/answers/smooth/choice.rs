@@ -1,8 +1,8 @@
 //! Which smoother runs, with how many particles, and what runs if its paths are too few.
 
 use super::{Smoothed, Smoother};
-use crate::engine::Engine;
-use crate::importance::Source;
+use crate::core::engine::Engine;
+use crate::core::importance::Source;
 use crate::{Doubt, Error, Estimator, Job, Method, MethodOptions, Problem, Warning};
 use pf_filters::smoothing::Lookback;
 
@@ -158,42 +158,6 @@ impl Problem<'_> {
             importance.source = Source::Reused(pilot.density);
         }
         Ok((estimator, pilot.doubt))
-    }
-
-    fn check_draws(&self, draws: &[Vec<f64>]) -> Result<(), Error> {
-        if draws.is_empty() {
-            return Err(Error::Request("there are no parameter values".into()));
-        }
-        Ok(draws.iter().try_for_each(|values| self.description().check_values(values))?)
-    }
-
-    /// The method for a job on the states. Unless particles are asked for, one list of values gets
-    /// the grid if that is `wanted` and applies. Many lists share the particles out.
-    pub(crate) fn prepare_for_states(
-        &self,
-        draws: &[Vec<f64>],
-        wants_grid: bool,
-    ) -> Result<Estimator, Error> {
-        /// The grid keeps every row's panels, and is slower than particles.
-        const LONGEST_FOR_GRID: usize = 20_000;
-        self.check_draws(draws)?;
-        let (mut options, usable) =
-            (self.options.clone(), Method::usable(self.description(), self.series));
-        let is_open = options.method.is_none()
-            && !options.sets_particles()
-            && options.adaption.is_none()
-            && options.simulated_density.is_none();
-        let suits_grid = draws.len() == 1
-            && self.series.len() <= LONGEST_FOR_GRID
-            && !usable.contains(&Method::Exact);
-        if wants_grid && is_open && suits_grid && usable.contains(&Method::Grid) {
-            options.method = Some(Method::Grid);
-        }
-        let mut estimator = self.clone().with_method(options).prepare(&draws[0], Job::Filter)?;
-        if draws.len() > 1 && self.options.particles.is_none() && self.options.proposals.is_none() {
-            estimator.set_particles(1024);
-        }
-        Ok(estimator)
     }
 }
 

@@ -1,16 +1,10 @@
-//! The filtered states.
+//! The laws of the states and the parameters, summarised row by row.
 
-pub(crate) mod derived;
-
-use crate::store::Tracker;
-use crate::{Error, Estimator, Job, Problem, Warning};
-use derived::NormalState;
+use super::derived::{self, NormalState};
+use crate::{Error, QUANTILES};
 use pf_filters::{Atoms, Filter, Record, Run, StateLaw};
 use pf_models::{CloudModel, Columns, Description, Row};
 use pf_num::{Moments, Persist, Tape, persist_fields, weighted_quantiles};
-
-/// The probabilities of the quantiles in a [`StatePath`].
-pub const QUANTILES: [f64; 3] = [0.05, 0.5, 0.95];
 
 /// The law of one element of the state, or of a parameter, at each row.
 #[derive(Clone, Debug, Default)]
@@ -195,83 +189,5 @@ impl Paths {
         self.ess.push(record.ess.unwrap_or(f64::NAN));
         self.variables.iter_mut().zip(summaries).for_each(|(path, summary)| path.push(summary));
         Ok(())
-    }
-}
-
-struct Filtering<'a> {
-    model: &'a dyn CloudModel,
-    filter: Box<dyn Filter + 'a>,
-    paths: Paths,
-}
-
-impl Tracker for Filtering<'_> {
-    fn take(&mut self, row: &Row) -> Result<(), Error> {
-        let record = self.filter.step(row)?;
-        let summaries = summarize(self.model, row, &&*self.filter, &QUANTILES)?;
-        self.paths.push(row, &record, summaries.iter().map(Summary::from))
-    }
-
-    fn taken(&self) -> usize {
-        self.paths.loglik.len()
-    }
-
-    fn persist(&mut self, tape: &mut Tape) -> bool {
-        self.paths.persist(tape);
-        let is_whole = self.filter.persist(tape);
-        // Release 0.1 left the derived quantities of a normal state blank.
-        let is_blank = |path: &StatePath| path.quantiles[1].iter().all(|median| median.is_nan());
-        let mut derived =
-            self.paths.variables.iter().skip(self.model.description().reported().count());
-        tape.require(!derived.any(is_blank));
-        is_whole
-    }
-}
-
-/// The state at each row, given the data up to it.
-#[derive(Clone, Debug)]
-#[non_exhaustive]
-pub struct Filtered {
-    /// Each observation's log-density given the earlier ones. They sum to the log-likelihood.
-    pub loglik: Vec<f64>,
-    /// The effective sample size at each row; NaN without particles. The Monte Carlo error of a
-    /// mean is at least its standard deviation over the square root of this.
-    pub ess: Vec<f64>,
-    /// The reported elements of the state, and then the quantities derived from it.
-    pub states: Vec<StatePath>,
-    /// How it was computed.
-    pub estimator: Estimator,
-    /// Reasons to trust it less.
-    pub warnings: Vec<Warning>,
-}
-
-impl Problem<'_> {
-    /// Filters the series at these parameter values.
-    pub fn filter(&self, values: &[f64]) -> Result<Filtered, Error> {
-        let (description, estimator) = (self.description(), self.prepare(values, Job::Filter)?);
-        let model = self.family.at(values)?;
-        let fresh = || {
-            Ok(Filtering {
-                model: &*model,
-                filter: estimator.filter(&*model, self.key.named("filter"))?,
-                paths: Paths::new(description),
-            })
-        };
-        let Paths { loglik, ess, variables: states, run } =
-            self.track(4 * estimator.particles().unwrap_or(250), fresh)?.paths;
-
-        let warnings = self.state_warnings(&estimator, &[run]);
-        Ok(Filtered { loglik, ess, states, estimator, warnings })
-    }
-
-    pub(crate) fn state_warnings(&self, estimator: &Estimator, runs: &[Run]) -> Vec<Warning> {
-        let mut warnings = estimator.warnings();
-        warnings.extend(Warning::of_runs(runs, estimator.method()));
-        let rows = self
-            .series
-            .rows()
-            .take_while(|row| self.description().given_first && row.is_missing())
-            .count();
-        warnings.extend((rows > 0).then_some(Warning::Diffuse { rows }));
-        warnings
     }
 }

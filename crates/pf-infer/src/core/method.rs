@@ -2,10 +2,6 @@
 
 use std::fmt;
 
-use crate::MethodOptions;
-use crate::engine::Engine;
-use pf_models::{Description, Series};
-
 /// A way to compute the likelihood.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 #[non_exhaustive]
@@ -72,27 +68,24 @@ impl Method {
     pub fn is_filter(self) -> bool {
         !matches!(self, Self::Eis | Self::Peis)
     }
-
-    /// Why the method does not apply to a model, or to this series of it, if it does not.
-    pub fn obstacle(self, description: &Description, series: &Series) -> Option<String> {
-        let options = MethodOptions::of(self);
-        Engine::choose(self, description, series, &options).err().map(|error| error.to_string())
-    }
-
-    /// The methods that apply. With an empty series, those that apply when nothing is missing.
-    pub fn usable(description: &Description, series: &Series) -> Vec<Self> {
-        Self::ALL
-            .iter()
-            .copied()
-            .filter(|method| method.obstacle(description, series).is_none())
-            .collect()
-    }
 }
 
 impl fmt::Display for Method {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
         f.write_str(self.name())
     }
+}
+
+/// What the likelihood is wanted for, which decides the best method.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[non_exhaustive]
+pub enum Job {
+    /// Its value at one point.
+    Likelihood,
+    /// The filtered states.
+    Filter,
+    /// Its shape, for a slice or a fit.
+    Surface,
 }
 
 /// How the smooth filter takes the observation into account when it moves its particles.

@@ -1,0 +1,10 @@
+//! What a model says once its parameters are known or estimated: states, forecasts, diagnostics and
+//! comparisons.
+
+pub mod compare;
+pub mod derived;
+pub mod diagnose;
+pub mod filter;
+pub mod forecast;
+pub mod paths;
+pub mod smooth;
