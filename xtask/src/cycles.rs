@@ -156,7 +156,8 @@ impl Crate {
                     continue;
                 }
                 let shared = from.iter().zip(&to).take_while(|(a, b)| a == b).count();
-                let edge = [from, &to].map(|end| end.get(shared).map_or("self", |name| name).into());
+                let edge =
+                    [from, &to].map(|end| end.get(shared).map_or("self", |name| name).into());
                 let example = format!("`{}` names `{}`", shown(from), path.join("::"));
                 graphs.entry(from[..shared].to_vec()).or_default().entry(edge).or_insert(example);
             }
@@ -271,7 +272,9 @@ mod tests {
         let parser = |input: ParseStream| modules.parse(input, &[], Path::new(""));
         parser.parse_str(source).unwrap();
         let text = modules.circles().join("\n");
-        text.lines().filter_map(|line| Some(line.strip_prefix("  ")?.split_once(':')?.0.into())).collect()
+        text.lines()
+            .filter_map(|line| Some(line.strip_prefix("  ")?.split_once(':')?.0.into()))
+            .collect()
     }
 
     /// `a` imports `b`, which holds this code.

@@ -47,7 +47,8 @@ pub fn check(root: &Path) -> Outcome {
     packages.sort();
     for package in packages {
         let name = package.file_name().unwrap_or_default().display();
-        faults.extend(cycles::in_package(&package)?.iter().map(|text| format!("{name} has {text}")));
+        faults
+            .extend(cycles::in_package(&package)?.iter().map(|text| format!("{name} has {text}")));
     }
     let tree = cargo(root, "tree --package pf-resample --edges normal --prefix none")?;
     let heavy = tree.split_whitespace().filter(|word| TOO_HEAVY_FOR_RESAMPLING.contains(word));

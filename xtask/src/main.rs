@@ -5,6 +5,7 @@ mod calibrate;
 mod cycles;
 mod docs;
 mod layers;
+mod outcome;
 mod reproduce;
 mod semver;
 
@@ -12,9 +13,8 @@ use std::path::Path;
 use std::process::ExitCode;
 
 use clap::Parser;
+use outcome::Outcome;
 use pf_cluster::Cluster;
-
-type Outcome<T = ()> = Result<T, Box<dyn std::error::Error + Send + Sync>>;
 
 /// The project's chores.
 #[derive(Parser)]

@@ -1,32 +1,20 @@
 #![doc = include_str!("../README.md")]
 
 mod batch;
+mod error;
 mod launcher;
 mod message;
 mod ranks;
 #[cfg(feature = "mpi")]
 mod world;
 
+pub use error::Error;
 pub use launcher::is_launched;
 pub use ranks::Usage;
-
-use std::fmt;
 
 use pf_infer::{Receipt, Task, Threads, Workers};
 use pf_num::{Persist, Tape};
 use ranks::Ranks;
-
-/// Why the processes cannot work together. The text says what to try.
-#[derive(Clone, Debug)]
-pub struct Error(String);
-
-impl fmt::Display for Error {
-    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        f.write_str(&self.0)
-    }
-}
-
-impl std::error::Error for Error {}
 
 /// This process's place in a job. The default is a process that works alone.
 #[derive(Default)]

@@ -69,7 +69,7 @@ pub fn panel(yardstick: &Yardstick) -> Outcome<Table> {
 /// Builds `pf` with MPI, and keeps a copy that the next build will not replace.
 fn build(root: &Path, yardstick: &Yardstick) -> Outcome<PathBuf> {
     let words = ["build", "--quiet", "--release", "--bin", "pf", "--features", "mpi"];
-    super::succeed(Command::new(env!("CARGO")).args(words).current_dir(root))?;
+    super::process::succeed(Command::new(env!("CARGO")).args(words).current_dir(root))?;
     let copy = yardstick.file("pf").with_extension("");
     std::fs::copy(std::env::current_exe()?.with_file_name("pf"), &copy)?;
     Ok(copy)

@@ -5,6 +5,7 @@ mod files;
 mod many;
 mod models;
 mod peers;
+mod process;
 mod scaling;
 mod table;
 mod targets;
@@ -12,11 +13,12 @@ mod threads;
 mod yardstick;
 
 use std::path::{Path, PathBuf};
-use std::process::{Command, Stdio};
+use std::process::Command;
 
 use crate::Outcome;
 use clap::ValueEnum;
 use pf_num::InstructionSet;
+use process::{json_from, succeed};
 use table::Table;
 pub use table::rounded;
 use yardstick::Yardstick;
@@ -134,22 +136,4 @@ pub fn run(root: &Path, args: &Args) -> Outcome {
             .map_err(|error| format!("{}: {error}", file.display()))?;
     }
     verdict
-}
-
-/// What a command prints, if it succeeds.
-fn succeed(command: &mut Command) -> Outcome<Vec<u8>> {
-    let output = command
-        .stdin(Stdio::null())
-        .output()
-        .map_err(|error| format!("cannot run {command:?}: {error}"))?;
-    if !output.status.success() {
-        return Err(
-            format!("{command:?} failed:\n{}", String::from_utf8_lossy(&output.stderr)).into()
-        );
-    }
-    Ok(output.stdout)
-}
-
-fn json_from<T: serde::de::DeserializeOwned>(command: &mut Command) -> Outcome<T> {
-    Ok(serde_json::from_slice(&succeed(command)?)?)
 }

@@ -3,10 +3,10 @@
 use std::path::{Path, PathBuf};
 use std::process::Command;
 
+use super::process::{json_from, succeed};
 use super::table::Table;
 use super::targets::time_and_squared_error;
 use super::yardstick::{Yardstick, median};
-use super::{json_from, succeed};
 use crate::Outcome;
 use pf_filters::{KalmanFilter, ParticleFilter, Settings, run};
 use pf_models::{Key, Series};

@@ -1,6 +1,6 @@
 //! The speed targets.
 
-use super::json_from;
+use super::process::json_from;
 use super::table::{Table, rounded};
 use super::yardstick::{Yardstick, median, timed};
 use crate::Outcome;

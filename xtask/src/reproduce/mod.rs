@@ -2,6 +2,7 @@
 
 mod check;
 mod exhibit;
+mod experiment;
 mod explanations;
 #[cfg(test)]
 mod faults;
@@ -20,7 +21,8 @@ use std::path::{Path, PathBuf};
 use std::time::Instant;
 
 use crate::Outcome;
-use exhibit::{Exhibit, Verdict};
+use exhibit::Exhibit;
+use experiment::{Entry, Experiment};
 use explanations::EXPLANATIONS;
 use lab::{Lab, Scale};
 use pf_cluster::Cluster;
@@ -43,16 +45,6 @@ pub struct Args {
     /// List the exhibits, and run nothing
     #[arg(long)]
     list: bool,
-}
-
-/// One simulation study, and the exhibits that come of it.
-pub struct Experiment {
-    /// Each exhibit's name within its paper, and what it shows.
-    exhibits: &'static [(&'static str, &'static str)],
-    /// Roughly the seconds on one core, at each scale.
-    seconds: [f64; 3],
-    /// Gives the exhibits in the same order.
-    run: fn(&Lab) -> Outcome<Vec<Exhibit>>,
 }
 
 struct Paper {
@@ -79,27 +71,6 @@ static PAPERS: [Paper; 4] = [
         experiments: flury_shephard::EXPERIMENTS,
     },
 ];
-
-/// An exhibit with its names, or why it could not be made.
-struct Entry {
-    id: String,
-    title: String,
-    subject: &'static str,
-    outcome: Result<Exhibit, String>,
-}
-
-impl Entry {
-    /// One that failed to run differs.
-    fn verdict(&self) -> Verdict {
-        self.outcome.as_ref().map_or(Verdict::Differs, Exhibit::verdict)
-    }
-
-    fn note(&self) -> String {
-        self.outcome
-            .as_ref()
-            .map_or_else(|error| format!("It failed to run: {error}."), Exhibit::note)
-    }
-}
 
 impl Paper {
     /// Whether these names ask for the exhibit. With none, all are wanted.

@@ -4,8 +4,9 @@ use std::path::Path;
 
 use super::check::{Cell, Finding};
 use super::exhibit::Exhibit;
+use super::experiment::Entry;
 use super::lab::Lab;
-use super::{Entry, summary};
+use super::summary;
 use crate::Outcome;
 use crate::bench::rounded;
 use pf_report::Report;

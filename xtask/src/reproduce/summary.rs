@@ -1,8 +1,8 @@
 //! `summary.json`, for programs.
 
-use super::Entry;
 use super::check::Finding;
 use super::exhibit::Verdict;
+use super::experiment::Entry;
 use serde_json::{Value, json};
 
 /// The released field `verdict` keeps its four values. Its `agrees` says only that no check differs.

@@ -1,6 +1,6 @@
 //! §4.2, an autoregression seen with noise: Table 3 and Figures 5 and 6.
 
-use super::{
+use super::setup::{
     SHRINKAGE, SIR, STATISTICS, compare, filter, normal_statistics, root_mean_square,
     scaled_errors, statistics, weighted_statistics,
 };

@@ -1,6 +1,6 @@
 //! Example 1, a mean that never moves: Table 2 and Figures 2 to 4.
 
-use super::{
+use super::setup::{
     Rule, SHRINKAGE, SIR, STATISTICS, compare, filter, normal_statistics, root_mean_square,
     scaled_errors, statistics,
 };

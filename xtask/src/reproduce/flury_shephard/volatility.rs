@@ -1,7 +1,7 @@
 //! §4.3, on the S&P 500: Table 5 and Figure 7.
 
 use super::leverage::Leverage;
-use super::{
+use super::setup::{
     SHRINKAGE, SIR, STATISTICS, filter, root_mean_square, scaled_errors, statistics,
     weighted_statistics,
 };

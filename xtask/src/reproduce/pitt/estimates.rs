@@ -1,6 +1,6 @@
 //! Tables 2 to 4 and Figures 5 to 7: how simulated estimates vary with the seed.
 
-use super::{BIAS_RESOLUTION, SIZES, TRUTH, smooth_filter};
+use super::setup::{BIAS_RESOLUTION, SIZES, TRUTH, smooth_filter};
 use crate::Outcome;
 use crate::reproduce::exhibit::Exhibit;
 use crate::reproduce::lab::{Lab, draw_series, key, named};

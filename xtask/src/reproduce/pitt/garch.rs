@@ -1,7 +1,7 @@
 //! Tables 6 and 7.
 
 use super::estimates::Case;
-use super::{SIZES, smooth_filter};
+use super::setup::{SIZES, smooth_filter};
 use crate::Outcome;
 use crate::reproduce::exhibit::Exhibit;
 use crate::reproduce::lab::{Lab, Source, stretch};

@@ -1,6 +1,6 @@
 //! Figures 4 and 8: slices through the likelihood at the true values.
 
-use super::{SIZES, TRUTH, smooth_filter};
+use super::setup::{SIZES, TRUTH, smooth_filter};
 use crate::Outcome;
 use crate::reproduce::exhibit::Exhibit;
 use crate::reproduce::lab::{Lab, draw_series, key, spaced};

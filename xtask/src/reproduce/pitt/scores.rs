@@ -1,6 +1,6 @@
 //! Table 5.
 
-use super::{BIAS_RESOLUTION, SIZES, TRUTH, smooth_filter};
+use super::setup::{BIAS_RESOLUTION, SIZES, TRUTH, smooth_filter};
 use crate::Outcome;
 use crate::reproduce::exhibit::Exhibit;
 use crate::reproduce::lab::{Lab, draw_series, key, stretch};

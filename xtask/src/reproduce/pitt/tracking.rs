@@ -1,6 +1,6 @@
 //! Figures 2 and 3.
 
-use super::{TRUTH, smooth_filter};
+use super::setup::{TRUTH, smooth_filter};
 use crate::Outcome;
 use crate::reproduce::exhibit::Exhibit;
 use crate::reproduce::lab::{Lab, draw_series, key, spaced};

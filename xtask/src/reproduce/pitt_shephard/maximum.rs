@@ -1,6 +1,6 @@
 //! Tables 3, 4 and 7: maximum likelihood by the sorted filter, in the paper's coordinates.
 
-use super::{LINEAR, NAMES};
+use super::setup::{LINEAR, NAMES};
 use crate::Outcome;
 use crate::reproduce::exhibit::Exhibit;
 use crate::reproduce::lab::{Lab, draw_series, key, named};
@@ -133,7 +133,7 @@ fn their_error(paper: Published, name: &str, length: usize) -> f64 {
 
 pub fn sterling(lab: &Lab) -> Outcome<Vec<Exhibit>> {
     let ((series, is_real), family, paper) =
-        (super::sterling(lab)?, model("sv"), published!("pitt-shephard-table-7"));
+        (super::setup::sterling(lab)?, model("sv"), published!("pitt-shephard-table-7"));
     let (problem, mut options) =
         (Problem::new(&*family, &series)?.with_method(sorted_filter(lab)), FitOptions::default());
     options.start = named(&[("mu", -1.0), ("phi", 0.972), ("sigma", 0.141)]);

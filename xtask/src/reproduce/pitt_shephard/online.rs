@@ -1,6 +1,6 @@
 //! Table 6 and Figures 7 and 8: a sorted filter for each of many draws from the prior.
 
-use super::{NAMES, as_in_paper, priors, sorted_sir, sterling};
+use super::setup::{NAMES, as_in_paper, priors, sorted_sir, sterling};
 use crate::Outcome;
 use crate::reproduce::exhibit::Exhibit;
 use crate::reproduce::lab::{Lab, key, spaced};

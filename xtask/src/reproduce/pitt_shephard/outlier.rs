@@ -1,6 +1,6 @@
 //! Tables 1 and 2.
 
-use super::sir;
+use super::setup::sir;
 use crate::Outcome;
 use crate::reproduce::exhibit::Exhibit;
 use crate::reproduce::lab::Lab;

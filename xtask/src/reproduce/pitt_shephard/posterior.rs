@@ -1,6 +1,6 @@
 //! Table 5 and Figure 6. The paper's come from a Gibbs sampler, and ours from PMMH.
 
-use super::{NAMES, as_in_paper, priors, sterling};
+use super::setup::{NAMES, as_in_paper, priors, sterling};
 use crate::Outcome;
 use crate::reproduce::exhibit::Exhibit;
 use crate::reproduce::lab::{Lab, spaced};

@@ -1,6 +1,6 @@
 //! Figures 3 to 5.
 
-use super::{LINEAR, sir, sorted_sir};
+use super::setup::{LINEAR, sir, sorted_sir};
 use crate::Outcome;
 use crate::reproduce::exhibit::Exhibit;
 use crate::reproduce::lab::{Lab, draw_series, key};

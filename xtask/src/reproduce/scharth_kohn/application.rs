@@ -1,7 +1,6 @@
 //! §5, on GE and IBM: Tables 5 and 6 and Figure 3, and the posterior that Tables 7 and 8 start from.
 
 use super::methods::{Method, efficiency};
-use super::samplers;
 use super::times::Times;
 use crate::Outcome;
 use crate::reproduce::exhibit::Exhibit;
@@ -46,30 +45,29 @@ fn priors() -> Vec<(String, Prior)> {
     [(1, 0.035), (2, 0.035), (3, 0.0075)].into_iter().flat_map(of_state).collect()
 }
 
-pub fn run(lab: &Lab) -> Outcome<Vec<Exhibit>> {
-    let (family, mut options) = (model("sv-bivariate"), SampleOptions::default());
-    let (series, is_real) = lab
-        .series(Source::GeAndIbm, || draw_series(&*family, &BIVARIATE, PAIR_LENGTH, key("pair")))?;
-    (options.priors, options.draws) = (priors(), Some(lab.size([1000, 10_000, 10_000])));
-    let flat = lab.once("pair posterior", |_| {
-        let method =
-            MethodOptions::of(pf_infer::Method::Peis).with_particles(lab.size([32, 50, 50]));
-        let posterior = Problem::new(&*family, &series)?.with_method(method).sample(&options)?;
-        Ok(posterior
-            .draws
-            .iter()
-            .flat_map(|draw| [&draw.values[..], &[draw.weight]].concat())
-            .collect())
-    })?;
-    let draws = Runs::new(flat.chunks(WEIGHT + 1).map(<[f64]>::to_vec).collect());
-    let application = Application { family, series, is_real, priors: options.priors, draws };
-    let ([table_6, figure_3], [table_7, table_8]) =
-        (application.posterior(), samplers::run(lab, &application)?);
-    Ok(vec![application.variances(lab)?, table_6, figure_3, table_7, table_8])
-}
-
 impl Application {
-    fn posterior(&self) -> [Exhibit; 2] {
+    pub fn new(lab: &Lab) -> Outcome<Self> {
+        let (family, mut options) = (model("sv-bivariate"), SampleOptions::default());
+        let (series, is_real) = lab.series(Source::GeAndIbm, || {
+            draw_series(&*family, &BIVARIATE, PAIR_LENGTH, key("pair"))
+        })?;
+        (options.priors, options.draws) = (priors(), Some(lab.size([1000, 10_000, 10_000])));
+        let flat = lab.once("pair posterior", |_| {
+            let method =
+                MethodOptions::of(pf_infer::Method::Peis).with_particles(lab.size([32, 50, 50]));
+            let posterior =
+                Problem::new(&*family, &series)?.with_method(method).sample(&options)?;
+            Ok(posterior
+                .draws
+                .iter()
+                .flat_map(|draw| [&draw.values[..], &[draw.weight]].concat())
+                .collect())
+        })?;
+        let draws = Runs::new(flat.chunks(WEIGHT + 1).map(<[f64]>::to_vec).collect());
+        Ok(Self { family, series, is_real, priors: options.priors, draws })
+    }
+
+    pub fn posterior(&self) -> [Exhibit; 2] {
         let (paper, weights) = (published!("scharth-kohn-table-6"), self.draws.column(WEIGHT));
         let method = format!(
             "{} draws under the paper's priors. Our copy of the returns has another source.",
@@ -151,7 +149,7 @@ impl Application {
         [table, figure]
     }
 
-    fn variances(&self, lab: &Lab) -> Outcome<Exhibit> {
+    pub fn variances(&self, lab: &Lab) -> Outcome<Exhibit> {
         const METHODS: [(Method, usize); 4] = [
             (Method::Eis, 100),
             (Method::ParticleEis, 100),

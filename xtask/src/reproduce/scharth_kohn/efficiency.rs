@@ -1,7 +1,6 @@
 //! Tables 1 to 4 and Figure 2: the methods' errors and times, over many simulated series.
 
-use super::SIMULATED_PAIR;
-use super::methods::{Method, efficiency};
+use super::methods::{Method, SIMULATED_PAIR, efficiency};
 use super::times::Times;
 use crate::Outcome;
 use crate::reproduce::exhibit::Exhibit;

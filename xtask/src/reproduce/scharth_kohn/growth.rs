@@ -1,7 +1,6 @@
 //! Figure 1.
 
-use super::SIMULATED_PAIR;
-use super::methods::Method;
+use super::methods::{Method, SIMULATED_PAIR};
 use crate::Outcome;
 use crate::reproduce::exhibit::Exhibit;
 use crate::reproduce::lab::{Lab, draw_series, key, spaced, stretch};

@@ -1,10 +1,13 @@
-//! The paper's estimators of the likelihood.
+//! The paper's estimators of the likelihood, and the model on which it compares them.
 
 use crate::Outcome;
 use crate::reproduce::lab::Methods;
 use pf_eis::{Fitter, ImportanceDensity, ImportanceRun, ImportanceSampler};
 use pf_filters::{Bootstrap, ParticleFilter, Proposal, Settings, Taylor, run};
 use pf_models::{CloudModel, Key, Series};
+
+/// The values of `sv-bivariate` in §4.1.
+pub const SIMULATED_PAIR: [f64; 9] = [0.0, 0.98, 0.15, 0.0, 0.98, 0.15, 1.0, 0.99, 0.05];
 
 #[derive(Clone, Copy, PartialEq)]
 pub enum Method {

@@ -7,7 +7,11 @@ mod methods;
 mod samplers;
 mod times;
 
-use super::Experiment;
+use super::exhibit::Exhibit;
+use super::experiment::Experiment;
+use super::lab::Lab;
+use crate::Outcome;
+use application::Application;
 
 pub const EXPERIMENTS: &[Experiment] = &[
     Experiment {
@@ -35,9 +39,13 @@ pub const EXPERIMENTS: &[Experiment] = &[
             ("table-8", "The inefficiency of PMMH, by method"),
         ],
         seconds: [130.0, 810.0, 90_000.0],
-        run: application::run,
+        run: on_returns,
     },
 ];
 
-/// The values of `sv-bivariate` in §4.1.
-const SIMULATED_PAIR: [f64; 9] = [0.0, 0.98, 0.15, 0.0, 0.98, 0.15, 1.0, 0.99, 0.05];
+fn on_returns(lab: &Lab) -> Outcome<Vec<Exhibit>> {
+    let application = Application::new(lab)?;
+    let ([table_6, figure_3], [table_7, table_8]) =
+        (application.posterior(), samplers::run(lab, &application)?);
+    Ok(vec![application.variances(lab)?, table_6, figure_3, table_7, table_8])
+}
