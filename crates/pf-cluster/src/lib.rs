@@ -12,7 +12,7 @@ pub use error::Error;
 pub use launcher::is_launched;
 pub use ranks::Usage;
 
-use pf_infer::{Receipt, Task, Threads, Workers};
+use pf_infer::{ResultHandler, Task, Threads, Workers};
 use pf_num::{Persist, Tape};
 use ranks::Ranks;
 
@@ -77,7 +77,7 @@ impl Workers for Cluster {
         &self,
         count: usize,
         task: Task,
-        receive: Receipt,
+        receive: ResultHandler,
     ) -> Result<Vec<Vec<u64>>, pf_infer::Error> {
         match &self.ranks {
             Some(ranks) => batch::run(ranks, count, task, receive),

@@ -8,7 +8,7 @@ mod online;
 mod posterior;
 
 pub use self::core::QUANTILES;
-pub use self::core::diagnostic::Doubt;
+pub use self::core::diagnostic::EisDiagnostic;
 pub use self::core::error::Error;
 pub use self::core::estimator::Estimator;
 pub use self::core::likelihood::{Likelihood, WeightReport};
@@ -17,20 +17,24 @@ pub use self::core::options::MethodOptions;
 pub use self::core::problem::Problem;
 pub use self::core::progress::Progress;
 pub use self::core::store::Store;
-pub use self::core::tasks::{Receipt, Task, Threads, Workers};
+pub use self::core::tasks::{ResultHandler, Task, Threads, Workers};
 pub use self::core::termination::Termination;
 pub use self::core::warning::Warning;
 pub use answers::compare::{Candidate, Comparison, RatioTest, Score};
 pub use answers::diagnose::{Diagnosis, Residuals, Test, test_uniforms};
 pub use answers::filter::Filtered;
-pub use answers::forecast::{FORECAST_QUANTILES, Forecast, Outlook};
+pub use answers::forecast::{FORECAST_QUANTILES, Forecast, ObservationForecast};
 pub use answers::paths::StatePath;
 pub use answers::smooth::{Smoothed, Smoother, representative_draws};
 pub use fit::{
     Conditions, Covariance, Estimate, Fit, FitOptions, Intervals, Maximum, MomentFit, Optimizer,
-    Profile, Standing,
+    Profile, EstimateStatus,
 };
 pub use online::{LearnOptions, Learned, Learner};
 pub use pf_filters::{Bandwidth, Jitter, JitterLaw, Sampling, Scheme};
 pub use pf_num::{LogMean, Persist, Tape};
 pub use posterior::{Convergence, Draw, Marginal, Posterior, SampleOptions, Sampler, mitisem};
+
+// The names of release 0.1.
+#[doc(no_inline)]
+pub use self::{EisDiagnostic as Doubt, EstimateStatus as Standing, ObservationForecast as Outlook, ResultHandler as Receipt};

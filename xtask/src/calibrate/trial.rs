@@ -4,8 +4,8 @@ use super::designs::Subject;
 use super::tally::Tally;
 use crate::Outcome;
 use pf_infer::{
-    Error, Fit, FitOptions, Method, MethodOptions, Posterior, Problem, SampleOptions, Standing,
-    Warning,
+    Error, EstimateStatus, Fit, FitOptions, Method, MethodOptions, Posterior, Problem,
+    SampleOptions, Warning,
 };
 use pf_models::Key;
 
@@ -103,7 +103,7 @@ impl Trial<'_> {
         self.judge("the maximum, which the truth beats,", (at_truth - exact).max(0.0), 0.0, SLIGHT);
         let parameters = &self.subject.family.description().parameters;
         for (position, estimate) in first.estimates.iter().enumerate() {
-            if estimate.standing != Standing::Interior {
+            if estimate.standing != EstimateStatus::Interior {
                 continue;
             }
             let (truth, free) = (self.subject.truth[position], |value| {

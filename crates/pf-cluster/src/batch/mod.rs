@@ -7,7 +7,7 @@ use std::time::Instant;
 
 use crate::message::{ASK, DEAL, Fault, IDLE, Message};
 use crate::ranks::{Ranks, lock};
-use pf_infer::{Error, Receipt, Task};
+use pf_infer::{Error, ResultHandler, Task};
 use pf_num::Tape;
 use rayon::prelude::*;
 
@@ -20,7 +20,7 @@ pub fn run(
     ranks: &Ranks,
     count: usize,
     task: Task,
-    receive: Receipt,
+    receive: ResultHandler,
 ) -> Result<Vec<Vec<u64>>, Error> {
     let clock = Instant::now();
     let words = if ranks.link.rank() == 0 {
@@ -70,14 +70,14 @@ fn follow(ranks: &Ranks, count: usize, task: Task) {
 }
 
 /// The leader's record of a batch.
-struct Book {
+struct Schedule {
     next: usize,
     results: Vec<Vec<u64>>,
     /// The first in order. No task is dealt after one.
     fault: Option<(usize, Fault)>,
 }
 
-impl Book {
+impl Schedule {
     fn fail(&mut self, number: usize, fault: Fault) {
         if self.fault.as_ref().is_none_or(|(first, _)| number < *first) {
             self.fault = Some((number, fault));
@@ -93,27 +93,28 @@ impl Book {
     }
 }
 
-fn lead(ranks: &Ranks, count: usize, task: Task, receive: Receipt) -> Outcome {
+fn lead(ranks: &Ranks, count: usize, task: Task, receive: ResultHandler) -> Outcome {
     let size = ranks.link.size();
     let threads = size * rayon::current_num_threads();
-    let book = Book { next: size.min(count), results: vec![Vec::new(); count], fault: None };
-    let book = Mutex::new(book);
+    let schedule =
+        Schedule { next: size.min(count), results: vec![Vec::new(); count], fault: None };
+    let schedule = Mutex::new(schedule);
     let enter = |rank: usize, Message { first, results, fault, seconds, .. }: Message| {
         let mut usage = ranks.record();
         usage.tasks[rank] += results.len();
         usage.task_seconds += seconds;
         usage.bytes += results.iter().map(|result| size_of_val(&result[..])).sum::<usize>();
         drop(usage);
-        fault.into_iter().for_each(|fault| lock(&book).fail(first + results.len(), fault));
+        fault.into_iter().for_each(|fault| lock(&schedule).fail(first + results.len(), fault));
         for (number, result) in (first..).zip(results) {
             match receive(number, result) {
-                Ok(kept) => lock(&book).results[number] = kept,
-                Err(error) => lock(&book).fail(number, error.into()),
+                Ok(kept) => lock(&schedule).results[number] = kept,
+                Err(error) => lock(&schedule).fail(number, error.into()),
             }
         }
     };
     let deal = |report: &Message| {
-        if report.fault.is_some() { 0..0 } else { lock(&book).deal(report.size, threads) }
+        if report.fault.is_some() { 0..0 } else { lock(&schedule).deal(report.size, threads) }
     };
     let serve = || {
         let mut busy = size - 1;
@@ -139,9 +140,9 @@ fn lead(ranks: &Ranks, count: usize, task: Task, receive: Receipt) -> Outcome {
             tasks
         });
     });
-    match book.into_inner().expect("a panic ends the job") {
-        Book { fault: Some((_, fault)), .. } => (Vec::new(), Some(fault)),
-        Book { results, .. } => (results, None),
+    match schedule.into_inner().expect("a panic ends the job") {
+        Schedule { fault: Some((_, fault)), .. } => (Vec::new(), Some(fault)),
+        Schedule { results, .. } => (results, None),
     }
 }
 

@@ -1,6 +1,6 @@
 //! Which of several fitted models the data favour.
 
-use crate::{Fit, Posterior, Problem, Standing, Warning};
+use crate::{Fit, Posterior, Problem, EstimateStatus, Warning};
 use pf_models::{Description, Nesting, Series};
 use statrs::distribution::{ChiSquared, ContinuousCDF};
 
@@ -77,7 +77,7 @@ impl Candidate<'_> {
         self.fit
             .estimates
             .iter()
-            .filter(|estimate| estimate.standing == Standing::Fixed)
+            .filter(|estimate| estimate.standing == EstimateStatus::Fixed)
             .map(|estimate| (&estimate.name, estimate.value))
     }
 

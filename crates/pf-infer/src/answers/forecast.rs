@@ -2,7 +2,7 @@
 
 use super::derived::{self, NormalState};
 use super::paths::Summary;
-use crate::core::progress::Meter;
+use crate::core::progress::Counter;
 use crate::core::tasks;
 use crate::{Error, Estimator, Method, Problem, QUANTILES, StatePath, Warning};
 use pf_filters::{Atoms, Filter, Run, Spread, StateLaw};
@@ -11,14 +11,14 @@ use pf_num::Moments;
 use pf_num::special::normal_cdf;
 use pf_rng::Normals;
 
-/// The probabilities of the quantiles in an [`Outlook`]. The lowest two are values at risk.
+/// The probabilities of the quantiles in an [`ObservationForecast`]. The lowest two are values at risk.
 pub const FORECAST_QUANTILES: [f64; 5] = [0.01, 0.05, 0.5, 0.95, 0.99];
 const PATHS: usize = 1 << 17;
 
 /// The law of one column of the observation, at each step ahead.
 #[derive(Clone, Debug, Default)]
 #[non_exhaustive]
-pub struct Outlook {
+pub struct ObservationForecast {
     /// Its mean.
     pub mean: Vec<f64>,
     /// Its standard deviation.
@@ -34,7 +34,7 @@ pub struct Forecast {
     /// The number of the series' rows that come before the first step.
     pub origin: usize,
     /// One for each column.
-    pub observations: Vec<Outlook>,
+    pub observations: Vec<ObservationForecast>,
     /// The reported elements of the state, and then the quantities derived from it.
     pub states: Vec<StatePath>,
     /// The number of simulated paths, unless the forecast is exact.
@@ -50,10 +50,10 @@ impl Forecast {
     pub const LONGEST: usize = 100_000;
 
     fn push(&mut self, observations: Vec<(Moments, Vec<f64>)>, states: Vec<(Moments, Vec<f64>)>) {
-        for (outlook, (moments, quantiles)) in self.observations.iter_mut().zip(observations) {
-            outlook.mean.push(moments.mean);
-            outlook.sd.push(moments.sd());
-            outlook.quantiles.iter_mut().zip(quantiles).for_each(|(path, value)| path.push(value));
+        for (column, (moments, quantiles)) in self.observations.iter_mut().zip(observations) {
+            column.mean.push(moments.mean);
+            column.sd.push(moments.sd());
+            column.quantiles.iter_mut().zip(quantiles).for_each(|(path, value)| path.push(value));
         }
         self.states
             .iter_mut()
@@ -103,11 +103,11 @@ impl Problem<'_> {
             self.series.clone().extended((origin + horizon).saturating_sub(self.series.len()));
         let models: Vec<_> =
             draws.iter().map(|values| self.family.at(values)).collect::<Result<_, _>>()?;
-        let (key, meter) = (self.key.named("forecast"), self.step_meter(draws.len()));
+        let (key, counter) = (self.key.named("forecast"), self.step_counter(draws.len()));
         let start = |draw: usize| {
             let (mut filter, mut run) =
                 (estimator.filter(&*models[draw], key.numbered(draw as u64))?, Run::default());
-            let mut tally = meter.tally(estimator.particles().unwrap_or(1000));
+            let mut tally = counter.tally(estimator.particles().unwrap_or(1000));
             for row in series.rows().take(origin) {
                 if !run.add(&row, &filter.step(&row)?)? {
                     return Err(Error::Impossible { index: row.index() });
@@ -136,22 +136,22 @@ impl Problem<'_> {
         let mut warnings = estimator.warnings();
         warnings.extend(Warning::of_runs(&runs, estimator.method()));
         let (observations, states) =
-            (vec![Outlook::default(); series.columns()], StatePath::for_model(self.description()));
+            (vec![ObservationForecast::default(); series.columns()], StatePath::for_model(self.description()));
         let mut forecast =
             Forecast { origin, observations, states, paths: None, estimator, warnings };
-        let (mut normals, mut bundles) = (Vec::new(), Vec::new());
+        let (mut normals, mut path_sets) = (Vec::new(), Vec::new());
         for (draw, (start, model)) in starts.into_iter().zip(&models).enumerate() {
             let noise =
                 Normals::new(key.named("noise").numbered(draw as u64).stream(), Spread::Antithetic);
             match start {
                 Start::Normal(laws) => normals.push(laws),
-                Start::Paths(cloud) => bundles.push(Bundle { model: &**model, cloud, noise }),
+                Start::Paths(cloud) => path_sets.push(PathSet { model: &**model, cloud, noise }),
             }
         }
-        let meter = Meter::new(self.watcher, "steps ahead", Some(horizon));
+        let counter = Counter::new(self.watcher, "steps ahead", Some(horizon));
         for step in 0..horizon {
-            meter.add(1)?;
-            if bundles.is_empty() {
+            counter.add(1)?;
+            if path_sets.is_empty() {
                 let law = |variable: usize, probabilities: &[f64]| {
                     normal_mixture(
                         &normals
@@ -177,7 +177,7 @@ impl Problem<'_> {
                     states,
                 );
             } else {
-                simulate_step(&mut bundles, &series.row(origin + step), &mut forecast)?;
+                simulate_step(&mut path_sets, &series.row(origin + step), &mut forecast)?;
             }
         }
         Ok(forecast)
@@ -244,19 +244,19 @@ fn normal_mixture(parts: &[Moments], probabilities: &[f64]) -> (Moments, Vec<f64
 }
 
 /// The paths of one list of parameter values.
-struct Bundle<'a> {
+struct PathSet<'a> {
     model: &'a dyn CloudModel,
     cloud: Columns,
     noise: Normals,
 }
 
 fn simulate_step(
-    bundles: &mut [Bundle],
+    path_sets: &mut [PathSet],
     row: &pf_models::Row,
     forecast: &mut Forecast,
 ) -> Result<(), Error> {
-    let description = bundles[0].model.description();
-    let steps = tasks::map_mut(bundles, |Bundle { model, cloud, noise }| {
+    let description = path_sets[0].model.description();
+    let steps = tasks::map_mut(path_sets, |PathSet { model, cloud, noise }| {
         let (mut observations, mut derived) = (Columns::default(), Columns::default());
         model.advance(row, cloud, noise)?;
         model.draw_observations(row, cloud, noise, &mut observations)?;

@@ -9,7 +9,7 @@ use pf_num::{Persist, Tape};
 /// Why EIS does not suit a problem.
 #[derive(Clone, Copy, Debug, PartialEq)]
 #[non_exhaustive]
-pub enum Doubt {
+pub enum EisDiagnostic {
     /// The importance density could not be fitted.
     NotFitted(Termination),
     /// The observation at this row, counted from 0, leaves the state with two modes.
@@ -20,7 +20,7 @@ pub enum Doubt {
     Degenerate(f64),
 }
 
-impl Doubt {
+impl EisDiagnostic {
     pub(crate) fn persist(doubt: &mut Option<Self>, tape: &mut Tape) {
         let (mut kind, mut termination, mut row, mut size) = (0_usize, Termination::Failed, 0, 0.0);
         match *doubt {
@@ -67,7 +67,7 @@ impl Doubt {
     }
 }
 
-impl fmt::Display for Doubt {
+impl fmt::Display for EisDiagnostic {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
         match self {
             Self::NotFitted(termination) => {

@@ -1,7 +1,7 @@
 //! A method with all its settings, and how they are chosen.
 
 use super::engine::{Engine, NO_FILTER};
-use super::importance::{Importance, Source};
+use super::importance::{Importance, DensitySource};
 use super::options::check_combination;
 use crate::{Error, Job, Method, MethodOptions, Sampling, Warning};
 use pf_eis::ImportanceSampler;
@@ -223,7 +223,7 @@ impl Estimator {
     pub(crate) fn for_one_point(&self, options: &MethodOptions) -> Self {
         let mut estimator = self.clone();
         if let Some(Importance { sampler, source, .. }) = &mut estimator.importance {
-            (*source, sampler.memory) = (Source::Fresh { polish: 0 }, None);
+            (*source, sampler.memory) = (DensitySource::Fresh { polish: 0 }, None);
             if self.method == Method::Peis {
                 sampler.ess_threshold = options
                     .ess_threshold

@@ -3,8 +3,8 @@
 use std::ops::ControlFlow;
 use std::sync::Arc;
 
-use super::progress::Meter;
-use crate::{Doubt, Error, Job, Method, MethodOptions};
+use super::progress::Counter;
+use crate::{EisDiagnostic, Error, Job, Method, MethodOptions};
 use pf_eis::{
     Fitter, ImportanceDensity, ImportanceRun, ImportanceSampler, Iterations, Termination,
 };
@@ -12,7 +12,7 @@ use pf_models::{CloudModel, Key, Series};
 
 /// Where the density of a run comes from.
 #[derive(Clone, Debug)]
-pub(crate) enum Source {
+pub(crate) enum DensitySource {
     /// A fit from nothing, and then this many more iterations.
     Fresh { polish: usize },
     /// A fit from one at fixed parameter values.
@@ -26,7 +26,7 @@ pub(crate) enum Source {
 pub(crate) struct Importance {
     pub fitter: Fitter,
     pub sampler: ImportanceSampler,
-    pub source: Source,
+    pub source: DensitySource,
 }
 
 impl Importance {
@@ -44,7 +44,7 @@ impl Importance {
         sampler.check()?;
         let mut fitter = Fitter::default();
         (fitter.trajectories, fitter.partial) = (options.trajectories, options.partial_eis);
-        Ok(Self { fitter, sampler, source: Source::Fresh { polish: 0 } })
+        Ok(Self { fitter, sampler, source: DensitySource::Fresh { polish: 0 } })
     }
 
     pub fn density(
@@ -55,9 +55,9 @@ impl Importance {
     ) -> Result<Arc<ImportanceDensity>, Error> {
         let refit = |start, iterations| self.fitter.refit(start, iterations, model, series, key);
         Ok(match &self.source {
-            Source::Reused(density) => density.clone(),
-            Source::Warm(start, iterations) => refit(start, *iterations)?.into(),
-            Source::Fresh { polish } => {
+            DensitySource::Reused(density) => density.clone(),
+            DensitySource::Warm(start, iterations) => refit(start, *iterations)?.into(),
+            DensitySource::Fresh { polish } => {
                 let rough = self.fitter.fit(model, series, key)?;
                 if *polish > 0 && rough.termination() == Termination::Converged {
                     self.fitter
@@ -71,15 +71,15 @@ impl Importance {
     }
 
     /// Fits the density once for many runs at these values, and says what is wrong with it.
-    pub fn settle(
+    pub fn fit_once(
         &mut self,
         model: &dyn CloudModel,
         series: &Series,
         key: Key,
-    ) -> Result<Option<Doubt>, Error> {
+    ) -> Result<Option<EisDiagnostic>, Error> {
         let density = self.density(model, series, key)?;
-        let doubt = Doubt::of_density(&density, model, series)?;
-        self.source = Source::Reused(density);
+        let doubt = EisDiagnostic::of_density(&density, model, series)?;
+        self.source = DensitySource::Reused(density);
         Ok(doubt)
     }
 
@@ -89,11 +89,11 @@ impl Importance {
         series: &Series,
         key: Key,
         terms: bool,
-        meter: &Meter,
+        counter: &Counter,
     ) -> Result<ImportanceRun, Error> {
         let (density, mut sampler) = (self.density(model, series, key)?, self.sampler.clone());
         sampler.terms = terms;
-        let mut tally = meter.tally(sampler.particles);
+        let mut tally = counter.tally(sampler.particles);
         let watch: &mut dyn FnMut() -> ControlFlow<()> = &mut || tally.count();
         let estimate = sampler.run_with(&density, model, series, key, watch)?;
         tally.finish().map(|()| estimate)

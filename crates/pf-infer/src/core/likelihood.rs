@@ -1,9 +1,9 @@
 //! The log-likelihood at a point, and along a slice.
 
-use super::importance::Source;
-use super::progress::Meter;
+use super::importance::DensitySource;
+use super::progress::Counter;
 use super::weights::{FEWEST_EFFECTIVE, effective_size, normalized};
-use crate::{Doubt, Error, Estimator, Job, Problem, Threads, Warning, Workers};
+use crate::{EisDiagnostic, Error, Estimator, Job, Problem, Threads, Warning, Workers};
 use pf_eis::ImportanceRun;
 use pf_filters::Run;
 use pf_models::Key;
@@ -86,8 +86,8 @@ impl Problem<'_> {
             estimator = self.confirm(estimator, &pilot, middle, job)?;
         }
         if let Some(importance) = estimator.importance_mut().filter(|_| job == Job::Surface) {
-            // These wipe out the trace of the varying number of iterations before them.
-            importance.source = Source::Fresh { polish: 6 };
+            // A fixed number of further iterations smooths the jumps that a varying number leaves.
+            importance.source = DensitySource::Fresh { polish: 6 };
         }
         let count = replicates.unwrap_or(if estimator.method().is_exact() {
             1
@@ -101,17 +101,17 @@ impl Problem<'_> {
             )));
         }
         let (runs, key) = (distinct_runs(&estimator, count), self.key.named("loglik"));
-        let meter = self.step_meter(points.len() * runs);
+        let counter = self.step_counter(points.len() * runs);
         let all = match points {
-            [values] => vec![self.runs(self.workers, &estimator, values, key, runs, &meter)?],
+            [values] => vec![self.runs(self.workers, &estimator, values, key, runs, &counter)?],
             _ => self.workers.map(
                 points.len(),
                 |point| {
-                    meter.heeding_cancellation(|meter| {
-                        self.runs(&Threads, &estimator, &points[point], key, runs, meter)
+                    counter.cancellable(|counter| {
+                        self.runs(&Threads, &estimator, &points[point], key, runs, counter)
                     })
                 },
-                |_, _| meter.receive(runs * self.series.len()),
+                |_, _| counter.receive(runs * self.series.len()),
             )?,
         };
         Ok(all.iter().map(|runs| summarize(&estimator, runs, count)).collect())
@@ -124,10 +124,10 @@ impl Problem<'_> {
         values: &[f64],
         key: Key,
         count: usize,
-        meter: &Meter,
+        counter: &Counter,
     ) -> Result<Likelihood, Error> {
         let runs = distinct_runs(estimator, count);
-        Ok(summarize(estimator, &self.runs(&Threads, estimator, values, key, runs, meter)?, count))
+        Ok(summarize(estimator, &self.runs(&Threads, estimator, values, key, runs, counter)?, count))
     }
 
     fn runs(
@@ -137,17 +137,17 @@ impl Problem<'_> {
         values: &[f64],
         key: Key,
         count: usize,
-        meter: &Meter,
+        counter: &Counter,
     ) -> Result<Runs, Error> {
         let mut settled = estimator.clone();
         let doubt = match settled.importance_mut() {
-            Some(importance) => importance.settle(&*self.family.at(values)?, self.series, key)?,
+            Some(importance) => importance.fit_once(&*self.family.at(values)?, self.series, key)?,
             None => None,
         };
         let run = |replicate: usize| {
-            self.estimate(&settled, values, key.numbered(replicate as u64), false, meter)
+            self.estimate(&settled, values, key.numbered(replicate as u64), false, counter)
         };
-        let received = |_, _: &mut ImportanceRun| meter.receive(self.series.len());
+        let received = |_, _: &mut ImportanceRun| counter.receive(self.series.len());
         Ok(Runs { estimates: workers.map(count, run, received)?, doubt })
     }
 }
@@ -156,13 +156,13 @@ impl Problem<'_> {
 #[derive(Default)]
 struct Runs {
     estimates: Vec<ImportanceRun>,
-    doubt: Option<Doubt>,
+    doubt: Option<EisDiagnostic>,
 }
 
 impl Persist for Runs {
     fn persist(&mut self, tape: &mut Tape) {
         self.estimates.persist(tape);
-        Doubt::persist(&mut self.doubt, tape);
+        EisDiagnostic::persist(&mut self.doubt, tape);
     }
 }
 
@@ -189,7 +189,7 @@ fn summarize(estimator: &Estimator, Runs { estimates, doubt }: &Runs, count: usi
     let is_partly_impossible = mean.value.is_finite() && logs.contains(&f64::NEG_INFINITY);
     let sd = if is_partly_impossible { f64::INFINITY } else { Moments::of_sample(&logs).sd() };
     let mut warnings = estimator.warnings();
-    warnings.extend(doubt.or(Doubt::of_tails(estimates)).map(Warning::Doubted));
+    warnings.extend(doubt.or(EisDiagnostic::of_tails(estimates)).map(Warning::Doubted));
     warnings.extend(Warning::of_runs(&runs, estimator.method()));
     warnings.extend((!exact && count == 1).then_some(Warning::SingleReplicate));
     // The second test is of the effective number that log-normal replicates would have.

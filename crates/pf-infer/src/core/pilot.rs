@@ -4,7 +4,7 @@ use std::sync::Arc;
 
 use super::importance::Importance;
 use super::tasks;
-use crate::{Doubt, Error, Estimator, Job, Method, Problem, Warning};
+use crate::{EisDiagnostic, Error, Estimator, Job, Method, Problem, Warning};
 use pf_eis::{ImportanceDensity, ImportanceRun, ImportanceSampler, Termination};
 use pf_models::CloudModel;
 
@@ -12,13 +12,13 @@ const PILOT_RUNS: usize = 4;
 const PILOT_PARTICLES: usize = 128;
 /// The variance of the log-weights beyond which plain EIS has begun to degenerate.
 const DEGENERATE: f64 = 1.5;
-/// Weights that fade faster than this would bias a fit.
+/// Log-weights that are discounted over fewer rows than this would bias a fit.
 const SHORTEST_MEMORY: f64 = 48.0;
 
 /// What a few runs of particle EIS show at one point.
 pub(crate) struct Pilot {
     pub density: Arc<ImportanceDensity>,
-    pub doubt: Option<Doubt>,
+    pub doubt: Option<EisDiagnostic>,
     /// The variance that the log-weights reach with no resampling.
     pub misfit: f64,
     /// The number of rows over which they gain a variance of 1.
@@ -28,7 +28,7 @@ pub(crate) struct Pilot {
 }
 
 impl Importance {
-    /// Gives up resampling, which makes the likelihood jump, for fading if the series needs it.
+    /// Gives up resampling, which makes the likelihood jump, and discounts old log-weights if the series needs it.
     pub fn make_continuous(&mut self, pilot: &Pilot) {
         self.sampler.ess_threshold = 0.0;
         self.sampler.memory =
@@ -44,22 +44,22 @@ impl Problem<'_> {
         values: &[f64],
     ) -> Result<Pilot, Error> {
         let (model, key) = (self.family.at(values)?, self.key.named("pilot"));
-        self.fly(importance.density(&*model, self.series, key)?, &*model, 1, None)
+        self.run_pilot(importance.density(&*model, self.series, key)?, &*model, 1, None)
     }
 
     pub(crate) fn pilot(&self, importance: &Importance, values: &[f64]) -> Result<Pilot, Error> {
         let (model, key) = (self.family.at(values)?, self.key.named("pilot"));
         let density = importance.density(&*model, self.series, key)?;
-        let doubt = Doubt::of_density(&density, &*model, self.series)?;
-        self.fly(density, &*model, PILOT_RUNS, doubt)
+        let doubt = EisDiagnostic::of_density(&density, &*model, self.series)?;
+        self.run_pilot(density, &*model, PILOT_RUNS, doubt)
     }
 
-    fn fly(
+    fn run_pilot(
         &self,
         density: Arc<ImportanceDensity>,
         model: &dyn CloudModel,
         runs: usize,
-        doubt: Option<Doubt>,
+        doubt: Option<EisDiagnostic>,
     ) -> Result<Pilot, Error> {
         let (sampler, key) =
             (ImportanceSampler::particle_eis(PILOT_PARTICLES), self.key.named("pilot"));
@@ -70,10 +70,10 @@ impl Problem<'_> {
             Ok(runs) if runs.iter().all(|estimate| estimate.run.loglik.is_finite()) => (
                 runs.iter().map(|run| run.misfit).sum::<f64>() / runs.len() as f64,
                 runs.iter().map(|run| run.run.loglik).fold(f64::INFINITY, f64::min),
-                Doubt::of_tails(&runs),
+                EisDiagnostic::of_tails(&runs),
             ),
             Err(error) if !error.is_numerical() => return Err(error),
-            _ => (f64::INFINITY, f64::NEG_INFINITY, Some(Doubt::NotFitted(Termination::Failed))),
+            _ => (f64::INFINITY, f64::NEG_INFINITY, Some(EisDiagnostic::NotFitted(Termination::Failed))),
         };
         Ok(Pilot {
             density,
@@ -92,7 +92,7 @@ impl Problem<'_> {
         values: &[f64],
         job: Job,
     ) -> Result<Estimator, Error> {
-        let (first_choice, degenerate) = (estimator.method(), Doubt::Degenerate(pilot.misfit));
+        let (first_choice, degenerate) = (estimator.method(), EisDiagnostic::Degenerate(pilot.misfit));
         let mut filter =
             Estimator::choose_filter(self.description(), self.series, &self.options, job)?;
         let too_brief = first_choice == Method::Eis
@@ -101,13 +101,13 @@ impl Problem<'_> {
         let doubt =
             match pilot.doubt.or((too_brief && filter.is_continuous()).then_some(degenerate)) {
                 // Poor weights are still better than a filter's that collapse.
-                Some(Doubt::HeavyTails(_) | Doubt::Degenerate(_))
+                Some(EisDiagnostic::HeavyTails(_) | EisDiagnostic::Degenerate(_))
                     if self.collapse(&filter, values)?.is_some() =>
                 {
                     None
                 }
                 // So is a density that misses a mode, if the filter misses more.
-                Some(Doubt::SecondMode(_))
+                Some(EisDiagnostic::SecondMode(_))
                     if self
                         .collapse(&filter, values)?
                         .is_some_and(|loglik| loglik < pilot.loglik - 2.0) =>
@@ -134,7 +134,7 @@ impl Problem<'_> {
 
     /// The filter's log-likelihood, if its weights collapse.
     fn collapse(&self, filter: &Estimator, values: &[f64]) -> Result<Option<f64>, Error> {
-        match self.estimate(filter, values, self.key.named("pilot"), false, &self.step_meter(1)) {
+        match self.estimate(filter, values, self.key.named("pilot"), false, &self.step_counter(1)) {
             Ok(ImportanceRun { run, .. }) => {
                 Ok((run.collapses > 0 || run.impossible.is_some()).then_some(run.loglik))
             }

@@ -2,7 +2,7 @@
 
 use std::ops::ControlFlow;
 
-use super::progress::{Meter, Watcher};
+use super::progress::{Counter, Watcher};
 use crate::{Error, Estimator, Job, MethodOptions, Progress, Store, Threads, Workers};
 use pf_eis::ImportanceRun;
 use pf_filters::run_with;
@@ -98,15 +98,15 @@ impl<'a> Problem<'a> {
 
     /// If there is no start because the model is undefined at these values, says how.
     pub(crate) fn explained(&self, error: Error, estimator: &Estimator, values: &[f64]) -> Error {
-        let attempt = || self.estimate(estimator, values, self.key, false, &self.step_meter(1));
+        let attempt = || self.estimate(estimator, values, self.key, false, &self.step_counter(1));
         match matches!(error, Error::NoStart).then(attempt) {
             Some(Err(cause @ Error::Model(pf_models::Error::Undefined { .. }))) => cause,
             _ => error,
         }
     }
 
-    pub(crate) fn step_meter(&self, runs: usize) -> Meter<'a> {
-        Meter::new(self.watcher, "steps", Some(runs * self.series.len()))
+    pub(crate) fn step_counter(&self, runs: usize) -> Counter<'a> {
+        Counter::new(self.watcher, "steps", Some(runs * self.series.len()))
     }
 
     /// One estimate of the likelihood by any method, with each row's term if that is asked for.
@@ -116,13 +116,13 @@ impl<'a> Problem<'a> {
         values: &[f64],
         key: Key,
         terms: bool,
-        meter: &Meter,
+        counter: &Counter,
     ) -> Result<ImportanceRun, Error> {
         if let Some(importance) = estimator.importance() {
-            return importance.run(&*self.family.at(values)?, self.series, key, terms, meter);
+            return importance.run(&*self.family.at(values)?, self.series, key, terms, counter);
         }
         let (model, mut estimate) = (self.family.at(values)?, ImportanceRun::default());
-        let mut tally = meter.tally(estimator.particles().unwrap_or(1000));
+        let mut tally = counter.tally(estimator.particles().unwrap_or(1000));
         estimate.least_ess = f64::NAN;
         estimate.run =
             run_with(&mut *estimator.filter(&*model, key)?, self.series, |_, _, record| {

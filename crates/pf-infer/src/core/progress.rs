@@ -27,7 +27,7 @@ impl Progress {
 pub(crate) type Watcher<'a> = &'a (dyn Fn(Progress) -> ControlFlow<()> + Sync);
 
 /// A counter that threads share.
-pub(crate) struct Meter<'a> {
+pub(crate) struct Counter<'a> {
     watcher: Watcher<'a>,
     unit: &'static str,
     total: Option<u64>,
@@ -36,7 +36,7 @@ pub(crate) struct Meter<'a> {
     received: AtomicU64,
 }
 
-impl<'a> Meter<'a> {
+impl<'a> Counter<'a> {
     pub fn new(watcher: Watcher<'a>, unit: &'static str, total: Option<usize>) -> Self {
         let (total, [done, received]) = (total.map(|total| total as u64), Default::default());
         Self { watcher, unit, total, done, received }
@@ -57,18 +57,18 @@ impl<'a> Meter<'a> {
         self.add(0)
     }
 
-    /// Lends a meter that hears a cancellation in mid-run, and leaves this one's count alone.
-    pub fn heeding_cancellation<T>(&self, work: impl FnOnce(&Meter) -> T) -> T {
+    /// Lends a counter that can be cancelled in mid-run, and leaves this one's count alone.
+    pub fn cancellable<T>(&self, work: impl FnOnce(&Counter) -> T) -> T {
         let ask = |_: Progress| match self.add(0) {
             Ok(()) => ControlFlow::Continue(()),
             Err(_) => ControlFlow::Break(()),
         };
-        work(&Meter::new(&ask, "steps", None))
+        work(&Counter::new(&ask, "steps", None))
     }
 
     /// Counts the steps of a run with this many particles, and reports only now and then.
     pub fn tally(&self, particles: usize) -> Tally<'_> {
-        Tally { meter: self, stride: (1_000_000 / particles).max(1), uncounted: 0, status: Ok(()) }
+        Tally { counter: self, stride: (1_000_000 / particles).max(1), uncounted: 0, status: Ok(()) }
     }
 
     pub fn done(&self) -> u64 {
@@ -77,7 +77,7 @@ impl<'a> Meter<'a> {
 }
 
 pub(crate) struct Tally<'a> {
-    meter: &'a Meter<'a>,
+    counter: &'a Counter<'a>,
     stride: usize,
     uncounted: usize,
     status: Result<(), Error>,
@@ -87,12 +87,12 @@ impl Tally<'_> {
     pub fn count(&mut self) -> ControlFlow<()> {
         self.uncounted += 1;
         if self.uncounted == self.stride {
-            self.status = self.meter.add(std::mem::take(&mut self.uncounted));
+            self.status = self.counter.add(std::mem::take(&mut self.uncounted));
         }
         if self.status.is_ok() { ControlFlow::Continue(()) } else { ControlFlow::Break(()) }
     }
 
     pub fn finish(self) -> Result<(), Error> {
-        self.status.and_then(|()| self.meter.add(self.uncounted))
+        self.status.and_then(|()| self.counter.add(self.uncounted))
     }
 }

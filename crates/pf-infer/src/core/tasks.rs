@@ -1,5 +1,6 @@
 //! The one place where work is spread out: numbered tasks go in, and their results come back in order.
 
+use std::sync::Mutex;
 use std::sync::atomic::{AtomicUsize, Ordering};
 
 use crate::Error;
@@ -10,13 +11,13 @@ use rayon::prelude::*;
 pub type Task<'a> = &'a (dyn Fn(usize) -> Result<Vec<u64>, Error> + Sync);
 
 /// Sees a numbered task's result as soon as it is in, and returns what is to be kept of it.
-pub type Receipt<'a> = &'a (dyn Fn(usize, Vec<u64>) -> Result<Vec<u64>, Error> + Sync);
+pub type ResultHandler<'a> = &'a (dyn Fn(usize, Vec<u64>) -> Result<Vec<u64>, Error> + Sync);
 
 /// What runs independent tasks: [`Threads`], or several processes that all make the same calls.
 pub trait Workers: Sync {
     /// Runs each of `count` tasks once, and returns their results in order, or the first error in
     /// that order. Of several processes, one alone calls `receive`, and all get what it returns.
-    fn run(&self, count: usize, task: Task, receive: Receipt) -> Result<Vec<Vec<u64>>, Error>;
+    fn run(&self, count: usize, task: Task, receive: ResultHandler) -> Result<Vec<Vec<u64>>, Error>;
 }
 
 impl dyn Workers + '_ {
@@ -46,7 +47,7 @@ impl dyn Workers + '_ {
 pub struct Threads;
 
 impl Workers for Threads {
-    fn run(&self, count: usize, task: Task, receive: Receipt) -> Result<Vec<Vec<u64>>, Error> {
+    fn run(&self, count: usize, task: Task, receive: ResultHandler) -> Result<Vec<Vec<u64>>, Error> {
         map(count, |number| receive(number, task(number)?))
     }
 }
@@ -67,13 +68,28 @@ pub(crate) fn map<T: Send, E: Send>(
         }
         Some((number, outcome))
     };
-    let threads = (0..rayon::current_num_threads().min(count)).into_par_iter().with_max_len(1);
-    let mut outcomes: Vec<_> = threads.flat_map_iter(|_| std::iter::from_fn(&claim)).collect();
-    outcomes.sort_by_key(|(number, _)| *number);
-    outcomes.into_iter().map(|(_, outcome)| outcome).collect()
+    let batches = Mutex::new(Vec::new());
+    on_threads(count, &|| {
+        let batch: Vec<_> = std::iter::from_fn(&claim).collect();
+        batches.lock().expect("a push does not panic").push(batch);
+    });
+    let batches = batches.into_inner().expect("a push does not panic");
+    // The tasks that ran are the first so many.
+    let mut outcomes = Vec::new();
+    outcomes.resize_with(batches.iter().map(Vec::len).sum(), || None);
+    for (number, outcome) in batches.into_iter().flatten() {
+        outcomes[number] = Some(outcome);
+    }
+    outcomes.into_iter().flatten().collect()
 }
 
-/// The same, with a task for each item.
+/// Runs `work` once for each thread, and at most `most` times. It is not generic, so that rayon's
+/// code is compiled once and not for every caller.
+fn on_threads(most: usize, work: &(dyn Fn() + Sync)) {
+    (0..rayon::current_num_threads().min(most)).into_par_iter().with_max_len(1).for_each(|_| work());
+}
+
+/// As [`map`], with a task for each item.
 pub(crate) fn map_mut<I: Send, T: Send, E: Send>(
     items: &mut [I],
     task: impl Fn(&mut I) -> Result<T, E> + Sync + Send,

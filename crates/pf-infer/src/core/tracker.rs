@@ -1,6 +1,6 @@
 //! The loop over the rows that can be saved and resumed.
 
-use super::progress::Meter;
+use super::progress::Counter;
 use super::store::LAYOUT;
 use crate::{Error, Problem, Store};
 use pf_models::Row;
@@ -42,8 +42,8 @@ impl Problem<'_> {
             store.save(done, &words).map_err(Error::Request)
         };
 
-        let meter = Meter::new(self.watcher, "steps", Some(self.series.len() - done));
-        let mut tally = meter.tally(particles);
+        let counter = Counter::new(self.watcher, "steps", Some(self.series.len() - done));
+        let mut tally = counter.tally(particles);
         while done < self.series.len() {
             tracker.take(&self.series.row(done))?;
             done += 1;

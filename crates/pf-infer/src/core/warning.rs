@@ -2,7 +2,7 @@
 
 use std::fmt;
 
-use crate::{Doubt, Method};
+use crate::{EisDiagnostic, Method};
 use pf_filters::Run;
 
 /// Something that the user of an answer should know. Rows are counted from 0, and shown from 1.
@@ -14,9 +14,9 @@ pub enum Warning {
     ParticlesUnused(Method),
     /// The method that is usually best did not suit, and another ran.
     #[non_exhaustive]
-    FellBack { from: Method, to: Method, doubt: Doubt },
+    FellBack { from: Method, to: Method, doubt: EisDiagnostic },
     /// EIS ran, though it does not suit.
-    Doubted(Doubt),
+    Doubted(EisDiagnostic),
     /// A few particles held all the weight at some steps, at worst at the row `index`.
     #[non_exhaustive]
     Collapsed { steps: usize, index: usize, ess: f64 },

@@ -12,7 +12,7 @@ const CLOSE_FIT: f64 = 1.0;
 
 impl Surface<'_> {
     /// The same surface with few particles, which is enough to tell good points from poor ones.
-    pub fn light(&self) -> Self {
+    pub fn coarse(&self) -> Self {
         let mut estimator = self.estimator.clone().with_method(Method::Peis);
         let few = match estimator.method() {
             Method::Peis => FEW_PARTICLES,
@@ -28,14 +28,14 @@ impl Surface<'_> {
         surface
     }
 
-    /// Whether a few standard errors in a regressor's coefficient throw the carried density far off,
+    /// Whether a few standard errors in a regressor's coefficient throw a warm-started density far off,
     /// as they do if the state must shift to make up for a regressor that is not centred.
-    fn loses_the_state(&self, frame: &Frame) -> Result<bool, Error> {
+    fn warm_start_fails(&self, frame: &Frame) -> Result<bool, Error> {
         /// In the log-likelihood.
         const FAR_OFF: f64 = 1.0;
         let has_inputs =
             self.problem.series.regressor_count() > 0 || self.problem.description().reads_time;
-        if !self.is_carried() || !has_inputs {
+        if !self.is_warm_started() || !has_inputs {
             return Ok(false);
         }
         let unbounded = (0..frame.origin.len()).filter(|c| !self.space.is_bounded(*c));
@@ -48,8 +48,8 @@ impl Surface<'_> {
                 Some(end)
             })
             .collect();
-        let (carried, converged) = (self.heights(&ends)?, self.converged().heights(&ends)?);
-        Ok(carried.iter().zip(converged).any(|(carried, own)| (carried - own).abs() > FAR_OFF))
+        let (warm, converged) = (self.heights(&ends)?, self.converged().heights(&ends)?);
+        Ok(warm.iter().zip(converged).any(|(warm, own)| (warm - own).abs() > FAR_OFF))
     }
 }
 
@@ -58,8 +58,8 @@ impl Surface<'_> {
 pub fn approach(surface: &mut Surface, start: &Point, guesses: &[Point]) -> Result<Point, Error> {
     let (problem, wanted) = (surface.problem, surface.estimator.clone());
     let Some(importance) = wanted.importance() else { return Ok(start.clone()) };
-    let mut light = surface.light();
-    let (point, _) = draw_near(&mut light, start)?;
+    let mut coarse = surface.coarse();
+    let (point, _) = coarse_maximum(&mut coarse, start)?;
     let values = surface.space.values(point.as_slice());
     let pilot = problem.pilot(importance, &values)?;
     let fades = wanted.method() == Method::Peis && !problem.options.sets_resampling();
@@ -78,34 +78,34 @@ pub fn approach(surface: &mut Surface, start: &Point, guesses: &[Point]) -> Resu
     if problem.options.particles.is_none() && pilot.misfit < CLOSE_FIT {
         estimator.set_particles(2 * FEW_PARTICLES);
     }
-    surface.may_carry = light.may_carry;
-    surface.anchor(estimator, &pilot, 1);
+    surface.may_warm_start = coarse.may_warm_start;
+    surface.warm_start_from(estimator, &pilot, 1);
     Ok(point)
 }
 
-/// A point near the maximum of a [light](Surface::light) surface, and each coordinate's scale there.
+/// A point near the maximum of a [coarse](Surface::coarse) surface, and each coordinate's scale there.
 ///
-/// Under EIS each round carries its densities over from its first point, so it sees a smooth surface.
-pub fn draw_near(surface: &mut Surface, start: &Point) -> Result<(Point, Vec<f64>), Error> {
-    let (light, mut point) = (surface.estimator.clone(), start.clone());
+/// Under EIS each round warm-starts its densities at its first point, so it sees a smooth surface.
+pub fn coarse_maximum(surface: &mut Surface, start: &Point) -> Result<(Point, Vec<f64>), Error> {
+    let (coarse, mut point) = (surface.estimator.clone(), start.clone());
     let every: Vec<usize> = (0..point.len()).collect();
     let mut scales: Vec<f64> = every
         .iter()
-        .map(|c| surface.belief.as_ref().map_or(0.1, |belief| belief.scales[*c].min(0.1)))
+        .map(|c| surface.penalty.as_ref().map_or(0.1, |penalty| penalty.scales[*c].min(0.1)))
         .collect();
     for round in 0..MOST_ROUNDS {
-        if let Some(importance) = light.importance() {
+        if let Some(importance) = coarse.importance() {
             let pilot =
                 surface.problem.quick_pilot(importance, &surface.space.values(point.as_slice()))?;
-            let mut estimator = light.clone();
+            let mut estimator = coarse.clone();
             estimator.importance_mut().expect("it is EIS").make_continuous(&pilot);
-            surface.anchor(estimator, &pilot, 2);
+            surface.warm_start_from(estimator, &pilot, 2);
         }
-        surface.grain.level = surface.grain.level.max(0.25);
-        let mut frame = Frame::survey(surface, &point, &every, &mut scales)?;
-        if round == 0 && surface.loses_the_state(&frame)? {
-            *surface = surface.afresh();
-            frame = Frame::survey(surface, &point, &every, &mut scales)?;
+        surface.tolerances.slope = surface.tolerances.slope.max(0.25);
+        let mut frame = Frame::measure(surface, &point, &every, &mut scales)?;
+        if round == 0 && surface.warm_start_fails(&frame)? {
+            *surface = surface.cold_started();
+            frame = Frame::measure(surface, &point, &every, &mut scales)?;
         }
         let ascent = climb(surface, &frame, surface.optimizer())?;
         let is_over = ascent.finished && ascent.is_short() || !ascent.gain.is_finite();

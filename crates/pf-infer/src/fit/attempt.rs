@@ -1,9 +1,9 @@
-//! One hill, climbed to its top, measured and checked.
+//! One local search, with the errors and the likelihood at its end.
 
 use super::approach::approach;
 use super::errors::{self, Errors};
-use super::ripples;
-use super::search::{Goal, Summit, search};
+use super::roughness;
+use super::search::{Goal, Optimum, search};
 use super::surface::{Point, Surface};
 use crate::{Covariance, Error, Estimate, FitOptions, Likelihood, Optimizer, Termination, Warning};
 
@@ -11,7 +11,7 @@ const FRESH_REPLICATES: usize = 16;
 
 pub struct Attempt<'a> {
     pub surface: Surface<'a>,
-    pub summit: Summit,
+    pub optimum: Optimum,
     pub errors: Errors,
     /// From random numbers that the search never saw, and under EIS a density fitted afresh.
     pub likelihood: Likelihood,
@@ -35,20 +35,20 @@ impl<'a> Attempt<'a> {
                 "BFGS needs a likelihood that is continuous in the parameters, and this method's is not; use Nelder-Mead".into(),
             ));
         }
-        let mut summit = search(&mut surface, &start, optimizer, Goal::Shape)?;
-        let mut errors = errors::at(&surface, &summit, options.covariance)?;
-        if ripples::are_present(&surface, &summit, &errors.estimates)? {
-            summit = ripples::search_through(&mut surface, &summit)?;
-            errors = errors::at(&surface, &summit, options.covariance)?;
+        let mut optimum = search(&mut surface, &start, optimizer, Goal::Shape)?;
+        let mut errors = errors::at(&surface, &optimum, options.covariance)?;
+        if roughness::is_detected(&surface, &optimum, &errors.estimates)? {
+            optimum = roughness::search_by_regression(&mut surface, &optimum)?;
+            errors = errors::at(&surface, &optimum, options.covariance)?;
         }
         let likelihood = surface.likelihood(&errors.point)?;
-        Ok(Self { surface, summit, errors, likelihood, optimizer, warnings: Vec::new() })
+        Ok(Self { surface, optimum, errors, likelihood, optimizer, warnings: Vec::new() })
     }
 
     /// Withdraws the claim to a maximum, and the errors with it.
     pub fn refute(&mut self, termination: Termination) {
-        (self.summit.termination, self.summit.shape) = (termination, None);
-        self.errors = errors::at(&self.surface, &self.summit, Covariance::Hessian)
+        (self.optimum.termination, self.optimum.shape) = (termination, None);
+        self.errors = errors::at(&self.surface, &self.optimum, Covariance::Hessian)
             .expect("with no shape, nothing is computed");
     }
 
@@ -57,7 +57,7 @@ impl<'a> Attempt<'a> {
     }
 
     pub fn is_converged(&self) -> bool {
-        self.summit.termination == Termination::Converged
+        self.optimum.termination == Termination::Converged
     }
 }
 
@@ -67,8 +67,8 @@ impl Surface<'_> {
         let (problem, values) = (self.problem, self.space.values(point.as_slice()));
         let (estimator, key) =
             (self.estimator.for_one_point(&problem.options), problem.key.named("maximum"));
-        self.evaluations.heeding_cancellation(|meter| {
-            problem.replicate(&estimator, &values, key, FRESH_REPLICATES, meter)
+        self.evaluations.cancellable(|counter| {
+            problem.replicate(&estimator, &values, key, FRESH_REPLICATES, counter)
         })
     }
 }

@@ -7,7 +7,7 @@ use crate::Error;
 
 /// A coordinate whose standard error is under this is well inside its domain.
 const SHARP: f64 = 0.5;
-const LADDER: [f64; 4] = [1.5, 4.0, 8.0, 14.0];
+const DISTANCES: [f64; 4] = [1.5, 4.0, 8.0, 14.0];
 
 /// A coordinate in which the likelihood has no interior maximum.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -31,7 +31,7 @@ pub fn probe(
     scales: &[f64],
     start: &Point,
 ) -> Result<Probe, Error> {
-    let slight = surface.grain.slight;
+    let tolerance = surface.tolerances.loglik;
     let mut plateaus = vec![None; point.len()];
     let (surface, mut centre) = (surface.converged(), None);
     for coordinate in
@@ -43,22 +43,22 @@ pub fn probe(
         };
         let mut level = [true; 2];
         for (side, sign) in [-1.0, 1.0].into_iter().enumerate() {
-            let rung = |distance: f64| {
-                let mut rung = point.clone();
-                rung[coordinate] += sign * distance;
-                rung
+            let trial = |distance: f64| {
+                let mut trial = point.clone();
+                trial[coordinate] += sign * distance;
+                trial
             };
-            let rungs: Vec<Point> =
-                LADDER.map(rung).into_iter().filter(|rung| surface.contains(rung)).collect();
-            let heights = surface.heights(&rungs)?;
-            if let Some(higher) = heights.iter().position(|rung| *rung > height + slight) {
-                return Ok(Probe::Higher(rungs[higher].clone()));
+            let trials: Vec<Point> =
+                DISTANCES.map(trial).into_iter().filter(|trial| surface.contains(trial)).collect();
+            let heights = surface.heights(&trials)?;
+            if let Some(higher) = heights.iter().position(|trial| *trial > height + tolerance) {
+                return Ok(Probe::Higher(trials[higher].clone()));
             }
-            level[side] = heights.iter().all(|rung| *rung > height - slight);
+            level[side] = heights.iter().all(|trial| *trial > height - tolerance);
         }
         let travelled = point[coordinate] - start[coordinate];
         plateaus[coordinate] = match level {
-            [true, true] if travelled.abs() < LADDER[2] => Some(Plateau::Throughout),
+            [true, true] if travelled.abs() < DISTANCES[2] => Some(Plateau::Throughout),
             [true, true] if travelled > 0.0 => Some(Plateau::High),
             [true, _] => Some(Plateau::Low),
             [false, true] => Some(Plateau::High),

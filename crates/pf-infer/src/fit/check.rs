@@ -2,7 +2,7 @@
 
 use super::attempt::Attempt;
 use super::errors::NORMAL_975;
-use super::finding::{Doubts, Finding, NOTABLE, SHORT};
+use super::finding::{Caveats, Finding, NOTABLE, SHORT};
 use super::shape;
 use super::surface::{Point, Surface};
 use crate::core::tasks;
@@ -14,7 +14,7 @@ const GRAVE: f64 = 1.0;
 /// How many times a search may go on from a higher point that its checks found.
 const MOST_RESTARTS: usize = 3;
 
-/// Climbs from `start`. If carrying EIS's densities over fails, it does so again without.
+/// Searches from `start`, and checks the result. If EIS's warm starts fail, it does so again without.
 pub fn maximize<'a>(
     surface: &Surface<'a>,
     start: &Point,
@@ -23,12 +23,12 @@ pub fn maximize<'a>(
 ) -> Result<Attempt<'a>, Error> {
     let first = search_and_check(surface, start, guesses, options)?;
     let is_final =
-        matches!(first.summit.termination, Termination::Converged | Termination::Unbounded);
-    if is_final || !first.surface.is_carried() {
+        matches!(first.optimum.termination, Termination::Converged | Termination::Unbounded);
+    if is_final || !first.surface.is_warm_started() {
         return Ok(first);
     }
-    let surface = Surface { may_carry: false, ..surface.clone() };
-    let ranked = surface.light().ranked(&[first.summit.point.clone(), start.clone()])?;
+    let surface = Surface { may_warm_start: false, ..surface.clone() };
+    let ranked = surface.coarse().ranked(&[first.optimum.point.clone(), start.clone()])?;
     search_and_check(&surface, ranked.first().map_or(start, |best| &best.1), guesses, options)
 }
 
@@ -47,9 +47,9 @@ fn search_and_check<'a>(
                 continue;
             }
             Finding::Higher(_) => attempt.refute(Termination::OutOfRounds),
-            Finding::Confirmed(doubts) => {
-                doubts.unidentified.iter().for_each(|own| attempt.errors.withdraw(*own));
-                attempt.warnings = doubts.warnings;
+            Finding::Confirmed(caveats) => {
+                caveats.unidentified.iter().for_each(|own| attempt.errors.withdraw(*own));
+                attempt.warnings = caveats.warnings;
             }
             Finding::Contradicted(warning) => {
                 attempt.refute(Termination::Unconfirmed);
@@ -63,23 +63,23 @@ fn search_and_check<'a>(
 
 fn examine(attempt: &Attempt, options: &FitOptions) -> Result<Finding, Error> {
     if !attempt.is_converged() {
-        return Ok(Finding::Confirmed(Doubts::default()));
+        return Ok(Finding::Confirmed(Caveats::default()));
     }
-    let mut doubts = match around(attempt, options)? {
-        Finding::Confirmed(doubts) => doubts,
+    let mut caveats = match around(attempt, options)? {
+        Finding::Confirmed(caveats) => caveats,
         other => return Ok(other),
     };
-    if let Some((method, excess, error)) = second_opinion(attempt)? {
+    if let Some((method, excess, error)) = by_another_method(attempt)? {
         let warning = Warning::Disagreement { method, excess };
         if excess.abs() > GRAVE + 4.0 * error {
             return Ok(Finding::Contradicted(warning));
         }
-        doubts.warnings.extend((excess.abs() > NOTABLE + 4.0 * error).then_some(warning));
+        caveats.warnings.extend((excess.abs() > NOTABLE + 4.0 * error).then_some(warning));
     }
-    Ok(Finding::Confirmed(doubts))
+    Ok(Finding::Confirmed(caveats))
 }
 
-/// Looks at the estimate and at both ends of each interval, with densities that were not carried over.
+/// Looks at the estimate and at both ends of each interval, with densities that are iterated to convergence.
 fn around(attempt: &Attempt, options: &FitOptions) -> Result<Finding, Error> {
     let (surface, centre) = (&attempt.surface, &attempt.errors.point);
     let ends: Vec<(usize, Point)> = (attempt.errors.ridges.iter())
@@ -89,11 +89,11 @@ fn around(attempt: &Attempt, options: &FitOptions) -> Result<Finding, Error> {
         .collect();
     let points: Vec<Point> = ends.iter().map(|end| end.1.clone()).chain([centre.clone()]).collect();
     let (converged, noise) = (surface.converged(), attempt.likelihood.replicate_sd());
-    let fresh = surface.afresh().converged();
+    let fresh = surface.cold_started().converged();
     let heights = tasks::map(points.len(), |place| {
         if place == ends.len() { &fresh } else { &converged }.height(&points[place], surface.key)
     })?;
-    if surface.is_carried() {
+    if surface.is_warm_started() {
         let gaps =
             surface.heights(&points)?.into_iter().zip(&heights).map(|(own, other)| other - own);
         if let Some(gap) = gaps.into_iter().find(|gap| gap.abs() > NOTABLE + 4.0 * noise) {
@@ -110,7 +110,7 @@ fn around(attempt: &Attempt, options: &FitOptions) -> Result<Finding, Error> {
 }
 
 /// Another method, how far its log-likelihood at the estimate is above the fit's, and the error of that.
-fn second_opinion(attempt: &Attempt) -> Result<Option<(Method, f64, f64)>, Error> {
+fn by_another_method(attempt: &Attempt) -> Result<Option<(Method, f64, f64)>, Error> {
     let (surface, own) = (&attempt.surface, &attempt.likelihood);
     let (problem, method) = (surface.problem, own.estimator.method());
     if method.is_exact() {
@@ -133,9 +133,9 @@ fn second_opinion(attempt: &Attempt) -> Result<Option<(Method, f64, f64)>, Error
         || own.warnings.iter().any(is_doubted);
     if !is_due {
         // An unbiased estimate passes the truth by k with a probability under exp(−k).
-        let mut glance = Surface { estimator: filter.clone(), ..surface.clone() };
-        glance.estimator.set_particles(128);
-        is_due = glance.height(&attempt.errors.point, surface.key)? > own.loglik + 2.0;
+        let mut cheap = Surface { estimator: filter.clone(), ..surface.clone() };
+        cheap.estimator.set_particles(128);
+        is_due = cheap.height(&attempt.errors.point, surface.key)? > own.loglik + 2.0;
     }
     if !is_due {
         return Ok(None);

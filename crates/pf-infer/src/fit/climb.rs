@@ -99,7 +99,7 @@ pub fn climb(surface: &Surface, frame: &Frame, optimizer: Optimizer) -> Result<A
 }
 
 fn bfgs(cost: Cost) -> Result<Ascent, Error> {
-    let (size, level) = (cost.frame.size(), cost.surface.grain.level);
+    let (size, tolerance) = (cost.frame.size(), cost.surface.tolerances.slope);
     let solver = Bfgs::with_line_search(Backtracking::new().rho(0.3).max_iter(9));
     let mut stepper =
         Executor::new(cost, solver, FirstOrderState::new(vec![0.0; size])).into_stepper()?;
@@ -110,7 +110,7 @@ fn bfgs(cost: Cost) -> Result<Ascent, Error> {
         let first_value = *first_value.get_or_insert(value);
         let gain = std::mem::replace(&mut last_value, value) - value;
         let finished =
-            stopped || slope.iter().all(|slope| slope.abs() < level) || gain < 0.1 * level * level;
+            stopped || slope.iter().all(|slope| slope.abs() < tolerance) || gain < 0.1 * tolerance * tolerance;
         if finished || cost.is_far(position) || stepper.iter() >= 15 + 2 * size as u64 {
             return Ok(cost.ascent(position, [first_value, value], finished));
         }
@@ -119,8 +119,8 @@ fn bfgs(cost: Cost) -> Result<Ascent, Error> {
 }
 
 fn nelder_mead(cost: Cost) -> Result<Ascent, Error> {
-    let (size, grain) = (cost.frame.size(), cost.surface.grain);
-    let edge = grain.slope_step.max(0.5);
+    let (size, tolerances) = (cost.frame.size(), cost.surface.tolerances);
+    let edge = tolerances.slope_step.max(0.5);
     let vertex = |number: usize| {
         (0..size).map(|axis| if axis + 1 == number { edge } else { 0.0 }).collect::<Vec<f64>>()
     };
@@ -132,7 +132,7 @@ fn nelder_mead(cost: Cost) -> Result<Ascent, Error> {
         let (best, value) = stepper.state().current().expect("the stepper has evaluated its start");
         let first_value = *first_value.get_or_insert(value);
         let is_close = |vertex: &Vec<f64>| {
-            vertex.iter().zip(best).all(|(a, b)| (a - b).abs() < 2.0 * grain.level)
+            vertex.iter().zip(best).all(|(a, b)| (a - b).abs() < 2.0 * tolerances.slope)
         };
         let finished = stopped || stepper.state().vertices().iter().all(is_close);
         if finished || cost.is_far(best) || stepper.iter() >= 60 * size as u64 {

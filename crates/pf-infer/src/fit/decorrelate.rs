@@ -12,7 +12,7 @@ use nalgebra::DMatrix;
 const DISTINCT: f64 = 0.5;
 /// The most that a direction grows in one round.
 const LEAP: f64 = 1e3;
-/// A direction that is not felt at this multiple of its first length is lost in rounding.
+/// A direction that has no effect at this multiple of its first length is lost in rounding.
 const UNFELT: f64 = 1e9;
 const MOST_ROUNDS: usize = 40;
 
@@ -25,8 +25,8 @@ pub fn decorrelate(
     axes: &mut DMatrix<f64>,
     scores: &mut DMatrix<f64>,
 ) -> Result<(Vec<usize>, Vec<usize>), Error> {
-    // A long move in an intercept shifts the state, which a carried density cannot follow.
-    let (surface, step) = (surface.afresh(), surface.grain.slope_step);
+    // A long move in an intercept shifts the state, which a warm-started density cannot follow.
+    let (surface, step) = (surface.cold_started(), surface.tolerances.slope_step);
     let lengths: Vec<f64> = (0..active.len()).map(|axis| axes[(active[axis], axis)]).collect();
     let (mut earlier, mut dropped, mut aliased) = (Vec::new(), Vec::new(), Vec::new());
     'axes: for axis in (0..active.len()).filter(|axis| !surface.space.is_bounded(active[*axis])) {
@@ -45,7 +45,7 @@ pub fn decorrelate(
                 (axes.column(axis) - &directions * coefficients) * left.recip().min(LEAP);
             let growth = |other: usize| (direction[active[other]] / lengths[other]).abs();
             // A prior leaves no direction without effect.
-            if growth(axis) > UNFELT && surface.belief.is_none() {
+            if growth(axis) > UNFELT && surface.penalty.is_none() {
                 let moving = (0..=axis).filter(|other| growth(*other) > 1e-4 * growth(axis));
                 aliased.extend(moving.map(|other| active[other]));
                 dropped.push(axis);

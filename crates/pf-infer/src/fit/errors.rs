@@ -2,10 +2,10 @@
 
 use super::frame::Frame;
 use super::quadratic::Quadratic;
-use super::search::Summit;
+use super::search::Optimum;
 use super::surface::{Detail, Point, Surface};
 use crate::core::tasks;
-use crate::{Covariance, Error, Estimate, Standing};
+use crate::{Covariance, Error, Estimate, EstimateStatus};
 use nalgebra::DMatrix;
 use pf_models::{Domain, Key, Space};
 
@@ -31,7 +31,7 @@ impl Errors {
     /// Marks a parameter as unidentified, and takes back its errors.
     pub fn withdraw(&mut self, position: usize) {
         let estimate = &mut self.estimates[position];
-        (estimate.standing, estimate.interval) = (Standing::Unidentified, (f64::NAN, f64::NAN));
+        (estimate.standing, estimate.interval) = (EstimateStatus::Unidentified, (f64::NAN, f64::NAN));
         (estimate.std_error, estimate.mc_error) = (f64::NAN, f64::NAN);
         self.covariance[position].fill(f64::NAN);
         self.covariance.iter_mut().for_each(|row| row[position] = f64::NAN);
@@ -39,18 +39,18 @@ impl Errors {
     }
 }
 
-pub fn at(surface: &Surface, summit: &Summit, kind: Covariance) -> Result<Errors, Error> {
+pub fn at(surface: &Surface, optimum: &Optimum, kind: Covariance) -> Result<Errors, Error> {
     let count = surface.problem.description().parameters.len();
     let plain = |point: Point| Errors {
-        estimates: without_errors(surface, summit, &point),
+        estimates: without_errors(surface, optimum, &point),
         covariance: vec![vec![f64::NAN; count]; count],
         ridges: Vec::new(),
         point,
     };
-    let Some(shape) = summit.shape.as_ref().filter(|shape| shape.frame.size() > 0) else {
-        return Ok(plain(summit.point.clone()));
+    let Some(shape) = optimum.shape.as_ref().filter(|shape| shape.frame.size() > 0) else {
+        return Ok(plain(optimum.point.clone()));
     };
-    let (point, slope_covariance) = simulation_error(surface, summit, shape)?;
+    let (point, slope_covariance) = simulation_error(surface, optimum, shape)?;
     let mut errors = plain(point);
     let jacobian = jacobian(&surface.space, &shape.frame.origin, &shape.frame.axes);
     let of_values = |covariance: &DMatrix<f64>| &jacobian * covariance * jacobian.transpose();
@@ -62,12 +62,12 @@ pub fn at(surface: &Surface, summit: &Summit, kind: Covariance) -> Result<Errors
 
     for (coordinate, &position) in surface.space.free().iter().enumerate() {
         let estimate = &mut errors.estimates[position];
-        if estimate.standing != Standing::Interior {
+        if estimate.standing != EstimateStatus::Interior {
             continue;
         }
         if flat[position] > 0.5 * determined[position] || shape.frame.aliased.contains(&coordinate)
         {
-            estimate.standing = Standing::Unidentified;
+            estimate.standing = EstimateStatus::Unidentified;
             continue;
         }
         estimate.std_error = sampling[(position, position)].abs().sqrt();
@@ -85,16 +85,16 @@ pub fn at(surface: &Surface, summit: &Summit, kind: Covariance) -> Result<Errors
     Ok(errors)
 }
 
-fn without_errors(surface: &Surface, summit: &Summit, point: &Point) -> Vec<Estimate> {
+fn without_errors(surface: &Surface, optimum: &Optimum, point: &Point) -> Vec<Estimate> {
     let parameters = &surface.problem.description().parameters;
-    let standing =
+    let status =
         |position: usize| match surface.space.free().iter().position(|free| *free == position) {
-            None => Standing::Fixed,
+            None => EstimateStatus::Fixed,
             Some(coordinate) => {
-                match summit.plateaus[coordinate].filter(|_| summit.shape.is_some()) {
-                    None => Standing::Interior,
-                    Some(super::boundary::Plateau::Throughout) => Standing::Unidentified,
-                    Some(_) => Standing::Boundary,
+                match optimum.plateaus[coordinate].filter(|_| optimum.shape.is_some()) {
+                    None => EstimateStatus::Interior,
+                    Some(super::boundary::Plateau::Throughout) => EstimateStatus::Unidentified,
+                    Some(_) => EstimateStatus::Boundary,
                 }
             }
         };
@@ -104,7 +104,7 @@ fn without_errors(surface: &Surface, summit: &Summit, point: &Point) -> Vec<Esti
         std_error: f64::NAN,
         interval: (f64::NAN, f64::NAN),
         mc_error: f64::NAN,
-        standing: standing(position),
+        standing: status(position),
     };
     surface.space.values(point.as_slice()).into_iter().enumerate().map(estimate).collect()
 }
@@ -149,20 +149,20 @@ fn sampling_covariance(
     })
 }
 
-/// The final point, and the covariance over seeds of the slope that it levels. The inverse Hessian
+/// The final point, and the covariance over seeds of the simulated score there. The inverse Hessian
 /// turns that into the covariance of the estimates.
 ///
-/// The surface of EIS has no kinks, so one Newton step levels the mean slope of all the seeds.
+/// The likelihood by EIS is smooth, so one Newton step finds the root of the score averaged over seeds.
 fn simulation_error(
     surface: &Surface,
-    summit: &Summit,
+    optimum: &Optimum,
     shape: &Quadratic,
 ) -> Result<(Point, DMatrix<f64>), Error> {
     if let Some((_, covariance)) = &shape.noise {
-        return Ok((summit.point.clone(), covariance.clone()));
+        return Ok((optimum.point.clone(), covariance.clone()));
     }
     if surface.estimator.method().is_exact() {
-        return Ok((summit.point.clone(), shape.inverse.map(|_| 0.0)));
+        return Ok((optimum.point.clone(), shape.inverse.map(|_| 0.0)));
     }
     let (frame, key) = (&shape.frame, surface.key.named("scores"));
     let pools = surface.estimator.importance().is_some();
@@ -192,12 +192,12 @@ fn simulation_error(
         let own = (0.03 * step.norm()).hypot(DIFFERENCING);
         return Ok((frame.at(&step), covariance / count + &shape.information * own * own));
     }
-    Ok((summit.point.clone(), covariance))
+    Ok((optimum.point.clone(), covariance))
 }
 
-/// The slope along the frame's axes, for each seed at which it can be had.
+/// The score along the frame's axes, for each seed at which it can be had.
 fn slopes_by_seed(surface: &Surface, frame: &Frame, keys: &[Key]) -> Result<Vec<Point>, Error> {
-    let step = surface.grain.slope_step;
+    let step = surface.tolerances.slope_step;
     let ends = tasks::map(2 * frame.size(), |task| {
         let end = &frame.origin + frame.axes.column(task / 2) * [step, -step][task % 2];
         surface.heights_by_seed(&end, keys)

@@ -9,7 +9,7 @@ pub const SHORT: usize = 500;
 pub const NOTABLE: f64 = 0.25;
 
 pub enum Finding {
-    Confirmed(Doubts),
+    Confirmed(Caveats),
     Contradicted(Warning),
     /// This point is clearly likelier.
     Higher(Point),
@@ -17,7 +17,7 @@ pub enum Finding {
 
 /// What is amiss at a true maximum.
 #[derive(Default)]
-pub struct Doubts {
+pub struct Caveats {
     pub warnings: Vec<Warning>,
     /// The parameters whose profiles are as high at an end of the interval as at the estimate.
     pub unidentified: Vec<usize>,

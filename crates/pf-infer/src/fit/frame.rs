@@ -7,7 +7,7 @@ use nalgebra::{DMatrix, DVector};
 
 /// The longest unit on a log or logit scale.
 const BOUNDED_REACH: f64 = 2.0;
-/// The longest unit of an unbounded coordinate, in the lengths that the survey found for it.
+/// The longest unit of an unbounded coordinate, in the lengths that were measured for it.
 const UNBOUNDED_REACH: f64 = 1e4;
 
 #[derive(Clone, Debug)]
@@ -18,7 +18,7 @@ pub struct Frame {
     /// Coordinates that can move together with no effect at all. No axis lies in that direction.
     pub aliased: Vec<usize>,
     /// The axes over the longest units allowed. It keeps a flat direction's axis finite.
-    leash: DMatrix<f64>,
+    ridge_root: DMatrix<f64>,
 }
 
 impl Frame {
@@ -26,14 +26,14 @@ impl Frame {
     ///
     /// `scales` holds each coordinate's standard error with the others held fixed. It goes in as a
     /// guess, which may be wrong by any factor, and comes out measured.
-    pub fn survey(
+    pub fn measure(
         surface: &Surface,
         origin: &Point,
         active: &[usize],
         scales: &mut [f64],
     ) -> Result<Self, Error> {
         const ATTEMPTS: usize = 16;
-        let (size, step) = (origin.len(), surface.grain.slope_step);
+        let (size, step) = (origin.len(), surface.tolerances.slope_step);
         let along = |coordinates: &[usize], scales: &[f64]| {
             DMatrix::from_fn(size, coordinates.len(), |row, axis| {
                 if row == coordinates[axis] { scales[row] } else { 0.0 }
@@ -71,14 +71,14 @@ impl Frame {
         let (mut axes, mut scores) = (along(active, scales), scores.select_columns(active));
         let (dropped, aliased) = decorrelate(surface, origin, active, &mut axes, &mut scores)?;
         let kept: Vec<usize> = (0..active.len()).filter(|axis| !dropped.contains(axis)).collect();
-        let leash = DMatrix::from_diagonal(&DVector::from_fn(kept.len(), |axis, _| {
+        let ridge_root = DMatrix::from_diagonal(&DVector::from_fn(kept.len(), |axis, _| {
             match active[kept[axis]] {
                 bounded if surface.space.is_bounded(bounded) => scales[bounded] / BOUNDED_REACH,
                 _ => UNBOUNDED_REACH.recip(),
             }
         }));
         let (axes, scores) = (axes.select_columns(&kept), scores.select_columns(&kept));
-        Ok(Self { origin: origin.clone(), axes, aliased, leash }.whitened(&scores.tr_mul(&scores)))
+        Ok(Self { origin: origin.clone(), axes, aliased, ridge_root }.whitened(&scores.tr_mul(&scores)))
     }
 
     pub fn size(&self) -> usize {
@@ -107,18 +107,18 @@ impl Frame {
         let whiten = |matrix: &DMatrix<f64>| {
             Some(factor.l().solve_lower_triangular(&matrix.transpose())?.transpose())
         };
-        match whiten(&self.axes).zip(whiten(&self.leash)) {
-            Some((axes, leash)) => Self { axes, leash, ..self.clone() },
+        match whiten(&self.axes).zip(whiten(&self.ridge_root)) {
+            Some((axes, ridge_root)) => Self { axes, ridge_root, ..self.clone() },
             None => self.clone(),
         }
     }
 
     pub fn shrunk(self, factor: f64) -> Self {
-        Self { axes: self.axes * factor, leash: self.leash * factor, ..self }
+        Self { axes: self.axes * factor, ridge_root: self.ridge_root * factor, ..self }
     }
 
     /// The information that keeps each coordinate's unit within its reach.
     pub fn ridge(&self) -> DMatrix<f64> {
-        self.leash.tr_mul(&self.leash)
+        self.ridge_root.tr_mul(&self.ridge_root)
     }
 }

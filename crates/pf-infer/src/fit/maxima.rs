@@ -2,7 +2,7 @@
 
 use super::attempt::Attempt;
 use super::starts::Ranked;
-use crate::{Error, Estimate, Likelihood, Maximum, Standing, Termination, Warning};
+use crate::{Error, Estimate, Likelihood, Maximum, EstimateStatus, Termination, Warning};
 
 /// A maximum this little under another is not ruled out by the data.
 const RIVAL: f64 = 3.0;
@@ -17,7 +17,7 @@ fn margin(a: &Likelihood, b: &Likelihood) -> f64 {
 /// Whether it is a maximum at which a regime never lasts, never ends or never comes. A narrow regime
 /// finds such maxima in any chance cluster of the data.
 fn is_degenerate(attempt: &Attempt) -> bool {
-    let is_on_boundary = |estimate: &Estimate| estimate.standing == Standing::Boundary;
+    let is_on_boundary = |estimate: &Estimate| estimate.standing == EstimateStatus::Boundary;
     attempt.is_converged()
         && attempt.surface.spikes.has_regimes
         && attempt.estimates().iter().any(is_on_boundary)
@@ -30,7 +30,7 @@ pub fn highest(attempts: &[Attempt], is_wanted: bool) -> usize {
     let merit = |place: usize| {
         let (attempt, is_spared) = (&attempts[place], is_wanted && place == 0);
         attempt.likelihood.loglik
-            + match attempt.summit.termination {
+            + match attempt.optimum.termination {
                 Termination::Converged if is_degenerate(attempt) && !is_spared => -RIVAL,
                 Termination::Converged => 0.0,
                 Termination::Unbounded => f64::NEG_INFINITY,
@@ -46,7 +46,7 @@ pub fn highest(attempts: &[Attempt], is_wanted: bool) -> usize {
 
 /// Whether a search from a higher point of a profile found nothing that should replace `best`.
 pub fn is_passed_over(next: &Attempt, best: &Attempt) -> bool {
-    next.summit.termination == Termination::Unbounded
+    next.optimum.termination == Termination::Unbounded
         || is_degenerate(next) && next.likelihood.loglik < best.likelihood.loglik + RIVAL
 }
 
@@ -57,7 +57,7 @@ pub fn keep_above(best: &mut Attempt, (height, start): &Ranked) -> Result<(), Er
     }
     let there = best.surface.likelihood(start)?;
     if there.loglik > best.likelihood.loglik + margin(&there, &best.likelihood) {
-        (best.summit.point, best.likelihood) = (start.clone(), there);
+        (best.optimum.point, best.likelihood) = (start.clone(), there);
         best.warnings.clear();
         best.refute(Termination::BelowStart);
     }

@@ -17,7 +17,7 @@ mod options;
 mod profile;
 mod quadratic;
 mod results;
-mod ripples;
+mod roughness;
 mod sample_size;
 mod search;
 mod shape;
@@ -31,16 +31,16 @@ mod warnings;
 pub(crate) use mode::{Mode, Modes};
 pub use moments::{Conditions, MomentFit};
 pub use options::{Covariance, FitOptions, Intervals, Optimizer};
-pub use results::{Estimate, Fit, Maximum, Profile, Standing};
+pub use results::{Estimate, Fit, Maximum, Profile, EstimateStatus};
 pub(crate) use ties::Ties;
 
-use crate::core::progress::Meter;
+use crate::core::progress::Counter;
 use crate::core::tasks;
 use crate::{Error, Job, Problem, Termination};
 use attempt::Attempt;
 use pf_models::Space;
 use profile::Profiler;
-use results::Terrain;
+use results::SearchState;
 use spikes::Spikes;
 use starts::Starts;
 use surface::Surface;
@@ -59,15 +59,15 @@ impl Problem<'_> {
         let guesses = self.starting_points(&space, &unstarted)?;
         let first = space.values(given[0].as_slice());
         let estimator = self.prepare(&first, Job::Surface)?;
-        let (meter, spikes) = (Meter::new(self.watcher, "likelihoods", None), Spikes::find(self));
-        let surface = Surface::new(self, space, estimator, &meter, &spikes);
+        let (counter, spikes) = (Counter::new(self.watcher, "likelihoods", None), Spikes::find(self));
+        let surface = Surface::new(self, space, estimator, &counter, &spikes);
 
-        let Starts { count, likeliest, hills } =
+        let Starts { count, likeliest, basins } =
             Starts::explore(&surface, options, &given, &guesses)
                 .map_err(|error| self.explained(error, &surface.estimator, &first))?;
-        let fallbacks = if hills.len() == 1 { &given[..] } else { &[] };
-        let attempt = |hill: usize| check::maximize(&surface, &hills[hill], fallbacks, options);
-        let mut attempts = tasks::map(hills.len(), attempt)?;
+        let fallbacks = if basins.len() == 1 { &given[..] } else { &[] };
+        let attempt = |basin: usize| check::maximize(&surface, &basins[basin], fallbacks, options);
+        let mut attempts = tasks::map(basins.len(), attempt)?;
         let mut best = attempts.remove(maxima::highest(&attempts, given != guesses));
         maxima::keep_above(&mut best, &likeliest)?;
 
@@ -113,29 +113,29 @@ fn assemble(
     let (mut estimates, maxima) = (best.estimates().to_vec(), maxima::distinct(&best, others));
     profiles.iter().for_each(|profile| estimates[profile.position].interval = profile.interval);
     let mut warnings = warnings::of_search(&best);
-    warnings.extend(best.surface.far_start(&best.summit.point)?);
+    warnings.extend(best.surface.far_start(&best.optimum.point)?);
     warnings.extend(warnings::of_estimates(&estimates));
     warnings.extend(best.warnings.iter().cloned());
     warnings.extend(maxima::rival(&estimates, &maxima));
     warnings.extend(maxima::passed_over(&best, others));
     warnings.extend(best.likelihood.warnings.iter().cloned());
 
-    let Attempt { surface, errors, likelihood, optimizer, summit, .. } = best;
+    let Attempt { surface, errors, likelihood, optimizer, optimum, .. } = best;
     let is_noisy = estimates.iter().any(|estimate| estimate.mc_error > estimate.std_error);
     Ok(Fit {
         estimates,
         covariance: errors.covariance,
         likelihood,
-        termination: if is_noisy { Termination::Noisy } else { summit.termination },
+        termination: if is_noisy { Termination::Noisy } else { optimum.termination },
         optimizer,
         evaluations: surface.evaluations.done(),
         starts,
         maxima,
         warnings,
         observations: surface.problem.covered(),
-        terrain: Terrain {
+        search: SearchState {
             estimator: surface.estimator,
-            grain: surface.grain,
+            tolerances: surface.tolerances,
             point: errors.point,
             ridges: errors.ridges,
             profiles,

@@ -1,12 +1,12 @@
 //! The modes of a posterior and their curvature, roughly: places for the samplers to start.
 
-use super::approach::draw_near;
+use super::approach::coarse_maximum;
 use super::frame::Frame;
 use super::quadratic::Quadratic;
 use super::spikes::Spikes;
 use super::starts::Starts;
-use super::surface::{Belief, Point, Surface};
-use crate::core::progress::Meter;
+use super::surface::{Penalty, Point, Surface};
+use crate::core::progress::Counter;
 use crate::core::tasks;
 use crate::{Error, FitOptions, Job, MethodOptions, Problem};
 use nalgebra::DMatrix;
@@ -18,8 +18,8 @@ pub(crate) struct Mode {
     pub axes: DMatrix<f64>,
     /// The log of the volume between the axes.
     pub log_volume: f64,
-    /// Whether EIS's density there can be carried over to other points.
-    pub may_carry: bool,
+    /// Whether EIS's density there can warm-start the fits at other points.
+    pub may_warm_start: bool,
     height: f64,
 }
 
@@ -50,18 +50,18 @@ impl Problem<'_> {
 
         let estimator =
             problem.prepare(&space.values(guesses[guesses.len() - 1].as_slice()), Job::Surface)?;
-        let (meter, spikes) = (Meter::new(self.watcher, "likelihoods", None), Spikes::find(self));
-        let mut surface = Surface::new(&problem, space, estimator, &meter, &spikes).light();
-        surface.belief = Some(Belief { prior, scales: scales.map(|scale| scale.abs().max(1e-12)) });
+        let (counter, spikes) = (Counter::new(self.watcher, "likelihoods", None), Spikes::find(self));
+        let mut surface = Surface::new(&problem, space, estimator, &counter, &spikes).coarse();
+        surface.penalty = Some(Penalty { prior, scales: scales.map(|scale| scale.abs().max(1e-12)) });
         let first = surface.space.values(guesses[0].as_slice());
         let explained = |error| problem.explained(error, &surface.estimator, &first);
         let has_data = self.series.observed() > 0;
         let search = FitOptions { starts: (!has_data).then_some(1), ..FitOptions::default() };
-        let hills =
-            Starts::explore(&surface, &search, &guesses, &guesses).map_err(explained)?.hills;
+        let basins =
+            Starts::explore(&surface, &search, &guesses, &guesses).map_err(explained)?.basins;
         let mut modes =
-            tasks::map(hills.len(), |hill| match Mode::above(&surface, &hills[hill]) {
-                Err(error) if hill > 0 && error.is_numerical() => Ok(None),
+            tasks::map(basins.len(), |basin| match Mode::above(&surface, &basins[basin]) {
+                Err(error) if basin > 0 && error.is_numerical() => Ok(None),
                 Err(error) => Err(explained(error)),
                 Ok(mode) => Ok(Some(mode)),
             })?;
@@ -79,9 +79,9 @@ impl Problem<'_> {
 impl Mode {
     fn above(surface: &Surface, start: &Point) -> Result<Self, Error> {
         let mut surface = surface.clone();
-        let (point, mut scales) = draw_near(&mut surface, start)?;
+        let (point, mut scales) = coarse_maximum(&mut surface, start)?;
         let mut frame =
-            Frame::survey(&surface, &point, &(0..point.len()).collect::<Vec<_>>(), &mut scales)?;
+            Frame::measure(&surface, &point, &(0..point.len()).collect::<Vec<_>>(), &mut scales)?;
         if surface.estimator.is_continuous()
             && let Some(shape) = Quadratic::measure(&surface, &frame, 0)?
         {
@@ -91,7 +91,7 @@ impl Mode {
         Ok(Self {
             height: surface.height(&point, surface.key)?,
             log_volume: sides.map(|side| side.abs().ln()).sum(),
-            may_carry: surface.may_carry,
+            may_warm_start: surface.may_warm_start,
             axes: frame.axes,
             point,
         })

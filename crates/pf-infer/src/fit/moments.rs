@@ -2,10 +2,10 @@
 
 use super::errors::interval;
 use super::surface::Point;
-use crate::core::progress::Meter;
+use crate::core::progress::Counter;
 use crate::core::tasks;
 use crate::{
-    Error, Estimate, Estimator, FitOptions, Job, Method, MethodOptions, Problem, Standing,
+    Error, Estimate, Estimator, FitOptions, Job, Method, MethodOptions, Problem, EstimateStatus,
     Termination, Warning,
 };
 use nalgebra::{DMatrix, DVector};
@@ -126,7 +126,7 @@ struct System<'a> {
     estimator: Estimator,
     conditions: &'a Conditions,
     key: Key,
-    meter: Meter<'a>,
+    counter: Counter<'a>,
 }
 
 type WeightAndSums = (DMatrix<f64>, DVector<f64>);
@@ -160,10 +160,10 @@ impl Problem<'_> {
         let guesses = self.starting_points(&space, options)?;
         let problem = &self.clone().with_method(self.particle_method());
         let estimator = problem.prepare(&space.values(guesses[0].as_slice()), Job::Surface)?;
-        let (key, meter) =
-            (self.key.named("moments"), Meter::new(self.watcher, "filter runs", None));
+        let (key, counter) =
+            (self.key.named("moments"), Counter::new(self.watcher, "filter runs", None));
         let mut fit =
-            System { problem, space, estimator, conditions, key, meter }.solve(&guesses)?;
+            System { problem, space, estimator, conditions, key, counter }.solve(&guesses)?;
         fit.warnings.extend(shortness);
         Ok(fit)
     }
@@ -290,7 +290,7 @@ impl System<'_> {
 
     /// Each condition's term at each row, or `None` where the filter fails.
     fn terms(&self, point: &Point, key: Key) -> Result<Option<DMatrix<f64>>, Error> {
-        self.meter.add(1)?;
+        self.counter.add(1)?;
         let values = self.space.values(point.as_slice());
         if self.problem.description().check_values(&values).is_err() {
             return Ok(None);
@@ -394,7 +394,7 @@ impl System<'_> {
                     )
                     .sd(),
                 ),
-                standing: if free { Standing::Interior } else { Standing::Fixed },
+                standing: if free { EstimateStatus::Interior } else { EstimateStatus::Fixed },
             }
         };
         let estimates: Vec<Estimate> =

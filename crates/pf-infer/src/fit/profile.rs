@@ -4,10 +4,10 @@ use super::errors::NORMAL_975;
 use super::search::{Goal, search};
 use super::spikes::Spikes;
 use super::surface::{Point, Surface};
-use super::tolerances::Grain;
-use crate::core::progress::Meter;
+use super::tolerances::Tolerances;
+use crate::core::progress::Counter;
 use crate::core::tasks;
-use crate::{Error, Estimate, Fit, Problem, Profile, Standing, Termination};
+use crate::{Error, Estimate, Fit, Problem, Profile, EstimateStatus, Termination};
 use pf_models::{Domain, Space};
 use pf_num::Moments;
 
@@ -27,27 +27,27 @@ impl Problem<'_> {
         if let Some(series) = &self.without_blank_end() {
             return Problem { series, ..self.clone() }.profiles(fit);
         }
-        let terrain = &fit.terrain;
-        if !terrain.profiles.is_empty() || terrain.ridges.is_empty() {
-            return Ok(terrain.profiles.clone());
+        let search = &fit.search;
+        if !search.profiles.is_empty() || search.ridges.is_empty() {
+            return Ok(search.profiles.clone());
         }
         let space = Space::new(self.description(), &fixed_values(&fit.estimates))?;
-        let (meter, spikes) = (Meter::new(self.watcher, "likelihoods", None), Spikes::find(self));
-        let mut surface = Surface::new(self, space, terrain.estimator.clone(), &meter, &spikes);
-        surface.grain = terrain.grain;
-        let profiler = Profiler::new(&surface, &fit.estimates, &terrain.point, SEEDS)?;
-        Ok(profiler.trace(&terrain.ridges)?.0)
+        let (counter, spikes) = (Counter::new(self.watcher, "likelihoods", None), Spikes::find(self));
+        let mut surface = Surface::new(self, space, search.estimator.clone(), &counter, &spikes);
+        surface.tolerances = search.tolerances;
+        let profiler = Profiler::new(&surface, &fit.estimates, &search.point, SEEDS)?;
+        Ok(profiler.trace(&search.ridges)?.0)
     }
 }
 
 fn fixed_values(estimates: &[Estimate]) -> Vec<(String, f64)> {
-    let fixed = estimates.iter().filter(|estimate| estimate.standing == Standing::Fixed);
+    let fixed = estimates.iter().filter(|estimate| estimate.standing == EstimateStatus::Fixed);
     fixed.map(|estimate| (estimate.name.clone(), estimate.value)).collect()
 }
 
 /// A point of a profile.
 #[derive(Clone)]
-struct Spot {
+struct Node {
     /// The parameter, on its unconstrained scale.
     place: f64,
     point: Point,
@@ -56,7 +56,7 @@ struct Spot {
     error: f64,
 }
 
-impl Spot {
+impl Node {
     fn root(&self) -> f64 {
         (2.0 * self.drop.max(0.0)).sqrt()
     }
@@ -96,8 +96,8 @@ impl<'a> Profiler<'a> {
     pub fn drop_at(&self, position: usize, point: &Point) -> Result<(f64, Point), Error> {
         let value = self.surface.space.values(point.as_slice())[position];
         let place = self.surface.space.range(position).unconstrain(value);
-        let spot = self.spot(position, place, &[point.clone(), self.top.clone()])?;
-        Ok(spot.map_or((f64::INFINITY, point.clone()), |spot| (spot.drop, spot.point)))
+        let node = self.node(position, place, &[point.clone(), self.top.clone()])?;
+        Ok(node.map_or((f64::INFINITY, point.clone()), |node| (node.drop, node.point)))
     }
 
     /// The profiles, and the likeliest point on them if it is clearly above the estimate. `ridges`
@@ -105,40 +105,40 @@ impl<'a> Profiler<'a> {
     pub fn trace(&self, ridges: &[(usize, Point)]) -> Result<(Vec<Profile>, Option<Point>), Error> {
         let ridge = |position| ridges.iter().find(|own| own.0 == position).map(|own| &own.1);
         let positions: Vec<usize> = (0..self.estimates.len())
-            .filter(|p| ridge(*p).is_some() || self.estimates[*p].standing == Standing::Boundary)
+            .filter(|p| ridge(*p).is_some() || self.estimates[*p].standing == EstimateStatus::Boundary)
             .collect();
         let walks = tasks::map(2 * positions.len(), |task| {
             self.walk(positions[task / 2], [-1.0, 1.0][task % 2], ridge(positions[task / 2]))
         })?;
 
-        let profile = |(&position, sides): (&usize, &[(Vec<Spot>, f64)])| {
+        let profile = |(&position, sides): (&usize, &[(Vec<Node>, f64)])| {
             let range = self.surface.space.range(position);
-            let mut spots: Vec<&Spot> = sides[0].0.iter().chain(&sides[1].0[1..]).collect();
-            spots.retain(|spot| spot.root() < 2.0 * LAST_ROOT);
-            spots.sort_by(|a, b| a.place.total_cmp(&b.place));
+            let mut nodes: Vec<&Node> = sides[0].0.iter().chain(&sides[1].0[1..]).collect();
+            nodes.retain(|node| node.root() < 2.0 * LAST_ROOT);
+            nodes.sort_by(|a, b| a.place.total_cmp(&b.place));
             let end = |place: f64| if place.is_finite() { range.constrain(place) } else { place };
             Profile {
                 position,
-                values: spots.iter().map(|spot| range.constrain(spot.place)).collect(),
-                drops: spots.iter().map(|spot| -spot.drop).collect(),
+                values: nodes.iter().map(|node| range.constrain(node.place)).collect(),
+                drops: nodes.iter().map(|node| -node.drop).collect(),
                 interval: (end(sides[0].1), end(sides[1].1)),
             }
         };
-        let margin = 0.02 + 3.0 * self.surface.grain.slight;
+        let margin = 0.02 + 3.0 * self.surface.tolerances.loglik;
         let higher = (walks.iter().flat_map(|walk| &walk.0))
-            .filter(|spot| spot.drop < -margin - 4.0 * spot.error)
+            .filter(|node| node.drop < -margin - 4.0 * node.error)
             .min_by(|a, b| a.drop.total_cmp(&b.drop));
         let profiles = positions.iter().zip(walks.chunks(2)).map(profile).collect();
-        Ok((profiles, higher.map(|spot| spot.point.clone())))
+        Ok((profiles, higher.map(|node| node.point.clone())))
     }
 
-    /// The spots on one side, from the estimate on, and the place where the interval ends.
+    /// The nodes on one side, from the estimate on, and the place where the interval ends.
     fn walk(
         &self,
         position: usize,
         side: f64,
         ridge: Option<&Point>,
-    ) -> Result<(Vec<Spot>, f64), Error> {
+    ) -> Result<(Vec<Node>, f64), Error> {
         let (space, estimate) = (&self.surface.space, &self.estimates[position]);
         let range = space.range(position);
         let (origin, is_bounded) = (range.unconstrain(estimate.value), range != Domain::REAL);
@@ -146,47 +146,47 @@ impl<'a> Profiler<'a> {
         let longest = if is_bounded { LONGEST_STEP } else { f64::MAX };
         let mut heading = ridge.map_or(self.top * 0.0, |ridge| ridge / unit);
         let mut step = (STRIDE * unit).min(longest);
-        let mut spots =
-            vec![Spot { place: origin, point: self.top.clone(), drop: 0.0, error: 0.0 }];
-        while spots.len() < MOST_STEPS {
-            let last = &spots[spots.len() - 1];
+        let mut nodes =
+            vec![Node { place: origin, point: self.top.clone(), drop: 0.0, error: 0.0 }];
+        while nodes.len() < MOST_STEPS {
+            let last = &nodes[nodes.len() - 1];
             let guesses = [&last.point + &heading * (side * step), last.point.clone()];
-            let Some(spot) = self.spot(position, last.place + side * step, &guesses)? else {
+            let Some(node) = self.node(position, last.place + side * step, &guesses)? else {
                 break;
             };
-            let (rise, distance) = (spot.root() - last.root(), (spot.place - origin).abs());
+            let (rise, distance) = (node.root() - last.root(), (node.place - origin).abs());
             // From a boundary, the way back into the domain may be level for long.
             let is_outward = ridge.is_some() || side * origin > 0.0 && distance > FURTHEST;
-            let is_level = distance > 0.5 * FURTHEST && (spot.drop - last.drop).abs() < 1e-3;
-            let is_over = spot.root() > LAST_ROOT && spot.excess() > 0.0
+            let is_level = distance > 0.5 * FURTHEST && (node.drop - last.drop).abs() < 1e-3;
+            let is_over = node.root() > LAST_ROOT && node.excess() > 0.0
                 || is_bounded && is_outward && (is_level || distance > FURTHEST);
-            heading = (&spot.point - &last.point) / (side * step);
+            heading = (&node.point - &last.point) / (side * step);
             step = (step * (STRIDE / rise.max(0.0)).clamp(0.5, 2.5)).min(longest);
-            spots.push(spot);
+            nodes.push(node);
             if is_over {
                 break;
             }
         }
-        let end = match spots.iter().rposition(|spot| spot.excess() <= 0.0) {
-            Some(inner) if inner + 1 < spots.len() => self.crossing(
+        let end = match nodes.iter().rposition(|node| node.excess() <= 0.0) {
+            Some(inner) if inner + 1 < nodes.len() => self.crossing(
                 position,
-                [spots[inner].clone(), spots[inner + 1].clone()],
-                &mut spots,
+                [nodes[inner].clone(), nodes[inner + 1].clone()],
+                &mut nodes,
             )?,
             _ => side * f64::INFINITY,
         };
-        Ok((spots, end))
+        Ok((nodes, end))
     }
 
-    /// Where the profile crosses its limit between two spots, by false position on the signed root.
+    /// Where the profile crosses its limit between two nodes, by false position on the signed root.
     fn crossing(
         &self,
         position: usize,
-        [mut inner, mut outer]: [Spot; 2],
-        spots: &mut Vec<Spot>,
+        [mut inner, mut outer]: [Node; 2],
+        nodes: &mut Vec<Node>,
     ) -> Result<f64, Error> {
         const MOST_TRIES: usize = 8;
-        let share = |inner: &Spot, outer: &Spot| inner.excess() / (inner.excess() - outer.excess());
+        let share = |inner: &Node, outer: &Node| inner.excess() / (inner.excess() - outer.excess());
         for _ in 0..MOST_TRIES {
             let tolerance = 0.05 + inner.error;
             if inner.excess() > -tolerance || outer.excess() < tolerance {
@@ -195,15 +195,15 @@ impl<'a> Profiler<'a> {
             let share = share(&inner, &outer).clamp(0.1, 0.9);
             let place = inner.place + share * (outer.place - inner.place);
             let guesses = [inner.point.lerp(&outer.point, share), inner.point.clone()];
-            let Some(spot) = self.spot(position, place, &guesses)? else { break };
-            *if spot.excess() > 0.0 { &mut outer } else { &mut inner } = spot.clone();
-            spots.push(spot);
+            let Some(node) = self.node(position, place, &guesses)? else { break };
+            *if node.excess() > 0.0 { &mut outer } else { &mut inner } = node.clone();
+            nodes.push(node);
         }
         Ok(inner.place + share(&inner, &outer) * (outer.place - inner.place))
     }
 
     /// Maximises over the other parameters, from the likeliest guess. `None` beyond the domain.
-    fn spot(&self, position: usize, place: f64, guesses: &[Point]) -> Result<Option<Spot>, Error> {
+    fn node(&self, position: usize, place: f64, guesses: &[Point]) -> Result<Option<Node>, Error> {
         let whole = &self.surface.space;
         let mut fixed = fixed_values(self.estimates);
         fixed.push((self.estimates[position].name.clone(), whole.range(position).constrain(place)));
@@ -214,26 +214,26 @@ impl<'a> Profiler<'a> {
         let guesses: Vec<Point> = guesses.iter().map(reduced).collect();
         let mut surface = Surface { space, ..self.surface.clone() };
         let Some((_, start)) = surface.converged().ranked(&guesses)?.into_iter().next() else {
-            return Ok(Some(Spot {
+            return Ok(Some(Node {
                 place,
                 point: self.top.clone(),
                 drop: f64::MAX / 4.0,
                 error: 0.0,
             }));
         };
-        surface.move_anchor(&start)?;
-        if surface.grain != Grain::ROUGH {
-            surface.grain.level = surface.grain.level.max(0.03);
+        surface.move_warm_start(&start)?;
+        if surface.tolerances != Tolerances::ROUGH {
+            surface.tolerances.slope = surface.tolerances.slope.max(0.03);
         }
         let optimizer = surface.optimizer();
-        let summit = search(&mut surface, &start, optimizer, Goal::Height)?;
-        let best = if summit.termination == Termination::Unbounded { start } else { summit.point };
+        let optimum = search(&mut surface, &start, optimizer, Goal::Height)?;
+        let best = if optimum.termination == Termination::Unbounded { start } else { optimum.point };
 
         let heights = Self::heights(&surface, &best, self.heights.len())?;
         let drops: Vec<f64> =
             self.heights.iter().zip(heights).map(|(top, own)| top - own).collect();
         let drop = Moments::of_sample(&drops);
-        Ok(Some(Spot {
+        Ok(Some(Node {
             place,
             point: whole.point(&surface.space.values(best.as_slice())).into(),
             drop: drop.mean.min(f64::MAX / 4.0),

@@ -2,7 +2,7 @@
 
 use super::frame::Frame;
 use super::surface::{Detail, Surface};
-use super::tolerances::Grain;
+use super::tolerances::Tolerances;
 use crate::Error;
 use crate::core::tasks;
 use nalgebra::{DMatrix, DVector};
@@ -29,7 +29,7 @@ impl Quadratic {
         const ATTEMPTS: usize = 3;
         let mut frame = frame.clone();
         for attempt in 1..=ATTEMPTS {
-            let measured = match surface.grain != Grain::ROUGH {
+            let measured = match surface.tolerances != Tolerances::ROUGH {
                 _ if frame.size() == 0 => return Ok(Some(Self::empty(frame))),
                 true => by_differences(surface, &frame)?,
                 false => by_regression(surface, &frame, (round * ATTEMPTS + attempt) as u64)?,
@@ -74,9 +74,9 @@ impl Quadratic {
                 * eigen.eigenvectors.transpose()
         };
         let inverse = function(&|curvature| {
-            if curvature > surface.grain.flat { 1.0 / curvature } else { 0.0 }
+            if curvature > surface.tolerances.curvature { 1.0 / curvature } else { 0.0 }
         });
-        let flat = function(&|curvature| f64::from(curvature <= surface.grain.flat));
+        let flat = function(&|curvature| f64::from(curvature <= surface.tolerances.curvature));
         Some(Self {
             frame: frame.clone(),
             slope,
@@ -113,7 +113,7 @@ fn pairs(size: usize) -> impl Iterator<Item = (usize, usize)> {
 fn by_differences(surface: &Surface, frame: &Frame) -> Result<Option<Quadratic>, Error> {
     /// A standard error on a log or logit scale beyond which a ridge may bend within one step.
     const VAGUE: f64 = 0.5;
-    let step = surface.grain.curvature_step;
+    let step = surface.tolerances.curvature_step;
     let mut information = second_differences(surface, frame, step)?;
     let mut bounded = (0..frame.origin.len()).filter(|c| surface.space.is_bounded(*c));
     if surface.estimator.method().is_exact() && bounded.any(|c| frame.axes.row(c).norm() > VAGUE) {
@@ -165,7 +165,7 @@ fn by_regression(
     let terms = 1 + 2 * size + pairs(size).count();
     let mut draws = vec![0.0; size * (3 * terms + 40)];
     key.stream().fill_normal(&mut draws);
-    let position = |draw: &[f64]| DVector::from_column_slice(draw) * surface.grain.curvature_step;
+    let position = |draw: &[f64]| DVector::from_column_slice(draw) * surface.tolerances.curvature_step;
     let positions: Vec<DVector<f64>> =
         draws.chunks(size).map(position).flat_map(|position| [-&position, position]).collect();
     let heights = tasks::map(positions.len(), |task| {

@@ -1,13 +1,13 @@
 //! What a fit answers.
 
 use super::surface::Point;
-use super::tolerances::Grain;
+use super::tolerances::Tolerances;
 use crate::{Estimator, Likelihood, Optimizer, Termination, Warning};
 
 /// What the data say about one parameter.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 #[non_exhaustive]
-pub enum Standing {
+pub enum EstimateStatus {
     /// It has a maximum inside its domain.
     Interior,
     /// The user held it fixed.
@@ -18,7 +18,7 @@ pub enum Standing {
     Unidentified,
 }
 
-impl Standing {
+impl EstimateStatus {
     /// The name in lower case.
     pub fn name(self) -> &'static str {
         match self {
@@ -30,7 +30,7 @@ impl Standing {
     }
 }
 
-/// One parameter's estimate. Its errors are NaN unless it is [`Standing::Interior`] in a fit that
+/// One parameter's estimate. Its errors are NaN unless it is [`EstimateStatus::Interior`] in a fit that
 /// found a maximum.
 #[derive(Clone, Debug)]
 #[non_exhaustive]
@@ -46,7 +46,7 @@ pub struct Estimate {
     /// The estimate's standard deviation over seeds; 0 for an exact method.
     pub mc_error: f64,
     /// What the data say about it.
-    pub standing: Standing,
+    pub standing: EstimateStatus,
 }
 
 /// A local maximum of the likelihood.
@@ -76,9 +76,9 @@ pub struct Profile {
 
 /// What the search knew at its end, from which profiles set out.
 #[derive(Clone, Debug)]
-pub(super) struct Terrain {
+pub(super) struct SearchState {
     pub estimator: Estimator,
-    pub grain: Grain,
+    pub tolerances: Tolerances,
     pub point: Point,
     pub ridges: Vec<(usize, Point)>,
     /// If they have been traced already.
@@ -110,7 +110,7 @@ pub struct Fit {
     pub warnings: Vec<Warning>,
     /// The number that the likelihood covers.
     pub(crate) observations: usize,
-    pub(super) terrain: Terrain,
+    pub(super) search: SearchState,
 }
 
 impl Fit {
@@ -136,7 +136,7 @@ impl Fit {
 
     /// The number of parameters that were not held fixed.
     pub(crate) fn free(&self) -> usize {
-        self.estimates.iter().filter(|estimate| estimate.standing != Standing::Fixed).count()
+        self.estimates.iter().filter(|estimate| estimate.standing != EstimateStatus::Fixed).count()
     }
 
     /// The estimates, in the model's order.

@@ -5,7 +5,7 @@ use super::climb::climb;
 use super::frame::Frame;
 use super::quadratic::Quadratic;
 use super::surface::{Point, Surface};
-use super::tolerances::Grain;
+use super::tolerances::Tolerances;
 use crate::{Error, Optimizer, Termination};
 
 const MOST_ROUNDS: usize = 30;
@@ -17,7 +17,7 @@ const LONGEST_STEP: f64 = 2.0;
 const UPWARD: f64 = -0.15;
 
 /// Where a search ended.
-pub struct Summit {
+pub struct Optimum {
     pub point: Point,
     pub termination: Termination,
     pub plateaus: Vec<Option<Plateau>>,
@@ -39,34 +39,34 @@ pub fn search(
     start: &Point,
     optimizer: Optimizer,
     goal: Goal,
-) -> Result<Summit, Error> {
+) -> Result<Optimum, Error> {
     let every: Vec<usize> = (0..start.len()).collect();
     let mut scales = vec![0.1; start.len()];
-    let mut summit = Summit {
+    let mut optimum = Optimum {
         point: start.clone(),
         termination: Termination::OutOfRounds,
         plateaus: vec![None; start.len()],
         shape: None,
     };
-    if goal == Goal::Height && surface.grain == Grain::ROUGH {
-        let shape = settle(surface, Frame::survey(surface, start, &every, &mut scales)?, 0)?;
-        let point = shape.map_or(summit.point, |shape| shape.frame.at(&short_step(&shape)));
-        return Ok(Summit { point, termination: Termination::Converged, ..summit });
+    if goal == Goal::Height && surface.tolerances == Tolerances::ROUGH {
+        let shape = local_quadratic(surface, Frame::measure(surface, start, &every, &mut scales)?, 0)?;
+        let point = shape.map_or(optimum.point, |shape| shape.frame.at(&short_step(&shape)));
+        return Ok(Optimum { point, termination: Termination::Converged, ..optimum });
     }
     let (mut refusals, mut better_frame) = (0, None);
     for round in 0..MOST_ROUNDS {
         let frame = match better_frame.take() {
             Some(frame) => frame,
-            None => Frame::survey(surface, &summit.point, &every, &mut scales)?,
+            None => Frame::measure(surface, &optimum.point, &every, &mut scales)?,
         };
         let ascent = climb(surface, &frame, optimizer)?;
-        let has_arrived = ascent.finished && (ascent.is_short() || !surface.is_carried());
-        summit.point = ascent.point;
-        if surface.is_on_spike(&summit.point)? {
-            return Ok(Summit { termination: Termination::Unbounded, ..summit });
+        let has_arrived = ascent.finished && (ascent.is_short() || !surface.is_warm_started());
+        optimum.point = ascent.point;
+        if surface.is_on_spike(&optimum.point)? {
+            return Ok(Optimum { termination: Termination::Unbounded, ..optimum });
         }
         if !has_arrived {
-            surface.move_anchor(&summit.point)?;
+            surface.move_warm_start(&optimum.point)?;
             continue;
         }
 
@@ -74,59 +74,59 @@ pub fn search(
         let mut frame = if is_known {
             frame
         } else {
-            Frame::survey(surface, &summit.point, &every, &mut scales)?
+            Frame::measure(surface, &optimum.point, &every, &mut scales)?
         };
-        match probe(surface, &summit.point, &scales, start)? {
+        match probe(surface, &optimum.point, &scales, start)? {
             Probe::Higher(point) => {
-                surface.move_anchor(&point)?;
-                summit.point = point;
+                surface.move_warm_start(&point)?;
+                optimum.point = point;
                 continue;
             }
-            Probe::Plateaus(plateaus) => summit.plateaus = plateaus,
+            Probe::Plateaus(plateaus) => optimum.plateaus = plateaus,
         }
         if is_known {
-            return Ok(Summit { termination: Termination::Converged, ..summit });
+            return Ok(Optimum { termination: Termination::Converged, ..optimum });
         } else if goal == Goal::Height {
             better_frame = Some(frame);
             continue;
         }
         let active: Vec<usize> =
-            every.iter().copied().filter(|c| summit.plateaus[*c].is_none()).collect();
+            every.iter().copied().filter(|c| optimum.plateaus[*c].is_none()).collect();
         if active != every {
-            frame = Frame::survey(surface, &summit.point, &active, &mut scales)?;
+            frame = Frame::measure(surface, &optimum.point, &active, &mut scales)?;
         }
 
-        match settle(surface, frame, round)? {
+        match local_quadratic(surface, frame, round)? {
             Some(shape) if is_maximum(surface, &shape) => {
                 let point = if shape.noise.is_some() {
                     shape.frame.at(&shape.step())
                 } else {
-                    summit.point
+                    optimum.point
                 };
-                return Ok(Summit {
+                return Ok(Optimum {
                     point,
                     termination: Termination::Converged,
                     shape: Some(shape),
-                    ..summit
+                    ..optimum
                 });
             }
             Some(shape) if refusals < MOST_REFUSALS && shape.noise.is_none() => {
                 refusals += 1;
-                summit.point = off_the_saddle(surface, &shape)?;
+                optimum.point = off_the_saddle(surface, &shape)?;
                 let frame = shape.frame.whitened(&shape.information);
-                better_frame = Some(frame.moved_to(summit.point.clone()));
+                better_frame = Some(frame.moved_to(optimum.point.clone()));
             }
             shape => {
-                let point = shape.map_or(summit.point, |shape| shape.frame.origin);
-                return Ok(Summit { point, termination: Termination::Stalled, ..summit });
+                let point = shape.map_or(optimum.point, |shape| shape.frame.origin);
+                return Ok(Optimum { point, termination: Termination::Stalled, ..optimum });
             }
         }
     }
-    Ok(summit)
+    Ok(optimum)
 }
 
 fn is_maximum(surface: &Surface, shape: &Quadratic) -> bool {
-    shape.distance() < surface.grain.near && shape.least_curvature > UPWARD
+    shape.distance() < surface.tolerances.newton_step && shape.least_curvature > UPWARD
 }
 
 fn short_step(shape: &Quadratic) -> Point {
@@ -148,7 +148,7 @@ fn off_the_saddle(surface: &Surface, shape: &Quadratic) -> Result<Point, Error> 
 
 /// The shape at the frame's origin. On a rough surface the optimiser stops on a spike of noise, so
 /// this goes on from there by Newton steps on regressions.
-fn settle(surface: &Surface, mut frame: Frame, round: usize) -> Result<Option<Quadratic>, Error> {
+fn local_quadratic(surface: &Surface, mut frame: Frame, round: usize) -> Result<Option<Quadratic>, Error> {
     const STEPS: usize = 10;
     for step in 1..=STEPS {
         match Quadratic::measure(surface, &frame, round * STEPS + step)? {

@@ -1,10 +1,10 @@
 //! Whether the likelihood has the quadratic shape that standard errors assume.
 
 use super::attempt::Attempt;
-use super::finding::{Doubts, Finding, NOTABLE, SHORT};
+use super::finding::{Caveats, Finding, NOTABLE, SHORT};
 use super::profile::Profiler;
 use super::surface::Point;
-use super::tolerances::Grain;
+use super::tolerances::Tolerances;
 use crate::{Error, FitOptions, Intervals, Warning};
 
 /// At each end of a good 95% interval the profile's signed root is within these limits of 1.96.
@@ -24,7 +24,7 @@ pub fn examine(
     ends: impl Iterator<Item = ((usize, Point), f64)>,
 ) -> Result<Finding, Error> {
     let (surface, centre) = (&attempt.surface, &attempt.errors.point);
-    let (noise, is_smooth) = (attempt.likelihood.replicate_sd(), surface.grain != Grain::ROUGH);
+    let (noise, is_smooth) = (attempt.likelihood.replicate_sd(), surface.tolerances != Tolerances::ROUGH);
     // Common random numbers cancel most of the noise of a continuous surface.
     let slack = if is_smooth { noise } else { 4.0 * noise };
     let is_fair = |drop: f64| {
@@ -48,18 +48,18 @@ pub fn examine(
         }
         // A straight line leaves a curved ridge, and so overstates the drop.
         let near = if is_fair(drop) { (drop, end.clone()) } else { profile(position, &end)? };
-        // Beyond a shallow valley there may be a higher hill.
+        // Beyond a shallow dip there may be a higher maximum.
         let far = (near.0 < SHALLOW || is_vague && is_untold && is_fair(near.0))
             .then(|| profile(position, &(&end + (&end - centre))))
             .transpose()?;
         let seen = || far.iter().chain([&near]);
         // With regimes a profile runs into degenerate maxima, which the many starts judge instead.
         for (drop, point) in seen().filter(|_| !surface.spikes.has_regimes) {
-            if *drop < -(surface.grain.slight + 2.0 * noise) && !surface.is_on_spike(point)? {
+            if *drop < -(surface.tolerances.loglik + 2.0 * noise) && !surface.is_on_spike(point)? {
                 return Ok(Finding::Higher(point.clone()));
             }
         }
-        if near.0.abs() + slack < surface.grain.slight {
+        if near.0.abs() + slack < surface.tolerances.loglik {
             unidentified.push(position);
         } else if let Some((_, point)) = seen().find(|own| own.0 < NOTABLE && noise > 0.0) {
             level.push((position, surface.space.values(point.as_slice())[position]));
@@ -74,7 +74,7 @@ pub fn examine(
         .map(|(position, value)| Warning::FlatTop { name: name(position), value: *value });
     let poor = (!names.is_empty()).then_some(Warning::PoorIntervals { names });
     let warnings = poor.into_iter().chain(flat_top).collect();
-    Ok(Finding::Confirmed(Doubts { warnings, unidentified }))
+    Ok(Finding::Confirmed(Caveats { warnings, unidentified }))
 }
 
 fn is_vague(Attempt { surface, errors, .. }: &Attempt) -> bool {

@@ -1,6 +1,6 @@
 //! Where searches begin, and which of them lead to distinct maxima.
 
-use super::approach::draw_near;
+use super::approach::coarse_maximum;
 use super::frame::Frame;
 use super::surface::{Point, Surface};
 use crate::core::tasks;
@@ -9,7 +9,7 @@ use pf_models::{Key, Space};
 use pf_num::special::normal_quantile;
 use pf_rng::Halton;
 
-/// Unless the starts are asked for or the likelihood is exact, hills this far under the highest are left.
+/// Unless the starts are asked for or the likelihood is exact, maxima this far under the highest are left.
 const WORTH_CLIMBING: f64 = 4.0;
 /// A start is absurd if its log-likelihood is this far under another point's, for each observation.
 const ABSURD: f64 = 2.0;
@@ -70,9 +70,9 @@ fn usual_count(surface: &Surface) -> usize {
 pub struct Starts {
     pub count: usize,
     pub likeliest: Ranked,
-    /// A point on each hill that is worth climbing. The user's start, or else the likeliest guess,
+    /// A point in each basin of attraction that is worth a search. The user's start, or else the likeliest guess,
     /// leads to the first.
-    pub hills: Vec<Point>,
+    pub basins: Vec<Point>,
 }
 
 impl Starts {
@@ -83,15 +83,15 @@ impl Starts {
         given: &[Point],
         guesses: &[Point],
     ) -> Result<Self, Error> {
-        let light = surface.light();
-        let judge = if surface.estimator.method().is_filter() { surface } else { &light };
+        let coarse = surface.coarse();
+        let judge = if surface.estimator.method().is_filter() { surface } else { &coarse };
         let count = options.starts.unwrap_or_else(|| usual_count(surface));
         let absurdly_far = ABSURD * surface.problem.series.observed() as f64;
         let mut rest = judge.ranked(given)?;
         let mut starts: Vec<Ranked> = rest.drain(..rest.len().min(1)).collect();
         if given != guesses && options.starts != Some(1) {
             rest = judge.ranked(guesses)?;
-            // A start that a mere guess beats may be on the wrong hill, or on a plateau.
+            // A start that a mere guess beats may be in the wrong basin, or on a plateau.
             let is_wanted =
                 |best: &Ranked| count > 1 || starts.first().is_none_or(|own| best.0 > own.0);
             let best = rest.first().filter(|best| is_wanted(best));
@@ -100,10 +100,10 @@ impl Starts {
         }
         let likeliest = highest(&starts).ok_or(Error::NoStart)?.clone();
         if count == 1 && starts.len() == 1 {
-            return Ok(Self { count, hills: vec![likeliest.1.clone()], likeliest });
+            return Ok(Self { count, basins: vec![likeliest.1.clone()], likeliest });
         }
         let mut starts: Vec<Point> = starts.into_iter().map(|start| start.1).collect();
-        let mut tops = climb_roughly(&light, &starts)?;
+        let mut tops = climb_roughly(&coarse, &starts)?;
 
         // Guesses that were made for other units say nothing of where else to look.
         let top = highest(tops.iter().flatten()).unwrap_or(&likeliest);
@@ -117,17 +117,17 @@ impl Starts {
             starts.push(guess.clone());
         }
         if count > starts.len() {
-            starts.extend(scattered(&light, centre, count - starts.len())?);
+            starts.extend(scattered(&coarse, centre, count - starts.len())?);
         }
-        let further = climb_roughly(&light, &starts[climbed..])?;
+        let further = climb_roughly(&coarse, &starts[climbed..])?;
         tops.extend(further);
         tops[1..].iter_mut().flatten().for_each(|top| relabel(surface, &mut top.1));
 
         let climbs_all = options.starts.is_some() || surface.estimator.method() == Method::Exact;
-        let mut hills =
-            distinct_hills(&light, tops, if climbs_all { f64::INFINITY } else { WORTH_CLIMBING })?;
-        hills.extend(hills.is_empty().then(|| likeliest.1.clone()));
-        Ok(Self { count: starts.len(), likeliest, hills })
+        let mut basins =
+            distinct_basins(&coarse, tops, if climbs_all { f64::INFINITY } else { WORTH_CLIMBING })?;
+        basins.extend(basins.is_empty().then(|| likeliest.1.clone()));
+        Ok(Self { count: starts.len(), likeliest, basins })
     }
 }
 
@@ -152,7 +152,7 @@ fn most_novel<'g>(space: &Space, guesses: &'g [Ranked], starts: &[Point]) -> Opt
 fn scattered(surface: &Surface, centre: &Point, count: usize) -> Result<Vec<Point>, Error> {
     let (space, size) = (&surface.space, centre.len());
     let unbounded: Vec<usize> = (0..size).filter(|c| !space.is_bounded(*c)).collect();
-    let frame = Frame::survey(&surface.afresh(), centre, &unbounded, &mut vec![0.1; size])?;
+    let frame = Frame::measure(&surface.cold_started(), centre, &unbounded, &mut vec![0.1; size])?;
     // With the seed's own starts, another seed could reach another maximum, far beyond the MC error.
     let (halton, width) = (
         Halton::new(size, Key::new(0).named("starts")),
@@ -176,25 +176,25 @@ fn scattered(surface: &Surface, centre: &Point, count: usize) -> Result<Vec<Poin
 }
 
 /// Where a rough climb from each start ends, unless that is on a spike or the likelihood fails.
-fn climb_roughly(light: &Surface, starts: &[Point]) -> Result<Vec<Option<Ranked>>, Error> {
+fn climb_roughly(coarse: &Surface, starts: &[Point]) -> Result<Vec<Option<Ranked>>, Error> {
     tasks::map(starts.len(), |number| {
-        if !light.height(&starts[number], light.key)?.is_finite() {
+        if !coarse.height(&starts[number], coarse.key)?.is_finite() {
             return Ok(None);
         }
-        let (point, _) = match draw_near(&mut light.clone(), &starts[number]) {
+        let (point, _) = match coarse_maximum(&mut coarse.clone(), &starts[number]) {
             Err(error) if error.is_numerical() => return Ok(None),
             other => other?,
         };
-        let height = light.height(&point, light.key)?;
-        let is_sound = height.is_finite() && !light.is_on_spike(&point)?;
+        let height = coarse.height(&point, coarse.key)?;
+        let is_sound = height.is_finite() && !coarse.is_on_spike(&point)?;
         Ok(is_sound.then_some((height, point)))
     })
 }
 
-/// The highest of the `tops` on each hill, in the order in which the hills were reached. Two points
-/// are on one hill if there is no valley between them. Those more than `within` under the highest are left out.
-fn distinct_hills(
-    light: &Surface,
+/// The highest of the `tops` in each basin, in the order in which the basins were reached. Two points
+/// are in one basin if the likelihood does not dip between them. Those more than `within` under the highest are left out.
+fn distinct_basins(
+    coarse: &Surface,
     tops: Vec<Option<Ranked>>,
     within: f64,
 ) -> Result<Vec<Point>, Error> {
@@ -205,20 +205,20 @@ fn distinct_hills(
         .filter_map(|(number, top)| Some((number, top.filter(|top| top.0 >= least)?)))
         .collect();
     tops.sort_by(|a, b| b.1.0.total_cmp(&a.1.0));
-    let noise = if light.estimator.method().is_exact() { 0.02 } else { 0.3 + light.grain.slight };
-    let mut hills: Vec<(usize, Point)> = Vec::new();
+    let noise = if coarse.estimator.method().is_exact() { 0.02 } else { 0.3 + coarse.tolerances.loglik };
+    let mut basins: Vec<(usize, Point)> = Vec::new();
     'tops: for (number, (height, point)) in tops {
-        for (first, peak) in &mut hills {
+        for (first, peak) in &mut basins {
             let between = [0.15, 0.5].map(|share| point.lerp(peak, share));
-            if light.heights(&between)?.iter().all(|own| *own > height - noise) {
+            if coarse.heights(&between)?.iter().all(|own| *own > height - noise) {
                 *first = number.min(*first);
                 continue 'tops;
             }
         }
-        hills.push((number, point));
+        basins.push((number, point));
     }
-    hills.sort_by_key(|(first, _)| *first);
-    Ok(hills.into_iter().map(|(_, point)| point).collect())
+    basins.sort_by_key(|(first, _)| *first);
+    Ok(basins.into_iter().map(|(_, point)| point).collect())
 }
 
 /// Puts the labels in their usual order, unless that would move a fixed parameter.

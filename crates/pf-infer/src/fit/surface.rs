@@ -1,9 +1,9 @@
 //! The log-likelihood as a function of unconstrained coordinates, with common random numbers.
 
 use super::spikes::Spikes;
-use super::tolerances::Grain;
-use crate::core::importance::Source;
-use crate::core::progress::Meter;
+use super::tolerances::Tolerances;
+use crate::core::importance::DensitySource;
+use crate::core::progress::Counter;
 use crate::core::tasks;
 use crate::{Error, Estimator, Job, MethodOptions, Optimizer, Problem, Warning};
 use nalgebra::{DMatrix, DVector};
@@ -22,7 +22,7 @@ pub enum Detail {
 
 /// A prior, which turns the surface into a log-posterior.
 #[derive(Clone)]
-pub struct Belief<'a> {
+pub struct Penalty<'a> {
     pub prior: &'a JointPrior,
     /// Its width in each coordinate.
     pub scales: Point,
@@ -33,14 +33,14 @@ pub struct Surface<'a> {
     pub problem: &'a Problem<'a>,
     pub space: Space<'a>,
     pub estimator: Estimator,
-    pub grain: Grain,
-    pub belief: Option<Belief<'a>>,
+    pub tolerances: Tolerances,
+    pub penalty: Option<Penalty<'a>>,
     /// The random numbers of the search.
     pub key: Key,
-    pub evaluations: &'a Meter<'a>,
+    pub evaluations: &'a Counter<'a>,
     pub spikes: &'a Spikes,
-    /// Whether EIS may [carry](super::carry) its densities over from one point to the next.
-    pub may_carry: bool,
+    /// Whether EIS may [warm-start](super::warm_start) its densities.
+    pub may_warm_start: bool,
 }
 
 impl<'a> Surface<'a> {
@@ -48,26 +48,26 @@ impl<'a> Surface<'a> {
         problem: &'a Problem<'a>,
         space: Space<'a>,
         estimator: Estimator,
-        evaluations: &'a Meter<'a>,
+        evaluations: &'a Counter<'a>,
         spikes: &'a Spikes,
     ) -> Self {
-        let (grain, key) = (Grain::of(&estimator), problem.key.named("fit"));
+        let (tolerances, key) = (Tolerances::of(&estimator), problem.key.named("fit"));
         Self {
             problem,
             space,
             estimator,
-            grain,
-            belief: None,
+            tolerances,
+            penalty: None,
             key,
             evaluations,
             spikes,
-            may_carry: true,
+            may_warm_start: true,
         }
     }
 
     /// The optimiser that suits it.
     pub fn optimizer(&self) -> Optimizer {
-        if self.grain == Grain::ROUGH || !self.estimator.is_continuous() {
+        if self.tolerances == Tolerances::ROUGH || !self.estimator.is_continuous() {
             Optimizer::NelderMead
         } else {
             Optimizer::Bfgs
@@ -76,11 +76,11 @@ impl<'a> Surface<'a> {
 
     /// The number of terms with [`Detail::Rows`].
     pub fn rows(&self) -> usize {
-        self.problem.series.len() + self.belief.as_ref().map_or(0, |belief| belief.scales.len())
+        self.problem.series.len() + self.penalty.as_ref().map_or(0, |penalty| penalty.scales.len())
     }
 
     pub fn set_estimator(&mut self, estimator: Estimator) {
-        (self.grain, self.estimator) = (Grain::of(&estimator), estimator);
+        (self.tolerances, self.estimator) = (Tolerances::of(&estimator), estimator);
     }
 
     /// The same surface, by a method whose terms for single rows are accurate, if there is one. Those
@@ -118,14 +118,14 @@ impl<'a> Surface<'a> {
             return Ok(None);
         }
         let values = self.space.values(point.as_slice());
-        match self.evaluations.heeding_cancellation(|meter| {
-            self.problem.estimate(&self.estimator, &values, key, terms, meter)
+        match self.evaluations.cancellable(|counter| {
+            self.problem.estimate(&self.estimator, &values, key, terms, counter)
         }) {
             Ok(mut estimate) => {
                 estimate.run.loglik += self
-                    .belief
+                    .penalty
                     .as_ref()
-                    .map_or(0.0, |belief| belief.prior.log_density(&self.space, point.as_slice()));
+                    .map_or(0.0, |penalty| penalty.prior.log_density(&self.space, point.as_slice()));
                 Ok(estimate.run.loglik.is_finite().then_some(estimate))
             }
             Err(error) if error.is_numerical() => Ok(None),
@@ -143,8 +143,8 @@ impl<'a> Surface<'a> {
         Ok(self.estimate(point, key, detail == Detail::Rows)?.map(|estimate| match detail {
             // A further row for each coordinate lends the scores' outer product the prior's precision.
             Detail::Rows => {
-                let by_prior = self.belief.iter().flat_map(|belief| {
-                    point.iter().zip(&belief.scales).map(|(free, scale)| free / scale)
+                let by_prior = self.penalty.iter().flat_map(|penalty| {
+                    point.iter().zip(&penalty.scales).map(|(free, scale)| free / scale)
                 });
                 estimate.terms.into_iter().chain(by_prior).collect::<Vec<_>>().into()
             }
@@ -194,7 +194,7 @@ impl<'a> Surface<'a> {
         {
             let model = self.problem.family.at(&self.space.values(point.as_slice()))?;
             match importance.density(&*model, self.problem.series, self.key) {
-                Ok(density) => importance.source = Source::Reused(density),
+                Ok(density) => importance.source = DensitySource::Reused(density),
                 Err(error) if error.is_numerical() => {
                     return Ok(vec![f64::NEG_INFINITY; keys.len()]);
                 }
@@ -229,7 +229,7 @@ impl<'a> Surface<'a> {
         key: Key,
         detail: Detail,
     ) -> Result<Option<DMatrix<f64>>, Error> {
-        for step in [self.grain.slope_step, 0.05 * self.grain.slope_step] {
+        for step in [self.tolerances.slope_step, 0.05 * self.tolerances.slope_step] {
             let columns: Option<Vec<_>> =
                 self.differences(centre, &(axes * step), key, detail)?.into_iter().collect();
             if let Some(columns) = columns {

@@ -2,23 +2,23 @@
 
 use super::attempt::Attempt;
 use super::boundary::Plateau;
-use crate::{Estimate, Standing, Termination, Warning};
+use crate::{Estimate, EstimateStatus, Termination, Warning};
 
 /// The share of a standard error above which a Monte Carlo error draws a warning.
 const NOISY: f64 = 0.33;
 
-pub fn of_search(Attempt { surface, summit, .. }: &Attempt) -> Vec<Warning> {
+pub fn of_search(Attempt { surface, optimum, .. }: &Attempt) -> Vec<Warning> {
     let ties = surface.spikes.ties.as_ref();
-    let Some(shape) = &summit.shape else {
+    let Some(shape) = &optimum.shape else {
         let cause =
-            ties.filter(|ties| summit.termination == Termination::Unbounded || ties.are_many());
+            ties.filter(|ties| optimum.termination == Termination::Unbounded || ties.are_many());
         return vec![
-            cause.map_or(Warning::NotConverged(summit.termination), |ties| ties.warning(true)),
+            cause.map_or(Warning::NotConverged(optimum.termination), |ties| ties.warning(true)),
         ];
     };
     let (parameters, rooms) =
-        (&surface.problem.description().parameters, surface.space.rooms(summit.point.as_slice()));
-    let boundaries = surface.space.free().iter().zip(rooms).zip(&summit.plateaus).filter_map(
+        (&surface.problem.description().parameters, surface.space.rooms(optimum.point.as_slice()));
+    let boundaries = surface.space.free().iter().zip(rooms).zip(&optimum.plateaus).filter_map(
         |((position, room), plateau)| {
             let limit = match (*plateau)? {
                 Plateau::Low => room.low(),
@@ -37,7 +37,7 @@ pub fn of_search(Attempt { surface, summit, .. }: &Attempt) -> Vec<Warning> {
 
 pub fn of_estimates(estimates: &[Estimate]) -> Vec<Warning> {
     let unidentified =
-        estimates.iter().filter(|estimate| estimate.standing == Standing::Unidentified);
+        estimates.iter().filter(|estimate| estimate.standing == EstimateStatus::Unidentified);
     let names: Vec<String> = unidentified.map(|estimate| estimate.name.clone()).collect();
     let shares =
         estimates.iter().map(|estimate| (estimate.mc_error / estimate.std_error, &estimate.name));

@@ -12,13 +12,13 @@ pub(crate) type Entry = (u64, u64);
 
 /// Every likelihood that a sampler has computed. All else follows from those and the seed, so a
 /// resumed run replays its steps and looks the likelihoods up.
-pub(crate) struct Journal<'a> {
+pub(crate) struct LikelihoodCache<'a> {
     store: Option<&'a dyn Store>,
     rows: usize,
     entries: Mutex<BTreeMap<u64, u64>>,
 }
 
-impl<'a> Journal<'a> {
+impl<'a> LikelihoodCache<'a> {
     pub fn open(problem: &Problem<'a>) -> Self {
         let entries = match problem.store.and_then(Store::saved) {
             Some([LAYOUT, words @ ..]) => {
@@ -30,12 +30,12 @@ impl<'a> Journal<'a> {
     }
 
     fn entries(&self) -> std::sync::MutexGuard<'_, BTreeMap<u64, u64>> {
-        self.entries.lock().expect("no thread panics while it holds the journal")
+        self.entries.lock().expect("no thread panics while it holds the cache")
     }
 
     /// The likelihood with this key at these values. It is computed only if it is not in the
-    /// journal, and its entry is then added to `fresh` too.
-    pub fn recall(
+    /// cache, and its entry is then added to `fresh` too.
+    pub fn get_or_compute(
         &self,
         key: Key,
         values: &[f64],
@@ -52,11 +52,11 @@ impl<'a> Journal<'a> {
         }
         let loglik = compute()?;
         fresh.push((name, loglik.to_bits()));
-        self.enter([(name, loglik.to_bits())]).map(|()| loglik)
+        self.insert([(name, loglik.to_bits())]).map(|()| loglik)
     }
 
     /// Takes in entries, which may come from another process, and saves if it is time to.
-    pub fn enter(&self, entries: impl IntoIterator<Item = Entry>) -> Result<(), Error> {
+    pub fn insert(&self, entries: impl IntoIterator<Item = Entry>) -> Result<(), Error> {
         let Some(store) = self.store else { return Ok(()) };
         self.entries().extend(entries);
         if store.is_due() { self.save() } else { Ok(()) }

@@ -1,9 +1,9 @@
 //! The two Metropolis–Hastings samplers. The likelihood at the current point is never estimated again.
 
-use super::target::{Target, Visit, Visitor};
+use super::target::{Target, Evaluation, Evaluator};
 use super::weighted::propose;
 use crate::Error;
-use crate::core::progress::Meter;
+use crate::core::progress::Counter;
 use crate::mitisem::StudentMixture;
 use nalgebra::{DMatrix, DMatrixViewMut, DVector, DVectorViewMut};
 use pf_models::Key;
@@ -13,11 +13,11 @@ use pf_rng::Stream;
 /// A chain's states after its warm-up, and how many of them were moves.
 #[derive(Default)]
 pub struct Chain {
-    pub visits: Vec<Visit>,
+    pub evaluations: Vec<Evaluation>,
     pub moves: usize,
 }
 
-persist_fields!(Chain: visits, moves);
+persist_fields!(Chain: evaluations, moves);
 
 /// Independent Metropolis–Hastings. Its proposals do not depend on the chain, so all run at once.
 pub fn independent(
@@ -30,14 +30,14 @@ pub fn independent(
     let mut proposals = propose(target, mixture, 0..total, "draws")?.into_iter();
     let mut stream = target.problem.key.named("accept").stream();
     let run = |length: &usize| {
-        let mut chain = Chain { visits: Vec::new(), moves: 0 };
+        let mut chain = Chain { evaluations: Vec::new(), moves: 0 };
         let mut current = proposals.next().expect("there is a proposal for each step");
         for (step, proposal) in proposals.by_ref().take(length + WARM_UP - 1).enumerate() {
             let is_kept = step + 1 >= WARM_UP;
             if stream.uniform().ln() + current.1 < proposal.1 {
                 (current, chain.moves) = (proposal, chain.moves + usize::from(is_kept));
             }
-            chain.visits.extend(is_kept.then(|| current.0.clone()));
+            chain.evaluations.extend(is_kept.then(|| current.0.clone()));
         }
         chain
     };
@@ -46,24 +46,24 @@ pub fn independent(
 
 /// The adaptive random walk of Roberts and Rosenthal (2009).
 pub fn random_walk(target: &Target, lengths: &[usize]) -> Result<Vec<Chain>, Error> {
-    /// A task takes a chain this many steps on, so that its likelihoods reach the journal in time.
+    /// A task takes a chain this many steps on, so that its likelihoods reach the checkpoint in time.
     const LEG: usize = 128;
     let warm_up = (lengths[0] / 5).max(100 * target.mode.point.len());
     let total = lengths.iter().map(|length| length + warm_up + 1).sum();
-    let meter = Meter::new(target.problem.watcher, "draws", Some(total));
+    let counter = Counter::new(target.problem.watcher, "draws", Some(total));
     let key = |chain: usize| target.problem.key.named("chains").numbered(chain as u64);
 
     let mut walks =
-        target.map(lengths.len(), &meter, |chain, visitor| Walk::start(visitor, key(chain)))?;
+        target.map(lengths.len(), &counter, |chain, evaluator| Walk::start(evaluator, key(chain)))?;
     let mut chains: Vec<Chain> = lengths.iter().map(|_| Chain::default()).collect();
     for first in (1..=warm_up + lengths[0]).step_by(LEG) {
-        let legs = target.map(lengths.len(), &meter, |chain, visitor| {
+        let legs = target.map(lengths.len(), &counter, |chain, evaluator| {
             let (mut walk, mut leg) = (walks[chain].clone(), Chain::default());
             for step in (first..=warm_up + lengths[chain]).take(LEG) {
-                let has_moved = walk.step(visitor, key(chain).numbered(step as u64))?;
+                let has_moved = walk.step(evaluator, key(chain).numbered(step as u64))?;
                 if step > warm_up {
                     leg.moves += usize::from(has_moved);
-                    leg.visits.push(walk.current.clone());
+                    leg.evaluations.push(walk.current.clone());
                 }
             }
             Ok((walk, leg))
@@ -71,7 +71,7 @@ pub fn random_walk(target: &Target, lengths: &[usize]) -> Result<Vec<Chain>, Err
         for (chain, (walk, leg)) in legs.into_iter().enumerate() {
             walks[chain] = walk;
             chains[chain].moves += leg.moves;
-            chains[chain].visits.extend(leg.visits);
+            chains[chain].evaluations.extend(leg.evaluations);
         }
     }
     Ok(chains)
@@ -81,7 +81,7 @@ pub fn random_walk(target: &Target, lengths: &[usize]) -> Result<Vec<Chain>, Err
 #[derive(Clone)]
 struct Walk {
     stream: Stream,
-    current: Visit,
+    current: Evaluation,
     position: Vec<f64>,
     count: f64,
     mean: Vec<f64>,
@@ -99,12 +99,12 @@ impl Default for Walk {
 
 impl Walk {
     /// The chains start well apart, so that R-hat can tell if they fail to meet.
-    fn start(visitor: &mut Visitor, key: Key) -> Result<Self, Error> {
-        let (size, mut stream) = (visitor.target.mode.point.len(), key.named("steps").stream());
+    fn start(evaluator: &mut Evaluator, key: Key) -> Result<Self, Error> {
+        let (size, mut stream) = (evaluator.target.mode.point.len(), key.named("steps").stream());
         let mut position = DVector::zeros(size);
         stream.fill_normal(position.as_mut_slice());
         position *= 2.0;
-        let current = visitor.visit(position.data.clone().into(), key.numbered(0))?;
+        let current = evaluator.evaluate(position.data.clone().into(), key.numbered(0))?;
         if !current.log_posterior.is_finite() {
             position.fill(0.0);
         }
@@ -116,7 +116,7 @@ impl Walk {
     }
 
     /// Returns whether the chain moved.
-    fn step(&mut self, visitor: &mut Visitor, key: Key) -> Result<bool, Error> {
+    fn step(&mut self, evaluator: &mut Evaluator, key: Key) -> Result<bool, Error> {
         /// The share of steps that are small and fixed, so that the chain never freezes.
         const FIXED_SHARE: f64 = 0.05;
         let size = self.position.len();
@@ -130,7 +130,7 @@ impl Walk {
             (&scatter / self.count).cholesky().filter(|_| self.stream.uniform() > FIXED_SHARE);
         let stride =
             root.map_or(&normals * 0.1, |root| root.l() * &normals * 2.38) / (size as f64).sqrt();
-        let proposal = visitor.visit((&position + &stride).data.into(), key)?;
+        let proposal = evaluator.evaluate((&position + &stride).data.into(), key)?;
         let has_moved =
             self.stream.uniform().ln() + self.current.log_posterior < proposal.log_posterior;
         if has_moved {

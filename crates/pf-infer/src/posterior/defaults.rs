@@ -2,23 +2,23 @@
 //! where they still move the result.
 
 use crate::fit::Mode;
-use crate::{Error, Fit, FitOptions, MethodOptions, Problem, Standing, Warning};
+use crate::{Error, Fit, FitOptions, MethodOptions, Problem, EstimateStatus, Warning};
 use pf_models::{Domain, JointPrior, Parameter, Prior};
 
 /// The 95% point of the normal law.
 pub const NORMAL_95: f64 = 1.6448536269514722;
-/// A pull, in standard deviations, that is worth a wider prior.
+/// A shift, in standard deviations, that is worth a wider prior.
 const NOTICEABLE: f64 = 0.2;
 
 /// How a prior bears on a law with these 5%, 50% and 95% points, on the scale that makes it standard normal.
-struct Pull {
+struct Influence {
     /// The slope of the log-prior.
     slope: f64,
     /// Its curvature: the share of the precision that the prior gives.
     share: f64,
 }
 
-impl Pull {
+impl Influence {
     fn of(prior: Prior, quantiles: [f64; 3]) -> Self {
         let [low, middle, high] = quantiles.map(|value| prior.log_density(value));
         Self {
@@ -60,7 +60,7 @@ pub fn decisive_default(
     let (parameter, prior) = (&problem.description().parameters[position], prior.of(position));
     // A learner's particles cannot leave their prior, and so end in its tail with no spread to show it.
     let is_judged = is_default(parameter, chosen) && problem.series.observed() > 0;
-    let is_decisive = Pull::of(prior, quantiles).is_decisive()
+    let is_decisive = Influence::of(prior, quantiles).is_decisive()
         || is_far_out(prior, parameter.domain, quantiles[1]);
     (is_judged && is_decisive).then(|| Warning::InformativePrior {
         name: parameter.name.clone(),
@@ -97,7 +97,7 @@ impl Problem<'_> {
                 space.values(point.as_slice())[position]
             };
             can_widen(position)
-                && Pull::of(prior.of(position), [-NORMAL_95, 0.0, NORMAL_95].map(at))
+                && Influence::of(prior.of(position), [-NORMAL_95, 0.0, NORMAL_95].map(at))
                     .is_noticeable()
         };
         if !space.free().iter().enumerate().any(is_felt) {
@@ -118,10 +118,10 @@ impl Problem<'_> {
             let is_bounded = domain == Domain::REAL
                 || estimate.std_error < 0.6 * (estimate.value - domain.low());
             let wide = usual.widened_over(low, high);
-            if estimate.standing == Standing::Interior
+            if estimate.standing == EstimateStatus::Interior
                 && is_bounded
                 && wide != usual
-                && Pull::of(usual, [low, estimate.value, high]).is_noticeable()
+                && Influence::of(usual, [low, estimate.value, high]).is_noticeable()
             {
                 let [usual, used] = [usual, wide].map(|prior| prior.statement(name));
                 warnings.push(Warning::WidenedPrior { usual, used });

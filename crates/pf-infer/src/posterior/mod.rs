@@ -15,16 +15,16 @@ pub use convergence::Convergence;
 pub(crate) use defaults::{NORMAL_95, decisive_default};
 pub use types::{Draw, Marginal, Posterior, SampleOptions, Sampler};
 
-use crate::core::progress::Meter;
+use crate::core::progress::Counter;
 use crate::core::weights::normalized;
 use crate::fit::Ties;
 use crate::{Error, FitOptions, Job, Problem};
-use cache::Journal;
+use cache::LikelihoodCache;
 use chains::Chain;
 use mitisem::{Mitisem, Proposals, StudentMixture};
 use pf_models::JointPrior;
 use pf_num::{LogMean, pareto_shape};
-use target::{Target, Visit};
+use target::{Target, Evaluation};
 
 const FEWEST_DRAWS: usize = 10;
 
@@ -44,7 +44,7 @@ impl Problem<'_> {
             )));
         }
 
-        let journal = Journal::open(self);
+        let cache = LikelihoodCache::open(self);
         let outcome = (|| {
             let ties = Ties::find(self.description(), self.series);
             let mut search = FitOptions {
@@ -62,12 +62,12 @@ impl Problem<'_> {
                     wider.fit.estimates.into_iter().map(|own| (own.name, own.value)).collect();
                 (modes, widenings) = (self.modes(&prior, &search)?, wider.warnings);
             }
-            let target = Target::new(self, &prior, estimator, modes, ties, &journal)?;
+            let target = Target::new(self, &prior, estimator, modes, ties, &cache)?;
             let mut posterior = run(target, options, &lengths)?;
             posterior.warnings.extend(widenings);
             Ok(posterior)
         })();
-        let saved = if journal.is_empty() { Ok(()) } else { journal.save() };
+        let saved = if cache.is_empty() { Ok(()) } else { cache.save() };
         match outcome {
             Ok(_) | Err(Error::Cancelled) => saved.and(outcome),
             _ => outcome,
@@ -107,11 +107,11 @@ fn train(target: &Target) -> Result<StudentMixture, Error> {
     };
     let start = StudentMixture::spherical(&vec![0.0; target.mode.point.len()], 2.0)
         .ok_or(Error::NoStart)?;
-    let meter = Meter::new(target.problem.watcher, "training draws", None);
+    let counter = Counter::new(target.problem.watcher, "training draws", None);
     let round = |count, draw: Proposals| {
-        target.map(count, &meter, |number, visitor| {
+        target.map(count, &counter, |number, evaluator| {
             let (point, key) = draw(number);
-            visitor.visit(point, key).map(|visit| (visit.point, visit.log_posterior))
+            evaluator.evaluate(point, key).map(|evaluation| (evaluation.point, evaluation.log_posterior))
         })
     };
     let key = target.problem.key.named("training");
@@ -123,15 +123,15 @@ fn train(target: &Target) -> Result<StudentMixture, Error> {
 fn run(mut target: Target, options: &SampleOptions, lengths: &[usize]) -> Result<Posterior, Error> {
     let loglik_variance = tuning::tune(&mut target)?;
     let (target, total) = (&target, lengths.iter().sum::<usize>());
-    let draw = |visit: &Visit, chain: usize, weight: f64| Draw {
-        values: target.values(&visit.point),
+    let draw = |evaluation: &Evaluation, chain: usize, weight: f64| Draw {
+        values: target.values(&evaluation.point),
         chain,
         weight,
-        loglik: visit.loglik,
+        loglik: evaluation.loglik,
     };
     let unweighted = |chains: Vec<Chain>| {
         let draws = chains.iter().enumerate().flat_map(|(number, chain)| {
-            chain.visits.iter().map(move |visit| draw(visit, number, 1.0 / total as f64))
+            chain.evaluations.iter().map(move |evaluation| draw(evaluation, number, 1.0 / total as f64))
         });
         (
             draws.collect::<Vec<_>>(),
@@ -145,12 +145,12 @@ fn run(mut target: Target, options: &SampleOptions, lengths: &[usize]) -> Result
         Sampler::Pimh => unweighted(chains::independent(target, &train(target)?, lengths)?),
         Sampler::Is2 => {
             let (weighted, again) = weighted::draws(target, &train(target)?, total)?;
-            let (visits, logs): (Vec<Visit>, Vec<f64>) = weighted.into_iter().unzip();
+            let (evaluations, logs): (Vec<Evaluation>, Vec<f64>) = weighted.into_iter().unzip();
             is_redrawn = again;
-            let draws = visits
+            let draws = evaluations
                 .iter()
                 .zip(normalized(&logs, 1.0))
-                .map(|(visit, weight)| draw(visit, 0, weight));
+                .map(|(evaluation, weight)| draw(evaluation, 0, weight));
             (draws.collect(), None, Some(LogMean::of(&logs).value))
         }
     };

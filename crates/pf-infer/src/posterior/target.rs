@@ -5,9 +5,9 @@
 
 use std::sync::atomic::{AtomicUsize, Ordering};
 
-use super::cache::{Entry, Journal};
-use crate::core::importance::{Importance, Source};
-use crate::core::progress::Meter;
+use super::cache::{Entry, LikelihoodCache};
+use crate::core::importance::{Importance, DensitySource};
+use crate::core::progress::Counter;
 use crate::fit::{Mode, Modes, Ties};
 use crate::mitisem::StudentMixture;
 use crate::{Error, Estimator, Problem, Warning};
@@ -31,20 +31,20 @@ pub fn is_near(point: &[f64]) -> bool {
 
 /// Within `radius` standard deviations of the mode, an importance density gets just so many iterations.
 #[derive(Clone, Copy)]
-pub struct Shortcut {
+pub struct FixedIterations {
     pub iterations: usize,
     pub radius: f64,
 }
 
 /// A point, and what was computed there.
 #[derive(Clone, Debug, Default)]
-pub struct Visit {
+pub struct Evaluation {
     pub point: Vec<f64>,
     pub loglik: f64,
     pub log_posterior: f64,
 }
 
-persist_fields!(Visit: point, loglik, log_posterior);
+persist_fields!(Evaluation: point, loglik, log_posterior);
 
 pub struct Target<'a> {
     pub problem: &'a Problem<'a>,
@@ -53,9 +53,9 @@ pub struct Target<'a> {
     pub estimator: Estimator,
     pub mode: Mode,
     rivals: Vec<Mode>,
-    pub shortcut: Shortcut,
+    pub fixed: FixedIterations,
     ties: Option<Ties>,
-    journal: &'a Journal<'a>,
+    cache: &'a LikelihoodCache<'a>,
     failures: AtomicUsize,
 }
 
@@ -66,7 +66,7 @@ impl<'a> Target<'a> {
         estimator: Estimator,
         Modes { main: mode, rivals }: Modes,
         ties: Option<Ties>,
-        journal: &'a Journal<'a>,
+        cache: &'a LikelihoodCache<'a>,
     ) -> Result<Self, Error> {
         if !mode.log_volume.is_finite() {
             return Err(Error::NoStart);
@@ -77,10 +77,10 @@ impl<'a> Target<'a> {
             space: prior.space(),
             estimator,
             mode,
-            shortcut: Shortcut { iterations: 0, radius: 0.0 },
+            fixed: FixedIterations { iterations: 0, radius: 0.0 },
             rivals,
             ties,
-            journal,
+            cache,
             failures: AtomicUsize::new(0),
         })
     }
@@ -122,20 +122,20 @@ impl<'a> Target<'a> {
         (share > NOTABLE).then_some(Warning::DistantMode { share, values })
     }
 
-    /// Runs numbered tasks that visit points, on the problem's workers.
+    /// Runs numbered tasks that evaluate points, on the problem's workers.
     pub fn map<T: Persist + Default>(
         &self,
         count: usize,
-        meter: &Meter,
-        task: impl Fn(usize, &mut Visitor) -> Result<T, Error> + Sync,
+        counter: &Counter,
+        task: impl Fn(usize, &mut Evaluator) -> Result<T, Error> + Sync,
     ) -> Result<Vec<T>, Error> {
         let logged = |number| {
-            let mut visitor = Visitor { target: self, meter, log: Log::default() };
-            Ok((task(number, &mut visitor)?, visitor.log))
+            let mut evaluator = Evaluator { target: self, counter, log: Log::default() };
+            Ok((task(number, &mut evaluator)?, evaluator.log))
         };
         let receive = |_, (_, log): &mut (T, Log)| {
-            self.journal.enter(log.entries.drain(..))?;
-            meter.receive(log.visits)
+            self.cache.insert(log.entries.drain(..))?;
+            counter.receive(log.evaluations)
         };
         let (results, logs): (Vec<T>, Vec<Log>) =
             self.problem.workers.map(count, logged, receive)?.into_iter().unzip();
@@ -145,16 +145,16 @@ impl<'a> Target<'a> {
 
     /// NaN where the computation fails. The spike that exact zeros make counts as 0, so that the
     /// posterior is that of the interior mode.
-    fn loglik(&self, point: &[f64], values: &[f64], key: Key, meter: &Meter) -> Result<f64, Error> {
+    fn loglik(&self, point: &[f64], values: &[f64], key: Key, counter: &Counter) -> Result<f64, Error> {
         let (ties, mut estimator) =
             (self.ties.as_ref().filter(|_| !is_near(point)), self.estimator.clone());
-        if let Some(Importance { source: Source::Warm(_, iterations), .. }) =
-            estimator.importance_mut().filter(|_| distance(point) < self.shortcut.radius)
+        if let Some(Importance { source: DensitySource::Warm(_, iterations), .. }) =
+            estimator.importance_mut().filter(|_| distance(point) < self.fixed.radius)
         {
-            *iterations = Iterations::Frozen(self.shortcut.iterations);
+            *iterations = Iterations::Frozen(self.fixed.iterations);
         }
-        match meter.heeding_cancellation(|meter| {
-            self.problem.estimate(&estimator, values, key, ties.is_some(), meter)
+        match counter.cancellable(|counter| {
+            self.problem.estimate(&estimator, values, key, ties.is_some(), counter)
         }) {
             Ok(estimate) if estimate.run.impossible.is_some() => Ok(f64::NEG_INFINITY),
             Ok(estimate) if ties.is_some_and(|ties| ties.dominate(&estimate.terms)) => {
@@ -181,24 +181,24 @@ impl<'a> Target<'a> {
 #[derive(Default)]
 struct Log {
     entries: Vec<Entry>,
-    visits: usize,
+    evaluations: usize,
     failures: usize,
 }
 
-persist_fields!(Log: entries, visits, failures);
+persist_fields!(Log: entries, evaluations, failures);
 
-/// One task's way to the target.
-pub struct Visitor<'a> {
+/// Evaluates the target for one task.
+pub struct Evaluator<'a> {
     pub target: &'a Target<'a>,
-    meter: &'a Meter<'a>,
+    counter: &'a Counter<'a>,
     log: Log,
 }
 
-impl Visitor<'_> {
-    pub fn visit(&mut self, point: Vec<f64>, key: Key) -> Result<Visit, Error> {
-        let (target, meter) = (self.target, self.meter);
-        meter.add(1)?;
-        self.log.visits += 1;
+impl Evaluator<'_> {
+    pub fn evaluate(&mut self, point: Vec<f64>, key: Key) -> Result<Evaluation, Error> {
+        let (target, counter) = (self.target, self.counter);
+        counter.add(1)?;
+        self.log.evaluations += 1;
         let free = target.unconstrained(&point);
         let log_prior =
             target.prior.log_density(&target.space, free.as_slice()) + target.mode.log_volume;
@@ -206,14 +206,14 @@ impl Visitor<'_> {
         if log_prior.is_finite() {
             let values = target.space.values(free.as_slice());
             let name = key.numbered(target.estimator.particles().unwrap_or(0) as u64);
-            let compute = || target.loglik(&point, &values, key, meter);
-            loglik = target.journal.recall(name, &values, &mut self.log.entries, compute)?;
+            let compute = || target.loglik(&point, &values, key, counter);
+            loglik = target.cache.get_or_compute(name, &values, &mut self.log.entries, compute)?;
         }
         if loglik.is_nan() {
             self.log.failures += 1;
             loglik = f64::NEG_INFINITY;
         }
         let log_posterior = if loglik.is_finite() { loglik + log_prior } else { loglik };
-        Ok(Visit { point, loglik, log_posterior })
+        Ok(Evaluation { point, loglik, log_posterior })
     }
 }

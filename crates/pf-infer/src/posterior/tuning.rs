@@ -1,8 +1,8 @@
 //! The number of particles, from a pilot run and the rule of Scharth and Kohn, §5.1.
 
-use super::target::{Shortcut, Target};
-use crate::core::importance::Source;
-use crate::core::progress::Meter;
+use super::target::{FixedIterations, Target};
+use crate::core::importance::DensitySource;
+use crate::core::progress::Counter;
 use crate::{Error, Job, Warning};
 use nalgebra::DVector;
 use pf_eis::Iterations;
@@ -39,29 +39,29 @@ pub fn tune(target: &mut Target) -> Result<f64, Error> {
         }
         // Every fit starts from the mode's, never from a chain's last, or the target would change.
         if let Some(importance) =
-            target.estimator.importance_mut().filter(|_| target.mode.may_carry)
+            target.estimator.importance_mut().filter(|_| target.mode.may_warm_start)
         {
-            importance.source = Source::Warm(pilot.density, Iterations::UntilConverged);
+            importance.source = DensitySource::Warm(pilot.density, Iterations::UntilConverged);
         }
     }
-    if target.estimator.importance().is_some() && target.mode.may_carry {
-        choose_shortcut(target)?;
+    if target.estimator.importance().is_some() && target.mode.may_warm_start {
+        choose_iterations(target)?;
     }
     let Some(given) = target.estimator.particles() else { return Ok(0.0) };
     let is_free = problem.options.particles.is_none() && problem.options.proposals.is_none();
     let (overhead, least) =
         if target.estimator.method().is_filter() { (0.0, 4 * BLOCK) } else { (FIT_WORK, BLOCK) };
 
-    let (mut count, meter) =
-        (if is_free { 2 * least } else { given }, Meter::new(problem.watcher, "pilot runs", None));
+    let (mut count, counter) =
+        (if is_free { 2 * least } else { given }, Counter::new(problem.watcher, "pilot runs", None));
     for round in 0.. {
         if is_free {
             target.estimator.set_particles(count);
         }
         let key = problem.key.named("tuning").numbered(round);
-        let logs = target.map(PILOT_RUNS, &meter, |run, visitor| {
+        let logs = target.map(PILOT_RUNS, &counter, |run, evaluator| {
             let mode = vec![0.0; target.mode.point.len()];
-            Ok(visitor.visit(mode, key.numbered(run as u64))?.loglik)
+            Ok(evaluator.evaluate(mode, key.numbered(run as u64))?.loglik)
         })?;
         let variance = Some(Moments::of_sample(&logs).variance)
             .filter(|v| v.is_finite())
@@ -83,25 +83,25 @@ pub fn tune(target: &mut Target) -> Result<f64, Error> {
     unreachable!("the count triples in each round, and is bounded")
 }
 
-/// The mode's density is carried over to each point. This finds whether it then needs an iteration,
+/// The mode's density warm-starts the fit at each point. This finds whether it then needs an iteration,
 /// and how far out that much is enough.
-fn choose_shortcut(target: &mut Target) -> Result<(), Error> {
+fn choose_iterations(target: &mut Target) -> Result<(), Error> {
     let (wanted, usual) = (target.estimator.clone(), 1.5 + (target.mode.point.len() as f64).sqrt());
     target.estimator.set_particles(2 * BLOCK);
-    target.shortcut = Shortcut { iterations: 0, radius: f64::INFINITY };
+    target.fixed = FixedIterations { iterations: 0, radius: f64::INFINITY };
     let mut nearby = variance_at(target, usual)?;
     if !(..PRECISE).contains(&nearby) {
-        target.shortcut.iterations = 1;
+        target.fixed.iterations = 1;
         nearby = variance_at(target, usual)?;
     }
     if !(..PRECISE).contains(&nearby) {
         // A density that is still far off after its iteration is not believed anywhere.
-        target.shortcut.radius = 0.0;
+        target.fixed.radius = 0.0;
         if !(..TOLERABLE + 4.0 * variance_at(target, usual)?).contains(&nearby) {
             target.estimator = wanted;
             return Ok(());
         }
-        target.shortcut.radius = f64::INFINITY;
+        target.fixed.radius = f64::INFINITY;
     }
     let mut radius = 1.5 + usual;
     for further in [2.0 * usual, 3.0 * usual, 4.0 * usual] {
@@ -110,23 +110,23 @@ fn choose_shortcut(target: &mut Target) -> Result<(), Error> {
         }
         radius = further;
     }
-    (target.shortcut.radius, target.estimator) = (radius, wanted);
+    (target.fixed.radius, target.estimator) = (radius, wanted);
     Ok(())
 }
 
 /// The mean variance of the log-likelihood, at points this many standard deviations from the mode.
 fn variance_at(target: &Target, radius: f64) -> Result<f64, Error> {
-    // A checkpoint recalls a likelihood by its key, so each way to compute one needs its own.
-    let way = if target.shortcut.radius > 0.0 { target.shortcut.iterations } else { usize::MAX };
+    // A checkpoint looks a likelihood up by its key, so each way to compute one needs its own.
+    let way = if target.fixed.radius > 0.0 { target.fixed.iterations } else { usize::MAX };
     let key = target.problem.key.named("shortcut").numbered(way as u64);
-    let meter = Meter::new(target.problem.watcher, "pilot runs", None);
-    let variances = target.map(PILOT_RUNS / 2, &meter, |number, visitor| {
+    let counter = Counter::new(target.problem.watcher, "pilot runs", None);
+    let variances = target.map(PILOT_RUNS / 2, &counter, |number, evaluator| {
         let (key, mut direction) =
             (key.numbered(number as u64), DVector::zeros(target.mode.point.len()));
         key.stream().fill_normal(direction.as_mut_slice());
         let point = direction.normalize() * radius;
-        let mut visit = |run: u64| visitor.visit(point.data.clone().into(), key.numbered(run));
-        Ok(0.5 * (visit(0)?.loglik - visit(1)?.loglik).powi(2))
+        let mut evaluate = |run: u64| evaluator.evaluate(point.data.clone().into(), key.numbered(run));
+        Ok(0.5 * (evaluate(0)?.loglik - evaluate(1)?.loglik).powi(2))
     })?;
     Ok(variances.iter().sum::<f64>() / variances.len() as f64)
 }

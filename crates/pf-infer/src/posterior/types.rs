@@ -130,7 +130,7 @@ pub struct Posterior {
     pub log_marginal_likelihood: Option<LogMean>,
     /// For IS²: the Pareto shape of the weights, which should be under 0.7.
     pub pareto_k: Option<f64>,
-    /// For IS²: a first run had heavy weights, so the proposal was mended and these draws made anew.
+    /// For IS²: a first run had heavy weights, so the proposal gained components and these draws made anew.
     pub is_redrawn: bool,
     /// For chains: the share of proposals that were accepted.
     pub acceptance: Option<f64>,

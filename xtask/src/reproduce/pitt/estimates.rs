@@ -6,7 +6,7 @@ use crate::reproduce::exhibit::Exhibit;
 use crate::reproduce::lab::{Lab, draw_series, key, named};
 use crate::reproduce::published::{Published, published};
 use crate::reproduce::runs::{Runs, geometric_mean};
-use pf_infer::{Adaption, Covariance, Fit, FitOptions, MethodOptions, Problem, Standing};
+use pf_infer::{Adaption, Covariance, EstimateStatus, Fit, FitOptions, MethodOptions, Problem};
 use pf_models::{Family, Series};
 use pf_num::Moments;
 use pf_report::Chart;
@@ -34,7 +34,10 @@ impl<'a> Case<'a> {
             let series = draw_series(family, truth, length, key("estimates").numbered(number))?;
             let reference = Problem::new(family, &series)?.fit(&options)?;
             let free = || {
-                reference.estimates.iter().filter(|estimate| estimate.standing != Standing::Fixed)
+                reference
+                    .estimates
+                    .iter()
+                    .filter(|estimate| estimate.standing != EstimateStatus::Fixed)
             };
             if free()
                 .all(|estimate| estimate.name == "mu" || estimate.value > 1.2 * estimate.std_error)

@@ -52,10 +52,10 @@ impl Problem<'_> {
         // An observation that is sharp enough to call for full adaption would fall between the grid's shocks.
         let estimator =
             self.prepare_for_states(&[values.to_vec()], !self.description().abilities.adapted)?;
-        let (model, key, meter) =
-            (self.family.at(values)?, self.key.named("diagnose"), self.step_meter(1));
+        let (model, key, counter) =
+            (self.family.at(values)?, self.key.named("diagnose"), self.step_counter(1));
         let (mut filter, mut run, mut tally) =
-            (estimator.filter(&*model, key)?, Run::default(), meter.tally(100_000));
+            (estimator.filter(&*model, key)?, Run::default(), counter.tally(100_000));
         let mut columns = vec![Vec::new(); self.series.columns()];
         for row in self.series.rows() {
             let transforms = transform(&*model, &*filter, &row, key.numbered(row.index() as u64))?;

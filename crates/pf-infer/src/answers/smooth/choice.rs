@@ -2,8 +2,8 @@
 
 use super::{Smoothed, Smoother};
 use crate::core::engine::Engine;
-use crate::core::importance::Source;
-use crate::{Doubt, Error, Estimator, Job, Method, MethodOptions, Problem, Warning};
+use crate::core::importance::DensitySource;
+use crate::{EisDiagnostic, Error, Estimator, Job, Method, MethodOptions, Problem, Warning};
 use pf_filters::smoothing::Lookback;
 
 const LONGEST_LAG: usize = 10_000;
@@ -52,7 +52,7 @@ impl Problem<'_> {
             return problem.smooth_by_filter(filter, lag, draws);
         }
 
-        let by_filter = |doubt: Option<Doubt>| {
+        let by_filter = |doubt: Option<EisDiagnostic>| {
             let (mut filter, to) = (filter.clone(), filter.method());
             if let Some(doubt) = doubt {
                 filter.warn(Warning::FellBack { from: Method::Peis, to, doubt });
@@ -93,7 +93,7 @@ impl Problem<'_> {
     fn smooth_by_paths(
         &self,
         mut estimator: Estimator,
-        doubt: Option<Doubt>,
+        doubt: Option<EisDiagnostic>,
         draws: &[Vec<f64>],
     ) -> Result<Smoothed, Error> {
         if let Some(doubt) = doubt {
@@ -130,7 +130,7 @@ impl Problem<'_> {
     }
 
     /// EIS or particle EIS, and what a pilot run at the middle list of values has against it.
-    fn prepare_for_paths(&self, draws: &[Vec<f64>]) -> Result<(Estimator, Option<Doubt>), Error> {
+    fn prepare_for_paths(&self, draws: &[Vec<f64>]) -> Result<(Estimator, Option<EisDiagnostic>), Error> {
         let mut options = self.options.clone();
         if *options.method.get_or_insert(Method::Peis) == Method::Peis {
             // Each resampling loses some paths.
@@ -143,7 +143,7 @@ impl Problem<'_> {
         let importance = estimator.importance_mut().expect("it is EIS");
         let mut pilot = self.pilot(importance, values)?;
         // A few nodes in several dimensions can misjudge a density that is far from normal.
-        if matches!(pilot.doubt, Some(Doubt::HeavyTails(_) | Doubt::NotFitted(_)))
+        if matches!(pilot.doubt, Some(EisDiagnostic::HeavyTails(_) | EisDiagnostic::NotFitted(_)))
             && importance.fitter.trajectories.is_none()
             && TRAJECTORIES * self.series.len() <= MOST_SIMULATED
         {
@@ -155,7 +155,7 @@ impl Problem<'_> {
             }
         }
         if draws.len() == 1 {
-            importance.source = Source::Reused(pilot.density);
+            importance.source = DensitySource::Reused(pilot.density);
         }
         Ok((estimator, pilot.doubt))
     }

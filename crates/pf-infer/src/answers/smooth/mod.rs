@@ -6,7 +6,7 @@ mod pool;
 
 use std::fmt;
 
-use crate::{Doubt, Estimator, StatePath, Warning};
+use crate::{EisDiagnostic, Estimator, StatePath, Warning};
 
 /// How a state was smoothed.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -68,7 +68,7 @@ impl Smoothed {
                 warning,
                 Warning::CollapsedPaths { .. }
                     | Warning::ShortLag { .. }
-                    | Warning::Doubted(Doubt::NotFitted(_) | Doubt::SecondMode(_))
+                    | Warning::Doubted(EisDiagnostic::NotFitted(_) | EisDiagnostic::SecondMode(_))
             )
         })
     }

@@ -5,7 +5,7 @@ use std::ops::ControlFlow;
 use super::pool::{Laws, Pool};
 use super::{Smoothed, Smoother};
 use crate::answers::paths::summarize;
-use crate::core::progress::Meter;
+use crate::core::progress::Counter;
 use crate::core::tasks;
 use crate::{Error, Estimator, Problem, QUANTILES, StatePath, Warning};
 use pf_filters::smoothing::{
@@ -32,7 +32,7 @@ impl Problem<'_> {
         draws: &[Vec<f64>],
     ) -> Result<Smoothed, Error> {
         let (description, count) = (self.description(), draws.len());
-        let (key, meter) = (self.key.named("smooth"), self.step_meter(2 * count));
+        let (key, counter) = (self.key.named("smooth"), self.step_counter(2 * count));
         let mut pool = Pool::new(StatePath::for_model(description), self.series.len(), count);
         let (mut runs, mut short_lags) = (Vec::new(), Vec::new());
         // For each row, the variance of the sum of the lists' means, in units of the state's.
@@ -43,7 +43,7 @@ impl Problem<'_> {
             let pass = |number: usize| {
                 let (draw, key) = (first + number, key.numbered((first + number) as u64));
                 let probabilities = pool.probabilities(draw);
-                self.pass(estimator, smoother, &draws[draw], &probabilities, key, &meter)
+                self.pass(estimator, smoother, &draws[draw], &probabilities, key, &counter)
             };
             for pass in tasks::map(batch.min(count - first), pass)? {
                 pool.add(&pass.laws);
@@ -83,14 +83,14 @@ impl Problem<'_> {
         values: &[f64],
         probabilities: &[f64],
         key: Key,
-        meter: &Meter,
+        counter: &Counter,
     ) -> Result<Pass, Error> {
         let (model, series) = (self.family.at(values)?, self.series);
         let variables = self.description().reported().count() + self.description().derived.len();
         let mut laws = Laws::unknown(series.len(), variables, probabilities.len());
         let (mut paths, mut short_lag, mut failure) =
             (vec![f64::INFINITY; series.len()], None, None);
-        let mut tally = meter.tally(4 * estimator.particles().unwrap_or(4096));
+        let mut tally = counter.tally(4 * estimator.particles().unwrap_or(4096));
         let mut listener = |event: Event| {
             match event {
                 Event::Row(index, law) => {
