@@ -27,8 +27,8 @@ pub use answers::forecast::{FORECAST_QUANTILES, Forecast, ObservationForecast};
 pub use answers::paths::StatePath;
 pub use answers::smooth::{Smoothed, Smoother, representative_draws};
 pub use fit::{
-    Conditions, Covariance, Estimate, Fit, FitOptions, Intervals, Maximum, MomentFit, Optimizer,
-    Profile, EstimateStatus,
+    Conditions, Covariance, Estimate, EstimateStatus, Fit, FitOptions, Intervals, Maximum,
+    MomentFit, Optimizer, Profile,
 };
 pub use online::{LearnOptions, Learned, Learner};
 pub use pf_filters::{Bandwidth, Jitter, JitterLaw, Sampling, Scheme};
@@ -37,4 +37,7 @@ pub use posterior::{Convergence, Draw, Marginal, Posterior, SampleOptions, Sampl
 
 // The names of release 0.1.
 #[doc(no_inline)]
-pub use self::{EisDiagnostic as Doubt, EstimateStatus as Standing, ObservationForecast as Outlook, ResultHandler as Receipt};
+pub use self::{
+    EisDiagnostic as Doubt, EstimateStatus as Standing, ObservationForecast as Outlook,
+    ResultHandler as Receipt,
+};

@@ -1,6 +1,6 @@
 //! Which of several fitted models the data favour.
 
-use crate::{Fit, Posterior, Problem, EstimateStatus, Warning};
+use crate::{EstimateStatus, Fit, Posterior, Problem, Warning};
 use pf_models::{Description, Nesting, Series};
 use statrs::distribution::{ChiSquared, ContinuousCDF};
 

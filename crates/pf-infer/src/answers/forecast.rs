@@ -135,8 +135,10 @@ impl Problem<'_> {
 
         let mut warnings = estimator.warnings();
         warnings.extend(Warning::of_runs(&runs, estimator.method()));
-        let (observations, states) =
-            (vec![ObservationForecast::default(); series.columns()], StatePath::for_model(self.description()));
+        let (observations, states) = (
+            vec![ObservationForecast::default(); series.columns()],
+            StatePath::for_model(self.description()),
+        );
         let mut forecast =
             Forecast { origin, observations, states, paths: None, estimator, warnings };
         let (mut normals, mut path_sets) = (Vec::new(), Vec::new());

@@ -1,7 +1,7 @@
 //! A method with all its settings, and how they are chosen.
 
 use super::engine::{Engine, NO_FILTER};
-use super::importance::{Importance, DensitySource};
+use super::importance::{DensitySource, Importance};
 use super::options::check_combination;
 use crate::{Error, Job, Method, MethodOptions, Sampling, Warning};
 use pf_eis::ImportanceSampler;

@@ -127,7 +127,11 @@ impl Problem<'_> {
         counter: &Counter,
     ) -> Result<Likelihood, Error> {
         let runs = distinct_runs(estimator, count);
-        Ok(summarize(estimator, &self.runs(&Threads, estimator, values, key, runs, counter)?, count))
+        Ok(summarize(
+            estimator,
+            &self.runs(&Threads, estimator, values, key, runs, counter)?,
+            count,
+        ))
     }
 
     fn runs(

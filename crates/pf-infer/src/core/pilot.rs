@@ -73,7 +73,11 @@ impl Problem<'_> {
                 EisDiagnostic::of_tails(&runs),
             ),
             Err(error) if !error.is_numerical() => return Err(error),
-            _ => (f64::INFINITY, f64::NEG_INFINITY, Some(EisDiagnostic::NotFitted(Termination::Failed))),
+            _ => (
+                f64::INFINITY,
+                f64::NEG_INFINITY,
+                Some(EisDiagnostic::NotFitted(Termination::Failed)),
+            ),
         };
         Ok(Pilot {
             density,
@@ -92,7 +96,8 @@ impl Problem<'_> {
         values: &[f64],
         job: Job,
     ) -> Result<Estimator, Error> {
-        let (first_choice, degenerate) = (estimator.method(), EisDiagnostic::Degenerate(pilot.misfit));
+        let (first_choice, degenerate) =
+            (estimator.method(), EisDiagnostic::Degenerate(pilot.misfit));
         let mut filter =
             Estimator::choose_filter(self.description(), self.series, &self.options, job)?;
         let too_brief = first_choice == Method::Eis

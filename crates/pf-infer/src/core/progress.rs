@@ -68,7 +68,12 @@ impl<'a> Counter<'a> {
 
     /// Counts the steps of a run with this many particles, and reports only now and then.
     pub fn tally(&self, particles: usize) -> Tally<'_> {
-        Tally { counter: self, stride: (1_000_000 / particles).max(1), uncounted: 0, status: Ok(()) }
+        Tally {
+            counter: self,
+            stride: (1_000_000 / particles).max(1),
+            uncounted: 0,
+            status: Ok(()),
+        }
     }
 
     pub fn done(&self) -> u64 {

@@ -17,7 +17,8 @@ pub type ResultHandler<'a> = &'a (dyn Fn(usize, Vec<u64>) -> Result<Vec<u64>, Er
 pub trait Workers: Sync {
     /// Runs each of `count` tasks once, and returns their results in order, or the first error in
     /// that order. Of several processes, one alone calls `receive`, and all get what it returns.
-    fn run(&self, count: usize, task: Task, receive: ResultHandler) -> Result<Vec<Vec<u64>>, Error>;
+    fn run(&self, count: usize, task: Task, receive: ResultHandler)
+    -> Result<Vec<Vec<u64>>, Error>;
 }
 
 impl dyn Workers + '_ {
@@ -47,7 +48,12 @@ impl dyn Workers + '_ {
 pub struct Threads;
 
 impl Workers for Threads {
-    fn run(&self, count: usize, task: Task, receive: ResultHandler) -> Result<Vec<Vec<u64>>, Error> {
+    fn run(
+        &self,
+        count: usize,
+        task: Task,
+        receive: ResultHandler,
+    ) -> Result<Vec<Vec<u64>>, Error> {
         map(count, |number| receive(number, task(number)?))
     }
 }
@@ -86,7 +92,10 @@ pub(crate) fn map<T: Send, E: Send>(
 /// Runs `work` once for each thread, and at most `most` times. It is not generic, so that rayon's
 /// code is compiled once and not for every caller.
 fn on_threads(most: usize, work: &(dyn Fn() + Sync)) {
-    (0..rayon::current_num_threads().min(most)).into_par_iter().with_max_len(1).for_each(|_| work());
+    (0..rayon::current_num_threads().min(most))
+        .into_par_iter()
+        .with_max_len(1)
+        .for_each(|_| work());
 }
 
 /// As [`map`], with a task for each item.

@@ -109,8 +109,9 @@ fn bfgs(cost: Cost) -> Result<Ascent, Error> {
             stepper.state().current().expect("the stepper has evaluated its start");
         let first_value = *first_value.get_or_insert(value);
         let gain = std::mem::replace(&mut last_value, value) - value;
-        let finished =
-            stopped || slope.iter().all(|slope| slope.abs() < tolerance) || gain < 0.1 * tolerance * tolerance;
+        let finished = stopped
+            || slope.iter().all(|slope| slope.abs() < tolerance)
+            || gain < 0.1 * tolerance * tolerance;
         if finished || cost.is_far(position) || stepper.iter() >= 15 + 2 * size as u64 {
             return Ok(cost.ascent(position, [first_value, value], finished));
         }

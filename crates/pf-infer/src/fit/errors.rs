@@ -31,7 +31,8 @@ impl Errors {
     /// Marks a parameter as unidentified, and takes back its errors.
     pub fn withdraw(&mut self, position: usize) {
         let estimate = &mut self.estimates[position];
-        (estimate.standing, estimate.interval) = (EstimateStatus::Unidentified, (f64::NAN, f64::NAN));
+        (estimate.standing, estimate.interval) =
+            (EstimateStatus::Unidentified, (f64::NAN, f64::NAN));
         (estimate.std_error, estimate.mc_error) = (f64::NAN, f64::NAN);
         self.covariance[position].fill(f64::NAN);
         self.covariance.iter_mut().for_each(|row| row[position] = f64::NAN);

@@ -71,14 +71,16 @@ impl Frame {
         let (mut axes, mut scores) = (along(active, scales), scores.select_columns(active));
         let (dropped, aliased) = decorrelate(surface, origin, active, &mut axes, &mut scores)?;
         let kept: Vec<usize> = (0..active.len()).filter(|axis| !dropped.contains(axis)).collect();
-        let ridge_root = DMatrix::from_diagonal(&DVector::from_fn(kept.len(), |axis, _| {
-            match active[kept[axis]] {
-                bounded if surface.space.is_bounded(bounded) => scales[bounded] / BOUNDED_REACH,
-                _ => UNBOUNDED_REACH.recip(),
-            }
-        }));
+        let ridge_root =
+            DMatrix::from_diagonal(&DVector::from_fn(kept.len(), |axis, _| {
+                match active[kept[axis]] {
+                    bounded if surface.space.is_bounded(bounded) => scales[bounded] / BOUNDED_REACH,
+                    _ => UNBOUNDED_REACH.recip(),
+                }
+            }));
         let (axes, scores) = (axes.select_columns(&kept), scores.select_columns(&kept));
-        Ok(Self { origin: origin.clone(), axes, aliased, ridge_root }.whitened(&scores.tr_mul(&scores)))
+        Ok(Self { origin: origin.clone(), axes, aliased, ridge_root }
+            .whitened(&scores.tr_mul(&scores)))
     }
 
     pub fn size(&self) -> usize {

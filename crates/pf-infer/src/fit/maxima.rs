@@ -2,7 +2,7 @@
 
 use super::attempt::Attempt;
 use super::starts::Ranked;
-use crate::{Error, Estimate, Likelihood, Maximum, EstimateStatus, Termination, Warning};
+use crate::{Error, Estimate, EstimateStatus, Likelihood, Maximum, Termination, Warning};
 
 /// A maximum this little under another is not ruled out by the data.
 const RIVAL: f64 = 3.0;

@@ -3,7 +3,6 @@
 mod approach;
 mod attempt;
 mod boundary;
-mod carry;
 mod check;
 mod climb;
 mod decorrelate;
@@ -26,12 +25,13 @@ mod starts;
 mod surface;
 mod ties;
 mod tolerances;
+mod warm_start;
 mod warnings;
 
 pub(crate) use mode::{Mode, Modes};
 pub use moments::{Conditions, MomentFit};
 pub use options::{Covariance, FitOptions, Intervals, Optimizer};
-pub use results::{Estimate, Fit, Maximum, Profile, EstimateStatus};
+pub use results::{Estimate, EstimateStatus, Fit, Maximum, Profile};
 pub(crate) use ties::Ties;
 
 use crate::core::progress::Counter;
@@ -59,7 +59,8 @@ impl Problem<'_> {
         let guesses = self.starting_points(&space, &unstarted)?;
         let first = space.values(given[0].as_slice());
         let estimator = self.prepare(&first, Job::Surface)?;
-        let (counter, spikes) = (Counter::new(self.watcher, "likelihoods", None), Spikes::find(self));
+        let (counter, spikes) =
+            (Counter::new(self.watcher, "likelihoods", None), Spikes::find(self));
         let surface = Surface::new(self, space, estimator, &counter, &spikes);
 
         let Starts { count, likeliest, basins } =

@@ -50,9 +50,11 @@ impl Problem<'_> {
 
         let estimator =
             problem.prepare(&space.values(guesses[guesses.len() - 1].as_slice()), Job::Surface)?;
-        let (counter, spikes) = (Counter::new(self.watcher, "likelihoods", None), Spikes::find(self));
+        let (counter, spikes) =
+            (Counter::new(self.watcher, "likelihoods", None), Spikes::find(self));
         let mut surface = Surface::new(&problem, space, estimator, &counter, &spikes).coarse();
-        surface.penalty = Some(Penalty { prior, scales: scales.map(|scale| scale.abs().max(1e-12)) });
+        surface.penalty =
+            Some(Penalty { prior, scales: scales.map(|scale| scale.abs().max(1e-12)) });
         let first = surface.space.values(guesses[0].as_slice());
         let explained = |error| problem.explained(error, &surface.estimator, &first);
         let has_data = self.series.observed() > 0;

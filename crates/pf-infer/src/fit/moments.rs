@@ -5,7 +5,7 @@ use super::surface::Point;
 use crate::core::progress::Counter;
 use crate::core::tasks;
 use crate::{
-    Error, Estimate, Estimator, FitOptions, Job, Method, MethodOptions, Problem, EstimateStatus,
+    Error, Estimate, EstimateStatus, Estimator, FitOptions, Job, Method, MethodOptions, Problem,
     Termination, Warning,
 };
 use nalgebra::{DMatrix, DVector};

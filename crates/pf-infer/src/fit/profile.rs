@@ -7,7 +7,7 @@ use super::surface::{Point, Surface};
 use super::tolerances::Tolerances;
 use crate::core::progress::Counter;
 use crate::core::tasks;
-use crate::{Error, Estimate, Fit, Problem, Profile, EstimateStatus, Termination};
+use crate::{Error, Estimate, EstimateStatus, Fit, Problem, Profile, Termination};
 use pf_models::{Domain, Space};
 use pf_num::Moments;
 
@@ -32,7 +32,8 @@ impl Problem<'_> {
             return Ok(search.profiles.clone());
         }
         let space = Space::new(self.description(), &fixed_values(&fit.estimates))?;
-        let (counter, spikes) = (Counter::new(self.watcher, "likelihoods", None), Spikes::find(self));
+        let (counter, spikes) =
+            (Counter::new(self.watcher, "likelihoods", None), Spikes::find(self));
         let mut surface = Surface::new(self, space, search.estimator.clone(), &counter, &spikes);
         surface.tolerances = search.tolerances;
         let profiler = Profiler::new(&surface, &fit.estimates, &search.point, SEEDS)?;
@@ -105,7 +106,9 @@ impl<'a> Profiler<'a> {
     pub fn trace(&self, ridges: &[(usize, Point)]) -> Result<(Vec<Profile>, Option<Point>), Error> {
         let ridge = |position| ridges.iter().find(|own| own.0 == position).map(|own| &own.1);
         let positions: Vec<usize> = (0..self.estimates.len())
-            .filter(|p| ridge(*p).is_some() || self.estimates[*p].standing == EstimateStatus::Boundary)
+            .filter(|p| {
+                ridge(*p).is_some() || self.estimates[*p].standing == EstimateStatus::Boundary
+            })
             .collect();
         let walks = tasks::map(2 * positions.len(), |task| {
             self.walk(positions[task / 2], [-1.0, 1.0][task % 2], ridge(positions[task / 2]))
@@ -227,7 +230,8 @@ impl<'a> Profiler<'a> {
         }
         let optimizer = surface.optimizer();
         let optimum = search(&mut surface, &start, optimizer, Goal::Height)?;
-        let best = if optimum.termination == Termination::Unbounded { start } else { optimum.point };
+        let best =
+            if optimum.termination == Termination::Unbounded { start } else { optimum.point };
 
         let heights = Self::heights(&surface, &best, self.heights.len())?;
         let drops: Vec<f64> =

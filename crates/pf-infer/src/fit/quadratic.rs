@@ -165,7 +165,8 @@ fn by_regression(
     let terms = 1 + 2 * size + pairs(size).count();
     let mut draws = vec![0.0; size * (3 * terms + 40)];
     key.stream().fill_normal(&mut draws);
-    let position = |draw: &[f64]| DVector::from_column_slice(draw) * surface.tolerances.curvature_step;
+    let position =
+        |draw: &[f64]| DVector::from_column_slice(draw) * surface.tolerances.curvature_step;
     let positions: Vec<DVector<f64>> =
         draws.chunks(size).map(position).flat_map(|position| [-&position, position]).collect();
     let heights = tasks::map(positions.len(), |task| {

@@ -25,7 +25,9 @@ pub fn is_detected(
     if surface.estimator.method() != Method::Smooth || surface.tolerances == Tolerances::ROUGH {
         return Ok(false);
     }
-    let Some(shape) = &optimum.shape else { return Ok(optimum.termination == Termination::Stalled) };
+    let Some(shape) = &optimum.shape else {
+        return Ok(optimum.termination == Termination::Stalled);
+    };
     if !estimates.iter().any(|own| own.mc_error > SUSPECT * own.std_error) {
         return Ok(false);
     }

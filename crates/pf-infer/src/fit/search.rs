@@ -49,7 +49,8 @@ pub fn search(
         shape: None,
     };
     if goal == Goal::Height && surface.tolerances == Tolerances::ROUGH {
-        let shape = local_quadratic(surface, Frame::measure(surface, start, &every, &mut scales)?, 0)?;
+        let shape =
+            local_quadratic(surface, Frame::measure(surface, start, &every, &mut scales)?, 0)?;
         let point = shape.map_or(optimum.point, |shape| shape.frame.at(&short_step(&shape)));
         return Ok(Optimum { point, termination: Termination::Converged, ..optimum });
     }
@@ -148,7 +149,11 @@ fn off_the_saddle(surface: &Surface, shape: &Quadratic) -> Result<Point, Error> 
 
 /// The shape at the frame's origin. On a rough surface the optimiser stops on a spike of noise, so
 /// this goes on from there by Newton steps on regressions.
-fn local_quadratic(surface: &Surface, mut frame: Frame, round: usize) -> Result<Option<Quadratic>, Error> {
+fn local_quadratic(
+    surface: &Surface,
+    mut frame: Frame,
+    round: usize,
+) -> Result<Option<Quadratic>, Error> {
     const STEPS: usize = 10;
     for step in 1..=STEPS {
         match Quadratic::measure(surface, &frame, round * STEPS + step)? {

@@ -24,7 +24,8 @@ pub fn examine(
     ends: impl Iterator<Item = ((usize, Point), f64)>,
 ) -> Result<Finding, Error> {
     let (surface, centre) = (&attempt.surface, &attempt.errors.point);
-    let (noise, is_smooth) = (attempt.likelihood.replicate_sd(), surface.tolerances != Tolerances::ROUGH);
+    let (noise, is_smooth) =
+        (attempt.likelihood.replicate_sd(), surface.tolerances != Tolerances::ROUGH);
     // Common random numbers cancel most of the noise of a continuous surface.
     let slack = if is_smooth { noise } else { 4.0 * noise };
     let is_fair = |drop: f64| {

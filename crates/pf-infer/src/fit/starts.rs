@@ -124,8 +124,11 @@ impl Starts {
         tops[1..].iter_mut().flatten().for_each(|top| relabel(surface, &mut top.1));
 
         let climbs_all = options.starts.is_some() || surface.estimator.method() == Method::Exact;
-        let mut basins =
-            distinct_basins(&coarse, tops, if climbs_all { f64::INFINITY } else { WORTH_CLIMBING })?;
+        let mut basins = distinct_basins(
+            &coarse,
+            tops,
+            if climbs_all { f64::INFINITY } else { WORTH_CLIMBING },
+        )?;
         basins.extend(basins.is_empty().then(|| likeliest.1.clone()));
         Ok(Self { count: starts.len(), likeliest, basins })
     }
@@ -205,7 +208,8 @@ fn distinct_basins(
         .filter_map(|(number, top)| Some((number, top.filter(|top| top.0 >= least)?)))
         .collect();
     tops.sort_by(|a, b| b.1.0.total_cmp(&a.1.0));
-    let noise = if coarse.estimator.method().is_exact() { 0.02 } else { 0.3 + coarse.tolerances.loglik };
+    let noise =
+        if coarse.estimator.method().is_exact() { 0.02 } else { 0.3 + coarse.tolerances.loglik };
     let mut basins: Vec<(usize, Point)> = Vec::new();
     'tops: for (number, (height, point)) in tops {
         for (first, peak) in &mut basins {

@@ -122,10 +122,9 @@ impl<'a> Surface<'a> {
             self.problem.estimate(&self.estimator, &values, key, terms, counter)
         }) {
             Ok(mut estimate) => {
-                estimate.run.loglik += self
-                    .penalty
-                    .as_ref()
-                    .map_or(0.0, |penalty| penalty.prior.log_density(&self.space, point.as_slice()));
+                estimate.run.loglik += self.penalty.as_ref().map_or(0.0, |penalty| {
+                    penalty.prior.log_density(&self.space, point.as_slice())
+                });
                 Ok(estimate.run.loglik.is_finite().then_some(estimate))
             }
             Err(error) if error.is_numerical() => Ok(None),

@@ -1,6 +1,6 @@
 //! The two Metropolis–Hastings samplers. The likelihood at the current point is never estimated again.
 
-use super::target::{Target, Evaluation, Evaluator};
+use super::target::{Evaluation, Evaluator, Target};
 use super::weighted::propose;
 use crate::Error;
 use crate::core::progress::Counter;
@@ -53,8 +53,8 @@ pub fn random_walk(target: &Target, lengths: &[usize]) -> Result<Vec<Chain>, Err
     let counter = Counter::new(target.problem.watcher, "draws", Some(total));
     let key = |chain: usize| target.problem.key.named("chains").numbered(chain as u64);
 
-    let mut walks =
-        target.map(lengths.len(), &counter, |chain, evaluator| Walk::start(evaluator, key(chain)))?;
+    let mut walks = target
+        .map(lengths.len(), &counter, |chain, evaluator| Walk::start(evaluator, key(chain)))?;
     let mut chains: Vec<Chain> = lengths.iter().map(|_| Chain::default()).collect();
     for first in (1..=warm_up + lengths[0]).step_by(LEG) {
         let legs = target.map(lengths.len(), &counter, |chain, evaluator| {

@@ -2,7 +2,7 @@
 //! where they still move the result.
 
 use crate::fit::Mode;
-use crate::{Error, Fit, FitOptions, MethodOptions, Problem, EstimateStatus, Warning};
+use crate::{Error, EstimateStatus, Fit, FitOptions, MethodOptions, Problem, Warning};
 use pf_models::{Domain, JointPrior, Parameter, Prior};
 
 /// The 95% point of the normal law.

@@ -24,7 +24,7 @@ use chains::Chain;
 use mitisem::{Mitisem, Proposals, StudentMixture};
 use pf_models::JointPrior;
 use pf_num::{LogMean, pareto_shape};
-use target::{Target, Evaluation};
+use target::{Evaluation, Target};
 
 const FEWEST_DRAWS: usize = 10;
 
@@ -111,7 +111,9 @@ fn train(target: &Target) -> Result<StudentMixture, Error> {
     let round = |count, draw: Proposals| {
         target.map(count, &counter, |number, evaluator| {
             let (point, key) = draw(number);
-            evaluator.evaluate(point, key).map(|evaluation| (evaluation.point, evaluation.log_posterior))
+            evaluator
+                .evaluate(point, key)
+                .map(|evaluation| (evaluation.point, evaluation.log_posterior))
         })
     };
     let key = target.problem.key.named("training");
@@ -131,7 +133,10 @@ fn run(mut target: Target, options: &SampleOptions, lengths: &[usize]) -> Result
     };
     let unweighted = |chains: Vec<Chain>| {
         let draws = chains.iter().enumerate().flat_map(|(number, chain)| {
-            chain.evaluations.iter().map(move |evaluation| draw(evaluation, number, 1.0 / total as f64))
+            chain
+                .evaluations
+                .iter()
+                .map(move |evaluation| draw(evaluation, number, 1.0 / total as f64))
         });
         (
             draws.collect::<Vec<_>>(),

@@ -6,7 +6,7 @@
 use std::sync::atomic::{AtomicUsize, Ordering};
 
 use super::cache::{Entry, LikelihoodCache};
-use crate::core::importance::{Importance, DensitySource};
+use crate::core::importance::{DensitySource, Importance};
 use crate::core::progress::Counter;
 use crate::fit::{Mode, Modes, Ties};
 use crate::mitisem::StudentMixture;
@@ -145,7 +145,13 @@ impl<'a> Target<'a> {
 
     /// NaN where the computation fails. The spike that exact zeros make counts as 0, so that the
     /// posterior is that of the interior mode.
-    fn loglik(&self, point: &[f64], values: &[f64], key: Key, counter: &Counter) -> Result<f64, Error> {
+    fn loglik(
+        &self,
+        point: &[f64],
+        values: &[f64],
+        key: Key,
+        counter: &Counter,
+    ) -> Result<f64, Error> {
         let (ties, mut estimator) =
             (self.ties.as_ref().filter(|_| !is_near(point)), self.estimator.clone());
         if let Some(Importance { source: DensitySource::Warm(_, iterations), .. }) =

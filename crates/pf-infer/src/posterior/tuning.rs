@@ -52,8 +52,10 @@ pub fn tune(target: &mut Target) -> Result<f64, Error> {
     let (overhead, least) =
         if target.estimator.method().is_filter() { (0.0, 4 * BLOCK) } else { (FIT_WORK, BLOCK) };
 
-    let (mut count, counter) =
-        (if is_free { 2 * least } else { given }, Counter::new(problem.watcher, "pilot runs", None));
+    let (mut count, counter) = (
+        if is_free { 2 * least } else { given },
+        Counter::new(problem.watcher, "pilot runs", None),
+    );
     for round in 0.. {
         if is_free {
             target.estimator.set_particles(count);
@@ -125,7 +127,8 @@ fn variance_at(target: &Target, radius: f64) -> Result<f64, Error> {
             (key.numbered(number as u64), DVector::zeros(target.mode.point.len()));
         key.stream().fill_normal(direction.as_mut_slice());
         let point = direction.normalize() * radius;
-        let mut evaluate = |run: u64| evaluator.evaluate(point.data.clone().into(), key.numbered(run));
+        let mut evaluate =
+            |run: u64| evaluator.evaluate(point.data.clone().into(), key.numbered(run));
         Ok(0.5 * (evaluate(0)?.loglik - evaluate(1)?.loglik).powi(2))
     })?;
     Ok(variances.iter().sum::<f64>() / variances.len() as f64)

@@ -2,7 +2,7 @@
 
 use std::ops::Range;
 
-use super::target::{Target, Evaluation, is_near};
+use super::target::{Evaluation, Target, is_near};
 use crate::Error;
 use crate::core::progress::Counter;
 use crate::core::weights::normalized;
@@ -26,7 +26,8 @@ pub fn propose(
         let key = target.problem.key.named("draws").numbered((numbers.start + place) as u64);
         let mut uniforms = vec![0.0; mixture.dimensions() + 2];
         key.stream().fill_uniform(&mut uniforms);
-        let evaluation = evaluator.evaluate(mixture.draw(&uniforms, false), key.named("likelihood"))?;
+        let evaluation =
+            evaluator.evaluate(mixture.draw(&uniforms, false), key.named("likelihood"))?;
         let log_weight = evaluation.log_posterior - mixture.log_density(&evaluation.point);
         Ok((evaluation, log_weight))
     })

@@ -130,7 +130,10 @@ impl Problem<'_> {
     }
 
     /// EIS or particle EIS, and what a pilot run at the middle list of values has against it.
-    fn prepare_for_paths(&self, draws: &[Vec<f64>]) -> Result<(Estimator, Option<EisDiagnostic>), Error> {
+    fn prepare_for_paths(
+        &self,
+        draws: &[Vec<f64>],
+    ) -> Result<(Estimator, Option<EisDiagnostic>), Error> {
         let mut options = self.options.clone();
         if *options.method.get_or_insert(Method::Peis) == Method::Peis {
             // Each resampling loses some paths.
