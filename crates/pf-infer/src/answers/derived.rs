@@ -33,7 +33,7 @@ pub(crate) fn values(
     if model.description().derived.is_empty() || lacks_inputs(model, row) {
         return Ok(None);
     }
-    match model.derived(row, states, &mut values).map_err(Error::from) {
+    match model.as_derived()?.evaluate(row, states, &mut values).map_err(Error::from) {
         Err(error) if error.is_numerical() => Ok(None),
         outcome => outcome.map(|()| Some(values)),
     }

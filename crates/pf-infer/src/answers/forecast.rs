@@ -261,9 +261,9 @@ fn simulate_step(
     let steps = tasks::map_mut(path_sets, |PathSet { model, cloud, noise }| {
         let (mut observations, mut derived) = (Columns::default(), Columns::default());
         model.advance(row, cloud, noise)?;
-        model.draw_observations(row, cloud, noise, &mut observations)?;
+        model.as_sampler()?.draw(row, cloud, noise, &mut observations)?;
         if !description.derived.is_empty() {
-            model.derived(row, cloud, &mut derived)?;
+            model.as_derived()?.evaluate(row, cloud, &mut derived)?;
         }
         let columns = |columns: &Columns| {
             (0..columns.count()).map(|column| columns[column].to_vec()).collect::<Vec<_>>()

@@ -97,7 +97,7 @@ pub(crate) fn summarize(
     };
     let (mut derived, mut mapped) =
         (Atoms { states: Columns::default(), weights: atoms.weights }, Columns::default());
-    model.derived(row, &atoms.states, &mut derived.states)?;
+    model.as_derived()?.evaluate(row, &atoms.states, &mut derived.states)?;
     for which in 0..description.derived.len() {
         let (moments, mut quantiles) = derived.summary(which, probabilities);
         // The grid's nodes are in order, and its own quantiles are finer than they are.
@@ -105,7 +105,7 @@ pub(crate) fn summarize(
             && atoms.states[0].is_sorted()
             && derived.states[which].is_sorted()
         {
-            model.derived(
+            model.as_derived()?.evaluate(
                 row,
                 &Columns::from_slices(&[&law.summary(0, probabilities).1]),
                 &mut mapped,

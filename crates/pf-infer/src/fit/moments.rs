@@ -344,7 +344,7 @@ impl System<'_> {
             if let Some((row, cloud)) = predicted.filter(|(row, _)| {
                 !(row.is_missing() || row.is_first() && model.description().given_first)
             }) {
-                model.draw_observations(&row, &cloud, &mut noise, &mut draws)?;
+                model.as_sampler()?.draw(&row, &cloud, &mut noise, &mut draws)?;
                 for (column, feature) in self.conditions.features.iter().enumerate() {
                     let feature = |y: f64| {
                         feature(if self.conditions.standardized { standard(y) } else { y })
