@@ -240,3 +240,26 @@ fn a_cancelled_sampler_goes_on_to_the_same_bits() {
         assert!(resumed == unbroken, "{sampler:?}");
     }
 }
+
+#[test]
+fn strata_give_their_last_draws_and_the_transforms_of_their_forecasts() {
+    let params = "mu=0,phi=0.9,sigma=0.5,sigma_obs=1";
+    let case = Case::simulated("ar1-noise", params, 40, 1);
+    let mut options = LearnOptions::default();
+    (options.learner, options.strata, options.pit) = (Learner::Strata, Some(64), true);
+    // So narrow a prior leaves the forecasts those of the Kalman filter at the truth.
+    (options.priors, options.fixed) =
+        (priors("mu~normal(0,0.01)"), pairs("phi=0.9,sigma=0.5,sigma_obs=1"));
+    let learned = case.with(Method::Bootstrap, 4096).learn(&options).unwrap();
+    let exact = case.problem().diagnose(&case.values(params)).unwrap();
+    assert_eq!(learned.pit[0].len(), 40);
+    for (found, truth) in learned.pit[0].iter().zip(&exact.residuals[0].pit) {
+        assert_within("a transform", *found, *truth, 0.01, 0.0);
+    }
+    let mean: f64 = learned.draws.iter().map(|(weight, values)| weight * values[0]).sum();
+    assert!((mean - learned.parameters[0].mean[39]).abs() < 1e-9);
+
+    options.pit = false;
+    let plain = case.with(Method::Bootstrap, 4096).learn(&options).unwrap();
+    assert!(plain.pit.is_empty() && plain.loglik == learned.loglik);
+}

@@ -1,6 +1,6 @@
 //! Several independent jittered filters, whose spread shows the Monte Carlo error.
 
-use super::types::check_count;
+use super::types::{Output, check_count};
 use crate::answers::derived;
 use crate::answers::paths::{Paths, Summary};
 use crate::core::tasks;
@@ -20,7 +20,7 @@ pub fn learn(
     prior: &JointPrior,
     estimator: &Estimator,
     options: &LearnOptions,
-) -> Result<(Paths, Vec<f64>), Error> {
+) -> Result<Output, Error> {
     let (description, count) = (problem.description(), options.replicates.unwrap_or(4));
     check_count("replicates", count, estimator)?;
     let parameters =
@@ -48,7 +48,7 @@ pub fn learn(
         let means: Vec<f64> = filters.iter().map(|filter| filter.moments(variable).mean).collect();
         Moments::of_sample(&means).sd() / (count as f64).sqrt()
     };
-    Ok((paths, parameters.map(error).collect()))
+    Ok(Output { paths, mc_errors: parameters.map(error).collect(), ..Output::default() })
 }
 
 /// Of the reported states, the derived quantities and the parameters.

@@ -10,6 +10,7 @@ use crate::answers::paths::Paths;
 use crate::posterior::{NORMAL_95, decisive_default};
 use crate::{Error, Estimator, Job, Method, Problem, Warning};
 use pf_models::{Domain, JointPrior};
+use types::Output;
 
 /// The share of a posterior deviation above which a Monte Carlo error draws a warning.
 const NOISY: f64 = 0.33;
@@ -20,7 +21,7 @@ impl Problem<'_> {
         let description = self.description();
         let prior = JointPrior::new(description, &options.priors, &options.fixed)?;
         let estimator = self.learning_method(options, &prior)?;
-        let (paths, mc_errors) = match options.learner {
+        let Output { paths, mc_errors, draws, pit } = match options.learner {
             Learner::Jitter => jitter::learn(self, &prior, &estimator, options),
             Learner::Strata => strata::learn(self, &prior, &estimator, options),
         }?;
@@ -55,7 +56,18 @@ impl Problem<'_> {
         let priors = (0..parameters.len())
             .map(|position| space.free().contains(&position).then(|| prior.of(position)))
             .collect();
-        Ok(Learned { loglik, ess, parameters, priors, mc_errors, states, estimator, warnings })
+        Ok(Learned {
+            loglik,
+            ess,
+            parameters,
+            priors,
+            mc_errors,
+            states,
+            draws,
+            pit,
+            estimator,
+            warnings,
+        })
     }
 
     /// A particle filter, even where an exact one applies.

@@ -4,7 +4,7 @@
 //! from. As data arrive the weight gathers on a few. The strata are then replaced by draws from a
 //! Student's t law fitted to them, and the new filters catch up from the first row.
 
-use super::types::check_count;
+use super::types::{Output, check_count};
 use crate::answers::derived;
 use crate::answers::paths::{Paths, Summary};
 use crate::core::tasks;
@@ -13,9 +13,10 @@ use crate::core::weights::{bootstrap, effective_size, normalized, tempered};
 use crate::mitisem::StudentMixture;
 use crate::{Error, Estimator, LearnOptions, Problem};
 use nalgebra::DMatrix;
-use pf_filters::{Filter, ParticleFilter, Record};
+use pf_filters::{Filter, ParticleFilter, Record, transform};
 use pf_models::{Columns, JointPrior, Row, Space};
 use pf_num::{LogMean, Moments, Persist, Tape};
+use pf_resample::{Resampler, Scheme};
 use pf_rng::Halton;
 
 /// A stratum this far below the likeliest, in logs, is dead (§4.2.2).
@@ -24,6 +25,8 @@ const DEPTH: f64 = 100.0;
 const THIN: f64 = 0.2;
 /// About how many particles, over all the strata, the state's summary is taken from.
 const POOLED: usize = 16_384;
+/// The strata, drawn by their weights, over which a transform is averaged.
+const FORECASTERS: usize = 32;
 
 struct Stratum<'a> {
     point: Vec<f64>,
@@ -58,6 +61,8 @@ struct Population<'a> {
     /// The first row at which they may be replaced.
     next_renewal: usize,
     paths: Paths,
+    /// One for each column, or none if they are not wanted.
+    pit: Vec<Vec<f64>>,
 }
 
 pub fn learn(
@@ -65,7 +70,7 @@ pub fn learn(
     prior: &JointPrior,
     estimator: &Estimator,
     options: &LearnOptions,
-) -> Result<(Paths, Vec<f64>), Error> {
+) -> Result<Output, Error> {
     let count = options.strata.unwrap_or(512);
     check_count("strata", count, estimator)?;
     let fresh = || {
@@ -81,6 +86,7 @@ pub fn learn(
             strata: Vec::new(),
             next_renewal,
             paths,
+            pit: vec![Vec::new(); if options.pit { problem.series.columns() } else { 0 }],
         };
         population.strata = tasks::map(count, |number| {
             let (point, log_weight) = prior.draw(&population.space, &halton.point(number));
@@ -89,13 +95,11 @@ pub fn learn(
         Ok(population)
     };
     let population = problem.track(count * estimator.settings().proposals, fresh)?;
-    let (_, errors) = bootstrap(
-        &normalized(&population.logs(), 1.0),
-        &population.values(),
-        problem.key.named("bootstrap"),
-        &crate::Threads,
-    )?;
-    Ok((population.paths, errors))
+    let (weights, key) = (normalized(&population.logs(), 1.0), problem.key.named("bootstrap"));
+    let (_, mc_errors) = bootstrap(&weights, &population.values(), key, &crate::Threads)?;
+    let values = population.strata.iter().map(|stratum| population.space.values(&stratum.point));
+    let draws = weights.into_iter().zip(values).collect();
+    Ok(Output { paths: population.paths, mc_errors, draws, pit: population.pit })
 }
 
 impl<'a> Population<'a> {
@@ -188,6 +192,31 @@ impl<'a> Population<'a> {
         Ok(())
     }
 
+    /// Adds the transforms of a row that the filters have not yet taken.
+    fn push_transforms(&mut self, row: &Row) -> Result<(), Error> {
+        let key = self.problem.key.named("pit").numbered(row.index() as u64);
+        let (weights, mut chosen) = (normalized(&self.logs(), 1.0), [0; FORECASTERS]);
+        // Even steps through Halton points would keep to one part of the prior.
+        Resampler::new(Scheme::Stratified)
+            .resample(&weights, &mut key.named("strata").stream(), &mut chosen)
+            .map_err(|_| Error::Impossible { index: row.index() })?;
+        // They share the key, so that a discrete value is placed by one uniform.
+        let parts = tasks::map(FORECASTERS, |number| {
+            let Stratum { point, filter, .. } = &self.strata[chosen[number] as usize];
+            let filter = filter.as_ref().expect("a dead stratum has no weight");
+            let model = self.problem.family.at(&self.space.values(point))?;
+            match transform(&*model, filter, row, key).map_err(Error::from) {
+                Err(error) if error.is_numerical() => Ok(None),
+                outcome => outcome.map(Some),
+            }
+        })?;
+        for (column, path) in self.pit.iter_mut().enumerate() {
+            let values = parts.iter().flatten().map(|part| part[column]);
+            path.push((values.clone().sum::<f64>() / values.count() as f64).clamp(0.0, 1.0));
+        }
+        Ok(())
+    }
+
     /// Of the reported states, the derived quantities and the parameters.
     fn summaries(&self, row: &Row) -> Result<Vec<Summary>, Error> {
         let (description, weights) = (self.problem.description(), normalized(&self.logs(), 1.0));
@@ -239,6 +268,9 @@ fn values_offset(stratum: &Stratum, stride: usize) -> usize {
 
 impl Tracker for Population<'_> {
     fn take(&mut self, row: &Row) -> Result<(), Error> {
+        if !self.pit.is_empty() {
+            self.push_transforms(row)?;
+        }
         let before = LogMean::of(&self.logs()).value;
         tasks::map_mut(&mut self.strata, |stratum| stratum.take(row))?;
         let (logs, mut record) = (self.logs(), Record::default());
@@ -265,6 +297,10 @@ impl Tracker for Population<'_> {
     fn persist(&mut self, tape: &mut Tape) -> bool {
         self.paths.persist(tape);
         self.next_renewal.persist(tape);
+        for path in &mut self.pit {
+            path.persist(tape);
+            tape.require(path.len() == self.paths.loglik.len());
+        }
         (0..self.strata.len()).all(|number| {
             let mut head = (self.strata[number].point.clone(), self.strata[number].log_weight);
             head.persist(tape);

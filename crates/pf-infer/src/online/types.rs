@@ -1,5 +1,6 @@
 //! What a learner is asked, and what it answers.
 
+use crate::answers::paths::Paths;
 use crate::{Error, Estimator, StatePath, Warning};
 use pf_filters::Jitter;
 use pf_models::Prior;
@@ -46,6 +47,8 @@ pub struct LearnOptions {
     pub strata: Option<usize>,
     /// For strata: drop dead ones without replacing them, so that all are draws from the prior.
     pub no_renewal: bool,
+    /// For strata: also give the [probability integral transforms](Learned::pit).
+    pub pit: bool,
 }
 
 impl LearnOptions {
@@ -92,6 +95,13 @@ pub struct Learned {
     pub mc_errors: Vec<f64>,
     /// The reported elements of the state, and then the quantities derived from it.
     pub states: Vec<StatePath>,
+    /// For strata: each one's last weight and values, as
+    /// [`representative_draws`](crate::representative_draws) takes them. The weights sum to 1.
+    pub draws: Vec<(f64, Vec<f64>)>,
+    /// If asked for: for each column, each row's probability integral transform under the forecast
+    /// from the earlier rows, averaged over the parameters. NaN where the value is missing or given.
+    /// No row helps to forecast itself, so they suit [`test_uniforms`](crate::test_uniforms).
+    pub pit: Vec<Vec<f64>>,
     /// The method and the particles of each filter.
     pub estimator: Estimator,
     /// Reasons to trust it less.
@@ -106,4 +116,13 @@ impl Learned {
             .iter()
             .any(|warning| matches!(warning, Warning::NoisyLearning { share, .. } if *share > 1.0))
     }
+}
+
+/// The part of [`Learned`] that a learner itself gives.
+#[derive(Default)]
+pub(super) struct Output {
+    pub paths: Paths,
+    pub mc_errors: Vec<f64>,
+    pub draws: Vec<(f64, Vec<f64>)>,
+    pub pit: Vec<Vec<f64>>,
 }

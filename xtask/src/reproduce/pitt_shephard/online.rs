@@ -1,73 +1,51 @@
-//! Table 6 and Figures 7 and 8: a sorted filter for each of many draws from the prior.
+//! Table 6 and Figures 7 and 8: a sorted filter for each of many values of the parameters.
 
-use super::setup::{NAMES, as_in_paper, priors, sorted_sir, sterling};
+use super::setup::{NAMES, as_in_paper, priors, sterling};
 use crate::Outcome;
 use crate::reproduce::exhibit::Exhibit;
 use crate::reproduce::lab::{Lab, key, spaced};
 use crate::reproduce::published::published;
 use crate::reproduce::runs::{Measured, Runs};
-use pf_filters::{Filter, ParticleFilter};
-use pf_infer::test_uniforms;
-use pf_models::{Columns, JointPrior, Series};
+use pf_infer::{LearnOptions, Learner, Method, MethodOptions, Problem, Scheme, test_uniforms};
+use pf_models::Series;
 use pf_num::special::{normal_cdf, normal_quantile};
 use pf_num::{Moments, weighted_quantiles};
 use pf_report::{Chart, Tone};
-use xtask::{SV, model};
+use xtask::model;
 
 const STRATA: usize = 840;
-/// The row by which a stratum must have proved itself.
-const TRIAL: usize = 100;
 const TAILS: [f64; 2] = [0.025, 0.975];
 
-/// The parameters, and at each row the transform and the log-likelihood so far. `None` if that is
-/// under `floor` when the trial ends.
-fn stratum(
-    values: &[f64],
-    series: &Series,
-    proposed: usize,
-    floor: f64,
-) -> Outcome<Option<Vec<f64>>> {
-    let family = model("sv");
-    let (model, mut below) = (family.at(values)?, Columns::default());
-    let mut filter =
-        ParticleFilter::bootstrap(&*model, &sorted_sir(proposed / 2, proposed), key("common"))?;
-    let (mut record, mut loglik) = (as_in_paper(values).to_vec(), 0.0);
-    for row in series.rows() {
-        loglik += filter.step(&row)?.loglik;
-        if row.index() + 1 == TRIAL && loglik < floor {
-            return Ok(None);
+/// The strata at the end: each one's parameters, and then its weight. And the rows: the parameters'
+/// 5%, 50% and 95% points, and then the transform.
+fn learn(lab: &Lab, series: &Series, proposed: usize) -> Outcome<[Runs; 2]> {
+    let mut method = MethodOptions::of(Method::Bootstrap).with_particles(proposed / 2);
+    (method.proposals, method.resample) = (Some(proposed), Some(Scheme::Multinomial));
+    let mut options = LearnOptions::default();
+    (options.learner, options.strata) = (Learner::Strata, Some(STRATA));
+    (options.priors, options.pit) = (priors(), true);
+    let flat = lab.once("strata", |_| {
+        let family = model("sv");
+        let learned =
+            Problem::new(&*family, series)?.with_method(method.clone()).learn(&options)?;
+        let mut flat = Vec::new();
+        for (weight, values) in &learned.draws {
+            flat.extend(as_in_paper(values).into_iter().chain([*weight]));
         }
-        // Before they are weighed, the particles are draws from the prediction.
-        model.distribution(&row, filter.cloud(), &mut below)?;
-        record.extend([Moments::of_sample(&below[0]).mean, loglik]);
-    }
-    Ok(Some(record))
-}
-
-/// Draws from the prior, each replaced until its likelihood over the trial is within 10⁴⁰ of a good one's.
-fn strata(lab: &Lab, series: &Series, proposed: usize) -> Outcome<Runs> {
-    let prior = JointPrior::new(model("sv").description(), &priors(), &[])?;
-    let good = stratum(&SV, series, proposed, f64::NEG_INFINITY)?
-        .and_then(|record| record.get(2 + 2 * TRIAL).copied());
-    let floor = good.ok_or("the series is too short")? - 40.0 * std::f64::consts::LN_10;
-    lab.replicate("strata", STRATA, |_, own| {
-        let (space, mut stream, mut uniforms) = (prior.space(), own.stream(), [0.0; 3]);
-        loop {
-            stream.fill_uniform(&mut uniforms);
-            if let Some(record) =
-                stratum(&space.values(&prior.draw(&space, &uniforms).0), series, proposed, floor)?
-            {
-                return Ok(record);
+        for (row, transform) in learned.pit[0].iter().enumerate() {
+            // Each of the paper's parameters rises with one of ours, so the quantiles carry over.
+            for which in 0..3 {
+                flat.extend(as_in_paper(
+                    &[0, 1, 2].map(|own| learned.parameters[own].quantiles[which][row]),
+                ));
             }
+            flat.push(*transform);
         }
-    })
-}
-
-/// The strata's weights after this many rows.
-fn weights(strata: &Runs, rows: usize) -> Vec<f64> {
-    let logs = if rows == 0 { vec![0.0; strata.count()] } else { strata.column(2 + 2 * rows) };
-    let peak = logs.iter().copied().fold(f64::NEG_INFINITY, f64::max);
-    logs.iter().map(|log| (log - peak).exp()).collect()
+        Ok(flat)
+    })?;
+    let (strata, rows) = flat.split_at(4 * STRATA);
+    Ok([strata.chunks(4), rows.chunks(10)]
+        .map(|rows| Runs::new(rows.map(<[f64]>::to_vec).collect())))
 }
 
 /// A p-value from the library's thousand simulated series.
@@ -134,18 +112,17 @@ fn diagnostics(series: &Series, transforms: &[f64], is_real: bool) -> Outcome<Ex
 pub fn run(lab: &Lab) -> Outcome<Vec<Exhibit>> {
     let ((series, is_real), paper, proposed) =
         (sterling(lab)?, published!("pitt-shephard-table-6"), lab.size([400, 1785, 1785]));
-    let (strata, length) = (strata(lab, &series, proposed)?, series.len());
-    let history: Vec<Vec<f64>> = (0..=length).map(|rows| weights(&strata, rows)).collect();
+    let ([strata, rows], length) = (learn(lab, &series, proposed)?, series.len());
     let times = spaced(1.0, length as f64, length);
 
     let method = format!(
-        "{STRATA} draws from the prior, with those that are hopeless after {TRIAL} rows replaced. Each has a sorted filter of R = {proposed} and M = R/2, on common random numbers."
+        "{STRATA} strata, drawn from the prior and replaced from a fitted law whenever few hold the weight, where the paper replaces only the hopeless. Each has a sorted filter of R = {proposed} and M = R/2, on common random numbers."
     );
     let (mut table, mut figure) =
         (Exhibit::new(&method).on_real_data(is_real), Exhibit::new(method).on_real_data(is_real));
     for (place, name) in NAMES.into_iter().enumerate() {
         let (values, moments) = (strata.column(place), |strata: &Runs| {
-            Moments::weighted(&strata.column(place), &weights(strata, length))
+            Moments::weighted(&strata.column(place), &strata.column(3))
         });
         let (mean, sd) = (
             strata.measure(|strata| moments(strata).mean),
@@ -170,33 +147,25 @@ pub fn run(lab: &Lab) -> Outcome<Vec<Exhibit>> {
             paper.value("inefficiency", name),
             Measured::exact(inefficiency),
         );
-        let ends: Vec<Vec<f64>> = history[1..]
-            .iter()
-            .map(|weights| weighted_quantiles(&values, weights, &TAILS))
-            .collect();
+        let ends = weighted_quantiles(&values, &strata.column(3), &TAILS);
         for (end, row) in ["lower", "upper"].into_iter().enumerate() {
             table.show(
                 format!("{name}: {row} 2.5% point"),
                 paper.value(row, name),
-                Measured::exact(ends[length - 1][end]),
+                Measured::exact(ends[end]),
             );
         }
-        let means: Vec<f64> =
-            history[1..].iter().map(|weights| Moments::weighted(&values, weights).mean).collect();
         // The prior of beta is so wide that its first rows would flatten the rest.
-        let ([low, high], from) =
-            ([0, 1].map(|end| ends.iter().map(|ends| ends[end]).collect::<Vec<_>>()), 10);
+        let ([low, median, high], from) = ([0, 3, 6].map(|first| rows.column(first + place)), 10);
         let chart = Chart::small(&format!("{name}, by observation")).band(
-            "95%",
+            "90%",
             &times[from..],
             &low[from..],
             &high[from..],
         );
-        figure.charts.push(chart.line("mean", Tone::Main, &times[from..], &means[from..]));
+        figure.charts.push(chart.line("median", Tone::Main, &times[from..], &median[from..]));
     }
-    let transforms: Vec<f64> = (0..length)
-        .map(|row| Moments::weighted(&strata.column(3 + 2 * row), &history[row]).mean)
-        .collect();
+    let transforms = rows.column(9);
     figure.charts.push(Chart::small("Each observation's place in its forecast").dots(
         "",
         Tone::Main,
