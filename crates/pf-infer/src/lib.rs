@@ -33,7 +33,9 @@ pub use fit::{
 pub use online::{LearnOptions, Learned, Learner};
 pub use pf_filters::{Bandwidth, Jitter, JitterLaw, Sampling, Scheme};
 pub use pf_num::{LogMean, Persist, Tape};
-pub use posterior::{Convergence, Draw, Marginal, Posterior, SampleOptions, Sampler, mitisem};
+pub use posterior::{
+    Convergence, Draw, Marginal, Posterior, SampleOptions, Sampler, TrainedProposal, mitisem,
+};
 
 // The names of release 0.1.
 #[doc(no_inline)]

@@ -248,3 +248,23 @@ fn a_second_mode_is_drawn_from_or_named() {
         |own: &Warning| matches!(own, Warning::DistantMode { share, .. } if *share > 0.4);
     assert!(draw(Sampler::Pmmh).warnings.iter().any(is_named));
 }
+
+#[test]
+fn a_trained_proposal_serves_another_run() {
+    let case = Case::simulated("ar1-noise", "mu=0,phi=0.9,sigma=0.5,sigma_obs=1", 100, 1);
+    let mut options = SampleOptions::default();
+    (options.fixed, options.draws) = (pairs("phi=0.9,sigma=0.5,sigma_obs=1"), Some(1000));
+    let exact = case.problem().sample(&options).unwrap();
+    options.proposal = exact.proposal.clone();
+    let again = case.problem().sample(&options).unwrap();
+    assert!(exact.is_redrawn || again.marginals[0].mean == exact.marginals[0].mean);
+
+    let other = case.with(Method::Bootstrap, 512).with_seed(2).sample(&options).unwrap();
+    let [found, truth] = [&other, &exact].map(|posterior| &posterior.marginals[0]);
+    assert_within("mu", found.mean, truth.mean, found.mc_error.hypot(truth.mc_error), 0.0);
+
+    options.fixed.pop();
+    assert!(
+        case.problem().sample(&options).unwrap_err().to_string().contains("the proposal is for 1")
+    );
+}

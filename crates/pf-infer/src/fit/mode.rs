@@ -12,6 +12,7 @@ use crate::{Error, FitOptions, Job, MethodOptions, Problem};
 use nalgebra::DMatrix;
 use pf_models::JointPrior;
 
+#[derive(Clone, Debug)]
 pub(crate) struct Mode {
     pub point: Point,
     /// Each column is about one posterior standard deviation long, and they are uncorrelated.
@@ -23,6 +24,7 @@ pub(crate) struct Mode {
     height: f64,
 }
 
+#[derive(Clone, Debug)]
 pub(crate) struct Modes {
     /// The one with the most mass.
     pub main: Mode,

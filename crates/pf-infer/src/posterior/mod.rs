@@ -13,7 +13,7 @@ mod weighted;
 
 pub use convergence::Convergence;
 pub(crate) use defaults::{NORMAL_95, decisive_default};
-pub use types::{Draw, Marginal, Posterior, SampleOptions, Sampler};
+pub use types::{Draw, Marginal, Posterior, SampleOptions, Sampler, TrainedProposal};
 
 use crate::core::progress::Counter;
 use crate::core::weights::normalized;
@@ -25,6 +25,7 @@ use mitisem::{Mitisem, Proposals, StudentMixture};
 use pf_models::JointPrior;
 use pf_num::{LogMean, pareto_shape};
 use target::{Evaluation, Target};
+use types::Origin;
 
 const FEWEST_DRAWS: usize = 10;
 
@@ -34,7 +35,7 @@ impl Problem<'_> {
         if let Some(series) = &self.without_blank_end() {
             return Problem { series, ..self.clone() }.sample(options);
         }
-        let mut prior = JointPrior::new(self.description(), &options.priors, &options.fixed)?;
+        let prior = JointPrior::new(self.description(), &options.priors, &options.fixed)?;
         let lengths = chain_lengths(options, prior.space().free().len())?;
         let estimator = self.estimator(Job::Likelihood)?;
         if !estimator.is_unbiased() {
@@ -47,31 +48,47 @@ impl Problem<'_> {
         let cache = LikelihoodCache::open(self);
         let outcome = (|| {
             let ties = Ties::find(self.description(), self.series);
-            let mut search = FitOptions {
-                start: options.start.clone(),
-                fixed: options.fixed.clone(),
-                ..FitOptions::default()
+            let origin = match &options.proposal {
+                Some(proposal) => proposal.origin.clone(),
+                None => self.search_for_modes(&prior, options)?,
             };
-            let (mut modes, mut widenings) = (self.modes(&prior, &search)?, Vec::new());
-            if let Some(wider) =
-                self.widen_defaults(&options.priors, &prior, &modes.main, &search)?
-            {
-                let priors = [&options.priors[..], &wider.priors].concat();
-                prior = JointPrior::new(self.description(), &priors, &options.fixed)?;
-                search.start =
-                    wider.fit.estimates.into_iter().map(|own| (own.name, own.value)).collect();
-                (modes, widenings) = (self.modes(&prior, &search)?, wider.warnings);
+            let priors = [&options.priors[..], &origin.widened].concat();
+            let prior = JointPrior::new(self.description(), &priors, &options.fixed)?;
+            let (trained, free) = (origin.modes.main.point.len(), prior.space().free().len());
+            if trained != free {
+                return Err(Error::Request(format!(
+                    "the proposal is for {trained} free parameter(s), and there are {free}; leave it out"
+                )));
             }
-            let target = Target::new(self, &prior, estimator, modes, ties, &cache)?;
-            let mut posterior = run(target, options, &lengths)?;
-            posterior.warnings.extend(widenings);
-            Ok(posterior)
+            let target = Target::new(self, &prior, estimator, origin.modes.clone(), ties, &cache)?;
+            run(target, origin, options, &lengths)
         })();
         let saved = if cache.is_empty() { Ok(()) } else { cache.save() };
         match outcome {
             Ok(_) | Err(Error::Cancelled) => saved.and(outcome),
             _ => outcome,
         }
+    }
+
+    fn search_for_modes(
+        &self,
+        prior: &JointPrior,
+        options: &SampleOptions,
+    ) -> Result<Origin, Error> {
+        let mut search = FitOptions {
+            start: options.start.clone(),
+            fixed: options.fixed.clone(),
+            ..FitOptions::default()
+        };
+        let modes = self.modes(prior, &search)?;
+        let Some(wider) = self.widen_defaults(&options.priors, prior, &modes.main, &search)? else {
+            return Ok(Origin { modes, widened: Vec::new(), warnings: Vec::new() });
+        };
+        let priors = [&options.priors[..], &wider.priors].concat();
+        let prior = JointPrior::new(self.description(), &priors, &options.fixed)?;
+        search.start = wider.fit.estimates.into_iter().map(|own| (own.name, own.value)).collect();
+        let modes = self.modes(&prior, &search)?;
+        Ok(Origin { modes, widened: wider.priors, warnings: wider.warnings })
     }
 }
 
@@ -122,7 +139,12 @@ fn train(target: &Target) -> Result<StudentMixture, Error> {
     Ok(with_rivals(trained.mixture, 0.1))
 }
 
-fn run(mut target: Target, options: &SampleOptions, lengths: &[usize]) -> Result<Posterior, Error> {
+fn run(
+    mut target: Target,
+    origin: Origin,
+    options: &SampleOptions,
+    lengths: &[usize],
+) -> Result<Posterior, Error> {
     let loglik_variance = tuning::tune(&mut target)?;
     let (target, total) = (&target, lengths.iter().sum::<usize>());
     let draw = |evaluation: &Evaluation, chain: usize, weight: f64| Draw {
@@ -144,12 +166,22 @@ fn run(mut target: Target, options: &SampleOptions, lengths: &[usize]) -> Result
             None,
         )
     };
+    let mixture = match &options.proposal {
+        _ if options.sampler == Sampler::Pmmh => None,
+        Some(proposal) => Some(proposal.mixture.clone()),
+        None => Some(train(target)?),
+    };
     let mut is_redrawn = false;
-    let (draws, acceptance, log_mean) = match options.sampler {
-        Sampler::Pmmh => unweighted(chains::random_walk(target, lengths)?),
-        Sampler::Pimh => unweighted(chains::independent(target, &train(target)?, lengths)?),
-        Sampler::Is2 => {
-            let (weighted, again) = weighted::draws(target, &train(target)?, total)?;
+    let (draws, acceptance, log_mean) = match &mixture {
+        None => unweighted(chains::random_walk(target, lengths)?),
+        Some(mixture) if options.sampler == Sampler::Pimh => {
+            unweighted(chains::independent(target, mixture, lengths)?)
+        }
+        Some(mixture) => {
+            let (weighted, again) = match options.proposal {
+                Some(_) => (weighted::propose(target, mixture, 0..total, "draws")?, false),
+                None => weighted::draws(target, mixture, total)?,
+            };
             let (evaluations, logs): (Vec<Evaluation>, Vec<f64>) = weighted.into_iter().unzip();
             is_redrawn = again;
             let draws = evaluations
@@ -177,6 +209,7 @@ fn run(mut target: Target, options: &SampleOptions, lengths: &[usize]) -> Result
         marginals,
         acceptance,
         is_redrawn,
+        proposal: mixture.map(|mixture| TrainedProposal { origin: origin.clone(), mixture }),
     };
     let informative = |position: &usize| {
         let quantiles = posterior.marginals[*position].quantiles;
@@ -189,6 +222,7 @@ fn run(mut target: Target, options: &SampleOptions, lengths: &[usize]) -> Result
         .filter_map(informative)
         .chain(target.distant_mode().filter(|_| options.sampler == Sampler::Pmmh))
         .chain(summary::run_warnings(&posterior))
+        .chain(origin.warnings)
         .collect();
     posterior.warnings.extend(warnings);
     Ok(posterior)

@@ -1,5 +1,7 @@
 //! What a sampler is asked, and what it answers.
 
+use crate::fit::Modes;
+use crate::mitisem::StudentMixture;
 use crate::{Convergence, Estimator, Warning};
 use pf_models::Prior;
 use pf_num::LogMean;
@@ -47,6 +49,27 @@ pub struct SampleOptions {
     pub start: Vec<(String, f64)>,
     /// Parameters to hold at these values.
     pub fixed: Vec<(String, f64)>,
+    /// An earlier run's [proposal](Posterior::proposal), for the same model, priors and fixed
+    /// values. It is used as it is, which spares the search for the mode and the training.
+    pub proposal: Option<TrainedProposal>,
+}
+
+/// The law from which IS² and PIMH draw parameters. One that was trained with a cheap estimator of
+/// the likelihood can serve a run with a dearer one, or a longer run.
+#[derive(Clone, Debug)]
+pub struct TrainedProposal {
+    pub(super) origin: Origin,
+    /// Along the main mode's axes.
+    pub(super) mixture: StudentMixture,
+}
+
+/// What the search before the sampling found.
+#[derive(Clone, Debug)]
+pub(super) struct Origin {
+    pub modes: Modes,
+    /// The priors that replace defaults too narrow for the data, and the warnings that say so.
+    pub widened: Vec<(String, Prior)>,
+    pub warnings: Vec<Warning>,
 }
 
 impl SampleOptions {
@@ -132,6 +155,8 @@ pub struct Posterior {
     pub pareto_k: Option<f64>,
     /// For IS²: a first run had heavy weights, so the proposal gained components and these draws made anew.
     pub is_redrawn: bool,
+    /// For IS² and PIMH: the proposal as it was trained, which another run can take.
+    pub proposal: Option<TrainedProposal>,
     /// For chains: the share of proposals that were accepted.
     pub acceptance: Option<f64>,
     /// Reasons to trust it less.

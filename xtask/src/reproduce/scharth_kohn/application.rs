@@ -1,5 +1,7 @@
 //! §5, on GE and IBM: Tables 5 and 6 and Figure 3, and the posterior that Tables 7 and 8 start from.
 
+use std::sync::OnceLock;
+
 use super::methods::{Method, efficiency};
 use super::times::Times;
 use crate::Outcome;
@@ -8,7 +10,7 @@ use crate::reproduce::lab::{Lab, Source, draw_series, key, spaced};
 use crate::reproduce::published::published;
 use crate::reproduce::runs::{Measured, Runs};
 use pf_eis::Fitter;
-use pf_infer::{MethodOptions, Problem, SampleOptions};
+use pf_infer::{Problem, SampleOptions, TrainedProposal};
 use pf_models::{Family, Prior, Series};
 use pf_num::{Moments, weighted_quantiles};
 use pf_report::{Chart, Tone};
@@ -19,6 +21,8 @@ pub const NAMES: [&str; 9] =
     ["c1", "phi1", "sigma1^2", "c2", "phi2", "sigma2^2", "c3", "phi3", "sigma3^2"];
 /// Where a draw's record holds its weight, after the model's values.
 pub const WEIGHT: usize = 9;
+/// Those of the posterior, and of the training of a proposal, at each scale.
+pub const PARTICLES: [usize; 3] = [32, 50, 50];
 
 pub fn as_in_paper(values: &[f64], place: usize) -> f64 {
     if place % 3 == 2 { values[place] * values[place] } else { values[place] }
@@ -31,6 +35,8 @@ pub struct Application {
     pub priors: Vec<(String, Prior)>,
     /// The draws of IS².
     pub draws: Runs,
+    /// Their proposal, unless they were made by another rank or an earlier run.
+    pub proposal: Option<TrainedProposal>,
 }
 
 fn priors() -> Vec<(String, Prior)> {
@@ -52,11 +58,12 @@ impl Application {
             draw_series(&*family, &BIVARIATE, PAIR_LENGTH, key("pair"))
         })?;
         (options.priors, options.draws) = (priors(), Some(lab.size([1000, 10_000, 10_000])));
+        let (proposal, particles) = (OnceLock::new(), lab.size(PARTICLES));
         let flat = lab.once("pair posterior", |_| {
-            let method =
-                MethodOptions::of(pf_infer::Method::Peis).with_particles(lab.size([32, 50, 50]));
+            let method = Method::ParticleEis.options(particles);
             let posterior =
                 Problem::new(&*family, &series)?.with_method(method).sample(&options)?;
+            proposal.get_or_init(|| posterior.proposal);
             Ok(posterior
                 .draws
                 .iter()
@@ -64,7 +71,14 @@ impl Application {
                 .collect())
         })?;
         let draws = Runs::new(flat.chunks(WEIGHT + 1).map(<[f64]>::to_vec).collect());
-        Ok(Self { family, series, is_real, priors: options.priors, draws })
+        Ok(Self {
+            family,
+            series,
+            is_real,
+            priors: options.priors,
+            draws,
+            proposal: proposal.into_inner().flatten(),
+        })
     }
 
     pub fn posterior(&self) -> [Exhibit; 2] {

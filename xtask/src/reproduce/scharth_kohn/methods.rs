@@ -4,6 +4,7 @@ use crate::Outcome;
 use crate::reproduce::lab::Methods;
 use pf_eis::{Fitter, ImportanceDensity, ImportanceRun, ImportanceSampler};
 use pf_filters::{Bootstrap, ParticleFilter, Proposal, Settings, Taylor, run};
+use pf_infer::MethodOptions;
 use pf_models::{CloudModel, Key, Series};
 
 /// The values of `sv-bivariate` in §4.1.
@@ -31,6 +32,17 @@ impl Method {
 
     pub fn is_filter(self) -> bool {
         !matches!(self, Self::Eis | Self::ParticleEis)
+    }
+
+    /// As a user asks for it.
+    pub fn options(self, particles: usize) -> MethodOptions {
+        let method = match self {
+            Self::Bootstrap => pf_infer::Method::Bootstrap,
+            Self::Eis => pf_infer::Method::Eis,
+            Self::ParticleEis => pf_infer::Method::Peis,
+            Self::Sisr | Self::Auxiliary => unreachable!("the paper samples with neither"),
+        };
+        MethodOptions::of(method).with_particles(particles)
     }
 
     /// With no density given, EIS fits its own.

@@ -1,21 +1,22 @@
 //! Tables 7 and 8: how the estimator of the likelihood bears on IS² and on PMMH.
 
-use super::application::{Application, NAMES, WEIGHT, as_in_paper};
+use super::application::{Application, NAMES, PARTICLES, WEIGHT, as_in_paper};
 use super::methods::Method;
 use super::times::Times;
 use crate::Outcome;
 use crate::reproduce::exhibit::Exhibit;
-use crate::reproduce::lab::{Lab, Methods, Scale, key};
+use crate::reproduce::lab::{Lab, Scale, key};
 use crate::reproduce::published::published;
 use crate::reproduce::runs::{Measured, Runs, geometric_mean};
 use Method::{Bootstrap, Eis, ParticleEis};
-use pf_eis::{Fitter, ImportanceDensity, Iterations};
-use pf_infer::mitisem::{Mitisem, StudentMixture};
-use pf_infer::{Convergence, MethodOptions, Problem, SampleOptions, Sampler};
-use pf_models::{JointPrior, Key};
+use pf_eis::{Fitter, Iterations};
+use pf_infer::{Convergence, Posterior, Problem, SampleOptions, Sampler, TrainedProposal};
 
-/// The estimator, its particles, and the estimator that trained the proposal. The second is the benchmark.
-const COLUMNS: [(Method, usize, Method); 7] = [
+/// The estimator, its particles, and the estimator that trained the proposal.
+type Column = (Method, usize, Method);
+
+/// The second is the benchmark.
+const COLUMNS: [Column; 7] = [
     (Bootstrap, 5000, Eis),
     (Eis, 150, Eis),
     (Eis, 300, Eis),
@@ -27,7 +28,7 @@ const COLUMNS: [(Method, usize, Method); 7] = [
 /// Fewer draws or steps than this cannot show the weights' tails, and so their own error.
 const ENOUGH: usize = 1000;
 
-fn heading((method, particles, trainer): (Method, usize, Method)) -> String {
+fn heading((method, particles, trainer): Column) -> String {
     format!(
         "{} {particles}{}",
         method.name(),
@@ -35,112 +36,96 @@ fn heading((method, particles, trainer): (Method, usize, Method)) -> String {
     )
 }
 
-fn draw(proposal: &StudentMixture, key: Key) -> Vec<f64> {
-    let mut uniforms = [0.0; WEIGHT + 2];
-    key.stream().fill_uniform(&mut uniforms);
-    proposal.draw(&uniforms, false)
-}
-
-struct Target<'a> {
-    methods: Methods,
+/// The library's samplers, with the proposals that EIS and particle EIS trained.
+struct Samplers<'a> {
     application: &'a Application,
-    prior: JointPrior,
-    /// Each density is carried over from this one, at the posterior mean.
-    central: ImportanceDensity,
-    /// A law with the posterior's mean and covariance, where the training starts.
-    start: StudentMixture,
+    proposals: [Option<TrainedProposal>; 2],
 }
 
-impl<'a> Target<'a> {
-    fn new(methods: Methods, application: &'a Application) -> Outcome<Self> {
-        let Application { family, series, priors, draws, .. } = application;
-        let prior = JointPrior::new(family.description(), priors, &[])?;
-        let (space, kept) = (prior.space(), draws.rows().filter(|draw| draw[WEIGHT] > 0.0));
-        let points =
-            Runs::new(kept.map(|draw| [space.point(draw), vec![draw[WEIGHT]]].concat()).collect());
-        let expected = |part: &dyn Fn(&[f64]) -> f64| {
-            points.rows().map(|point| point[WEIGHT] * part(point)).sum::<f64>()
+impl<'a> Samplers<'a> {
+    fn new(lab: &Lab, application: &'a Application) -> Outcome<Self> {
+        let untrained = Self { application, proposals: [None, None] };
+        let train = |method: Method| -> Outcome<_> {
+            let column = (method, lab.size(PARTICLES), method);
+            Ok(untrained.sample(Sampler::Is2, column, 10, Problem::DEFAULT_SEED)?.proposal)
         };
-        let mean: Vec<f64> = (0..WEIGHT).map(|i| expected(&|point| point[i])).collect();
-        let entry = |cell: usize| {
-            expected(&|point| {
-                (point[cell / WEIGHT] - mean[cell / WEIGHT])
-                    * (point[cell % WEIGHT] - mean[cell % WEIGHT])
-            })
-        };
-        let start = StudentMixture::single(
-            &mean,
-            &(0..WEIGHT * WEIGHT).map(entry).collect::<Vec<_>>(),
-            7.0,
-        )?;
-        let central =
-            Fitter::default().fit(&*family.at(&space.values(&mean))?, series, key("central"))?;
-        Ok(Self { methods, application, prior, central, start })
+        let second =
+            application.proposal.clone().map_or_else(|| train(ParticleEis), |own| Ok(Some(own)))?;
+        // The quick scale makes do with one training.
+        let first = if lab.scale == Scale::Quick { second.clone() } else { train(Eis)? };
+        Ok(Self { application, proposals: [first, second] })
     }
 
-    /// −∞ where the likelihood cannot be computed.
-    fn log_posterior(&self, method: Method, particles: usize, point: &[f64], key: Key) -> f64 {
-        let (space, series) = (self.prior.space(), &self.application.series);
-        let loglik = || -> Outcome<f64> {
-            let model = self.application.family.at(&space.values(point))?;
-            let refit = || {
-                Fitter::default().refit(&self.central, Iterations::Frozen(1), &*model, series, key)
-            };
-            Ok(method
-                .estimate(
-                    self.methods,
-                    particles,
-                    (!method.is_filter()).then(refit).transpose()?.as_ref(),
-                    &*model,
-                    series,
-                    key,
-                )?
-                .run
-                .loglik)
-        };
-        loglik().map_or(f64::NEG_INFINITY, |loglik| loglik + self.prior.log_density(&space, point))
-    }
-
-    /// The quick scale does without training.
-    fn train(&self, lab: &Lab, method: Method) -> Outcome<StudentMixture> {
-        if lab.scale == Scale::Quick {
-            return Ok(self.start.clone());
-        }
-        let mut mitisem = Mitisem::default();
-        mitisem.points = Some(250);
-        let log_density = |point: &[f64], key| Ok(self.log_posterior(method, 50, point, key));
-        Ok(mitisem
-            .fit(self.start.clone(), &log_density, key("training").named(method.name()))?
-            .mixture)
-    }
-
-    /// The time of one likelihood, in each column.
-    fn times(&self, lab: &Lab) -> Outcome<Times> {
-        Times::take(lab, "pools", |watch, key| {
-            let point = draw(&self.start, key);
-            let time = |(method, particles, _)| {
-                Ok(watch.time(|| Ok(self.log_posterior(method, particles, &point, key)))?.0)
-            };
-            COLUMNS.into_iter().map(time).collect()
-        })
-    }
-
-    /// For each draw from the proposal: the model's values, and then the log-weight.
-    fn pool(
+    fn sample(
         &self,
-        lab: &Lab,
-        column: (Method, usize, Method),
-        proposal: &StudentMixture,
-    ) -> Outcome<Runs> {
+        sampler: Sampler,
+        (method, particles, trainer): Column,
+        draws: usize,
+        seed: u64,
+    ) -> Outcome<Posterior> {
+        let Application { family, series, priors, .. } = self.application;
+        let mut options = SampleOptions::default();
+        (options.sampler, options.chains, options.draws) = (sampler, Some(1), Some(draws));
+        options.priors = priors.clone();
+        options.proposal = self.proposals[usize::from(trainer != Eis)].clone();
+        let problem = Problem::new(&**family, series)?.with_method(method.options(particles));
+        Ok(problem.with_seed(seed).sample(&options)?)
+    }
+
+    /// For each draw of IS²: the model's values, and then the log-weight. The paper's scale takes
+    /// them in batches, which spread over ranks and are kept as they finish.
+    fn pool(&self, lab: &Lab, column: Column) -> Outcome<Runs> {
         let count =
-            lab.size(if column.0 == Bootstrap { [8, 200, 125_000] } else { [200, 3000, 125_000] });
-        lab.replicate(&format!("pool {}", heading(column)), count, |_, key| {
-            let point = draw(proposal, key);
-            let log = self.log_posterior(column.0, column.1, &point, key.named("likelihood"));
-            Ok([self.prior.space().values(&point), vec![log - proposal.log_density(&point)]]
-                .concat())
+            lab.size(if column.0 == Bootstrap { [10, 200, 5000] } else { [200, 3000, 5000] });
+        let study = format!("pool {}", heading(column));
+        let batches = lab.replicate(&study, lab.size([1, 1, 25]), |_, key| {
+            let posterior = self.sample(Sampler::Is2, column, count, key.word())?;
+            let log_mean =
+                posterior.log_marginal_likelihood.ok_or("IS² gave no mean weight")?.value;
+            let record = |draw: pf_infer::Draw| {
+                draw.values.into_iter().chain([log_mean + (count as f64 * draw.weight).ln()])
+            };
+            Ok(posterior.draws.into_iter().flat_map(record).collect())
+        })?;
+        Ok(Runs::new(
+            batches
+                .rows()
+                .flat_map(|batch| batch.chunks(WEIGHT + 1))
+                .map(<[f64]>::to_vec)
+                .collect(),
+        ))
+    }
+
+    /// The values along one chain for each of the columns, in so many steps.
+    fn chains(&self, lab: &Lab, sampler: Sampler, jobs: &[(Column, usize)]) -> Outcome<Runs> {
+        lab.replicate(&format!("chains {}", sampler.name()), jobs.len(), |number, key| {
+            let (column, length) = jobs[number];
+            let posterior = self.sample(sampler, column, length, key.word())?;
+            Ok(posterior.draws.into_iter().flat_map(|draw| draw.values).collect())
         })
     }
+}
+
+/// The time of one likelihood in each column, with a density that is warm-started as in a sampler.
+fn times(lab: &Lab, Application { family, series, draws, .. }: &Application) -> Outcome<Times> {
+    let mean = |place: usize| draws.rows().map(|draw| draw[WEIGHT] * draw[place]).sum();
+    let centre: Vec<f64> = (0..WEIGHT).map(mean).collect();
+    let (fitter, methods) = (Fitter::default(), lab.methods);
+    let central = fitter.fit(&*family.at(&centre)?, series, key("central"))?;
+    Times::take(lab, "pools", |watch, key| {
+        let mut chosen = [0];
+        pf_resample::systematic(&draws.column(WEIGHT), key.stream().uniform(), &mut chosen)?;
+        let model = family.at(&draws.row(chosen[0] as usize)[..WEIGHT])?;
+        let time = |(method, particles, _): Column| {
+            let run = || {
+                let refit = || fitter.refit(&central, Iterations::Frozen(1), &*model, series, key);
+                let density = (!method.is_filter()).then(refit).transpose()?;
+                method.estimate(methods, particles, density.as_ref(), &*model, series, key)
+            };
+            Ok(watch.time(run)?.0)
+        };
+        COLUMNS.into_iter().map(time).collect()
+    })
 }
 
 /// The variance that one draw gives each posterior mean, and then the log marginal likelihood.
@@ -197,21 +182,6 @@ fn importance_sampling(application: &Application, pools: &[Runs], times: &Times)
     exhibit
 }
 
-/// Independent Metropolis–Hastings through a pool, whose draws serve as its proposals.
-fn walk_through(pool: &Runs) -> Vec<f64> {
-    let (mut stream, mut current) = (key("acceptance").stream(), pool.row(0));
-    let step = |proposal| {
-        let proposal: &[f64] = proposal;
-        current = if stream.uniform().ln() + current[WEIGHT] < proposal[WEIGHT] {
-            proposal
-        } else {
-            current
-        };
-        current[..WEIGHT].to_vec()
-    };
-    pool.rows().take(50_000).flat_map(step).collect()
-}
-
 fn add_chain(exhibit: &mut Exhibit, name: &str, chain: &[f64]) {
     let (paper, states): (_, Vec<&[f64]>) =
         (published!("scharth-kohn-table-8"), chain.chunks(WEIGHT).collect());
@@ -247,34 +217,28 @@ fn add_chain(exhibit: &mut Exhibit, name: &str, chain: &[f64]) {
     }
 }
 
-fn chains(lab: &Lab, application: &Application, pools: &[Runs], times: &Times) -> Outcome<Exhibit> {
-    use pf_infer::Method as Library;
-    const WALKS: [(Library, usize, &str); 3] = [
-        (Library::Peis, 50, "P-EIS 50"),
-        (Library::Eis, 300, "EIS 300"),
-        (Library::Bootstrap, 5000, "BF 5000"),
-    ];
-    let (mut options, length) = (SampleOptions::default(), lab.size([300, 6000, 45_000]));
-    (options.sampler, options.chains, options.draws, options.priors) =
-        (Sampler::Pmmh, Some(1), Some(length), application.priors.clone());
-    let walks = lab.replicate("random walks", lab.size([1, 2, 3]), |number, _| {
-        let method = MethodOptions::of(WALKS[number].0).with_particles(WALKS[number].1);
-        let posterior = Problem::new(&*application.family, &application.series)?
-            .with_method(method)
-            .sample(&options)?;
-        Ok(posterior.draws.into_iter().flat_map(|draw| draw.values).collect())
-    })?;
-    let method = format!(
-        "Random walks of {length} steps, and independent chains through the draws of Table 7. The walk with the bootstrap filter takes hours, and runs only at the paper's scale. Inefficiencies are from autocorrelations, which suit short chains better than the paper's batch means. Under {ENOUGH} steps are inconclusive."
-    );
-    let mut exhibit = Exhibit::new(method).on_real_data(application.is_real);
-    walks.rows().zip(WALKS).for_each(|(chain, (.., name))| {
-        add_chain(&mut exhibit, &format!("{name} by random walk"), chain)
+fn metropolis(lab: &Lab, samplers: &Samplers, times: &Times) -> Outcome<Exhibit> {
+    // The columns in order of their cost, since the smaller scales leave out the last.
+    const WALKS: [usize; 3] = [4, 2, 0];
+    const INDEPENDENT: [usize; 4] = [6, 4, 2, 0];
+    let (length, steps) = (lab.size([300, 6000, 45_000]), lab.size([200, 3000, 50_000]));
+    let walks = WALKS.map(|column| (COLUMNS[column], length));
+    let walks = samplers.chains(lab, Sampler::Pmmh, &walks[..lab.size([1, 2, 3])])?;
+    let independent = INDEPENDENT.map(|column| {
+        (COLUMNS[column], if column == 0 { lab.size([0, 200, steps]) } else { steps })
     });
+    let independent = samplers.chains(lab, Sampler::Pimh, &independent[..lab.size([3, 4, 4])])?;
+    let method = format!(
+        "Random walks of {length} steps, and independent chains of up to {steps} with the proposals of Table 7. The walk with the bootstrap filter takes hours, and runs only at the paper's scale. Inefficiencies are from autocorrelations, which suit short chains better than the paper's batch means. Under {ENOUGH} steps are inconclusive."
+    );
+    let mut exhibit = Exhibit::new(method).on_real_data(samplers.application.is_real);
+    for (chain, column) in walks.rows().zip(WALKS) {
+        add_chain(&mut exhibit, &format!("{} by random walk", heading(COLUMNS[column])), chain);
+    }
     let paper = published!("scharth-kohn-table-8");
-    for column in [0, 2, 4, 6] {
+    for (chain, column) in independent.rows().zip(INDEPENDENT) {
         let name = heading(COLUMNS[column]);
-        add_chain(&mut exhibit, &name, &walk_through(&pools[column]));
+        add_chain(&mut exhibit, &name, chain);
         if column != 2 {
             exhibit.roughly(
                 format!("{name}: time over that of EIS 300"),
@@ -287,15 +251,11 @@ fn chains(lab: &Lab, application: &Application, pools: &[Runs], times: &Times) -
 }
 
 pub fn run(lab: &Lab, application: &Application) -> Outcome<[Exhibit; 2]> {
-    let target = Target::new(lab.methods, application)?;
-    let proposals = [target.train(lab, Eis)?, target.train(lab, ParticleEis)?];
+    let samplers = Samplers::new(lab, application)?;
     let pools = COLUMNS
         .into_iter()
-        .map(|column| target.pool(lab, column, &proposals[usize::from(column.2 != Eis)]))
+        .map(|column| samplers.pool(lab, column))
         .collect::<Outcome<Vec<_>>>()?;
-    let times = target.times(lab)?;
-    Ok([
-        importance_sampling(application, &pools, &times),
-        chains(lab, application, &pools, &times)?,
-    ])
+    let times = times(lab, application)?;
+    Ok([importance_sampling(application, &pools, &times), metropolis(lab, &samplers, &times)?])
 }
