@@ -13,7 +13,7 @@ pub use launcher::is_launched;
 pub use ranks::Usage;
 
 use pf_infer::{ResultHandler, Task, Threads, Workers};
-use pf_num::{Persist, Tape};
+use pf_num::{Archive, Persist};
 use ranks::Ranks;
 
 /// This process's place in a job. The default is a process that works alone.
@@ -49,8 +49,8 @@ impl Cluster {
     /// The leader makes a value, and every rank gets it.
     pub fn share<T: Persist + Default>(&self, make: impl FnOnce() -> T) -> T {
         let Some(ranks) = &self.ranks else { return make() };
-        let words = ranks.share(|| Tape::record(make()));
-        Tape::replay(words).unwrap_or_else(|| ranks.out_of_step(0))
+        let words = ranks.share(|| Archive::save(make()));
+        Archive::load(words).unwrap_or_else(|| ranks.out_of_step(0))
     }
 
     /// How the leader's time has gone, if there are several ranks.

@@ -6,7 +6,7 @@ use std::sync::{Mutex, MutexGuard};
 use std::time::{Duration, Instant};
 
 use crate::message::{END, Message, SHARE};
-use pf_num::Tape;
+use pf_num::Archive;
 
 /// The exit status when the ranks cannot go on together.
 const BROKEN: u8 = 2;
@@ -100,7 +100,7 @@ impl Ranks {
     }
 
     pub fn send(&self, rank: usize, message: Message) {
-        self.link.send(rank, &Tape::record(message));
+        self.link.send(rank, &Archive::save(message));
     }
 
     /// Sleeps until a message comes, where MPI's own wait would take a core from the tasks.
@@ -108,7 +108,7 @@ impl Ranks {
         let clock = Instant::now();
         loop {
             if let Some((rank, words)) = self.link.poll() {
-                return (rank, Tape::replay(words).unwrap_or_else(|| self.out_of_step(rank)));
+                return (rank, Archive::load(words).unwrap_or_else(|| self.out_of_step(rank)));
             }
             std::thread::sleep((clock.elapsed() / 8).min(Duration::from_millis(1)));
         }

@@ -32,7 +32,7 @@ pub use fit::{
 };
 pub use online::{LearnOptions, Learned, Learner};
 pub use pf_filters::{Bandwidth, Jitter, JitterLaw, Sampling, Scheme};
-pub use pf_num::{LogMean, Persist, Tape};
+pub use pf_num::{Archive, LogMean, Persist};
 pub use posterior::{
     Convergence, Draw, Marginal, Posterior, SampleOptions, Sampler, TrainedProposal, mitisem,
 };
@@ -43,3 +43,6 @@ pub use self::{
     EisDiagnostic as Doubt, EstimateStatus as Standing, ObservationForecast as Outlook,
     ResultHandler as Receipt,
 };
+
+#[doc(no_inline)]
+pub use pf_num::Tape;

@@ -8,7 +8,7 @@ use std::time::Instant;
 use crate::message::{ASK, DEAL, Fault, IDLE, Message};
 use crate::ranks::{Ranks, lock};
 use pf_infer::{Error, ResultHandler, Task};
-use pf_num::Tape;
+use pf_num::Archive;
 use rayon::prelude::*;
 
 /// A thread asks for about this many seconds of work at a time.
@@ -25,7 +25,7 @@ pub fn run(
     let clock = Instant::now();
     let words = if ranks.link.rank() == 0 {
         let outcome = lead(ranks, count, task, receive);
-        ranks.share(|| Tape::record(outcome))
+        ranks.share(|| Archive::save(outcome))
     } else {
         follow(ranks, count, task);
         ranks.share(Vec::new)
@@ -33,7 +33,7 @@ pub fn run(
     let mut usage = ranks.record();
     usage.batches += 1;
     usage.serial_seconds -= clock.elapsed().as_secs_f64();
-    let (results, fault): Outcome = Tape::replay(words).unwrap_or_else(|| ranks.out_of_step(0));
+    let (results, fault): Outcome = Archive::load(words).unwrap_or_else(|| ranks.out_of_step(0));
     fault.map_or(Ok(results), |fault| Err(fault.into()))
 }
 

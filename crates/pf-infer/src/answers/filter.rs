@@ -5,7 +5,7 @@ use crate::core::tracker::Tracker;
 use crate::{Error, Estimator, Job, Method, Problem, QUANTILES, StatePath, Warning};
 use pf_filters::{Filter, Run};
 use pf_models::{CloudModel, Row};
-use pf_num::{Persist, Tape};
+use pf_num::{Archive, Persist};
 
 struct Filtering<'a> {
     model: &'a dyn CloudModel,
@@ -24,14 +24,14 @@ impl Tracker for Filtering<'_> {
         self.paths.loglik.len()
     }
 
-    fn persist(&mut self, tape: &mut Tape) -> bool {
-        self.paths.persist(tape);
-        let is_whole = self.filter.persist(tape);
+    fn persist(&mut self, archive: &mut Archive) -> bool {
+        self.paths.persist(archive);
+        let is_whole = self.filter.persist(archive);
         // Release 0.1 left the derived quantities of a normal state blank.
         let is_blank = |path: &StatePath| path.quantiles[1].iter().all(|median| median.is_nan());
         let mut derived =
             self.paths.variables.iter().skip(self.model.description().reported().count());
-        tape.require(!derived.any(is_blank));
+        archive.require(!derived.any(is_blank));
         is_whole
     }
 }

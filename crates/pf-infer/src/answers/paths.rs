@@ -4,7 +4,7 @@ use super::derived::{self, NormalState};
 use crate::{Error, QUANTILES};
 use pf_filters::{Atoms, Filter, Record, Run, StateLaw};
 use pf_models::{CloudModel, Columns, Description, Row};
-use pf_num::{Moments, Persist, Tape, persist_fields, weighted_quantiles};
+use pf_num::{Archive, Moments, Persist, persist_fields, weighted_quantiles};
 
 /// The law of one element of the state, or of a parameter, at each row.
 #[derive(Clone, Debug, Default)]
@@ -147,17 +147,17 @@ pub(crate) struct Paths {
 }
 
 impl Persist for Paths {
-    fn persist(&mut self, tape: &mut Tape) {
+    fn persist(&mut self, archive: &mut Archive) {
         let count = self.variables.len();
         let parts: [&mut dyn Persist; 4] =
             [&mut self.loglik, &mut self.ess, &mut self.variables, &mut self.run];
-        parts.into_iter().for_each(|part| part.persist(tape));
+        parts.into_iter().for_each(|part| part.persist(archive));
         let paths = self
             .variables
             .iter()
             .flat_map(|path| [&path.mean, &path.sd].into_iter().chain(&path.quantiles));
         let are_even = paths.chain([&self.ess]).all(|path| path.len() == self.loglik.len());
-        tape.require(are_even && self.variables.len() == count);
+        archive.require(are_even && self.variables.len() == count);
     }
 }
 

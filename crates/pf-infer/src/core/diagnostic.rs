@@ -4,7 +4,7 @@ use std::fmt;
 
 use pf_eis::{ImportanceDensity, ImportanceRun, Termination};
 use pf_models::{CloudModel, Series};
-use pf_num::{Persist, Tape};
+use pf_num::{Archive, Persist};
 
 /// Why EIS does not suit a problem.
 #[derive(Clone, Copy, Debug, PartialEq)]
@@ -21,7 +21,7 @@ pub enum EisDiagnostic {
 }
 
 impl EisDiagnostic {
-    pub(crate) fn persist(doubt: &mut Option<Self>, tape: &mut Tape) {
+    pub(crate) fn persist(doubt: &mut Option<Self>, archive: &mut Archive) {
         let (mut kind, mut termination, mut row, mut size) = (0_usize, Termination::Failed, 0, 0.0);
         match *doubt {
             None => {}
@@ -31,7 +31,7 @@ impl EisDiagnostic {
             Some(Self::Degenerate(own)) => (kind, size) = (4, own),
         }
         let mut parts = ((kind, termination), (row, size));
-        parts.persist(tape);
+        parts.persist(archive);
         *doubt = match parts {
             ((1, termination), _) => Some(Self::NotFitted(termination)),
             ((2, _), (row, _)) => Some(Self::SecondMode(row)),

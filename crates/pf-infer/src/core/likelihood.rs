@@ -7,7 +7,7 @@ use crate::{EisDiagnostic, Error, Estimator, Job, Problem, Threads, Warning, Wor
 use pf_eis::ImportanceRun;
 use pf_filters::Run;
 use pf_models::Key;
-use pf_num::{LogMean, Moments, Persist, Tape};
+use pf_num::{Archive, LogMean, Moments, Persist};
 
 /// An estimate of the log-likelihood.
 #[derive(Clone, Debug)]
@@ -164,9 +164,9 @@ struct Runs {
 }
 
 impl Persist for Runs {
-    fn persist(&mut self, tape: &mut Tape) {
-        self.estimates.persist(tape);
-        EisDiagnostic::persist(&mut self.doubt, tape);
+    fn persist(&mut self, archive: &mut Archive) {
+        self.estimates.persist(archive);
+        EisDiagnostic::persist(&mut self.doubt, archive);
     }
 }
 

@@ -4,7 +4,7 @@ use std::sync::Mutex;
 use std::sync::atomic::{AtomicUsize, Ordering};
 
 use crate::Error;
-use pf_num::{Persist, Tape};
+use pf_num::{Archive, Persist};
 use rayon::prelude::*;
 
 /// Gives a numbered task's result, as words that can go to another process.
@@ -29,17 +29,17 @@ impl dyn Workers + '_ {
         task: impl Fn(usize) -> Result<T, Error> + Sync,
         receive: impl Fn(usize, &mut T) -> Result<(), Error> + Sync,
     ) -> Result<Vec<T>, Error> {
-        let replay = |words| {
+        let load = |words| {
             let problem =
                 "a task's result came back damaged; run the same program on every process";
-            Tape::replay::<T>(words).ok_or_else(|| Error::Request(problem.into()))
+            Archive::load::<T>(words).ok_or_else(|| Error::Request(problem.into()))
         };
-        let receipt = |number, words| {
-            let mut result = replay(words)?;
-            receive(number, &mut result).map(|()| Tape::record(result))
+        let handler = |number, words| {
+            let mut result = load(words)?;
+            receive(number, &mut result).map(|()| Archive::save(result))
         };
-        let results = self.run(count, &|number| task(number).map(Tape::record), &receipt)?;
-        results.into_iter().map(replay).collect()
+        let results = self.run(count, &|number| task(number).map(Archive::save), &handler)?;
+        results.into_iter().map(load).collect()
     }
 }
 

@@ -4,7 +4,7 @@ use super::progress::Counter;
 use super::store::LAYOUT;
 use crate::{Error, Problem, Store};
 use pf_models::Row;
-use pf_num::{Persist, Tape};
+use pf_num::{Archive, Persist};
 
 /// A computation that takes the rows one at a time.
 pub(crate) trait Tracker {
@@ -14,7 +14,7 @@ pub(crate) trait Tracker {
     fn taken(&self) -> usize;
 
     /// Returns false if it cannot.
-    fn persist(&mut self, tape: &mut Tape) -> bool;
+    fn persist(&mut self, archive: &mut Archive) -> bool;
 }
 
 impl Problem<'_> {
@@ -27,18 +27,20 @@ impl Problem<'_> {
     ) -> Result<T, Error> {
         let (mut tracker, mut done) = (fresh()?, 0);
         if let Some([LAYOUT, words @ ..]) = self.store.and_then(Store::saved) {
-            let mut tape = Tape::playing(words.to_vec());
-            done.persist(&mut tape);
-            let is_whole = tracker.persist(&mut tape) && tape.is_spent() && tracker.taken() == done;
+            let mut archive = Archive::reading(words.to_vec());
+            done.persist(&mut archive);
+            let is_whole =
+                tracker.persist(&mut archive) && archive.is_fully_read() && tracker.taken() == done;
             if !is_whole || done > self.series.len() {
                 self.store.iter().for_each(|store| store.discard());
                 (tracker, done) = (fresh()?, 0);
             }
         }
         let save = |tracker: &mut T, done: usize, store: &dyn Store| {
-            let mut tape = Tape::default();
-            [LAYOUT, done as u64].persist(&mut tape);
-            let words = if tracker.persist(&mut tape) { tape.into_words() } else { Vec::new() };
+            let mut archive = Archive::default();
+            [LAYOUT, done as u64].persist(&mut archive);
+            let words =
+                if tracker.persist(&mut archive) { archive.into_words() } else { Vec::new() };
             store.save(done, &words).map_err(Error::Request)
         };
 

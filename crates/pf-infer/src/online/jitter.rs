@@ -8,7 +8,7 @@ use crate::core::tracker::Tracker;
 use crate::{Error, Estimator, LearnOptions, Problem};
 use pf_filters::{Filter, JitteredFilter, Record};
 use pf_models::{JointPrior, Row};
-use pf_num::{LogMean, Moments, Persist, Tape};
+use pf_num::{Archive, LogMean, Moments, Persist};
 
 struct Replicates<'a> {
     filters: Vec<JitteredFilter<'a>>,
@@ -92,8 +92,8 @@ impl Tracker for Replicates<'_> {
         self.paths.loglik.len()
     }
 
-    fn persist(&mut self, tape: &mut Tape) -> bool {
-        self.paths.persist(tape);
-        self.filters.iter_mut().all(|filter| filter.persist(tape))
+    fn persist(&mut self, archive: &mut Archive) -> bool {
+        self.paths.persist(archive);
+        self.filters.iter_mut().all(|filter| filter.persist(archive))
     }
 }

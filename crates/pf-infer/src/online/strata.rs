@@ -15,7 +15,7 @@ use crate::{Error, Estimator, LearnOptions, Problem};
 use nalgebra::DMatrix;
 use pf_filters::{Filter, ParticleFilter, Record, transform};
 use pf_models::{Columns, JointPrior, Row, Space};
-use pf_num::{LogMean, Moments, Persist, Tape};
+use pf_num::{Archive, LogMean, Moments, Persist};
 use pf_resample::{Resampler, Scheme};
 use pf_rng::Halton;
 
@@ -294,23 +294,23 @@ impl Tracker for Population<'_> {
         self.paths.loglik.len()
     }
 
-    fn persist(&mut self, tape: &mut Tape) -> bool {
-        self.paths.persist(tape);
-        self.next_renewal.persist(tape);
+    fn persist(&mut self, archive: &mut Archive) -> bool {
+        self.paths.persist(archive);
+        self.next_renewal.persist(archive);
         for path in &mut self.pit {
-            path.persist(tape);
-            tape.require(path.len() == self.paths.loglik.len());
+            path.persist(archive);
+            archive.require(path.len() == self.paths.loglik.len());
         }
         (0..self.strata.len()).all(|number| {
             let mut head = (self.strata[number].point.clone(), self.strata[number].log_weight);
-            head.persist(tape);
-            if tape.is_playing() {
+            head.persist(archive);
+            if archive.is_reading() {
                 let rebuilt =
                     (head.0.len() == self.space.free().len()).then(|| self.stratum(head.0, head.1));
                 let Some(Ok(stratum)) = rebuilt else { return false };
                 self.strata[number] = stratum;
             }
-            self.strata[number].filter.as_mut().is_none_or(|filter| filter.persist(tape))
+            self.strata[number].filter.as_mut().is_none_or(|filter| filter.persist(archive))
         })
     }
 }
