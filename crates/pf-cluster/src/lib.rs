@@ -1,32 +1,20 @@
 #![doc = include_str!("../README.md")]
 
 mod batch;
+mod error;
 mod launcher;
 mod message;
 mod ranks;
 #[cfg(feature = "mpi")]
 mod world;
 
+pub use error::Error;
 pub use launcher::is_launched;
 pub use ranks::Usage;
 
-use std::fmt;
-
-use pf_infer::{Receipt, Task, Threads, Workers};
-use pf_num::{Persist, Tape};
+use pf_infer::{ResultHandler, Task, Threads, Workers};
+use pf_num::{Archive, Persist};
 use ranks::Ranks;
-
-/// Why the processes cannot work together. The text says what to try.
-#[derive(Clone, Debug)]
-pub struct Error(String);
-
-impl fmt::Display for Error {
-    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        f.write_str(&self.0)
-    }
-}
-
-impl std::error::Error for Error {}
 
 /// This process's place in a job. The default is a process that works alone.
 #[derive(Default)]
@@ -61,8 +49,8 @@ impl Cluster {
     /// The leader makes a value, and every rank gets it.
     pub fn share<T: Persist + Default>(&self, make: impl FnOnce() -> T) -> T {
         let Some(ranks) = &self.ranks else { return make() };
-        let words = ranks.share(|| Tape::record(make()));
-        Tape::replay(words).unwrap_or_else(|| ranks.out_of_step(0))
+        let words = ranks.share(|| Archive::save(make()));
+        Archive::load(words).unwrap_or_else(|| ranks.out_of_step(0))
     }
 
     /// How the leader's time has gone, if there are several ranks.
@@ -89,7 +77,7 @@ impl Workers for Cluster {
         &self,
         count: usize,
         task: Task,
-        receive: Receipt,
+        receive: ResultHandler,
     ) -> Result<Vec<Vec<u64>>, pf_infer::Error> {
         match &self.ranks {
             Some(ranks) => batch::run(ranks, count, task, receive),

@@ -2,61 +2,84 @@
 
 use super::attempt::Attempt;
 use super::errors::NORMAL_975;
+use super::finding::{Caveats, Finding, NOTABLE, SHORT};
 use super::shape;
 use super::surface::{Point, Surface};
-use crate::{Error, Estimator, FitOptions, Job, Likelihood, Method, MethodOptions, Warning, tasks};
-use pf_num::Moments;
+use crate::core::tasks;
+use crate::{Error, Estimator, FitOptions, Job, Method, MethodOptions, Termination, Warning};
 
-/// Up to so many rows, the grid takes little time.
-pub const SHORT: usize = 500;
 const LONGEST_FOR_GRID: usize = 20_000;
-/// Another method's log-likelihood may differ by this much beyond the errors before it is
-/// mentioned, and by this much before the maximum is in doubt.
-pub const NOTABLE: f64 = 0.25;
+/// Another method's log-likelihood may differ by this much beyond the errors before the maximum is in doubt.
 const GRAVE: f64 = 1.0;
+/// How many times a search may go on from a higher point that its checks found.
+const MOST_RESTARTS: usize = 3;
 
-pub enum Finding {
-    Confirmed(Doubts),
-    Contradicted(Warning),
-    /// This point is clearly likelier.
-    Higher(Point),
-}
-
-/// What is amiss at a true maximum.
-#[derive(Default)]
-pub struct Doubts {
-    pub warnings: Vec<Warning>,
-    /// The parameters whose profiles are as high at an end of the interval as at the estimate.
-    pub unidentified: Vec<usize>,
-}
-
-pub fn examine(attempt: &Attempt, options: &FitOptions) -> Result<Finding, Error> {
-    if !attempt.is_converged() {
-        return Ok(Finding::Confirmed(Doubts::default()));
+/// Searches from `start`, and checks the result. If EIS's warm starts fail, it does so again without.
+pub fn maximize<'a>(
+    surface: &Surface<'a>,
+    start: &Point,
+    guesses: &[Point],
+    options: &FitOptions,
+) -> Result<Attempt<'a>, Error> {
+    let first = search_and_check(surface, start, guesses, options)?;
+    let is_final =
+        matches!(first.optimum.termination, Termination::Converged | Termination::Unbounded);
+    if is_final || !first.surface.is_warm_started() {
+        return Ok(first);
     }
-    let mut doubts = match around(attempt, options)? {
-        Finding::Confirmed(doubts) => doubts,
+    let surface = Surface { may_warm_start: false, ..surface.clone() };
+    let ranked = surface.coarse().ranked(&[first.optimum.point.clone(), start.clone()])?;
+    search_and_check(&surface, ranked.first().map_or(start, |best| &best.1), guesses, options)
+}
+
+fn search_and_check<'a>(
+    surface: &Surface<'a>,
+    start: &Point,
+    guesses: &[Point],
+    options: &FitOptions,
+) -> Result<Attempt<'a>, Error> {
+    let mut start = start.clone();
+    for restarts in 0.. {
+        let mut attempt = Attempt::new(surface.clone(), &start, guesses, options)?;
+        match examine(&attempt, options)? {
+            Finding::Higher(point) if restarts < MOST_RESTARTS => {
+                start = point;
+                continue;
+            }
+            Finding::Higher(_) => attempt.refute(Termination::OutOfRounds),
+            Finding::Confirmed(caveats) => {
+                caveats.unidentified.iter().for_each(|own| attempt.errors.withdraw(*own));
+                attempt.warnings = caveats.warnings;
+            }
+            Finding::Contradicted(warning) => {
+                attempt.refute(Termination::Unconfirmed);
+                attempt.warnings.push(warning);
+            }
+        }
+        return Ok(attempt);
+    }
+    unreachable!("the restarts are limited")
+}
+
+fn examine(attempt: &Attempt, options: &FitOptions) -> Result<Finding, Error> {
+    if !attempt.is_converged() {
+        return Ok(Finding::Confirmed(Caveats::default()));
+    }
+    let mut caveats = match around(attempt, options)? {
+        Finding::Confirmed(caveats) => caveats,
         other => return Ok(other),
     };
-    if let Some((method, excess, error)) = second_opinion(attempt)? {
+    if let Some((method, excess, error)) = by_another_method(attempt)? {
         let warning = Warning::Disagreement { method, excess };
         if excess.abs() > GRAVE + 4.0 * error {
             return Ok(Finding::Contradicted(warning));
         }
-        doubts.warnings.extend((excess.abs() > NOTABLE + 4.0 * error).then_some(warning));
+        caveats.warnings.extend((excess.abs() > NOTABLE + 4.0 * error).then_some(warning));
     }
-    Ok(Finding::Confirmed(doubts))
+    Ok(Finding::Confirmed(caveats))
 }
 
-/// The standard deviation of one of the log-likelihood's replicates.
-pub fn noise(likelihood: &Likelihood) -> f64 {
-    match likelihood.estimator.method().is_exact() {
-        true => 0.0,
-        false => Moments::of_sample(&likelihood.replicates).sd(),
-    }
-}
-
-/// Looks at the estimate and at both ends of each interval, with densities that were not carried over.
+/// Looks at the estimate and at both ends of each interval, with densities that are iterated to convergence.
 fn around(attempt: &Attempt, options: &FitOptions) -> Result<Finding, Error> {
     let (surface, centre) = (&attempt.surface, &attempt.errors.point);
     let ends: Vec<(usize, Point)> = (attempt.errors.ridges.iter())
@@ -65,12 +88,12 @@ fn around(attempt: &Attempt, options: &FitOptions) -> Result<Finding, Error> {
         })
         .collect();
     let points: Vec<Point> = ends.iter().map(|end| end.1.clone()).chain([centre.clone()]).collect();
-    let (converged, noise) = (surface.converged(), noise(&attempt.likelihood));
-    let fresh = surface.afresh().converged();
+    let (converged, noise) = (surface.converged(), attempt.likelihood.replicate_sd());
+    let fresh = surface.cold_started().converged();
     let heights = tasks::map(points.len(), |place| {
         if place == ends.len() { &fresh } else { &converged }.height(&points[place], surface.key)
     })?;
-    if surface.is_carried() {
+    if surface.is_warm_started() {
         let gaps =
             surface.heights(&points)?.into_iter().zip(&heights).map(|(own, other)| other - own);
         if let Some(gap) = gaps.into_iter().find(|gap| gap.abs() > NOTABLE + 4.0 * noise) {
@@ -87,14 +110,14 @@ fn around(attempt: &Attempt, options: &FitOptions) -> Result<Finding, Error> {
 }
 
 /// Another method, how far its log-likelihood at the estimate is above the fit's, and the error of that.
-fn second_opinion(attempt: &Attempt) -> Result<Option<(Method, f64, f64)>, Error> {
+fn by_another_method(attempt: &Attempt) -> Result<Option<(Method, f64, f64)>, Error> {
     let (surface, own) = (&attempt.surface, &attempt.likelihood);
     let (problem, method) = (surface.problem, own.estimator.method());
     if method.is_exact() {
         return Ok(None);
     }
     let (description, series) = (problem.description(), problem.series);
-    let error = if own.std_error.is_nan() { noise(own) } else { own.std_error };
+    let error = if own.std_error.is_nan() { own.replicate_sd() } else { own.std_error };
     let by = |estimator: Estimator| match (Surface { estimator, ..surface.clone() })
         .likelihood(&attempt.errors.point)
     {
@@ -110,9 +133,9 @@ fn second_opinion(attempt: &Attempt) -> Result<Option<(Method, f64, f64)>, Error
         || own.warnings.iter().any(is_doubted);
     if !is_due {
         // An unbiased estimate passes the truth by k with a probability under exp(−k).
-        let mut glance = Surface { estimator: filter.clone(), ..surface.clone() };
-        glance.estimator.set_particles(128);
-        is_due = glance.height(&attempt.errors.point, surface.key)? > own.loglik + 2.0;
+        let mut cheap = Surface { estimator: filter.clone(), ..surface.clone() };
+        cheap.estimator.set_particles(128);
+        is_due = cheap.height(&attempt.errors.point, surface.key)? > own.loglik + 2.0;
     }
     if !is_due {
         return Ok(None);

@@ -1,9 +1,8 @@
 //! Choosing among the ends of several searches.
 
 use super::attempt::Attempt;
-use super::check;
 use super::starts::Ranked;
-use crate::{Error, Estimate, Likelihood, Maximum, Standing, Termination, Warning};
+use crate::{Error, Estimate, EstimateStatus, Likelihood, Maximum, Termination, Warning};
 
 /// A maximum this little under another is not ruled out by the data.
 const RIVAL: f64 = 3.0;
@@ -18,7 +17,7 @@ fn margin(a: &Likelihood, b: &Likelihood) -> f64 {
 /// Whether it is a maximum at which a regime never lasts, never ends or never comes. A narrow regime
 /// finds such maxima in any chance cluster of the data.
 fn is_degenerate(attempt: &Attempt) -> bool {
-    let is_on_boundary = |estimate: &Estimate| estimate.standing == Standing::Boundary;
+    let is_on_boundary = |estimate: &Estimate| estimate.standing == EstimateStatus::Boundary;
     attempt.is_converged()
         && attempt.surface.spikes.has_regimes
         && attempt.estimates().iter().any(is_on_boundary)
@@ -31,7 +30,7 @@ pub fn highest(attempts: &[Attempt], is_wanted: bool) -> usize {
     let merit = |place: usize| {
         let (attempt, is_spared) = (&attempts[place], is_wanted && place == 0);
         attempt.likelihood.loglik
-            + match attempt.summit.termination {
+            + match attempt.optimum.termination {
                 Termination::Converged if is_degenerate(attempt) && !is_spared => -RIVAL,
                 Termination::Converged => 0.0,
                 Termination::Unbounded => f64::NEG_INFINITY,
@@ -47,18 +46,18 @@ pub fn highest(attempts: &[Attempt], is_wanted: bool) -> usize {
 
 /// Whether a search from a higher point of a profile found nothing that should replace `best`.
 pub fn is_passed_over(next: &Attempt, best: &Attempt) -> bool {
-    next.summit.termination == Termination::Unbounded
+    next.optimum.termination == Termination::Unbounded
         || is_degenerate(next) && next.likelihood.loglik < best.likelihood.loglik + RIVAL
 }
 
 /// If the search has ended below its likeliest start, that start is the better answer.
 pub fn keep_above(best: &mut Attempt, (height, start): &Ranked) -> Result<(), Error> {
-    if *height + 3.0 * check::noise(&best.likelihood).max(0.0) <= best.likelihood.loglik {
+    if *height + 3.0 * best.likelihood.replicate_sd().max(0.0) <= best.likelihood.loglik {
         return Ok(());
     }
     let there = best.surface.likelihood(start)?;
     if there.loglik > best.likelihood.loglik + margin(&there, &best.likelihood) {
-        (best.summit.point, best.likelihood) = (start.clone(), there);
+        (best.optimum.point, best.likelihood) = (start.clone(), there);
         best.warnings.clear();
         best.refute(Termination::BelowStart);
     }

@@ -3,46 +3,47 @@
 mod approach;
 mod attempt;
 mod boundary;
-mod carry;
 mod check;
 mod climb;
 mod decorrelate;
 mod errors;
+mod finding;
 mod frame;
 mod maxima;
 mod mode;
 mod moments;
+mod options;
 mod profile;
 mod quadratic;
-mod ripples;
+mod results;
+mod roughness;
+mod sample_size;
 mod search;
 mod shape;
 mod spikes;
 mod starts;
 mod surface;
-mod types;
+mod ties;
+mod tolerances;
+mod warm_start;
 mod warnings;
 
 pub(crate) use mode::{Mode, Modes};
 pub use moments::{Conditions, MomentFit};
-pub use profile::Profile;
-pub(crate) use spikes::Ties;
-pub use types::{
-    Covariance, Estimate, Fit, FitOptions, Intervals, Maximum, Optimizer, Standing, Termination,
-};
+pub use options::{Covariance, FitOptions, Intervals, Optimizer};
+pub use results::{Estimate, EstimateStatus, Fit, Maximum, Profile};
+pub(crate) use ties::Ties;
 
-use crate::progress::Meter;
-use crate::{Error, Job, Problem, Warning, tasks};
+use crate::core::progress::Counter;
+use crate::core::tasks;
+use crate::{Error, Job, Problem, Termination};
 use attempt::Attempt;
 use pf_models::Space;
 use profile::Profiler;
+use results::SearchState;
 use spikes::Spikes;
 use starts::Starts;
 use surface::Surface;
-use types::Terrain;
-
-/// With fewer values than this for each parameter, the large-sample theory is in doubt.
-const VALUES_FOR_EACH: usize = 10;
 
 impl Problem<'_> {
     /// Maximises the likelihood. A fit that does not converge is still returned, and says so.
@@ -58,15 +59,16 @@ impl Problem<'_> {
         let guesses = self.starting_points(&space, &unstarted)?;
         let first = space.values(given[0].as_slice());
         let estimator = self.prepare(&first, Job::Surface)?;
-        let (meter, spikes) = (Meter::new(self.watcher, "likelihoods", None), Spikes::find(self));
-        let surface = Surface::new(self, space, estimator, &meter, &spikes);
+        let (counter, spikes) =
+            (Counter::new(self.watcher, "likelihoods", None), Spikes::find(self));
+        let surface = Surface::new(self, space, estimator, &counter, &spikes);
 
-        let Starts { count, likeliest, hills } =
+        let Starts { count, likeliest, basins } =
             Starts::explore(&surface, options, &given, &guesses)
                 .map_err(|error| self.explained(error, &surface.estimator, &first))?;
-        let fallbacks = if hills.len() == 1 { &given[..] } else { &[] };
-        let attempt = |hill: usize| Attempt::new(&surface, &hills[hill], fallbacks, options);
-        let mut attempts = tasks::map(hills.len(), attempt)?;
+        let fallbacks = if basins.len() == 1 { &given[..] } else { &[] };
+        let attempt = |basin: usize| check::maximize(&surface, &basins[basin], fallbacks, options);
+        let mut attempts = tasks::map(basins.len(), attempt)?;
         let mut best = attempts.remove(maxima::highest(&attempts, given != guesses));
         maxima::keep_above(&mut best, &likeliest)?;
 
@@ -78,8 +80,9 @@ impl Problem<'_> {
             let Attempt { surface: own, errors, .. } = &best;
             let profiler = Profiler::new(own, &errors.estimates, &errors.point, profile::SEEDS)?;
             let (traced, higher) = profiler.trace(&errors.ridges)?;
-            let next =
-                higher.filter(|_| !is_last).map(|own| Attempt::new(&surface, &own, &[], options));
+            let next = higher
+                .filter(|_| !is_last)
+                .map(|own| check::maximize(&surface, &own, &[], options));
             match next.transpose()? {
                 Some(next) if !maxima::is_passed_over(&next, &best) => {
                     attempts.push(std::mem::replace(&mut best, next));
@@ -100,32 +103,6 @@ impl Problem<'_> {
     pub(crate) fn covered(&self) -> usize {
         self.series.observed().saturating_sub(self.description().given_first.into())
     }
-
-    /// Refuses a series that cannot be fitted, and warns of one that barely can.
-    fn check_enough_data(&self, free: usize) -> Result<Option<Warning>, Error> {
-        let seen = self.series.rows().filter(|row| !row.is_missing());
-        let rows = seen.skip(self.description().given_first.into());
-        let values = rows.flat_map(|row| row.values()).filter(|value| !value.is_nan()).count();
-        let is_constant = |column: &usize| {
-            let mut values = self.series.column(*column).filter(|value| !value.is_nan());
-            values.next().is_none_or(|first| values.all(|value| value == first))
-        };
-        let problem = if free == 0 {
-            "every parameter is fixed, so there is nothing to fit; ask for the log-likelihood"
-                .into()
-        } else if values <= free {
-            format!(
-                "the series is too short to fit: {free} parameter(s) need more than {free} observed value(s), and it has {values}; \
-                 use a longer series, or fix some parameters"
-            )
-        } else if (0..self.series.columns()).any(|column| is_constant(&column)) {
-            "the series is constant, so the likelihood has no maximum; check that it is the right column".into()
-        } else {
-            let is_short = values < VALUES_FOR_EACH * free;
-            return Ok(is_short.then_some(Warning::ShortSeries { values, parameters: free }));
-        };
-        Err(Error::Request(problem))
-    }
 }
 
 fn assemble(
@@ -137,29 +114,29 @@ fn assemble(
     let (mut estimates, maxima) = (best.estimates().to_vec(), maxima::distinct(&best, others));
     profiles.iter().for_each(|profile| estimates[profile.position].interval = profile.interval);
     let mut warnings = warnings::of_search(&best);
-    warnings.extend(best.surface.far_start(&best.summit.point)?);
+    warnings.extend(best.surface.far_start(&best.optimum.point)?);
     warnings.extend(warnings::of_estimates(&estimates));
     warnings.extend(best.warnings.iter().cloned());
     warnings.extend(maxima::rival(&estimates, &maxima));
     warnings.extend(maxima::passed_over(&best, others));
     warnings.extend(best.likelihood.warnings.iter().cloned());
 
-    let Attempt { surface, errors, likelihood, optimizer, summit, .. } = best;
+    let Attempt { surface, errors, likelihood, optimizer, optimum, .. } = best;
     let is_noisy = estimates.iter().any(|estimate| estimate.mc_error > estimate.std_error);
     Ok(Fit {
         estimates,
         covariance: errors.covariance,
         likelihood,
-        termination: if is_noisy { Termination::Noisy } else { summit.termination },
+        termination: if is_noisy { Termination::Noisy } else { optimum.termination },
         optimizer,
         evaluations: surface.evaluations.done(),
         starts,
         maxima,
         warnings,
         observations: surface.problem.covered(),
-        terrain: Terrain {
+        search: SearchState {
             estimator: surface.estimator,
-            grain: surface.grain,
+            tolerances: surface.tolerances,
             point: errors.point,
             ridges: errors.ridges,
             profiles,

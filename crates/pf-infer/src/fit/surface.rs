@@ -1,9 +1,11 @@
 //! The log-likelihood as a function of unconstrained coordinates, with common random numbers.
 
 use super::spikes::Spikes;
-use crate::importance::Source;
-use crate::progress::Meter;
-use crate::{Error, Estimator, Job, MethodOptions, Optimizer, Problem, Warning, tasks};
+use super::tolerances::Tolerances;
+use crate::core::importance::DensitySource;
+use crate::core::progress::Counter;
+use crate::core::tasks;
+use crate::{Error, Estimator, Job, MethodOptions, Optimizer, Problem, Warning};
 use nalgebra::{DMatrix, DVector};
 use pf_eis::ImportanceRun;
 use pf_models::{JointPrior, Key, Space};
@@ -18,71 +20,9 @@ pub enum Detail {
     Total,
 }
 
-/// How finely a surface can be read. Lengths are in standard errors.
-#[derive(Clone, Copy, Debug, PartialEq)]
-pub struct Grain {
-    /// The step of a central difference.
-    pub slope_step: f64,
-    /// The step of a second difference. A simulated surface has small kinks, so this is long.
-    pub curvature_step: f64,
-    /// The slope at which climbing stops.
-    pub level: f64,
-    /// The longest Newton step that still counts as convergence.
-    pub near: f64,
-    /// A change in the log-likelihood that means nothing.
-    pub slight: f64,
-    /// A curvature that cannot be told from 0, where 1 is that of a well-identified direction.
-    pub flat: f64,
-}
-
-impl Grain {
-    /// That of a surface which must be read by regression.
-    pub const ROUGH: Self = Self {
-        slope_step: 2.5,
-        curvature_step: 0.7,
-        level: 0.3,
-        near: 0.6,
-        slight: 1.5,
-        flat: 0.05,
-    };
-
-    fn of(estimator: &Estimator) -> Self {
-        if estimator.method().is_exact() {
-            Self {
-                slope_step: 0.005,
-                curvature_step: 0.05,
-                level: 3e-4,
-                near: 0.005,
-                slight: 0.002,
-                flat: 0.005,
-            }
-        } else if estimator.is_continuous() && estimator.importance().is_some() {
-            Self {
-                slope_step: 0.02,
-                curvature_step: 0.2,
-                level: 0.01,
-                near: 0.05,
-                slight: 0.03,
-                flat: 0.01,
-            }
-        } else if estimator.is_continuous() {
-            Self {
-                slope_step: 0.15,
-                curvature_step: 0.6,
-                level: 0.02,
-                near: 0.2,
-                slight: 0.03,
-                flat: 0.02,
-            }
-        } else {
-            Self::ROUGH
-        }
-    }
-}
-
 /// A prior, which turns the surface into a log-posterior.
 #[derive(Clone)]
-pub struct Belief<'a> {
+pub struct Penalty<'a> {
     pub prior: &'a JointPrior,
     /// Its width in each coordinate.
     pub scales: Point,
@@ -93,14 +33,14 @@ pub struct Surface<'a> {
     pub problem: &'a Problem<'a>,
     pub space: Space<'a>,
     pub estimator: Estimator,
-    pub grain: Grain,
-    pub belief: Option<Belief<'a>>,
+    pub tolerances: Tolerances,
+    pub penalty: Option<Penalty<'a>>,
     /// The random numbers of the search.
     pub key: Key,
-    pub evaluations: &'a Meter<'a>,
+    pub evaluations: &'a Counter<'a>,
     pub spikes: &'a Spikes,
-    /// Whether EIS may [carry](super::carry) its densities over from one point to the next.
-    pub may_carry: bool,
+    /// Whether EIS may [warm-start](super::warm_start) its densities.
+    pub may_warm_start: bool,
 }
 
 impl<'a> Surface<'a> {
@@ -108,26 +48,26 @@ impl<'a> Surface<'a> {
         problem: &'a Problem<'a>,
         space: Space<'a>,
         estimator: Estimator,
-        evaluations: &'a Meter<'a>,
+        evaluations: &'a Counter<'a>,
         spikes: &'a Spikes,
     ) -> Self {
-        let (grain, key) = (Grain::of(&estimator), problem.key.named("fit"));
+        let (tolerances, key) = (Tolerances::of(&estimator), problem.key.named("fit"));
         Self {
             problem,
             space,
             estimator,
-            grain,
-            belief: None,
+            tolerances,
+            penalty: None,
             key,
             evaluations,
             spikes,
-            may_carry: true,
+            may_warm_start: true,
         }
     }
 
     /// The optimiser that suits it.
     pub fn optimizer(&self) -> Optimizer {
-        if self.grain == Grain::ROUGH || !self.estimator.is_continuous() {
+        if self.tolerances == Tolerances::ROUGH || !self.estimator.is_continuous() {
             Optimizer::NelderMead
         } else {
             Optimizer::Bfgs
@@ -136,11 +76,11 @@ impl<'a> Surface<'a> {
 
     /// The number of terms with [`Detail::Rows`].
     pub fn rows(&self) -> usize {
-        self.problem.series.len() + self.belief.as_ref().map_or(0, |belief| belief.scales.len())
+        self.problem.series.len() + self.penalty.as_ref().map_or(0, |penalty| penalty.scales.len())
     }
 
     pub fn set_estimator(&mut self, estimator: Estimator) {
-        (self.grain, self.estimator) = (Grain::of(&estimator), estimator);
+        (self.tolerances, self.estimator) = (Tolerances::of(&estimator), estimator);
     }
 
     /// The same surface, by a method whose terms for single rows are accurate, if there is one. Those
@@ -178,14 +118,13 @@ impl<'a> Surface<'a> {
             return Ok(None);
         }
         let values = self.space.values(point.as_slice());
-        match self.evaluations.heeding_cancellation(|meter| {
-            self.problem.estimate(&self.estimator, &values, key, terms, meter)
+        match self.evaluations.cancellable(|counter| {
+            self.problem.estimate(&self.estimator, &values, key, terms, counter)
         }) {
             Ok(mut estimate) => {
-                estimate.run.loglik += self
-                    .belief
-                    .as_ref()
-                    .map_or(0.0, |belief| belief.prior.log_density(&self.space, point.as_slice()));
+                estimate.run.loglik += self.penalty.as_ref().map_or(0.0, |penalty| {
+                    penalty.prior.log_density(&self.space, point.as_slice())
+                });
                 Ok(estimate.run.loglik.is_finite().then_some(estimate))
             }
             Err(error) if error.is_numerical() => Ok(None),
@@ -203,8 +142,8 @@ impl<'a> Surface<'a> {
         Ok(self.estimate(point, key, detail == Detail::Rows)?.map(|estimate| match detail {
             // A further row for each coordinate lends the scores' outer product the prior's precision.
             Detail::Rows => {
-                let by_prior = self.belief.iter().flat_map(|belief| {
-                    point.iter().zip(&belief.scales).map(|(free, scale)| free / scale)
+                let by_prior = self.penalty.iter().flat_map(|penalty| {
+                    point.iter().zip(&penalty.scales).map(|(free, scale)| free / scale)
                 });
                 estimate.terms.into_iter().chain(by_prior).collect::<Vec<_>>().into()
             }
@@ -254,7 +193,7 @@ impl<'a> Surface<'a> {
         {
             let model = self.problem.family.at(&self.space.values(point.as_slice()))?;
             match importance.density(&*model, self.problem.series, self.key) {
-                Ok(density) => importance.source = Source::Reused(density),
+                Ok(density) => importance.source = DensitySource::Reused(density),
                 Err(error) if error.is_numerical() => {
                     return Ok(vec![f64::NEG_INFINITY; keys.len()]);
                 }
@@ -289,7 +228,7 @@ impl<'a> Surface<'a> {
         key: Key,
         detail: Detail,
     ) -> Result<Option<DMatrix<f64>>, Error> {
-        for step in [self.grain.slope_step, 0.05 * self.grain.slope_step] {
+        for step in [self.tolerances.slope_step, 0.05 * self.tolerances.slope_step] {
             let columns: Option<Vec<_>> =
                 self.differences(centre, &(axes * step), key, detail)?.into_iter().collect();
             if let Some(columns) = columns {
@@ -297,5 +236,40 @@ impl<'a> Surface<'a> {
             }
         }
         Ok(None)
+    }
+
+    pub fn is_on_spike(&self, point: &Point) -> Result<bool, Error> {
+        if let Some(ties) = &self.spikes.ties
+            && self
+                .terms(point, self.key, Detail::Rows)?
+                .is_some_and(|terms| ties.dominate(terms.as_slice()))
+        {
+            return Ok(true);
+        }
+        let values = self.space.values(point.as_slice());
+        for (position, _) in
+            self.spikes.floors.iter().filter(|(position, floor)| values[*position] < *floor)
+        {
+            if let Some(coordinate) = self.space.free().iter().position(|free| free == position)
+                && self.rests_on_few_rows(point, coordinate)?
+            {
+                return Ok(true);
+            }
+        }
+        Ok(false)
+    }
+
+    /// Whether the log of a scale matters, but only to a handful of rows. Each row that a normal law
+    /// holds gives it an information of 2, or of 1 if the law passes through the row.
+    fn rests_on_few_rows(&self, point: &Point, coordinate: usize) -> Result<bool, Error> {
+        const STEP: f64 = 0.2;
+        const HANDFUL: f64 = 16.0;
+        let step =
+            DMatrix::from_fn(point.len(), 1, |row, _| if row == coordinate { STEP } else { 0.0 });
+        let change = self.differences(point, &step, self.key, Detail::Rows)?.pop().flatten();
+        Ok(change.is_none_or(|change| {
+            let scores = change.rows(0, self.problem.series.len()) / STEP;
+            scores.amax() > 0.5 && scores.norm_squared() < HANDFUL
+        }))
     }
 }

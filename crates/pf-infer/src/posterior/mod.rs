@@ -1,27 +1,31 @@
 //! The posterior of the parameters, from the whole series at once (Scharth and Kohn, §5).
 
+mod cache;
 mod chains;
+mod convergence;
 mod defaults;
+pub mod mitisem;
 mod summary;
 mod target;
 mod tuning;
 mod types;
 mod weighted;
 
+pub use convergence::Convergence;
 pub(crate) use defaults::{NORMAL_95, decisive_default};
-pub(crate) use summary::bootstrap;
-pub use types::{Draw, Marginal, Posterior, SampleOptions, Sampler};
+pub use types::{Draw, Marginal, Posterior, SampleOptions, Sampler, TrainedProposal};
 
+use crate::core::progress::Counter;
+use crate::core::weights::normalized;
 use crate::fit::Ties;
-use crate::mitisem::{Mitisem, Proposals, StudentMixture, normalized};
-use crate::progress::Meter;
-use crate::store::Journal;
 use crate::{Error, FitOptions, Job, Problem};
+use cache::LikelihoodCache;
 use chains::Chain;
-use nalgebra::DMatrix;
+use mitisem::{Mitisem, Proposals, StudentMixture};
 use pf_models::JointPrior;
 use pf_num::{LogMean, pareto_shape};
-use target::{Target, Visit};
+use target::{Evaluation, Target};
+use types::Origin;
 
 const FEWEST_DRAWS: usize = 10;
 
@@ -31,7 +35,7 @@ impl Problem<'_> {
         if let Some(series) = &self.without_blank_end() {
             return Problem { series, ..self.clone() }.sample(options);
         }
-        let mut prior = JointPrior::new(self.description(), &options.priors, &options.fixed)?;
+        let prior = JointPrior::new(self.description(), &options.priors, &options.fixed)?;
         let lengths = chain_lengths(options, prior.space().free().len())?;
         let estimator = self.estimator(Job::Likelihood)?;
         if !estimator.is_unbiased() {
@@ -41,34 +45,50 @@ impl Problem<'_> {
             )));
         }
 
-        let journal = Journal::open(self);
+        let cache = LikelihoodCache::open(self);
         let outcome = (|| {
             let ties = Ties::find(self.description(), self.series);
-            let mut search = FitOptions {
-                start: options.start.clone(),
-                fixed: options.fixed.clone(),
-                ..FitOptions::default()
+            let origin = match &options.proposal {
+                Some(proposal) => proposal.origin.clone(),
+                None => self.search_for_modes(&prior, options)?,
             };
-            let (mut modes, mut widenings) = (self.modes(&prior, &search)?, Vec::new());
-            if let Some(wider) =
-                self.widen_defaults(&options.priors, &prior, &modes.main, &search)?
-            {
-                let priors = [&options.priors[..], &wider.priors].concat();
-                prior = JointPrior::new(self.description(), &priors, &options.fixed)?;
-                search.start =
-                    wider.fit.estimates.into_iter().map(|own| (own.name, own.value)).collect();
-                (modes, widenings) = (self.modes(&prior, &search)?, wider.warnings);
+            let priors = [&options.priors[..], &origin.widened].concat();
+            let prior = JointPrior::new(self.description(), &priors, &options.fixed)?;
+            let (trained, free) = (origin.modes.main.point.len(), prior.space().free().len());
+            if trained != free {
+                return Err(Error::Request(format!(
+                    "the proposal is for {trained} free parameter(s), and there are {free}; leave it out"
+                )));
             }
-            let target = Target::new(self, &prior, estimator, modes, ties, &journal)?;
-            let mut posterior = run(target, options, &lengths)?;
-            posterior.warnings.extend(widenings);
-            Ok(posterior)
+            let target = Target::new(self, &prior, estimator, origin.modes.clone(), ties, &cache)?;
+            run(target, origin, options, &lengths)
         })();
-        let saved = if journal.is_empty() { Ok(()) } else { journal.save() };
+        let saved = if cache.is_empty() { Ok(()) } else { cache.save() };
         match outcome {
             Ok(_) | Err(Error::Cancelled) => saved.and(outcome),
             _ => outcome,
         }
+    }
+
+    fn search_for_modes(
+        &self,
+        prior: &JointPrior,
+        options: &SampleOptions,
+    ) -> Result<Origin, Error> {
+        let mut search = FitOptions {
+            start: options.start.clone(),
+            fixed: options.fixed.clone(),
+            ..FitOptions::default()
+        };
+        let modes = self.modes(prior, &search)?;
+        let Some(wider) = self.widen_defaults(&options.priors, prior, &modes.main, &search)? else {
+            return Ok(Origin { modes, widened: Vec::new(), warnings: Vec::new() });
+        };
+        let priors = [&options.priors[..], &wider.priors].concat();
+        let prior = JointPrior::new(self.description(), &priors, &options.fixed)?;
+        search.start = wider.fit.estimates.into_iter().map(|own| (own.name, own.value)).collect();
+        let modes = self.modes(&prior, &search)?;
+        Ok(Origin { modes, widened: wider.priors, warnings: wider.warnings })
     }
 }
 
@@ -96,32 +116,21 @@ fn chain_lengths(options: &SampleOptions, free: usize) -> Result<Vec<usize>, Err
     Err(Error::Request(problem))
 }
 
-/// Student's t with three degrees of freedom, and the same scale in every direction.
-fn round_law(centre: &[f64], squared_scale: f64) -> Option<StudentMixture> {
-    let scale = DMatrix::<f64>::identity(centre.len(), centre.len()) * squared_scale;
-    StudentMixture::single(centre, scale.as_slice(), 3.0).ok()
-}
-
-/// The laws with equal shares.
-fn evenly(laws: impl Iterator<Item = StudentMixture>) -> Option<StudentMixture> {
-    laws.reduce(|mixture, law| {
-        let share = 1.0 / (mixture.components() + 1) as f64;
-        mixture.mixed(&law, share)
-    })
-}
-
 fn train(target: &Target) -> Result<StudentMixture, Error> {
     let rivals = target.about_rivals();
     let with_rivals = |law: StudentMixture, share: f64| match &rivals {
         Some(rivals) => law.mixed(rivals, share),
         None => law,
     };
-    let start = round_law(&vec![0.0; target.mode.point.len()], 2.0).ok_or(Error::NoStart)?;
-    let meter = Meter::new(target.problem.watcher, "training draws", None);
+    let start = StudentMixture::spherical(&vec![0.0; target.mode.point.len()], 2.0)
+        .ok_or(Error::NoStart)?;
+    let counter = Counter::new(target.problem.watcher, "training draws", None);
     let round = |count, draw: Proposals| {
-        target.map(count, &meter, |number, visitor| {
+        target.map(count, &counter, |number, evaluator| {
             let (point, key) = draw(number);
-            visitor.visit(point, key).map(|visit| (visit.point, visit.log_posterior))
+            evaluator
+                .evaluate(point, key)
+                .map(|evaluation| (evaluation.point, evaluation.log_posterior))
         })
     };
     let key = target.problem.key.named("training");
@@ -130,18 +139,26 @@ fn train(target: &Target) -> Result<StudentMixture, Error> {
     Ok(with_rivals(trained.mixture, 0.1))
 }
 
-fn run(mut target: Target, options: &SampleOptions, lengths: &[usize]) -> Result<Posterior, Error> {
+fn run(
+    mut target: Target,
+    origin: Origin,
+    options: &SampleOptions,
+    lengths: &[usize],
+) -> Result<Posterior, Error> {
     let loglik_variance = tuning::tune(&mut target)?;
     let (target, total) = (&target, lengths.iter().sum::<usize>());
-    let draw = |visit: &Visit, chain: usize, weight: f64| Draw {
-        values: target.values(&visit.point),
+    let draw = |evaluation: &Evaluation, chain: usize, weight: f64| Draw {
+        values: target.values(&evaluation.point),
         chain,
         weight,
-        loglik: visit.loglik,
+        loglik: evaluation.loglik,
     };
     let unweighted = |chains: Vec<Chain>| {
         let draws = chains.iter().enumerate().flat_map(|(number, chain)| {
-            chain.visits.iter().map(move |visit| draw(visit, number, 1.0 / total as f64))
+            chain
+                .evaluations
+                .iter()
+                .map(move |evaluation| draw(evaluation, number, 1.0 / total as f64))
         });
         (
             draws.collect::<Vec<_>>(),
@@ -149,18 +166,28 @@ fn run(mut target: Target, options: &SampleOptions, lengths: &[usize]) -> Result
             None,
         )
     };
+    let mixture = match &options.proposal {
+        _ if options.sampler == Sampler::Pmmh => None,
+        Some(proposal) => Some(proposal.mixture.clone()),
+        None => Some(train(target)?),
+    };
     let mut is_redrawn = false;
-    let (draws, acceptance, log_mean) = match options.sampler {
-        Sampler::Pmmh => unweighted(chains::random_walk(target, lengths)?),
-        Sampler::Pimh => unweighted(chains::independent(target, &train(target)?, lengths)?),
-        Sampler::Is2 => {
-            let (weighted, again) = weighted::draws(target, &train(target)?, total)?;
-            let (visits, logs): (Vec<Visit>, Vec<f64>) = weighted.into_iter().unzip();
+    let (draws, acceptance, log_mean) = match &mixture {
+        None => unweighted(chains::random_walk(target, lengths)?),
+        Some(mixture) if options.sampler == Sampler::Pimh => {
+            unweighted(chains::independent(target, mixture, lengths)?)
+        }
+        Some(mixture) => {
+            let (weighted, again) = match options.proposal {
+                Some(_) => (weighted::propose(target, mixture, 0..total, "draws")?, false),
+                None => weighted::draws(target, mixture, total)?,
+            };
+            let (evaluations, logs): (Vec<Evaluation>, Vec<f64>) = weighted.into_iter().unzip();
             is_redrawn = again;
-            let draws = visits
+            let draws = evaluations
                 .iter()
                 .zip(normalized(&logs, 1.0))
-                .map(|(visit, weight)| draw(visit, 0, weight));
+                .map(|(evaluation, weight)| draw(evaluation, 0, weight));
             (draws.collect(), None, Some(LogMean::of(&logs).value))
         }
     };
@@ -182,6 +209,7 @@ fn run(mut target: Target, options: &SampleOptions, lengths: &[usize]) -> Result
         marginals,
         acceptance,
         is_redrawn,
+        proposal: mixture.map(|mixture| TrainedProposal { origin: origin.clone(), mixture }),
     };
     let informative = |position: &usize| {
         let quantiles = posterior.marginals[*position].quantiles;
@@ -194,6 +222,7 @@ fn run(mut target: Target, options: &SampleOptions, lengths: &[usize]) -> Result
         .filter_map(informative)
         .chain(target.distant_mode().filter(|_| options.sampler == Sampler::Pmmh))
         .chain(summary::run_warnings(&posterior))
+        .chain(origin.warnings)
         .collect();
     posterior.warnings.extend(warnings);
     Ok(posterior)

@@ -1,0 +1,296 @@
+//! The observations and states that follow the series.
+
+use super::derived::{self, NormalState};
+use super::paths::Summary;
+use crate::core::progress::Counter;
+use crate::core::tasks;
+use crate::{Error, Estimator, Method, Problem, QUANTILES, StatePath, Warning};
+use pf_filters::{Atoms, Filter, Run, Spread, StateLaw};
+use pf_models::{CloudModel, Columns, Series};
+use pf_num::Moments;
+use pf_num::special::normal_cdf;
+use pf_rng::Normals;
+
+/// The probabilities of the quantiles in an [`ObservationForecast`]. The lowest two are values at risk.
+pub const FORECAST_QUANTILES: [f64; 5] = [0.01, 0.05, 0.5, 0.95, 0.99];
+const PATHS: usize = 1 << 17;
+
+/// The law of one column of the observation, at each step ahead.
+#[derive(Clone, Debug, Default)]
+#[non_exhaustive]
+pub struct ObservationForecast {
+    /// Its mean.
+    pub mean: Vec<f64>,
+    /// Its standard deviation.
+    pub sd: Vec<f64>,
+    /// A path for each of the [`FORECAST_QUANTILES`].
+    pub quantiles: [Vec<f64>; 5],
+}
+
+/// A forecast.
+#[derive(Clone, Debug)]
+#[non_exhaustive]
+pub struct Forecast {
+    /// The number of the series' rows that come before the first step.
+    pub origin: usize,
+    /// One for each column.
+    pub observations: Vec<ObservationForecast>,
+    /// The reported elements of the state, and then the quantities derived from it.
+    pub states: Vec<StatePath>,
+    /// The number of simulated paths, unless the forecast is exact.
+    pub paths: Option<usize>,
+    /// The filter that led up to it.
+    pub estimator: Estimator,
+    /// Reasons to trust it less.
+    pub warnings: Vec<Warning>,
+}
+
+impl Forecast {
+    /// The longest horizon.
+    pub const LONGEST: usize = 100_000;
+
+    fn push(&mut self, observations: Vec<(Moments, Vec<f64>)>, states: Vec<(Moments, Vec<f64>)>) {
+        for (column, (moments, quantiles)) in self.observations.iter_mut().zip(observations) {
+            column.mean.push(moments.mean);
+            column.sd.push(moments.sd());
+            column.quantiles.iter_mut().zip(quantiles).for_each(|(path, value)| path.push(value));
+        }
+        self.states
+            .iter_mut()
+            .zip(&states)
+            .for_each(|(path, summary)| path.push(Summary::from(summary)));
+    }
+}
+
+/// What one list of parameter values says of the future.
+enum Start<'a> {
+    Normal(Vec<NormalStep<'a>>),
+    Paths(Columns),
+}
+
+struct NormalStep<'a> {
+    /// The law of each observed column, and then of each reported state.
+    marginals: Vec<Moments>,
+    /// That of the whole state, if something is derived from it.
+    state: Option<NormalState<'a>>,
+}
+
+impl Problem<'_> {
+    /// Forecasts `horizon` steps, averaged over these equally weighted lists of parameter values.
+    ///
+    /// A model with regressors takes their future values from rows at the end whose observations are missing.
+    pub fn forecast(&self, draws: &[Vec<f64>], horizon: usize) -> Result<Forecast, Error> {
+        self.forecast_from(draws, horizon, self.series.regressor_count() > 0)
+    }
+
+    /// The same. With `last_observed`, the missing rows at the end are its first steps, and give
+    /// their trials and times too.
+    #[doc(hidden)]
+    pub fn forecast_from(
+        &self,
+        draws: &[Vec<f64>],
+        horizon: usize,
+        last_observed: bool,
+    ) -> Result<Forecast, Error> {
+        let description = self.description();
+        // Kalman cannot step past an observation that the next state needs.
+        let fed_back = description.needs_observations && description.abilities.linear_gaussian;
+        let mut problem = self.clone();
+        problem.options.method = self.options.method.or(fed_back.then_some(Method::Bootstrap));
+        let (estimator, origin) =
+            (problem.prepare_for_states(draws, false)?, self.origin(horizon, last_observed)?);
+        let series =
+            self.series.clone().extended((origin + horizon).saturating_sub(self.series.len()));
+        let models: Vec<_> =
+            draws.iter().map(|values| self.family.at(values)).collect::<Result<_, _>>()?;
+        let (key, counter) = (self.key.named("forecast"), self.step_counter(draws.len()));
+        let start = |draw: usize| {
+            let (mut filter, mut run) =
+                (estimator.filter(&*models[draw], key.numbered(draw as u64))?, Run::default());
+            let mut tally = counter.tally(estimator.particles().unwrap_or(1000));
+            for row in series.rows().take(origin) {
+                if !run.add(&row, &filter.step(&row)?)? {
+                    return Err(Error::Impossible { index: row.index() });
+                } else if tally.count().is_break() {
+                    break;
+                }
+            }
+            tally.finish()?;
+            let start = match filter.atoms() {
+                Some(atoms) => Start::Paths(atoms.resampled(
+                    PATHS.div_ceil(draws.len()),
+                    key.named("paths").numbered(draw as u64),
+                )?),
+                None => Start::Normal(normal_laws(
+                    &*models[draw],
+                    &mut *filter,
+                    &series,
+                    origin..origin + horizon,
+                )?),
+            };
+            Ok((run, start))
+        };
+        let (runs, starts): (Vec<Run>, Vec<Start>) =
+            tasks::map(draws.len(), start)?.into_iter().unzip();
+
+        let mut warnings = estimator.warnings();
+        warnings.extend(Warning::of_runs(&runs, estimator.method()));
+        let (observations, states) = (
+            vec![ObservationForecast::default(); series.columns()],
+            StatePath::for_model(self.description()),
+        );
+        let mut forecast =
+            Forecast { origin, observations, states, paths: None, estimator, warnings };
+        let (mut normals, mut path_sets) = (Vec::new(), Vec::new());
+        for (draw, (start, model)) in starts.into_iter().zip(&models).enumerate() {
+            let noise =
+                Normals::new(key.named("noise").numbered(draw as u64).stream(), Spread::Antithetic);
+            match start {
+                Start::Normal(laws) => normals.push(laws),
+                Start::Paths(cloud) => path_sets.push(PathSet { model: &**model, cloud, noise }),
+            }
+        }
+        let counter = Counter::new(self.watcher, "steps ahead", Some(horizon));
+        for step in 0..horizon {
+            counter.add(1)?;
+            if path_sets.is_empty() {
+                let law = |variable: usize, probabilities: &[f64]| {
+                    normal_mixture(
+                        &normals
+                            .iter()
+                            .map(|laws| laws[step].marginals[variable])
+                            .collect::<Vec<_>>(),
+                        probabilities,
+                    )
+                };
+                let mut states: Vec<_> = (series.columns()..normals[0][step].marginals.len())
+                    .map(|state| law(state, &QUANTILES))
+                    .collect();
+                let parts: Vec<_> = normals.iter().flat_map(|laws| &laws[step].state).collect();
+                if !parts.is_empty() {
+                    states.extend(derived::of_normals(
+                        &parts,
+                        &series.row(origin + step),
+                        &QUANTILES,
+                    )?);
+                }
+                forecast.push(
+                    (0..series.columns()).map(|column| law(column, &FORECAST_QUANTILES)).collect(),
+                    states,
+                );
+            } else {
+                simulate_step(&mut path_sets, &series.row(origin + step), &mut forecast)?;
+            }
+        }
+        Ok(forecast)
+    }
+
+    fn origin(&self, horizon: usize, last_observed: bool) -> Result<usize, Error> {
+        let observed = (0..self.series.len())
+            .rfind(|index| !self.series.row(*index).is_missing())
+            .map_or(0, |last| last + 1);
+        let (has_regressors, spare) =
+            (self.series.regressor_count() > 0, self.series.len() - observed);
+        let problem = if !(1..=Forecast::LONGEST).contains(&horizon) {
+            format!("the horizon is {horizon}; it must be from 1 to {}", Forecast::LONGEST)
+        } else if observed == 0 {
+            "there is no observation to forecast from; simulate instead".into()
+        } else if has_regressors && spare < horizon {
+            format!(
+                "the regressors are known for {spare} step(s) after the last observation, and the horizon is {horizon}; add rows with their values, and the observation left blank"
+            )
+        } else {
+            return Ok(if last_observed { observed } else { self.series.len() });
+        };
+        Err(Error::Request(problem))
+    }
+}
+
+fn normal_laws<'a>(
+    model: &'a dyn CloudModel,
+    filter: &mut dyn Filter,
+    series: &Series,
+    rows: std::ops::Range<usize>,
+) -> Result<Vec<NormalStep<'a>>, Error> {
+    let laws = |row: pf_models::Row| {
+        let observation = filter.normal_prediction(&row)?.ok_or_else(|| {
+            Error::Request("this method gives no forecast; use a particle filter".into())
+        })?;
+        filter.step(&row)?;
+        let states = model.description().reported().map(|state| filter.moments(state));
+        let law = Filter::normal(filter).filter(|_| !model.description().derived.is_empty());
+        Ok(NormalStep {
+            marginals: observation.into_iter().chain(states).collect(),
+            state: law.map(|law| NormalState { model, mean: law.mean().clone(), root: law.root() }),
+        })
+    };
+    rows.map(|index| series.row(index)).map(laws).collect()
+}
+
+/// The moments and the quantiles of an equal mixture of normal laws.
+fn normal_mixture(parts: &[Moments], probabilities: &[f64]) -> (Moments, Vec<f64>) {
+    let moments = Moments::of_mixture(parts);
+    let quantile = |probability: &f64| {
+        // Chebyshev's inequality brackets it.
+        let (mut low, mut high) =
+            (moments.mean - 11.0 * moments.sd(), moments.mean + 11.0 * moments.sd());
+        for _ in 0..56 {
+            let middle = 0.5 * (low + high);
+            let below: f64 =
+                parts.iter().map(|part| normal_cdf((middle - part.mean) / part.sd())).sum();
+            *if below < probability * parts.len() as f64 { &mut low } else { &mut high } = middle;
+        }
+        0.5 * (low + high)
+    };
+    (moments, probabilities.iter().map(quantile).collect())
+}
+
+/// The paths of one list of parameter values.
+struct PathSet<'a> {
+    model: &'a dyn CloudModel,
+    cloud: Columns,
+    noise: Normals,
+}
+
+fn simulate_step(
+    path_sets: &mut [PathSet],
+    row: &pf_models::Row,
+    forecast: &mut Forecast,
+) -> Result<(), Error> {
+    let description = path_sets[0].model.description();
+    let steps = tasks::map_mut(path_sets, |PathSet { model, cloud, noise }| {
+        let (mut observations, mut derived) = (Columns::default(), Columns::default());
+        model.advance(row, cloud, noise)?;
+        model.as_sampler()?.draw(row, cloud, noise, &mut observations)?;
+        if !description.derived.is_empty() {
+            model.as_derived()?.evaluate(row, cloud, &mut derived)?;
+        }
+        let columns = |columns: &Columns| {
+            (0..columns.count()).map(|column| columns[column].to_vec()).collect::<Vec<_>>()
+        };
+        Ok::<_, Error>(
+            [
+                columns(&observations),
+                description.reported().map(|state| cloud[state].to_vec()).collect(),
+                columns(&derived),
+            ]
+            .concat(),
+        )
+    })?;
+    let law = |variable: usize| {
+        let values: Vec<f64> =
+            steps.iter().flat_map(|step| step[variable].iter().copied()).collect();
+        if !values.iter().all(|value| value.is_finite()) {
+            return Err(Error::from(pf_filters::Error::not_finite(row)));
+        }
+        let probabilities: &[f64] =
+            if variable < row.values().len() { &FORECAST_QUANTILES } else { &QUANTILES };
+        Ok(Atoms { weights: vec![1.0; values.len()], states: Columns::from_slices(&[&values]) }
+            .summary(0, probabilities))
+    };
+    let mut observations = tasks::map(steps[0].len(), law)?;
+    let states = observations.split_off(row.values().len());
+    forecast.push(observations, states);
+    forecast.paths = Some(steps.iter().map(|step| step[0].len()).sum());
+    Ok(())
+}

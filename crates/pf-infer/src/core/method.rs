@@ -1,0 +1,118 @@
+//! The ways to compute a likelihood, and where each applies.
+
+use std::fmt;
+
+/// A way to compute the likelihood.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[non_exhaustive]
+pub enum Method {
+    /// The Kalman filter, or the recursion of a state with finitely many values.
+    Exact,
+    /// Numerical integration over a scalar state.
+    Grid,
+    /// Sampling and importance resampling (ASIR₀).
+    Bootstrap,
+    /// First-stage weights at a likely next state (ASIR₁).
+    Auxiliary,
+    /// Adapted by a first-order expansion (ASIR₂).
+    Taylor1,
+    /// Adapted by a second-order expansion (ASIR₃).
+    Taylor2,
+    /// Fully adapted.
+    Adapted,
+    /// Pitt's filter, which is continuous in the parameters.
+    Smooth,
+    /// Efficient importance sampling.
+    Eis,
+    /// Particle EIS, which adds resampling.
+    Peis,
+}
+
+impl Method {
+    /// Every method.
+    pub const ALL: &[Self] = &[
+        Self::Exact,
+        Self::Grid,
+        Self::Bootstrap,
+        Self::Auxiliary,
+        Self::Taylor1,
+        Self::Taylor2,
+        Self::Adapted,
+        Self::Smooth,
+        Self::Eis,
+        Self::Peis,
+    ];
+
+    /// The name that `--method` takes.
+    pub fn name(self) -> &'static str {
+        match self {
+            Self::Exact => "exact",
+            Self::Grid => "grid",
+            Self::Bootstrap => "bootstrap",
+            Self::Auxiliary => "auxiliary",
+            Self::Taylor1 => "taylor1",
+            Self::Taylor2 => "taylor2",
+            Self::Adapted => "adapted",
+            Self::Smooth => "smooth",
+            Self::Eis => "eis",
+            Self::Peis => "peis",
+        }
+    }
+
+    /// Whether the method has no Monte Carlo error.
+    pub fn is_exact(self) -> bool {
+        matches!(self, Self::Exact | Self::Grid)
+    }
+
+    /// Whether it takes the rows one at a time, and so gives the state given the data so far.
+    pub fn is_filter(self) -> bool {
+        !matches!(self, Self::Eis | Self::Peis)
+    }
+}
+
+impl fmt::Display for Method {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        f.write_str(self.name())
+    }
+}
+
+/// What the likelihood is wanted for, which decides the best method.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[non_exhaustive]
+pub enum Job {
+    /// Its value at one point.
+    Likelihood,
+    /// The filtered states.
+    Filter,
+    /// Its shape, for a slice or a fit.
+    Surface,
+}
+
+/// How the smooth filter takes the observation into account when it moves its particles.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[non_exhaustive]
+pub enum Adaption {
+    /// Not at all (Pitt 2002, §4).
+    None,
+    /// By one expansion for the whole cloud (§6).
+    Global,
+    /// By an expansion for each particle, with presmoothing (§7.2).
+    Local,
+    /// Exactly (§5).
+    Full,
+}
+
+impl Adaption {
+    /// Every kind.
+    pub const ALL: &[Self] = &[Self::None, Self::Global, Self::Local, Self::Full];
+
+    /// The name that `--adaption` takes.
+    pub fn name(self) -> &'static str {
+        match self {
+            Self::None => "none",
+            Self::Global => "global",
+            Self::Local => "local",
+            Self::Full => "full",
+        }
+    }
+}

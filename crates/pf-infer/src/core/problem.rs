@@ -1,0 +1,135 @@
+//! A model and a series, ready for questions.
+
+use std::ops::ControlFlow;
+
+use super::progress::{Counter, Watcher};
+use crate::{Error, Estimator, Job, MethodOptions, Progress, Store, Threads, Workers};
+use pf_eis::ImportanceRun;
+use pf_filters::run_with;
+use pf_models::{Description, Family, Key, Series, verify};
+
+/// A model with a series that it can take, the choice of method, and the seed.
+#[derive(Clone)]
+pub struct Problem<'a> {
+    pub(crate) family: &'a dyn Family,
+    pub(crate) series: &'a Series,
+    pub(crate) options: MethodOptions,
+    pub(crate) key: Key,
+    pub(crate) watcher: Watcher<'a>,
+    pub(crate) store: Option<&'a dyn Store>,
+    pub(crate) workers: &'a dyn Workers,
+}
+
+impl<'a> Problem<'a> {
+    /// The seed that is used unless another is given.
+    pub const DEFAULT_SEED: u64 = 1;
+
+    /// Checks the series against the model.
+    pub fn new(family: &'a dyn Family, series: &'a Series) -> Result<Self, Error> {
+        family.check_series(series)?;
+        let (options, key) = (MethodOptions::default(), Key::new(Self::DEFAULT_SEED));
+        Ok(Self {
+            family,
+            series,
+            options,
+            key,
+            store: None,
+            workers: &Threads,
+            watcher: &|_| ControlFlow::Continue(()),
+        })
+    }
+
+    /// Sets the method, or some of its settings.
+    #[must_use]
+    pub fn with_method(self, options: MethodOptions) -> Self {
+        Self { options, ..self }
+    }
+
+    /// Sets the seed.
+    #[must_use]
+    pub fn with_seed(self, seed: u64) -> Self {
+        Self { key: Key::new(seed), ..self }
+    }
+
+    /// Reports progress to `watcher`, from any thread. It cancels the work by returning `Break`.
+    #[must_use]
+    pub fn with_progress(self, watcher: &'a (dyn Fn(Progress) -> ControlFlow<()> + Sync)) -> Self {
+        Self { watcher, ..self }
+    }
+
+    /// Saves the progress of [`filter`](Self::filter), [`learn`](Self::learn) or
+    /// [`sample`](Self::sample) to `store`, and goes on from what is there.
+    #[must_use]
+    pub fn with_store(self, store: &'a dyn Store) -> Self {
+        Self { store: Some(store), ..self }
+    }
+
+    /// Gives `workers` the replicates of [`loglik`](Self::loglik), the points of
+    /// [`slice`](Self::slice), and the draws and chains of [`sample`](Self::sample). The results do
+    /// not depend on them.
+    #[must_use]
+    pub fn with_workers(self, workers: &'a dyn Workers) -> Self {
+        Self { workers, ..self }
+    }
+
+    /// The method and the settings that a job would try first, or why the options do not allow it.
+    pub fn estimator(&self, job: Job) -> Result<Estimator, Error> {
+        Estimator::choose(self.description(), self.series, &self.options, job)
+    }
+
+    pub(crate) fn description(&self) -> &'a Description {
+        self.family.description()
+    }
+
+    /// The series without the missing rows at its end, if they would rule out the methods that cannot
+    /// pass a gap. They add nothing to the likelihood.
+    pub(crate) fn without_blank_end(&self) -> Option<Series> {
+        let gap = pf_filters::first_gap(self.description(), self.series)?;
+        let is_end = gap > 0 && self.series.rows().skip(gap).all(|row| row.is_missing());
+        is_end.then(|| self.series.clone().truncated(gap))
+    }
+
+    /// Chooses the estimator, and tries the model's statements at these values.
+    pub(crate) fn prepare(&self, values: &[f64], job: Job) -> Result<Estimator, Error> {
+        let estimator = self.estimator(job)?;
+        verify(&*self.family.at(values)?, self.series)?;
+        Ok(estimator)
+    }
+
+    /// If there is no start because the model is undefined at these values, says how.
+    pub(crate) fn explained(&self, error: Error, estimator: &Estimator, values: &[f64]) -> Error {
+        let attempt = || self.estimate(estimator, values, self.key, false, &self.step_counter(1));
+        match matches!(error, Error::NoStart).then(attempt) {
+            Some(Err(cause @ Error::Model(pf_models::Error::Undefined { .. }))) => cause,
+            _ => error,
+        }
+    }
+
+    pub(crate) fn step_counter(&self, runs: usize) -> Counter<'a> {
+        Counter::new(self.watcher, "steps", Some(runs * self.series.len()))
+    }
+
+    /// One estimate of the likelihood by any method, with each row's term if that is asked for.
+    pub(crate) fn estimate(
+        &self,
+        estimator: &Estimator,
+        values: &[f64],
+        key: Key,
+        terms: bool,
+        counter: &Counter,
+    ) -> Result<ImportanceRun, Error> {
+        if let Some(importance) = estimator.importance() {
+            return importance.run(&*self.family.at(values)?, self.series, key, terms, counter);
+        }
+        let (model, mut estimate) = (self.family.at(values)?, ImportanceRun::default());
+        let mut tally = counter.tally(estimator.particles().unwrap_or(1000));
+        estimate.least_ess = f64::NAN;
+        estimate.run =
+            run_with(&mut *estimator.filter(&*model, key)?, self.series, |_, _, record| {
+                estimate.least_ess = estimate.least_ess.min(record.ess.unwrap_or(f64::NAN));
+                estimate.terms.extend(terms.then_some(record.loglik));
+                tally.count()
+            })?;
+        tally.finish().map(|()| estimate)
+    }
+}
