@@ -10,7 +10,7 @@
 
 use crate::{Atoms, Error, Filter, Moments, Record};
 use pf_models::{Description, Row};
-use pf_num::{Persist, Tape};
+use pf_num::{Archive, Persist};
 
 /// Two independent filters. A row's log-likelihood is the mean of theirs, plus half its variance.
 struct Pair<'a> {
@@ -33,9 +33,9 @@ impl Pair<'_> {
         Ok(Record { loglik: mean + own + inherited, ..first })
     }
 
-    fn persist(&mut self, tape: &mut Tape) -> bool {
-        self.difference.persist(tape);
-        self.filters.iter_mut().all(|filter| filter.persist(tape))
+    fn persist(&mut self, archive: &mut Archive) -> bool {
+        self.difference.persist(archive);
+        self.filters.iter_mut().all(|filter| filter.persist(archive))
     }
 }
 
@@ -89,11 +89,11 @@ impl Filter for BiasCorrected<'_> {
         self.pair.filters[0].atoms()
     }
 
-    fn persist(&mut self, tape: &mut Tape) -> bool {
-        self.pair.persist(tape)
+    fn persist(&mut self, archive: &mut Archive) -> bool {
+        self.pair.persist(archive)
             && self.coarse.as_mut().is_none_or(|(coarse, share)| {
-                share.persist(tape);
-                coarse.persist(tape)
+                share.persist(archive);
+                coarse.persist(archive)
             })
     }
 }

@@ -2,7 +2,7 @@
 
 use crate::{Atoms, Error, Moments, SharedModel, StateLaw};
 use pf_models::{Description, Family, Key, Row};
-use pf_num::Tape;
+use pf_num::Archive;
 
 /// The law of the state given the rows so far.
 pub trait Filter {
@@ -37,7 +37,7 @@ pub trait Filter {
 
     /// Records all that the filter has learnt, or gives it to a fresh filter with the same settings,
     /// which then goes on to the same bits. Returns false if the filter cannot.
-    fn persist(&mut self, _tape: &mut Tape) -> bool {
+    fn persist(&mut self, _tape: &mut Archive) -> bool {
         false
     }
 

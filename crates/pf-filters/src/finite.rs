@@ -13,7 +13,7 @@ use crate::start::{Start, check_no_gap, is_weighed};
 use crate::{Atoms, BoxedFilter, Error, Filter, Moments, Record, SharedModel};
 use pf_models::{CloudModel, Columns, Description, FiniteTransition, Key, Row, Stated, Transition};
 use pf_num::special::ln_add_exp;
-use pf_num::{Persist, Tape, Weights, weighted_quantiles};
+use pf_num::{Archive, Persist, Weights, weighted_quantiles};
 
 /// The exact filter for a [`Transition::Finite`]: it follows every branch, and merges those that
 /// meet. For GARCH that is the usual recursion, and for a Markov chain it is Hamilton's filter.
@@ -160,10 +160,10 @@ where
         start.started().then(|| Atoms { states: cloud.clone(), weights: weights.values().to_vec() })
     }
 
-    fn persist(&mut self, tape: &mut Tape) -> bool {
+    fn persist(&mut self, archive: &mut Archive) -> bool {
         let Recursion { start, states, cloud, weights, .. } = &mut self.recursion;
         let parts: [&mut dyn Persist; 4] = [start, states, cloud, weights];
-        parts.into_iter().for_each(|part| part.persist(tape));
+        parts.into_iter().for_each(|part| part.persist(archive));
         let (size, count) = (self.model.description().states.len(), weights.logs().len());
         states.len() == size * count
             && (!start.started() || (cloud.count(), cloud.rows()) == (size, count))

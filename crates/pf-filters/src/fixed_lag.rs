@@ -6,7 +6,7 @@ use crate::{
     Atoms, BoxedFilter, Error, Filter, Moments, ParticleFilter, Proposal, Record, Settings,
 };
 use pf_models::{CloudModel, Description, Key, Row};
-use pf_num::{Persist, Tape};
+use pf_num::{Archive, Persist};
 
 /// Reaches each row from the particles of `lag` rows before, with all the observations between.
 /// An outlier can then pull on several transitions, and not only the last.
@@ -91,13 +91,13 @@ impl Filter for FixedLag<'_> {
         self.latest().atoms()
     }
 
-    fn persist(&mut self, tape: &mut Tape) -> bool {
-        self.start.persist(tape);
-        self.steps.persist(tape);
+    fn persist(&mut self, archive: &mut Archive) -> bool {
+        self.start.persist(archive);
+        self.steps.persist(archive);
         self.chains.iter_mut().all(|filter| {
             // The stored layout has a spare word before each cloud.
-            0_u64.persist(tape);
-            filter.persist(tape)
+            0_u64.persist(archive);
+            filter.persist(archive)
         })
     }
 

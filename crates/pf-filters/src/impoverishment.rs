@@ -4,7 +4,7 @@
 use crate::ancestry::{Ancestry, LEAST_LAG, STRIDE, effective_size};
 use crate::{Atoms, BoxedFilter, Error, Filter, Moments, ParticleFilter, Record, SharedModel};
 use pf_models::{Columns, Description, Key, Row};
-use pf_num::{Persist, Tape, persist_fields};
+use pf_num::{Archive, Persist, persist_fields};
 
 /// Follows a filter's particles from the last row that the state has not forgotten.
 #[derive(Clone, Default)]
@@ -91,11 +91,11 @@ impl Filter for Monitored<'_> {
         self.filter.atoms()
     }
 
-    fn persist(&mut self, tape: &mut Tape) -> bool {
-        let is_whole = self.filter.persist(tape);
+    fn persist(&mut self, archive: &mut Archive) -> bool {
+        let is_whole = self.filter.persist(archive);
         // The record of a filter alone ends here, and the ancestors are then followed afresh.
-        if !tape.is_spent() {
-            self.impoverishment.persist(tape);
+        if !archive.is_fully_read() {
+            self.impoverishment.persist(archive);
         }
         let ancestry = self.impoverishment.ancestry.as_ref();
         is_whole && ancestry.is_none_or(|ancestry| ancestry.suits(self.filter.cloud()))

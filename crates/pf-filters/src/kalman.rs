@@ -15,7 +15,7 @@ use crate::start::{Start, check_no_gap, is_weighed};
 use crate::{BoxedFilter, Error, Filter, Moments, Record, SharedModel, StateLaw};
 use pf_kalman::{DMatrix, DVector, Equation, State};
 use pf_models::{CloudModel, Columns, Description, Key, LinearGaussian, Row, Stated};
-use pf_num::{Persist, Tape};
+use pf_num::{Archive, Persist};
 
 /// The exact filter for a linear Gaussian model.
 ///
@@ -139,17 +139,17 @@ impl Recursion {
         Ok(Some((0..law.mean().len()).map(|column| law.summary(column, &[]).0).collect()))
     }
 
-    fn persist(&mut self, tape: &mut Tape) -> bool {
+    fn persist(&mut self, archive: &mut Archive) -> bool {
         let (size, mut numbers) =
             (self.filter.state().mean().len(), self.filter.state().to_numbers());
-        self.start.persist(tape);
+        self.start.persist(archive);
         // Only with several elements does their count vary.
         if size == 1 {
-            numbers[..].persist(tape)
+            numbers[..].persist(archive)
         } else {
-            numbers.persist(tape)
+            numbers.persist(archive)
         }
-        !tape.is_playing()
+        !archive.is_reading()
             || State::from_numbers(size, &numbers)
                 .map(|state| self.filter = pf_kalman::Filter::new(state))
                 .is_some()
@@ -196,8 +196,8 @@ where
         self.recursion.normal_prediction(&*self.model, next)
     }
 
-    fn persist(&mut self, tape: &mut Tape) -> bool {
-        self.recursion.persist(tape)
+    fn persist(&mut self, archive: &mut Archive) -> bool {
+        self.recursion.persist(archive)
     }
 
     fn clone_boxed<'m>(&self) -> Result<BoxedFilter<'m>, Error>

@@ -2,7 +2,7 @@
 
 use crate::support::{Case, assert_mean, assert_within, largest_jump, sterling};
 use pf_eis::{Fitter, ImportanceSampler, Iterations, Termination};
-use pf_infer::{Doubt, FitOptions, Method, MethodOptions, Warning};
+use pf_infer::{EisDiagnostic, FitOptions, Method, MethodOptions, Warning};
 use pf_models::law::Normal;
 use pf_models::{Description, Domain, Key, Model, Prior, Real, Scale, Series, Step, Transition};
 use pf_num::{LogMean, Moments};
@@ -276,7 +276,7 @@ fn a_fit_whose_plain_weights_degenerate_says_so_and_matches_the_grid() {
     assert!(
         matches!(
             fit.warnings[..],
-            [Warning::FellBack { to: Method::Peis, doubt: Doubt::Degenerate(_), .. }]
+            [Warning::FellBack { to: Method::Peis, doubt: EisDiagnostic::Degenerate(_), .. }]
         ),
         "{fit:?}"
     );
@@ -287,7 +287,10 @@ fn a_fit_whose_plain_weights_degenerate_says_so_and_matches_the_grid() {
         );
     }
     let plain = case.with(Method::Eis, 256).loglik(&fit.values(), None).unwrap();
-    assert!(matches!(plain.warnings[0], Warning::Doubted(Doubt::HeavyTails(_))), "{plain:?}");
+    assert!(
+        matches!(plain.warnings[0], Warning::Doubted(EisDiagnostic::HeavyTails(_))),
+        "{plain:?}"
+    );
 }
 
 /// An autoregression, driven by two normals, whose square or itself is seen with noise.
@@ -346,12 +349,12 @@ fn a_second_mode_is_found_and_auto_falls_back() {
     };
     let found = case.problem().loglik(&[0.5], None).unwrap();
     assert!(
-        matches!(found.warnings[0], Warning::FellBack { doubt: Doubt::SecondMode(1), .. }),
+        matches!(found.warnings[0], Warning::FellBack { doubt: EisDiagnostic::SecondMode(1), .. }),
         "{found:?}"
     );
     assert_within("auto", found.loglik, case.loglik(Method::Grid, "phi=0.5"), found.std_error, 0.0);
     let forced = case.by(Method::Peis).loglik(&[0.5], None).unwrap();
-    assert_eq!(forced.warnings[0], Warning::Doubted(Doubt::SecondMode(1)));
+    assert_eq!(forced.warnings[0], Warning::Doubted(EisDiagnostic::SecondMode(1)));
 }
 
 #[test]

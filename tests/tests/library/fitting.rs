@@ -5,7 +5,7 @@ use std::ops::ControlFlow;
 use crate::support::{Case, assert_within, pairs, sterling};
 use approx::assert_relative_eq;
 use pf_infer::{
-    Covariance, Error, Fit, FitOptions, Method, Optimizer, Standing, Termination, Warning,
+    Covariance, Error, EstimateStatus, Fit, FitOptions, Method, Optimizer, Termination, Warning,
 };
 use pf_models::Key;
 use pf_num::Moments;
@@ -46,7 +46,7 @@ fn each_covariance_matches_its_closed_form_for_independent_normals() {
         );
         assert_eq!(
             (fit.estimates[1].value, fit.estimates[1].standing, found.mc_error),
-            (0.0, Standing::Fixed, 0.0)
+            (0.0, EstimateStatus::Fixed, 0.0)
         );
     }
 }
@@ -164,7 +164,10 @@ fn an_estimate_on_a_boundary_is_reported_as_such() {
         fit.converged()
             && matches!(&fit.warnings[0], Warning::Boundary { name, limit: 0.0, .. } if name == "sigma_obs")
     );
-    assert!(fit.estimates[1].standing == Standing::Boundary && fit.estimates[1].std_error.is_nan());
+    assert!(
+        fit.estimates[1].standing == EstimateStatus::Boundary
+            && fit.estimates[1].std_error.is_nan()
+    );
     assert_relative_eq!(fit.estimates[0].value, steps.sqrt(), max_relative = 1e-3);
     assert_relative_eq!(fit.estimates[0].std_error, (steps / 398.0).sqrt(), max_relative = 1e-2);
 }

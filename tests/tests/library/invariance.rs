@@ -2,7 +2,7 @@
 
 use crate::recovery::CASES;
 use crate::support::{Case, assert_within, locate, pairs};
-use pf_infer::{Fit, FitOptions, Method, MethodOptions, Problem, SampleOptions, Standing};
+use pf_infer::{EstimateStatus, Fit, FitOptions, Method, MethodOptions, Problem, SampleOptions};
 use pf_models::builtin::{Options, by_name};
 use pf_models::{Domain, Key, Series, simulate};
 use rayon::prelude::*;
@@ -255,8 +255,8 @@ fn assert_same_fit(label: &str, base: &Fit, changed: &Fit, values: &[f64], logli
     let both = format!("{label}, at {values:?} and {:?}", changed.values());
     assert_within(&both, changed.likelihood.loglik, loglik, error, 0.002);
     for (found, value) in changed.estimates.iter().zip(values) {
-        if found.standing != Standing::Fixed {
-            assert_eq!(found.standing, Standing::Interior, "{label}: {found:?}");
+        if found.standing != EstimateStatus::Fixed {
+            assert_eq!(found.standing, EstimateStatus::Interior, "{label}: {found:?}");
             // A search stops within a twentieth of a standard error.
             let label = format!("{} of {label}", found.name);
             assert_within(

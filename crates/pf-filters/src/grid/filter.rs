@@ -16,7 +16,7 @@ use crate::{
     Atoms, Bootstrap, BoxedFilter, Error, Filter, Moments, Proposal, Record, SharedModel, StateLaw,
 };
 use pf_models::{CloudModel, Description, Key, Row};
-use pf_num::{Persist, Tape};
+use pf_num::{Archive, Persist};
 
 /// How far below its peak, in logs, the density is tabulated at first.
 const FIRST_DEPTH: f64 = 36.0;
@@ -168,10 +168,10 @@ where
         Tabulated(&self.recursion.layer.as_ref()?.panels).atoms()
     }
 
-    fn persist(&mut self, tape: &mut Tape) -> bool {
+    fn persist(&mut self, archive: &mut Archive) -> bool {
         let Recursion { depth, start, layer, .. } = &mut self.recursion;
         let parts: [&mut dyn Persist; 3] = [depth, start, layer];
-        parts.into_iter().for_each(|part| part.persist(tape));
+        parts.into_iter().for_each(|part| part.persist(archive));
         self.earlier.is_empty()
     }
 

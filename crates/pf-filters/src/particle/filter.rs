@@ -9,7 +9,7 @@ use crate::{
     Atoms, Bootstrap, BoxedFilter, Error, Filter, Moments, Proposal, Record, Scheme, SharedModel,
 };
 use pf_models::{CloudModel, Columns, Description, Key, Row};
-use pf_num::{Persist, Tape, Weights, weighted_quantiles};
+use pf_num::{Archive, Persist, Weights, weighted_quantiles};
 use pf_rng::Normals;
 
 /// A particle filter. Its [`Proposal`] and its [`Settings`] say which.
@@ -221,7 +221,7 @@ impl Filter for ParticleFilter<'_> {
         self.started.then(|| Atoms { states: self.cloud.clone(), weights: self.weights().to_vec() })
     }
 
-    fn persist(&mut self, tape: &mut Tape) -> bool {
+    fn persist(&mut self, archive: &mut Archive) -> bool {
         let parts: [&mut dyn Persist; 7] = [
             &mut self.start,
             &mut self.started,
@@ -231,8 +231,8 @@ impl Filter for ParticleFilter<'_> {
             &mut self.noise,
             &mut self.selector.stream,
         ];
-        parts.into_iter().for_each(|part| part.persist(tape));
-        self.proposal.persist(tape);
+        parts.into_iter().for_each(|part| part.persist(archive));
+        self.proposal.persist(archive);
         self.cloud.rows() > 0 && self.cloud.rows() == self.weights().len()
     }
 

@@ -15,7 +15,7 @@ use crate::{BoxedFilter, Error, Filter, Jitter, Moments, Proposal, Record};
 use pf_models::{
     CloudModel, Columns, Description, Domain, Family, JointPrior, Key, Role, Row, Space,
 };
-use pf_num::{Persist, Tape, Weights, weighted_quantiles};
+use pf_num::{Archive, Persist, Weights, weighted_quantiles};
 use pf_rng::Halton;
 
 /// A particle filter in which each particle has its own parameter values.
@@ -194,7 +194,7 @@ impl Filter for JitteredFilter<'_> {
         weighted_quantiles(self.column(variable), self.filter.weights(), probabilities)
     }
 
-    fn persist(&mut self, tape: &mut Tape) -> bool {
+    fn persist(&mut self, archive: &mut Archive) -> bool {
         let ParticleFilter { start, cloud, weights, noise, selector, proposal, .. } =
             &mut self.filter;
         let count = cloud.rows();
@@ -207,10 +207,10 @@ impl Filter for JitteredFilter<'_> {
             noise,
             &mut selector.stream,
         ];
-        parts.into_iter().for_each(|part| part.persist(tape));
-        proposal.persist(tape);
+        parts.into_iter().for_each(|part| part.persist(archive));
+        proposal.persist(archive);
         let rows = [self.points.rows(), self.values.rows(), cloud.rows(), weights.logs().len()];
-        !tape.is_playing() || rows == [count; 4] && self.bind().is_ok()
+        !archive.is_reading() || rows == [count; 4] && self.bind().is_ok()
     }
 
     fn clone_boxed<'m>(&self) -> Result<BoxedFilter<'m>, Error>

@@ -4,7 +4,7 @@ use super::parts;
 use super::settings::Selection;
 use crate::{Proposal, Scheme};
 use pf_models::{Columns, Description};
-use pf_num::{Persist, Tape};
+use pf_num::{Archive, Persist};
 use pf_resample::{Error, Presmoother, Resampler, SmoothResampler, Sorter};
 use pf_rng::Stream;
 
@@ -27,9 +27,9 @@ impl WeightForm {
 }
 
 impl Persist for WeightForm {
-    fn persist(&mut self, tape: &mut Tape) {
+    fn persist(&mut self, archive: &mut Archive) {
         let mut rank = *self as usize;
-        rank.persist(tape);
+        rank.persist(archive);
         *self = [Self::Equal, Self::OfState, Self::General][rank.min(2)];
     }
 }

@@ -2,7 +2,7 @@
 
 use crate::Error;
 use pf_models::{CloudModel, Columns, Description, Key, Noise, Row};
-use pf_num::Tape;
+use pf_num::Archive;
 
 /// What a proposal is asked to move across.
 #[derive(Clone, Copy)]
@@ -92,7 +92,7 @@ pub trait Proposal: Send + Sync {
     }
 
     /// Records or restores whatever it carries from step to step, such as a stream of its own.
-    fn persist(&mut self, _tape: &mut Tape) {}
+    fn persist(&mut self, _tape: &mut Archive) {}
 
     /// An upper bound on log ω that rejection sampling may use.
     fn log_weight_bound(&self) -> Option<f64> {

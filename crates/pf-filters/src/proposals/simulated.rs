@@ -5,7 +5,7 @@ use crate::Error;
 use crate::error::require;
 use pf_models::{Columns, Description, Key, Noise, ObservationSampler, Row};
 use pf_num::special::{LN_SQRT_2PI, ln_add_exp};
-use pf_num::{Persist, Real, Simd, Tape, dispatch};
+use pf_num::{Archive, Persist, Real, Simd, dispatch};
 use pf_rng::{Normals, Spread};
 
 /// The bootstrap proposal, weighed by a kernel estimate of the observation's density.
@@ -145,8 +145,8 @@ impl Proposal for SimulatedDensity {
         true
     }
 
-    fn persist(&mut self, tape: &mut Tape) {
-        self.normals.persist(tape);
+    fn persist(&mut self, archive: &mut Archive) {
+        self.normals.persist(archive);
     }
 
     fn is_unbiased(&self) -> bool {

@@ -6,7 +6,7 @@ use std::ops::ControlFlow;
 use super::event::{Event, Listener};
 use crate::{Atoms, Error, Record, Run};
 use pf_models::{Row, Series};
-use pf_num::Tape;
+use pf_num::Archive;
 
 /// About how many numbers lie between two saved states. Twice as many are kept.
 const STRETCH: usize = 1 << 23;
@@ -30,7 +30,7 @@ pub trait Lineage {
     fn descend(&mut self, row: &Row) -> Result<(Record, Option<Generation>), Error>;
 
     /// Records its state, or goes back to one from which it repeats the same bits.
-    fn checkpoint(&mut self, tape: &mut Tape);
+    fn checkpoint(&mut self, archive: &mut Archive);
 }
 
 type Visitor<'a> = &'a mut dyn FnMut(&Generation, Listener) -> Result<ControlFlow<()>, Error>;
@@ -94,7 +94,7 @@ impl<'a> History<'a> {
         if !lost.is_empty() {
             let present = self.save();
             for stretch in (lost.start / self.span..lost.end.div_ceil(self.span)).rev() {
-                self.lineage.checkpoint(&mut Tape::playing(self.saved[stretch].clone()));
+                self.lineage.checkpoint(&mut Archive::reading(self.saved[stretch].clone()));
                 let mut generations = Vec::new();
                 for index in stretch * self.span..lost.end.min((stretch + 1) * self.span) {
                     if self.is_stopped {
@@ -106,7 +106,7 @@ impl<'a> History<'a> {
                 }
                 self.visit_all(generations, listener, visit)?;
             }
-            self.lineage.checkpoint(&mut Tape::playing(present));
+            self.lineage.checkpoint(&mut Archive::reading(present));
         }
         self.saved.iter_mut().take(end / self.span).skip(start / self.span).for_each(|words| {
             *words = Vec::new();
@@ -127,8 +127,8 @@ impl<'a> History<'a> {
     }
 
     fn save(&mut self) -> Vec<u64> {
-        let mut tape = Tape::default();
-        self.lineage.checkpoint(&mut tape);
-        tape.into_words()
+        let mut archive = Archive::default();
+        self.lineage.checkpoint(&mut archive);
+        archive.into_words()
     }
 }

@@ -7,7 +7,7 @@ use super::{backward, genealogy};
 use crate::error::require;
 use crate::{Error, Filter, ParticleFilter, Record, Run, first_gap};
 use pf_models::{CloudModel, Columns, Key, Row, Series};
-use pf_num::Tape;
+use pf_num::Archive;
 
 /// How the paths are traced back.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -50,8 +50,8 @@ impl Lineage for ParticleFilter<'_> {
         Ok((record, self.atoms().map(|atoms| Generation { index: row.index(), atoms, parents })))
     }
 
-    fn checkpoint(&mut self, tape: &mut Tape) {
-        self.persist(tape);
+    fn checkpoint(&mut self, archive: &mut Archive) {
+        self.persist(archive);
     }
 }
 
