@@ -4,43 +4,11 @@ use std::borrow::Cow;
 
 use crate::cell::{Decimal, is_missing, number};
 use crate::error::quoted;
-use crate::table::{Kind, Table};
+use crate::kind::Kind;
+use crate::names::{COUNTER_NAMES, DATE_NAMES, PRICE_NAMES, plain};
+use crate::table::Table;
 use crate::{Error, Request, date};
 use pf_models::did_you_mean;
-
-/// The likeliest to hold the whole date come first.
-const DATE_NAMES: [&str; 14] = [
-    "datetime",
-    "timestamp",
-    "date",
-    "observationdate",
-    "timeperiod",
-    "datum",
-    "fecha",
-    "period",
-    "time",
-    "year",
-    "jahr",
-    "month",
-    "quarter",
-    "week",
-];
-const COUNTER_NAMES: [&str; 8] = ["t", "day", "index", "row", "obs", "id", "no", "unnamed0"];
-/// In order of preference.
-const PRICE_NAMES: [&[&str]; 3] = [
-    &["adjclose", "adjustedclose", "adjusted", "closeadj"],
-    &["close", "closelast", "closeprice", "closingprice"],
-    &["price", "last"],
-];
-
-/// Only its letters and digits, in lower case.
-fn plain(name: &str) -> String {
-    name.chars().filter(|c| c.is_alphanumeric()).flat_map(char::to_lowercase).collect()
-}
-
-pub(crate) fn is_date_name(name: &str) -> bool {
-    DATE_NAMES.contains(&&*plain(name))
-}
 
 /// The columns that a model takes beside its observations.
 pub(crate) struct Inputs {
@@ -131,6 +99,9 @@ impl Table {
     /// The column of dates among the `free` ones, if it has others beside it.
     pub fn date_column(&self, free: impl Fn(usize) -> bool) -> Option<usize> {
         let named = DATE_NAMES.iter().flat_map(|name| self.called(&[name]));
+        if self.names.len() == 1 {
+            return None;
+        }
         let is_compact = |cell: &str| {
             matches!(cell.len(), 6 | 8)
                 && cell.starts_with(['1', '2'])
@@ -147,7 +118,6 @@ impl Table {
             .chain(named)
             .chain((is_unnamed_date || is_label).then_some(0))
             .find(|column| free(*column))
-            .filter(|_| self.names.len() > 1)
     }
 
     /// Each row's date, joined with the time of day or with the month and day from other columns.
@@ -181,13 +151,16 @@ impl Table {
 
     /// The first column, if it has others beside it and only numbers the rows.
     pub fn counter_column(&self) -> Option<usize> {
+        if self.names.len() == 1 {
+            return None;
+        }
         let counts_from = |first: usize| {
             self.cells(0).zip(first..).all(|(cell, number)| cell.parse() == Ok(number))
         };
         let counts_up = self.len() > 2 && (counts_from(0) || counts_from(1));
         let is_named = self.called(&COUNTER_NAMES).contains(&0)
             && self.cells(0).all(|cell| cell.parse::<i64>().is_ok() || self.names[0] == "t");
-        (self.names.len() > 1 && (is_named || counts_up)).then_some(0)
+        (is_named || counts_up).then_some(0)
     }
 
     /// The `count` observed columns, if the choice among those not `taken` is plain.
@@ -206,7 +179,7 @@ impl Table {
             .find(|found| prices && !found.is_empty());
         [open.clone(), numeric.clone(), simulated].into_iter().chain(priced).find(|choice| choice.len() == count).ok_or_else(|| {
             let found = if numeric.is_empty() { "none".into() } else { self.listing(numeric) };
-            let may_be_one = !self.has_header && self.names.len() == 2 && self.grid.delimiter == Some(b',');
+            let may_be_one = !self.has_header && self.names.len() == 2 && self.delimiter == Some(b',');
             let hint = if may_be_one { ", or give --decimal comma if each line is one number" } else { "" };
             Error::whole(format!("the model observes {count} column(s), and the columns of numbers are: {found}; choose with --column{hint}"))
         })

@@ -7,8 +7,9 @@ use crate::columns::Inputs;
 use crate::date::Span;
 use crate::error::quoted;
 use crate::inputs::Reader;
+use crate::kind::Kind;
 use crate::spacing::{Findings, Steps};
-use crate::table::{Kind, Table};
+use crate::table::Table;
 use crate::{Error, Request, stale};
 use pf_models::Series;
 
@@ -278,7 +279,7 @@ fn summary(
         return format!("{} rows", series.len());
     }
     let mut parts: Vec<String> =
-        table.grid.sheet.iter().map(|sheet| format!("sheet {}", quoted(sheet))).collect();
+        table.sheet.iter().map(|sheet| format!("sheet {}", quoted(sheet))).collect();
     parts.extend([format!("column {}", names.join(", ")), format!("{} rows", series.len())]);
     if let Some([first, .., last]) = data.dates.as_deref() {
         parts.push(format!("{} to {}", quoted(first), quoted(last)));
@@ -296,7 +297,9 @@ fn summary(
         (table.skipped > 0)
             .then(|| format!("{} line(s) of titles and notes skipped", table.skipped)),
     );
-    let is_lone = table.names.len() == 1 && table.cells(0).any(|cell| cell.contains(','));
+    let is_lone = table.names.len() == 1
+        && table.typed(0).is_none()
+        && table.cells(0).any(|cell| cell.contains(','));
     let steps = [
         (is_lone, "each line taken as one number, commas and all"),
         (is_reversed, "reversed into time order"),

@@ -1,10 +1,10 @@
 //! What is known beside the observations: regressors, trials and times.
 
 use crate::calendar::Calendar;
-use crate::cell::is_missing;
 use crate::columns::Inputs;
 use crate::error::quoted;
-use crate::table::{Kind, Table};
+use crate::kind::Kind;
+use crate::table::Table;
 use crate::{Error, Request};
 use pf_models::Series;
 
@@ -16,10 +16,6 @@ pub(crate) struct Reader<'a> {
 }
 
 impl Reader<'_> {
-    fn is_blank(&self, row: usize, column: usize) -> bool {
-        is_missing(self.table.cell(row, column))
-    }
-
     /// Whether the state depends on this regressor, as far as the request says.
     fn moves_state(&self, regressor: usize) -> bool {
         self.request.readers.get(regressor).is_some_and(Option::is_none)
@@ -29,8 +25,9 @@ impl Reader<'_> {
     pub fn reach(&self, rows: &[usize], observed: usize) -> usize {
         let lacks_input = |place: &usize| {
             let mut columns = self.inputs.regressors.iter().enumerate();
-            columns
-                .any(|(own, column)| self.moves_state(own) && self.is_blank(rows[*place], *column))
+            columns.any(|(own, column)| {
+                self.moves_state(own) && self.table.is_missing(rows[*place], *column)
+            })
         };
         (observed..rows.len()).find(lacks_input).filter(|_| observed > 0).unwrap_or(rows.len())
     }
@@ -133,8 +130,9 @@ impl Reader<'_> {
         let (Inputs { regressors, trials, time }, horizon) = (&self.inputs, self.request.horizon);
         if self.request.prices {
             // A day with no price is no step, unless it lies beyond the last price and has its inputs.
-            let has_any =
-                |row: usize, columns: &[usize]| columns.iter().any(|own| !self.is_blank(row, *own));
+            let has_any = |row: usize, columns: &[usize]| {
+                columns.iter().any(|own| !self.table.is_missing(row, *own))
+            };
             let priced =
                 later.iter().rposition(|row| has_any(*row, observed)).map_or(0, |last| last + 1);
             let beyond = later.split_off(priced);
@@ -146,7 +144,11 @@ impl Reader<'_> {
         later.truncate(horizon);
         let columns = [&regressors[..], trials, time].concat();
         let blank = later.iter().enumerate().find_map(|(step, row)| {
-            Some((step, *row, *columns.iter().find(|column| self.is_blank(*row, **column))?))
+            Some((
+                step,
+                *row,
+                *columns.iter().find(|column| self.table.is_missing(*row, **column))?,
+            ))
         });
         later.truncate(blank.map_or(horizon, |(step, ..)| step));
         if later.len() == horizon || regressors.is_empty() {

@@ -3,7 +3,8 @@
 use crate::Error;
 use crate::cell::{Decimal, is_missing, is_numeric, number, truth};
 use crate::error::quoted;
-use crate::table::{Kind, Table};
+use crate::kind::Kind;
+use crate::table::Table;
 
 impl Table {
     /// The mark that the first cell to allow only one allows.
@@ -40,7 +41,7 @@ impl Table {
         let is_units = |cell: &str| {
             number(cell, Decimal::Point).is_none_or(|value| value < 20.0 || is_hundreds(cell))
         };
-        let may_group = self.grid.delimiter == Some(b';')
+        let may_group = self.delimiter == Some(b';')
             || self.cells(column).any(is_hundreds) && self.cells(column).all(is_units);
         if cell.contains('.') && !may_group {
             return Ok(Decimal::Point);
@@ -62,6 +63,12 @@ impl Table {
         rows: &[usize],
         decimal: Option<Decimal>,
     ) -> Result<Vec<f64>, Error> {
+        let typed =
+            self.typed(column).map(|all| rows.iter().map(|row| all[*row]).collect::<Vec<_>>());
+        // An infinite one is refused below, as it would be in a file.
+        if let Some(numbers) = typed.filter(|own| !own.iter().any(|value| value.is_infinite())) {
+            return Ok(numbers);
+        }
         if self.cells(column).all(|cell| is_missing(cell) || truth(cell).is_some()) {
             return Ok(rows
                 .iter()

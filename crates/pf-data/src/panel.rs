@@ -1,12 +1,13 @@
-//! A file that is parsed once, and read for one series after another.
+//! A table that is parsed once, and read for one series after another.
 
-use crate::table::{Kind, Table};
-use crate::{Dataset, Error, Request, dataset, sheet, text};
+use crate::kind::Kind;
+use crate::table::Table;
+use crate::{Column, Dataset, Error, Request, dataset, sheet, text};
 
 /// The largest file that is read, in bytes.
 pub const MOST_BYTES: usize = 2 << 30;
 
-/// The table within a file.
+/// The table within a file, or columns in memory.
 pub struct Panel(Table);
 
 /// Reads one series from a text file or a spreadsheet.
@@ -30,7 +31,14 @@ impl Panel {
             None => text::parse(bytes, request.decimal)?,
         };
         let table = Table::find(grid)?;
-        table.check_layout().map(|()| Self(table))
+        table.check_orientation().and_then(|()| table.check_stacking()).map(|()| Self(table))
+    }
+
+    /// Named columns, which are then chosen, dated and checked as a file's are. Errors call their
+    /// first row line 2, as under a header.
+    pub fn from_columns(columns: Vec<(String, Column)>) -> Result<Self, Error> {
+        let table = Table::from_columns(columns)?;
+        table.check_names().and_then(|()| table.check_stacking()).map(|()| Self(table))
     }
 
     /// The series that the request names.
@@ -49,6 +57,7 @@ impl Panel {
             // A series that a provider could not give is blank, or full of errors such as #N/A.
             let is_void = |cell: &str| crate::cell::is_missing(cell) || cell.starts_with('#');
             let holds_numbers = |column: &usize| match table.kinds[*column] {
+                Kind::Number if table.typed(*column).is_some() => true,
                 _ if table.cells(*column).all(is_void) => !table.aliases[*column].is_empty(),
                 Kind::Date => false,
                 kind => kind == Kind::Number || table.cells(*column).any(crate::cell::is_numeric),

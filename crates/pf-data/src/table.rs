@@ -1,47 +1,24 @@
 //! Finding the table within a file: its rows, its header, and the notes around them.
 
+use crate::Error;
 use crate::cell::{is_missing, is_numeric};
 use crate::error::quoted;
+use crate::frame::{Column, Held, has_odd_end, written};
 use crate::grid::{Grid, commonest};
+use crate::kind::{Kind, commonest_kind, kind, looks_like_data};
+use crate::names::is_date_name;
 use crate::text::SAMPLE;
-use crate::{Error, date};
 
 /// The most rows above the data that may name a column.
 const MOST_HEADERS: usize = 40;
 
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub(crate) enum Kind {
-    Missing,
-    Number,
-    Date,
-    Text,
-}
-
-pub(crate) fn kind(cell: &str) -> Kind {
-    match cell {
-        _ if is_missing(cell) => Kind::Missing,
-        _ if is_numeric(cell) => Kind::Number,
-        _ if date::parse(cell).is_some() => Kind::Date,
-        _ => Kind::Text,
-    }
-}
-
-/// Whether a cell begins as a number or a date does. If it is neither, it is a fault and not a note.
-fn looks_like_data(cell: &str) -> bool {
-    let digits =
-        cell.trim_start_matches(['-', '+', '−', '.', '(', '$', '€', '£', '<', '>', '~', ' ']);
-    let is_infinite = ["inf", "infinity", "∞"].iter().any(|word| word.eq_ignore_ascii_case(digits));
-    is_infinite
-        || cell.starts_with('#') && cell.ends_with(['!', '?'])
-        || digits.starts_with(|c: char| c.is_ascii_digit() || ('０'..='９').contains(&c))
-            && cell.chars().filter(|c| c.is_alphabetic()).count() <= 3
-}
-
 /// The rows of data, and the columns' names.
 pub(crate) struct Table {
-    pub grid: Grid,
-    /// The grid's row for each of the table's.
-    rows: Vec<usize>,
+    cells: Cells,
+    /// What separated the cells, if they came from text with several on a line.
+    pub delimiter: Option<u8>,
+    /// The sheet that they came from, if any.
+    pub sheet: Option<String>,
     pub names: Vec<String>,
     /// What the other header rows call each column.
     pub aliases: Vec<Vec<String>>,
@@ -51,6 +28,12 @@ pub(crate) struct Table {
     /// The number of lines of titles and notes.
     pub skipped: usize,
     pub warnings: Vec<String>,
+}
+
+enum Cells {
+    /// A file's cells, and their row for each of the table's.
+    Grid(Grid, Vec<usize>),
+    Columns(Vec<Held>),
 }
 
 /// What the rows of data are like, judged from a sample.
@@ -82,15 +65,8 @@ impl<'a> Shape<'a> {
         }
         let width = commonest(&sample.iter().map(|row| grid.width(*row)).collect::<Vec<_>>())?;
         sample.retain(|row| grid.width(*row) == width);
-        let of_column = |column: usize| {
-            let kinds =
-                sample.iter().map(|row| grid.cell(*row, column)).map(|cell| match kind(cell) {
-                    Kind::Text if looks_like_data(cell) => Kind::Number,
-                    other => other,
-                });
-            commonest(&kinds.filter(|kind| *kind != Kind::Missing).collect::<Vec<_>>())
-                .unwrap_or(Kind::Missing)
-        };
+        let of_column =
+            |column: usize| commonest_kind(sample.iter().map(|row| grid.cell(*row, column)));
         let kinds: Vec<Kind> = (0..width).map(of_column).collect();
         let firsts: Vec<i64> =
             sample.iter().filter_map(|row| grid.cell(*row, 0).parse().ok()).collect();
@@ -204,7 +180,7 @@ impl Table {
         // So is a row of blank cells, unless rows have dates or labels, which it lacks.
         let is_unlabelled = shape.anchor.is_none()
             && shape.kinds.iter().all(|kind| matches!(kind, Kind::Number | Kind::Missing))
-            && !headers.iter().flatten().any(|name| crate::columns::is_date_name(name));
+            && !headers.iter().flatten().any(|name| is_date_name(name));
         let is_row = |row: &usize| {
             width == 1 || !grid.is_blank(*row) || is_unlabelled && grid.width(*row) == width
         };
@@ -251,12 +227,13 @@ impl Table {
         let mut table = Self {
             has_header: !headers.is_empty(),
             kinds: shape.kinds,
-            rows,
+            delimiter: grid.delimiter,
+            sheet: grid.sheet.clone(),
             names,
             aliases,
             skipped,
             warnings,
-            grid,
+            cells: Cells::Grid(grid, rows),
         };
         table.warnings.extend(table.header_doubt());
         Ok(table)
@@ -264,8 +241,8 @@ impl Table {
 
     /// Columns may be named by their numbers or by codes, which look like a row of data.
     fn header_doubt(&self) -> Option<String> {
-        let is_whole =
-            |row: &usize| self.grid.cells(self.rows[*row]).all(|cell| cell.parse::<u64>().is_ok());
+        let Cells::Grid(grid, rows) = &self.cells else { return None };
+        let is_whole = |row: &usize| grid.cells(rows[*row]).all(|cell| cell.parse::<u64>().is_ok());
         let others = 1..self.len().min(SAMPLE);
         let stands_out = || 10 * (1 + others.clone().filter(is_whole).count()) <= others.len();
         (!self.has_header && stands_out() && is_whole(&0)).then(|| {
@@ -276,16 +253,67 @@ impl Table {
         })
     }
 
-    pub fn len(&self) -> usize {
-        self.rows.len()
+    pub fn from_columns(columns: Vec<(String, Column)>) -> Result<Self, Error> {
+        let held = |(name, column): (String, Column)| (name.trim().to_owned(), Held::new(column));
+        let (header, columns): (Vec<String>, Vec<Held>) = columns.into_iter().map(held).unzip();
+        let rows = columns.first().map_or(0, Held::len);
+        if rows == 0 || columns.iter().any(|own| own.len() != rows) {
+            return Err(Error::whole("give at least one column, and all of one length above 0"));
+        }
+        let kinds: Vec<Kind> = columns.iter().map(Held::kind).collect();
+        // A total, a note or a row of units is told from the data as it is in a file.
+        if has_odd_end(&columns, &kinds)
+            && let Ok(table) = Self::find(written(&header, &columns))
+            && table.has_header
+        {
+            return Ok(table);
+        }
+        let (names, aliases) =
+            named(&[header.iter().map(String::as_str).collect()], header.len(), None);
+        Ok(Self {
+            kinds,
+            cells: Cells::Columns(columns),
+            delimiter: None,
+            sheet: None,
+            names,
+            aliases,
+            has_header: true,
+            skipped: 0,
+            warnings: Vec::new(),
+        })
     }
 
+    pub fn len(&self) -> usize {
+        match &self.cells {
+            Cells::Grid(_, rows) => rows.len(),
+            Cells::Columns(columns) => columns[0].len(),
+        }
+    }
+
+    /// Columns in memory count their lines as if they had a header.
     pub fn line(&self, row: usize) -> usize {
-        self.grid.line(self.rows[row])
+        match &self.cells {
+            Cells::Grid(grid, rows) => grid.line(rows[row]),
+            Cells::Columns(_) => row + 2,
+        }
     }
 
     pub fn cell(&self, row: usize, column: usize) -> &str {
-        self.grid.cell(self.rows[row], column)
+        match &self.cells {
+            Cells::Grid(grid, rows) => grid.cell(rows[row], column),
+            Cells::Columns(columns) => columns[column].cell(row),
+        }
+    }
+
+    /// The column, if it came as numbers and not as text.
+    pub fn typed(&self, column: usize) -> Option<&[f64]> {
+        let Cells::Columns(columns) = &self.cells else { return None };
+        columns[column].numbers.as_deref()
+    }
+
+    pub fn is_missing(&self, row: usize, column: usize) -> bool {
+        self.typed(column)
+            .map_or_else(|| is_missing(self.cell(row, column)), |own| own[row].is_nan())
     }
 
     pub fn cells(&self, column: usize) -> impl Iterator<Item = &str> + Clone {
@@ -307,7 +335,7 @@ fn named(
     let merit = |names: &Vec<&str>| {
         let own = (0..width).filter(|column| Some(*column) != anchor && !names[*column].is_empty());
         let distinct: std::collections::HashSet<&str> = own.map(|column| names[column]).collect();
-        (distinct.len(), names.iter().any(|name| crate::columns::is_date_name(name)))
+        (distinct.len(), names.iter().any(|name| is_date_name(name)))
     };
     let mut ranked: Vec<&Vec<&str>> = headers.iter().collect();
     ranked.sort_by_key(|names| std::cmp::Reverse(merit(names)));

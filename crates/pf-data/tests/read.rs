@@ -1,6 +1,6 @@
 //! Plain files read as they should, and doubtful ones are refused with their line.
 
-use pf_data::{Dataset, Error, Request, read};
+use pf_data::{Column, Dataset, Error, Panel, Request, read};
 use proptest::prelude::*;
 use proptest::test_runner::RngSeed;
 
@@ -121,6 +121,29 @@ fn doubtful_files_are_refused() {
     assert_refused("PK\0\0", plain, None, "neither plain text");
 }
 
+#[test]
+fn columns_in_memory_lose_a_total_or_a_blank_end_and_may_not_run_across() {
+    let text = |cells: &str| Column::Text(cells.split(' ').map(String::from).collect());
+    let read = |labels: Column, last: f64| {
+        let y = Column::Numbers(vec![1.5, 2.5, 4.0, 3.0, last]);
+        Panel::from_columns(vec![("day".into(), labels), ("y".into(), y)])?
+            .read(&Request::default())
+    };
+    for (labels, last, warnings) in [
+        (text("1 2 3 4 Total"), 11.0, 1),
+        (text("2020-01-06 2020-01-07 2020-01-08 2020-01-09 NA"), f64::NAN, 0),
+        (Column::Numbers(vec![1.0, 2.0, 3.0, 4.0, f64::NAN]), f64::NAN, 0),
+    ] {
+        let data = read(labels, last).unwrap();
+        assert_eq!((data.series.len(), data.warnings.len()), (4, warnings));
+    }
+    for names in ["1990 1991 1992 1993", "2020-01-06 2020-01-07 2020-01-08 2020-01-09"] {
+        let years = names.split(' ').map(|name| (name.into(), Column::Numbers(vec![0.5, 1.5])));
+        let wide = [("country".into(), text("Chad Peru"))].into_iter().chain(years).collect();
+        assert!(Panel::from_columns(wide).is_err_and(|own| own.problem.contains("run across")));
+    }
+}
+
 proptest! {
     #![proptest_config(ProptestConfig { cases: 3000, rng_seed: RngSeed::Fixed(1), failure_persistence: None, ..ProptestConfig::default() })]
 
@@ -129,6 +152,28 @@ proptest! {
         let cell = |number: &Option<f64>| number.map_or(String::new(), |number| format!("{number:e}"));
         let rows: String = numbers.iter().enumerate().map(|(t, number)| format!("{t},{}\n", cell(number))).collect();
         prop_assert_eq!(values(&with(format!("t,y\n{rows}"), |_| {}).unwrap()), numbers);
+    }
+
+    #[test]
+    fn columns_in_memory_read_as_their_file_does(
+        prices in prop::collection::vec(prop::option::weighted(0.8, -1.0..50.0_f64), 1..12),
+        (is_dated, is_reversed, as_prices, has_input) in any::<(bool, bool, bool, bool)>(),
+    ) {
+        let day = |row: usize| if is_reversed { 20 - row } else { 1 + row };
+        let label = |row: usize| if is_dated { format!("2020-03-{:02}", day(row)) } else { (row + 1).to_string() };
+        let cell = |price: &Option<f64>| price.map_or("NA".into(), |own| own.to_string());
+        let (first, rows) = (if is_dated { "date" } else { "t" }, 0..prices.len());
+        let lines: String = rows.clone().map(|row| format!("{},{},{}\n", label(row), cell(&prices[row]), row % 3)).collect();
+        let mut request = Request::default();
+        (request.columns, request.prices, request.decimal) = (vec!["y".into()], as_prices, Some(pf_data::Decimal::Point));
+        request.regressors.extend(has_input.then(|| "z".into()));
+        let panel = Panel::from_columns(vec![
+            (first.into(), Column::Text(rows.clone().map(label).collect())),
+            ("y".into(), Column::Numbers(prices.iter().map(|own| own.unwrap_or(f64::NAN)).collect())),
+            ("z".into(), Column::Numbers(rows.map(|row| (row % 3) as f64).collect())),
+        ]);
+        let from_file = read(format!("{first},y,z\n{lines}").as_bytes(), &request);
+        prop_assert_eq!(format!("{:?}", panel.unwrap().read(&request)), format!("{from_file:?}"));
     }
 
     #[test]
