@@ -7,7 +7,7 @@ use crate::{Outcome, cycles};
 use serde_json::Value;
 
 /// Lowest first. A crate may depend only on those before it.
-pub const LAYERS: [&str; 12] = [
+pub const LAYERS: [&str; 13] = [
     "pf-num",
     "pf-rng",
     "pf-resample",
@@ -20,6 +20,7 @@ pub const LAYERS: [&str; 12] = [
     "pf-formula",
     "pf-data",
     "pf-report",
+    "pfkit",
 ];
 /// These may depend on any layer, and nothing may depend on them.
 const FRONT_ENDS: [&str; 5] = ["pf-cli", "pf-python", "xtask", "pf-tests", "pf-benches"];

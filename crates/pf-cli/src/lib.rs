@@ -1,141 +1,118 @@
-//! The `pf` command. It parses, calls the library, and prints: no statistics live here.
+//! The `pf` command. It parses, calls `pfkit`, and prints.
 //!
-//! This library exists for the Python package, and promises nothing to other callers.
+//! This library gives the Python package its `pf`, and promises nothing to other callers.
 #![doc(hidden)]
 
 mod args;
 mod briefing;
-mod checkpoint;
-mod commands;
-mod each;
-mod failure;
-mod figures;
-mod host;
-mod input;
-mod model;
-mod output;
-mod parse;
-mod saved;
-mod setup;
-
-pub use failure::Failure;
-pub use host::{Answer, Host};
+mod terminal;
 
 use std::ffi::OsString;
+use std::path::Path;
+use std::sync::Arc;
 
 use args::{Cli, Command};
-use clap::{CommandFactory, FromArgMatches};
-use failure::Trust;
-use input::Inputs;
-use output::{Audience, Console};
+use clap::CommandFactory;
 use pf_cluster::Cluster;
 use pf_num::InstructionSet;
+use pfkit::{Error, ErrorKind, File, Observer, Output, Request};
+use terminal::{Terminal, to_stderr, to_stdout};
 
 /// Runs a command line, whose first word names the program, and returns the exit status.
 pub fn main(words: Vec<OsString>) -> u8 {
-    let report = |failure: Failure| {
-        output::to_stderr(&format!("error: {}", failure.message));
-        failure.status
+    let report = |error: Error| {
+        to_stderr(&format!("error: {error}"));
+        error.kind().status()
     };
     let cluster = match Cluster::join() {
-        Ok(cluster) => cluster,
-        Err(error) => return report(Failure::usage(error)),
+        Ok(cluster) => Arc::new(cluster),
+        Err(error) => return report(Error::input(error)),
     };
-    let outcome = run_on(&cluster, words, None);
-    if !cluster.is_leader() {
-        cluster.leave(outcome.as_ref().err().map(|failure| &*failure.message));
-        return 0;
-    }
+    let outcome = run(&cluster, &words);
+    let cluster = Arc::into_inner(cluster).expect("nothing outlives the run");
     match outcome {
-        Ok(answer) => {
-            cluster.leave(None);
-            if answer.is_reliable { 0 } else { failure::UNTRUSTED }
+        _ if !cluster.is_leader() => {
+            cluster.leave(outcome.err().map(|error| error.to_string()).as_deref());
+            0
         }
-        Err(failure) => {
-            let status = report(failure);
+        Ok(is_reliable) => {
+            cluster.leave(None);
+            if is_reliable { 0 } else { ErrorKind::Numerical.status() }
+        }
+        Err(error) => {
+            let status = report(error);
             cluster.abort(status);
             status
         }
     }
 }
 
-/// The same within a host. Nothing is printed, and the answer holds what would have been.
-pub fn run(words: Vec<OsString>, host: &dyn Host) -> Result<Answer, Failure> {
-    run_on(&Cluster::default(), words, Some(host))
+/// What a command line asks, with the files that `open` gives. The fuzzers use it.
+pub fn request(words: &[OsString], open: &dyn Fn(&Path) -> File) -> Option<Request> {
+    args::parse(words, String::new()).ok()?.request(open)
 }
 
-fn run_on(
-    cluster: &Cluster,
-    words: Vec<OsString>,
-    host: Option<&dyn Host>,
-) -> Result<Answer, Failure> {
-    let instructions = InstructionSet::from_environment().map_err(Failure::usage)?;
+/// Returns whether the answer can be trusted.
+fn run(cluster: &Arc<Cluster>, words: &[OsString]) -> Result<bool, Error> {
+    let instructions = InstructionSet::from_environment().map_err(Error::input)?;
     let features = if cfg!(feature = "mpi") { ", mpi" } else { "" };
     let version = format!("{} ({instructions}{features})", env!("CARGO_PKG_VERSION"));
-    let audience = match host {
-        Some(_) => Audience::Host,
-        None if cluster.is_leader() => Audience::User,
-        None => Audience::Nobody,
-    };
-    let done = || Ok(Answer { is_reliable: true, ..Answer::default() });
-    let matches = match Cli::command()
-        .version(version)
-        .try_get_matches_from(&words)
-        .map_err(args::with_tip)
-    {
-        Ok(matches) => matches,
-        Err(help) if !help.use_stderr() && host.is_none() => {
-            let _ = (audience == Audience::User).then(|| help.print());
-            return done();
+    let (is_leader, is_alone) = (cluster.is_leader(), cluster.size() == 1);
+    let cli = match args::parse(words, version) {
+        Ok(cli) => cli,
+        Err(help) if !help.use_stderr() => {
+            let _ = is_leader.then(|| help.print());
+            return Ok(true);
         }
-        Err(error) if cluster.size() == 1 && host.is_none() => error.exit(),
-        Err(error) => return Err(error.into()),
+        Err(error) if is_alone => error.exit(),
+        Err(error) => return Err(args::brief_error(&error)),
     };
-    let (cli, settings) = (Cli::from_arg_matches(&matches)?, args::settings(&matches));
-    let is_spread = cli.command.spreads();
-    if !is_spread && !cluster.is_leader() {
-        return done();
-    }
-    let threads = cli.common.threads.map(usize::from).or(cluster.threads().filter(|_| is_spread));
-    let pool = rayon::ThreadPoolBuilder::new().num_threads(threads.unwrap_or(0)).build();
-    let pool = pool
-        .map_err(|error| Failure::usage(format!("cannot start the threads: {error}; try fewer")))?;
+    let Some(mut request) = cli.request(&|path| File::from(path)) else {
+        return print_completions(&cli.command, is_leader).map(|()| true);
+    };
+    let (common, is_spread) = (&cli.common, request.has_tasks());
+    let output = match is_leader {
+        true => {
+            Output::new(&request, common.out.as_deref(), common.report.as_deref(), common.json)?
+        }
+        false if is_spread => Output::default(),
+        false => return Ok(true),
+    };
 
-    pool.install(|| {
-        let inputs = Inputs::new(host);
-        let console = Console::new(&cli, settings, words, &inputs, cluster, audience)?;
-        if cluster.size() > 1 && is_spread {
-            briefing::brief(cluster, &cli.command, instructions, &console)?;
-        } else if cluster.size() > 1 {
-            console.warn("rank 0 does this alone; only loglik, sample, compare --bayes and --each spread over ranks");
+    let terminal = Arc::new(Terminal::new(common.quiet, is_leader));
+    if !is_alone && is_spread {
+        request = briefing::brief(cluster, &cli, &request, instructions)?;
+    } else if !is_alone {
+        terminal.warning("rank 0 does this alone; only loglik, sample, compare --bayes and --each spread over ranks");
+    }
+    if request.options.checkpoint.is_some() {
+        terminal.stop_gently_on_interrupt();
+    }
+    let options = &mut request.options;
+    (options.observer, options.workers, options.is_leader) =
+        (terminal.clone(), cluster.clone(), is_leader);
+
+    let threads = common.threads.map(usize::from).or(cluster.threads().filter(|_| is_spread));
+    pfkit::on_threads(threads, || {
+        let answer = request.run();
+        terminal.clear_bar();
+        let answer = answer?;
+        if is_leader && !(answer.is_table() && common.out.is_some()) {
+            terminal::print(&answer, common.json)?;
         }
-        let trust = match cli.command.analysis() {
-            Some(analysis) if analysis.each => each::run(&cli.command, analysis, &console)?,
-            _ => answer(&cli.command, &console)?,
-        };
-        cluster.usage().filter(|_| is_spread).inspect(|usage| console.note(format!("{usage}; rank 0 had {} thread(s)", rayon::current_num_threads())));
-        Ok(console.answer(trust))
-    })
+        output.save(&answer, &args::quoted(words))?.iter().for_each(|note| terminal.note(note));
+        if let Some(usage) = cluster.usage().filter(|_| is_spread) {
+            terminal
+                .note(&format!("{usage}; rank 0 had {} thread(s)", rayon::current_num_threads()));
+        }
+        Ok(answer.is_reliable())
+    })?
 }
 
-fn answer(command: &Command, console: &Console) -> Result<Trust, Failure> {
-    match command {
-        Command::Models(args) => commands::models::run(args, console),
-        Command::Simulate(args) => commands::simulate::run(args, console),
-        Command::Loglik(args) => commands::loglik::run(args, console),
-        Command::Fit(args) if args.moments => commands::moments::run(args, console),
-        Command::Fit(args) => commands::fit::run(args, console),
-        Command::Filter(args) => commands::filter::run(args, console),
-        Command::Smooth(args) => commands::smooth::run(args, console),
-        Command::Forecast(args) => commands::forecast::run(args, console),
-        Command::Diagnose(args) => commands::diagnose::run(args, console),
-        Command::Compare(args) => commands::compare::run(args, console),
-        Command::Sample(args) => commands::sample::run(args, console),
-        Command::Learn(args) => commands::learn::run(args, console),
-        Command::Completions { shell } => {
-            let mut script = Vec::new();
-            clap_complete::generate(*shell, &mut Cli::command(), "pf", &mut script);
-            output::to_stdout(|out| out.write_all(&script)).map(|()| Trust::Sound)
-        }
+fn print_completions(command: &Command, is_leader: bool) -> Result<(), Error> {
+    let mut script = Vec::new();
+    if let (Command::Completions { shell }, true) = (command, is_leader) {
+        clap_complete::generate(*shell, &mut Cli::command(), "pf", &mut script);
     }
+    to_stdout(|out| out.write_all(&script))
 }

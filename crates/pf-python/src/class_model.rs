@@ -2,7 +2,7 @@
 
 use std::sync::Arc;
 
-use crate::session::Raised;
+use crate::watch::Watch;
 use pf_models::{
     CloudModel, Columns, Density, Description, Domain, Error, Family, Noise, ObservationSampler,
     Prior, Role, Row, Series, Statements,
@@ -31,16 +31,15 @@ pub struct Declared {
     call: Py<PyAny>,
 }
 
-#[derive(Clone)]
 pub struct ClassModel {
     description: Description,
     start: Vec<f64>,
-    call: Arc<Py<PyAny>>,
-    raised: Raised,
+    call: Py<PyAny>,
+    watch: Arc<Watch>,
 }
 
 impl ClassModel {
-    pub fn new(declared: Declared, raised: &Raised) -> PyResult<Self> {
+    pub fn new(declared: Declared, watch: &Arc<Watch>) -> PyResult<Self> {
         let mut description =
             Description::new(&declared.name).summary(&declared.summary).continuous_time();
         description.reads_time = true;
@@ -66,7 +65,7 @@ impl ClassModel {
         abilities.observation_noise = declared.can_draw.then_some(1);
         (description.observed, description.regressors) = (declared.observed, declared.inputs);
         let start = declared.params.iter().map(|parameter| parameter.1).collect();
-        Ok(Self { description, start, call: Arc::new(declared.call), raised: raised.clone() })
+        Ok(Self { description, start, call: declared.call, watch: watch.clone() })
     }
 }
 
@@ -115,7 +114,7 @@ impl WithValues<'_> {
         mut take: impl FnMut(usize, usize, f64),
     ) -> Result<(), Error> {
         let stopped = || Error::Custom("the model raised an exception".into());
-        if self.model.raised.get().is_some() {
+        if self.model.watch.has_raised() {
             return Err(stopped());
         }
         let last: Vec<f64> = (0..row.values().len())
@@ -129,7 +128,7 @@ impl WithValues<'_> {
         });
         // There is no reply once the interpreter is shutting down.
         let bytes = reply.ok_or_else(stopped)?.map_err(|error| {
-            self.model.raised.get_or_init(|| error);
+            drop(self.model.watch.raise(error));
             stopped()
         })?;
         for (place, number) in

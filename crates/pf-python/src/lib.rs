@@ -1,7 +1,8 @@
-//! `pfkit._native`. It runs the command's own code, so Python gets the same numbers and messages.
+//! `pfkit._native`. It calls `pfkit` as the command does, so Python gets the same numbers and messages.
 
+mod call;
 mod class_model;
-mod session;
+mod watch;
 
 use pyo3::prelude::*;
 
@@ -12,7 +13,7 @@ mod _native {
     use pyo3::prelude::*;
 
     #[pymodule_export]
-    use crate::session::run;
+    use crate::call::{Page, run};
 
     /// Runs `pf` as a shell would, and returns its exit status.
     #[pyfunction]

@@ -7,6 +7,7 @@ mod continuity;
 mod edges;
 mod eis;
 mod fitting;
+mod front_door;
 mod invariance;
 mod learning;
 mod model_files;

@@ -2,13 +2,11 @@
 
 use std::path::PathBuf;
 
-use crate::parse;
+use super::choice::{method, one_of};
 use clap::Args;
-use pf_data::{DateOrder, Decimal};
-use pf_infer::{Adaption, Method, Problem, Sampling, Scheme};
-use pf_models::Prior;
+use pfkit::{Adaption, DateOrder, Decimal, Method, Options, Prior, Sampling, Scheme, parse};
 
-#[derive(Args, Clone)]
+#[derive(Args)]
 pub struct Priors {
     /// A prior in place of the model's own, such as 'phi~beta(20,1.5,-1,1)'; repeat it for each
     #[arg(long, value_name = "K~LAW(...)", value_parser = Prior::parse, help_heading = "Parameters")]
@@ -16,7 +14,7 @@ pub struct Priors {
 }
 
 /// A model, a series, parameter values and a method.
-#[derive(Args, Clone)]
+#[derive(Args)]
 pub struct Analysis {
     #[command(flatten)]
     pub model: Model,
@@ -34,7 +32,7 @@ pub struct Analysis {
     pub method: MethodArgs,
 }
 
-#[derive(Args, Clone)]
+#[derive(Args)]
 pub struct Model {
     /// A name from `pf models`, or a .pf file
     #[arg(value_name = "MODEL")]
@@ -52,10 +50,10 @@ pub struct Model {
     #[arg(long, value_name = "NAME", help_heading = "Data")]
     pub sheet: Option<String>,
     /// The decimal mark, where numbers such as 1,234 leave it open
-    #[arg(long, value_name = "MARK", value_parser = parse::one_of(Decimal::ALL, Decimal::name), help_heading = "Data")]
+    #[arg(long, value_name = "MARK", value_parser = one_of(Decimal::ALL, Decimal::name), help_heading = "Data")]
     pub decimal: Option<Decimal>,
     /// The order of day and month, where dates such as 03/04/2020 leave it open
-    #[arg(long, value_name = "ORDER", value_parser = parse::one_of(DateOrder::ALL, DateOrder::name), help_heading = "Data")]
+    #[arg(long, value_name = "ORDER", value_parser = one_of(DateOrder::ALL, DateOrder::name), help_heading = "Data")]
     pub dates: Option<DateOrder>,
     /// Euler steps in a unit of time [default: 20]
     #[arg(long, value_name = "N", help_heading = "Model")]
@@ -68,7 +66,7 @@ pub struct Model {
     pub start_variance: Option<[f64; 4]>,
 }
 
-#[derive(Args, Clone)]
+#[derive(Args)]
 pub struct Data {
     /// A text file or a spreadsheet, or - for standard input
     pub file: PathBuf,
@@ -89,7 +87,7 @@ pub struct Data {
     pub end: Option<String>,
 }
 
-#[derive(Args, Clone)]
+#[derive(Args)]
 #[command(next_help_heading = "Parameters")]
 pub struct Values {
     /// Parameter values; for a fit, where to start
@@ -103,11 +101,11 @@ pub struct Values {
     pub from: Option<PathBuf>,
 }
 
-#[derive(Args, Clone)]
+#[derive(Args)]
 #[command(next_help_heading = "Method")]
 pub struct MethodArgs {
     /// How the likelihood is computed
-    #[arg(long, value_name = "M", default_value = "auto", value_parser = parse::method())]
+    #[arg(long, value_name = "M", default_value = "auto", value_parser = method())]
     pub method: std::option::Option<Method>,
     /// The number of particles kept
     #[arg(long, value_name = "M")]
@@ -116,7 +114,7 @@ pub struct MethodArgs {
     #[arg(long, value_name = "R")]
     pub proposals: Option<usize>,
     /// The resampling scheme [default: systematic]
-    #[arg(long, value_name = "S", value_parser = parse::one_of(Scheme::ALL, Scheme::name))]
+    #[arg(long, value_name = "S", value_parser = one_of(Scheme::ALL, Scheme::name))]
     pub resample: Option<Scheme>,
     /// Resample when the effective sample size falls under this share [default: 0.5; for peis, 0.9]
     #[arg(long, value_name = "F")]
@@ -131,10 +129,10 @@ pub struct MethodArgs {
     #[arg(long)]
     pub sort: bool,
     /// How the proposals become a sample
-    #[arg(long, value_name = "S", default_value = "sir", value_parser = parse::one_of(Sampling::ALL, Sampling::name))]
+    #[arg(long, value_name = "S", default_value = "sir", value_parser = one_of(Sampling::ALL, Sampling::name))]
     pub sampling: Sampling,
     /// How the smooth filter is adapted [default: full if the model allows, else none]
-    #[arg(long, value_name = "A", value_parser = parse::one_of(Adaption::ALL, Adaption::name))]
+    #[arg(long, value_name = "A", value_parser = one_of(Adaption::ALL, Adaption::name))]
     pub adaption: Option<Adaption>,
     /// Estimate the observation's density from S simulated observations
     #[arg(long, value_name = "S")]
@@ -155,6 +153,6 @@ pub struct MethodArgs {
     #[arg(long)]
     pub partial_eis: bool,
     /// The seed of the random numbers
-    #[arg(long, value_name = "S", default_value_t = Problem::DEFAULT_SEED)]
+    #[arg(long, value_name = "S", default_value_t = Options::DEFAULT_SEED)]
     pub seed: u64,
 }

@@ -142,3 +142,35 @@ fn a_run_that_is_killed_or_interrupted_resumes_to_the_same_bits() {
     assert!(matches!(interrupted(&words, "-INT", || size() > before), Some(130 | 0)));
     assert_eq!(pf(&words).stdout, pf(SAMPLE).stdout);
 }
+
+#[test]
+fn every_option_that_bears_on_a_result_is_among_a_checkpoints_settings() {
+    const WITHOUT_BEARING: [&str; 8] =
+        ["from", "checkpoint", "out", "json", "quiet", "threads", "report", "help"];
+    const VALUES: [&str; 6] = ["7", "a=1", "a=1:2:3", "a~normal(0,1)", "1,2,3,4", ""];
+    let fingerprint = |line: &str| {
+        let words: Vec<_> = line.split_whitespace().map(Into::into).collect();
+        pf_cli::request(&words, &|path| path.into()).map(|request| request.fingerprint())
+    };
+    let commands =
+        ["loglik", "fit", "fit --moments", "forecast", "compare --bayes", "sample", "learn"];
+    for command in commands {
+        let (plain, help) = (format!("pf {command} sv file"), pf(&format!("{command} -h")).stdout);
+        let options: Vec<&str> = help.split("\n      --").skip(1).collect();
+        assert!(options.len() > 30);
+        for entry in options {
+            let name = entry.split_whitespace().next().unwrap();
+            let choices =
+                entry.split_once("[possible values: ").and_then(|own| own.1.split(']').next());
+            let values = choices.map_or(VALUES.to_vec(), |own| own.split(", ").collect());
+            let tried =
+                values.iter().filter_map(|value| fingerprint(&format!("{plain} --{name} {value}")));
+            let tried: Vec<String> = tried.collect();
+            // The parser refuses those that belong to the other kind of fit, and a repeated flag.
+            let is_refused =
+                tried.is_empty() && (command.starts_with("fit") || command.contains(name));
+            let differs = tried.iter().any(|own| Some(own) != fingerprint(&plain).as_ref());
+            assert!(is_refused || differs != WITHOUT_BEARING.contains(&name), "{command} --{name}");
+        }
+    }
+}

@@ -1,12 +1,11 @@
-"""From a function's arguments to a command line, and running it."""
+"""From a function's arguments to the values that the compiled code takes."""
 
 from __future__ import annotations
 
+import math
 import numbers
 import os
 import re
-import sys
-import time
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, field
 from typing import TYPE_CHECKING, Any
@@ -14,20 +13,15 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from . import _native
-from ._data import sheet
+from ._data import Column, sheet
 from ._model import Bridge, Model
+from ._progress import Progress
 
 if TYPE_CHECKING:
     from ._native import Reply
 
-_ALIASES = {
-    "params": "param",
-    "priors": "prior",
-    "columns": "column",
-    "fixed": "fix",
-    "from_": "from",
-}
-_DATA, _SAVED = "<data>", "<from_>"
+#: A file's name and its contents.
+File = tuple[str, bytes]
 
 
 class NumericalError(ValueError):
@@ -38,157 +32,154 @@ class PfkitWarning(UserWarning):
     """A doubt about a result."""
 
 
-class _Progress:
-    """One line on standard error, once a second has passed, in a terminal or a notebook."""
-
-    def __init__(self, is_quiet: bool) -> None:
-        is_seen = (
-            "ipykernel" in sys.modules or sys.stderr is not None and sys.stderr.isatty()
-        )
-        self._due = time.monotonic() + 1 if is_seen and not is_quiet else float("inf")
-        self._width = 0
-
-    def _write(self, line: str) -> None:
-        print(f"\r{line:{self._width}}\r", end="", file=sys.stderr, flush=True)
-        self._width = len(line)
-
-    def __call__(self, done: int, total: int | None, unit: str) -> None:
-        if time.monotonic() > self._due:
-            self._write(
-                f"{done / total:.0%} of the {unit}" if total else f"{done:,} {unit}"
-            )
-
-    def clear(self) -> None:
-        if self._width:
-            self._write("")
-
-
-def _word(value: Any) -> str:
+def _plain(value: Any) -> Any:
+    """A keyword's value, made of truth values, numbers, text, lists and dictionaries."""
+    if value is None or isinstance(value, (bool, np.bool_)):
+        return value if value is None else bool(value)
     if isinstance(value, os.PathLike):
         return os.fsdecode(value)
-    if isinstance(value, numbers.Real):
-        return (
-            str(value)
-            if isinstance(value, numbers.Integral)
-            else repr(float(value)).removesuffix(".0")
-        )
+    if isinstance(value, numbers.Integral):
+        return int(value)
+    if isinstance(value, numbers.Real) and math.isfinite(value):
+        return float(value)
     if hasattr(value, "items"):
-        return ",".join(f"{name}={_word(own)}" for name, own in value.items())
+        return {str(name): _plain(own) for name, own in value.items()}
     if isinstance(value, Iterable) and not isinstance(value, str):
-        return ",".join(map(_word, value))
+        return [_plain(own) for own in value]
     return str(value).removesuffix(" 00:00:00")
+
+
+def _held(path: str) -> str | File:
+    """A file with its contents, so that a pickled result does not depend on what becomes of it."""
+    if os.path.isfile(path) and os.path.getsize(path) < 1 << 26:
+        try:
+            with open(path, "rb") as file:
+                return path, file.read()
+        except OSError:
+            pass  # The compiled code says what is wrong.
+    return path
 
 
 @dataclass
 class Call:
-    """A command line, with the files and models that exist only in memory."""
+    """A question, with its models, its data and its keywords."""
 
     command: str
-    options: list[str] = field(default_factory=list)
-    arguments: list[str] = field(default_factory=list)
-    files: dict[str, bytes] = field(default_factory=dict)
-    classes: dict[str, Model] = field(default_factory=dict)
+    models: list[str | File | tuple[str, Model]] = field(default_factory=list)
+    data: str | File | list[Column] | None = None
+    #: The JSON of a fit, or the columns of a posterior's draws.
+    estimates: bytes | list[Column] | None = None
+    keywords: list[tuple[str, Any]] = field(default_factory=list)
+    is_quiet: bool = False
     labels: dict[str, Any] = field(default_factory=dict)
 
-    def add_models(self, models: Iterable[Any]) -> None:
-        self.arguments.append(",".join(self._model_name(model) for model in models))
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        self.__dict__.update(_from_words(state) if "options" in state else state)
 
-    def _model_name(self, model: Any) -> str:
+    def add_model(self, model: Any) -> None:
         if isinstance(model, type) and issubclass(model, Model):
             model = model()
+        held = [own for own in self.models if isinstance(own, tuple)]
         if isinstance(model, Model):
             name = type(model).__name__
-            name += str(len(self.classes) + 1) if name in self.classes else ""
-            self.classes[name] = model
+            classes = [known for known, own in held if isinstance(own, Model)]
+            name += str(len(classes) + 1) if name in classes else ""
+            self.models.append((name, model))
         elif isinstance(model, str) and (
             "\n" in model or re.match(r"\s*\w+ \w+\s*[~=]", model)
         ):
-            name = f"model{len(self.files) + 1 if self.files else ''}.pf"
-            self.files[name] = model.encode()
+            files = sum(isinstance(own, bytes) for _, own in held)
+            name = f"model{files + 1 if files else ''}.pf"
+            self.models.append((name, model.encode()))
         elif isinstance(model, (str, os.PathLike)):
-            name = os.fsdecode(model)
-            self._keep(name, is_wanted=name.endswith(".pf"))
+            names = [os.fsdecode(model)]
+            if self.command == "compare":
+                names = [own.strip() for own in names[0].split(",")]
+            self.models += [_held(own) if own.endswith(".pf") else own for own in names]
         else:
             raise ValueError(
                 "a model must be a name, the text or path of a model file, or a pfkit.Model"
             )
-        return name
-
-    def _keep(self, path: str, is_wanted: bool) -> None:
-        """Holds a file's contents, so that a result does not depend on what becomes of it."""
-        if is_wanted and os.path.isfile(path) and os.path.getsize(path) < 1 << 26:
-            try:
-                with open(path, "rb") as file:
-                    self.files[path] = file.read()
-            except OSError:
-                pass  # The command says what is wrong.
 
     def add_data(self, data: Any, options: dict[str, Any]) -> None:
         if isinstance(data, (str, os.PathLike)):
-            self.arguments.append(os.fsdecode(data))
-            self._keep(self.arguments[-1], is_wanted=self.command in ("fit", "compare"))
+            path = os.fsdecode(data)
+            self.data = _held(path) if self.command in ("fit", "compare") else path
             return
         held = sheet(data)
-        self.arguments.append(_DATA)
-        self.files[_DATA], self.labels = held.text, held.labels
+        self.data, self.labels = held.columns, held.labels
         options.setdefault("decimal", "point")
         if held.observed and self.command != "simulate" and "columns" not in options:
             options.setdefault("column", held.observed)
 
     def add_options(self, options: Mapping[str, Any]) -> None:
-        for keyword, value in options.items():
-            name = _ALIASES.get(keyword, keyword).replace("_", "-")
-            if name in ("param", "from") and hasattr(value, "_saved"):
-                self.files[_SAVED] = value._saved()
-                name, value = "from", _SAVED
-            if value is None or isinstance(value, Mapping) and not value:
-                continue
-            if (
+        for name, value in options.items():
+            if name in ("param", "params", "from", "from_") and hasattr(
+                value, "_saved"
+            ):
+                self.estimates = value._saved()
+            elif name == "quiet":
+                self.is_quiet = bool(value)
+            elif (
                 name in ("regressors", "trials", "time")
                 and np.ndim(value) > 0
                 and not all(isinstance(own, str) for own in value)
             ):
                 raise ValueError(
-                    f"`{keyword}` names columns; pass the data as a frame or a dictionary that has them"
+                    f"`{name}` names columns; pass the data as a frame or a dictionary that has them"
                 )
-            if isinstance(value, (bool, np.bool_)):
-                self.options += [f"--{name}"] if value else []
-            elif name == "prior":
-                if isinstance(value, Mapping):
-                    value = [f"{own}~{law}" for own, law in value.items()]
-                self.options += [
-                    f"--prior={own}"
-                    for own in ([value] if isinstance(value, str) else value)
-                ]
-            elif name == "column" and isinstance(value, (tuple, list)):
-                # Commas part the names, and a name is found without its punctuation.
-                plain = [_word(own).replace(",", " ") for own in value]
-                self.options.append(f"--column={_word(plain)}")
-            elif name == "vary" and isinstance(value, (tuple, list)):
-                self.options.append(
-                    f"--vary={value[0]}={':'.join(map(_word, value[1:]))}"
-                )
-            else:
-                self.options.append(f"--{name}={_word(value)}")
+            elif name in ("column", "columns") and isinstance(value, np.ndarray):
+                self.keywords.append((name, ",".join(map(str, value))))
+            elif value is not None:
+                self.keywords.append((name, _plain(value)))
 
-    def run(self, with_report: bool, writes: bool = True) -> Reply:
-        options = [
-            own
-            for own in self.options
-            if writes or not own.startswith(("--out=", "--report="))
+    def _origin(self) -> str:
+        """The call, as a report gives it."""
+        given = [*self.models, *([] if self.data is None else [self.data])]
+        names = [own[0] if isinstance(own, tuple) else own for own in given]
+        words = ["data" if isinstance(own, list) else repr(own) for own in names]
+        words += [f"{name}={value!r}" for name, value in self.keywords]
+        words += [] if self.estimates is None else ["params=..."]
+        return f"pfkit.{self.command}({', '.join(words)})"
+
+    def run(self, writes: bool = True) -> Reply:
+        arguments = {**self.__dict__, "origin": self._origin()}
+        arguments["models"] = [
+            Bridge(own[1], own[0])
+            if isinstance(own, tuple) and isinstance(own[1], Model)
+            else own
+            for own in self.models
         ]
-        # Threads would only queue for the interpreter.
-        if self.classes and not any(own.startswith("--threads=") for own in options):
-            options.append("--threads=1")
-        bridges = [Bridge(model, name) for name, model in self.classes.items()]
-        progress = _Progress("--quiet" in options)
-        try:
-            words = ["pf", self.command, *options, "--", *self.arguments]
-            reply = _native.run(words, self.files, bridges, with_report, progress)
-        finally:
-            progress.clear()
-        if not reply["fields"]:
-            raise (NumericalError if reply["status"] == 3 else ValueError)(
-                reply["text"]
-            )
+        arguments["keywords"] = [
+            own for own in self.keywords if writes or own[0] not in ("out", "report")
+        ]
+        with Progress(self.is_quiet) as progress:
+            reply = _native.run(arguments, progress)
+        reply["models"] = arguments["models"]
+        if self.is_quiet:
+            reply["notes"] = []
         return reply
+
+
+def _from_words(state: dict[str, Any]) -> dict[str, Any]:
+    """The fields of a call that release 0.1 pickled as a command line."""
+
+    def held(name: str) -> Any:
+        contents = state["classes"].get(name, state["files"].get(name))
+        return name if contents is None else (name, contents)
+
+    words = [own.removeprefix("--").partition("=") for own in state["options"]]
+    keywords = [(name, value if sign else True) for name, sign, value in words]
+    models, data = state["arguments"]
+    names = models.split(",") if state["command"] == "compare" else [models]
+    return Call(
+        command=state["command"],
+        models=[held(name.strip()) for name in names],
+        data=held(data),
+        estimates=state["files"].get("<from_>"),
+        keywords=[
+            own for own in keywords if own not in [("from", "<from_>"), ("quiet", True)]
+        ],
+        is_quiet=("quiet", True) in keywords,
+        labels=state["labels"],
+    ).__dict__

@@ -53,12 +53,10 @@ def _or_panel(function: Callable[..., _Own]) -> _Command[_Own]:
 
 def _answer(kind: type[_Own], call: Call) -> _Own:
     result: Result
-    if "--each" in call.options:
-        result = Panel(call.run(with_report=True), call.labels, kind)
-    elif kind._defers_report:
-        result = kind(call.run(with_report=False), call.labels, call)
+    if ("each", True) in call.keywords:
+        result = Panel(call.run(), call.labels, kind)
     else:
-        result = kind(call.run(with_report=True), call.labels)
+        result = kind(call.run(), call.labels, call if kind._defers_report else None)
     for warning in result.warnings:
         warnings.warn(warning, PfkitWarning, stacklevel=3)
     return cast("_Own", result)
@@ -68,8 +66,8 @@ def _call(
     command: str, models: Sequence[ModelLike], data: Any, options: dict[str, Any]
 ) -> Call:
     call = Call(command)
-    if models:
-        call.add_models(models)
+    for model in models:
+        call.add_model(model)
     if data is not None:
         call.add_data(data, options)
     call.add_options(options)

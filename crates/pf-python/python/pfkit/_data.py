@@ -1,11 +1,10 @@
-"""From lists, arrays and frames to the text that the command reads. No digit is lost."""
+"""From lists, arrays and frames to named columns."""
 
 from __future__ import annotations
 
-import csv
 import datetime
 import decimal
-import io
+import math
 import numbers
 from collections.abc import Mapping
 from dataclasses import dataclass, field
@@ -13,12 +12,15 @@ from typing import Any
 
 import numpy as np
 
+#: A name, and little-endian doubles or the text of each cell.
+Column = tuple[str, bytes | list[str]]
+
 
 @dataclass
 class Sheet:
     """Data in memory."""
 
-    text: bytes
+    columns: list[Column]
     #: The columns that are all there is to observe, if the data had no names to choose by.
     observed: list[str] = field(default_factory=list)
     #: Each date as it was given, by its text.
@@ -47,15 +49,40 @@ def _values(column: Any) -> list[Any]:
     return list(column.tolist())
 
 
-def _cell(value: Any) -> str:
+def _number(value: Any) -> float | None:
+    """NaN for a missing value, and None for what is no number."""
     if isinstance(value, (float, numbers.Real, np.bool_, decimal.Decimal)):
-        number = float(value)
-        return "NA" if number != number else repr(number).removesuffix(".0")
+        return float(value)
     if value is None or type(value).__name__ in ("NAType", "NaTType", "MaskedConstant"):
-        return "NA"
+        return math.nan
+    return None
+
+
+def _cell(value: Any) -> str:
+    number = _number(value)
+    if number is not None:
+        return "NA" if math.isnan(number) else repr(number).removesuffix(".0")
     if isinstance(value, datetime.datetime) and value.time() == datetime.time():
         return value.date().isoformat()
     return str(value)
+
+
+def _column(column: Any, labels: dict[str, Any]) -> bytes | list[str]:
+    """Its numbers, or else its text. Dates are added to the labels."""
+    array = np.asanyarray(column) if hasattr(column, "__array__") else None
+    if array is not None and array.ndim == 1 and array.dtype.kind in "biuf":
+        doubles = np.array(array, "<f8")
+        if isinstance(array, np.ma.MaskedArray):
+            doubles[np.broadcast_to(array.mask, array.shape)] = np.nan
+        return doubles.tobytes()
+    values = _values(column)
+    found = [_number(own) for own in values]
+    if None not in found:
+        return np.array(found, "<f8").tobytes()
+    cells = [_cell(own) for own in values]
+    if not isinstance(values[0], (numbers.Number, str, type(None))):
+        labels.update(zip(cells, values))
+    return cells
 
 
 def _name(label: Any) -> str:
@@ -128,32 +155,22 @@ def _index(data: Any) -> Any:
 
 def sheet(data: Any) -> Sheet:
     (named, has_names), index = _columns(data), _index(data)
-    columns = [(name, _values(values)) for name, values in named]
-    if len({len(values) for _, values in columns}) != 1:
+    labels: dict[str, Any] = {}
+    columns: list[Column] = [(name, _column(values, labels)) for name, values in named]
+    lengths = {
+        len(own) // 8 if isinstance(own, bytes) else len(own) for _, own in columns
+    }
+    if len(lengths) != 1:
         raise ValueError(
             "the data need at least one column, and all must have the same length"
         )
     observed = [] if has_names else [name for name, _ in columns]
-    names, has_index = [name for name, _ in columns], index is not None
-    if has_index:
-        columns.insert(0, (_name(index.name or "date"), list(index)))
-    # With a first column that counts the rows, no row is blank, and no header is taken for data.
-    elif len(names) == 1 or names[0].lstrip("-+.")[:1].isdigit():
-        columns.insert(
-            0,
-            (
-                "t" if "t" not in names else "index",
-                list(range(1, len(columns[0][1]) + 1)),
-            ),
-        )
-
-    cells = [[_cell(value) for value in values] for _, values in columns]
-    text = io.StringIO()
-    writer = csv.writer(text, lineterminator="\n")
-    writer.writerow(name for name, _ in columns)
-    writer.writerows(zip(*cells))
-    labels = dict(zip(cells[0], columns[0][1])) if has_index else {}
-    for (_, values), texts in zip(columns, cells):
-        if values and not isinstance(values[0], (numbers.Number, str, type(None))):
-            labels.update(zip(texts, values))
-    return Sheet(text.getvalue().encode(), observed, labels)
+    if index is not None:
+        dates = [_cell(own) for own in index]
+        columns.insert(0, (_name(index.name or "date"), dates))
+        labels = {**dict(zip(dates, index)), **labels}
+    # The rows' numbers may serve as an input, and no series is then taken for them.
+    elif len(columns) == 1 or columns[0][0].lstrip("-+.")[:1].isdigit():
+        rows = np.arange(1, lengths.pop() + 1, dtype="<f8").tobytes()
+        columns.insert(0, ("index" if "t" in dict(columns) else "t", rows))
+    return Sheet(columns, observed, labels)

@@ -2,7 +2,9 @@
 
 from __future__ import annotations
 
+import functools
 import math
+import weakref
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from types import SimpleNamespace
@@ -83,6 +85,7 @@ class Bridge:
     def __init__(self, model: Model, name: str) -> None:
         kind = type(model)
         self.model, self.name = model, name
+        self.call = functools.partial(Bridge._call, weakref.proxy(self))
         self.summary = (kind.__doc__ or "A model in Python").strip().split("\n")[0]
         self.params = []
         for label, param in model.params.items():
@@ -103,7 +106,7 @@ class Bridge:
                 f"{name} needs a state, an observed column, and `log_density` or `draw`"
             )
 
-    def call(
+    def _call(
         self, method: str, values: bytes, row: tuple[Any, ...], states: bytes, seed: int
     ) -> bytes:
         time, gap, y, last, inputs = row

@@ -1,22 +1,22 @@
 from collections.abc import Callable, Sequence
-from typing import TypedDict
+from typing import Any, TypedDict
 
-from ._model import Bridge
+_Show = Callable[[int, int | None, str], None]
 
-class Reply(TypedDict):
-    status: int
-    fields: str
+class Page:
+    def html(self, show: _Show) -> str: ...
+
+class _Held(TypedDict, total=False):
+    models: list[Any]
+
+class Reply(_Held):
+    reliable: bool
+    fields: dict[str, Any]
     text: str
     notes: list[str]
     warnings: list[str]
-    report: str | None
+    page: Page | None
     series: list[tuple[str, Reply]]
 
 def main(words: Sequence[str]) -> int: ...
-def run(
-    words: Sequence[str],
-    files: dict[str, bytes],
-    models: Sequence[Bridge],
-    wants_report: bool,
-    show: Callable[[int, int | None, str], None],
-) -> Reply: ...
+def run(arguments: dict[str, Any], show: _Show) -> Reply: ...

@@ -12,15 +12,24 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ._call import Call
+from ._data import Column
+from ._progress import Progress
 
 if TYPE_CHECKING:
-    from ._native import Reply
+    from ._native import Page, Reply
 
 _PICKLE_VERSION = 1
 
 
 def _number(value: float | None) -> float:
     return math.nan if value is None else value
+
+
+def _listed(column: Any) -> Any:
+    """A column as the JSON has it."""
+    if not isinstance(column, np.ndarray):
+        return column
+    return [None if math.isnan(own) else own for own in column.tolist()]
 
 
 def _frame(*arguments: Any, **keywords: Any) -> Any:
@@ -36,18 +45,22 @@ def _frame(*arguments: Any, **keywords: Any) -> Any:
 class Result:
     """An answer. Each field of the command's JSON is an attribute."""
 
-    #: Its charts need more work than the answer, so they wait until they are asked for.
+    #: Its charts need more work than the answer, so a pickle holds the call in their place.
     _defers_report = False
+    #: What builds the report, until the result is pickled.
+    _page: Page | None = None
+    #: The page refers to a class model only weakly, so that a cycle through it can be freed.
+    _models: list[Any] | None = None
 
     def __init__(
         self, reply: Reply, labels: dict[str, Any], call: Call | None = None
     ) -> None:
-        self._fields: dict[str, Any] = json.loads(reply["fields"])
-        self._text, self._report, self._labels = reply["text"], reply["report"], labels
-        #: The call to make again for the report, if that was put off.
-        self._call = call
+        self._fields: dict[str, Any] = reply["fields"]
+        self._text, self._page, self._labels = reply["text"], reply["page"], labels
+        self._report: str | None = None
+        self._call, self._models = call, reply.get("models")
         #: False where the command's exit status would be 3.
-        self.reliable: bool = reply["status"] == 0
+        self.reliable: bool = reply["reliable"]
         #: How the data were read, and what was chosen.
         self.notes: list[str] = reply["notes"]
         self.warnings: list[str] = reply["warnings"]
@@ -61,7 +74,14 @@ class Result:
         return [*super().__dir__(), *self._fields]
 
     def __getstate__(self) -> tuple[int, dict[str, Any]]:
-        return _PICKLE_VERSION, self.__dict__
+        if self._page is not None and self._call is None:
+            self.to_html()
+        state = {
+            name: own
+            for name, own in self.__dict__.items()
+            if name not in ("_page", "_models")
+        }
+        return _PICKLE_VERSION, {**state, "_fields": self.to_dict()}
 
     def __setstate__(self, state: tuple[int, dict[str, Any]]) -> None:
         if state[0] != _PICKLE_VERSION:
@@ -79,7 +99,12 @@ class Result:
 
     def to_dict(self) -> dict[str, Any]:
         """What the command prints with --json."""
-        return dict(self._fields)
+        fields = dict(self._fields)
+        if "columns" in fields:
+            fields["columns"] = {
+                name: _listed(own) for name, own in fields["columns"].items()
+            }
+        return fields
 
     def to_frame(self) -> Any:
         """The main table, as a pandas frame."""
@@ -87,8 +112,12 @@ class Result:
 
     def to_html(self) -> str:
         """The page that --report writes."""
-        if self._report is None and self._call is not None:
-            self._report = self._call.run(with_report=True, writes=False)["report"]
+        if self._report is None and self._page is None and self._call is not None:
+            reply = self._call.run(writes=False)
+            self._page, self._models = reply["page"], reply.get("models")
+        if self._report is None and self._page is not None:
+            with Progress(self._call is not None and self._call.is_quiet) as progress:
+                self._report = self._page.html(progress)
         return self._report or f"<pre>{html.escape(self.summary())}</pre>"
 
     def _repr_html_(self) -> str:
@@ -110,7 +139,7 @@ class Table(Result):
 
     def __getitem__(self, name: str) -> NDArray[Any]:
         values = self._fields["columns"][name]
-        if values and isinstance(values[0], str):
+        if len(values) and isinstance(values[0], str):
             return np.array(
                 [self._labels.get(text, text) for text in values], dtype=object
             )
@@ -224,12 +253,10 @@ class Posterior(Table):
             posterior={name: values[rows] for name, values in zip(self.params, rest)}
         )
 
-    def _saved(self) -> bytes:
-        columns = self.columns
-        rows = zip(*(values.tolist() for values in columns.values()))
-        return "\n".join(
-            [",".join(columns), *(",".join(map(repr, row)) for row in rows)]
-        ).encode()
+    def _saved(self) -> list[Column]:
+        return [
+            (name, own.astype("<f8").tobytes()) for name, own in self.columns.items()
+        ]
 
 
 Kind = TypeVar("Kind", bound=Result, covariant=True)

@@ -1,0 +1,199 @@
+//! A result with a row for each time, or for each point of a slice.
+
+use std::io::Write;
+use std::sync::Arc;
+
+use super::plot::plot;
+use super::text::{aligned, rounded};
+use pf_infer::{QUANTILES, StatePath};
+use serde_json::Value;
+
+/// The cells of one column.
+#[derive(Clone, Debug)]
+pub enum Cells {
+    /// The rows' numbers, from 1.
+    Counter,
+    /// Dates or names.
+    Text(Arc<[String]>),
+    /// Numbers, with NaN where one is missing.
+    Numbers(Arc<[f64]>),
+    /// Truth values, counts or text, any of which may be null.
+    Fields(Arc<[Value]>),
+}
+
+/// Named columns of one length. Clones share the cells.
+#[derive(Clone, Debug)]
+pub struct Table {
+    rows: usize,
+    columns: Vec<(String, Cells)>,
+    /// The column that its text plots.
+    plotted: String,
+}
+
+impl Table {
+    /// Columns of numbers, or `None` if their lengths differ.
+    pub fn from_numbers(columns: Vec<(String, Vec<f64>)>) -> Option<Self> {
+        let mut table = Self::new(columns.first().map_or(0, |(_, values)| values.len()), "");
+        for (name, values) in columns {
+            (values.len() == table.rows).then(|| table.add(name, values))?;
+        }
+        Some(table)
+    }
+
+    /// The number of rows.
+    pub fn rows(&self) -> usize {
+        self.rows
+    }
+
+    /// Each column with its name.
+    pub fn columns(&self) -> impl Iterator<Item = (&str, &Cells)> {
+        self.columns.iter().map(|(name, cells)| (name.as_str(), cells))
+    }
+
+    /// The column of numbers with this name.
+    pub fn numbers(&self, name: &str) -> Option<&[f64]> {
+        self.columns.iter().find_map(|(own, cells)| match cells {
+            Cells::Numbers(values) if own == name => Some(&**values),
+            _ => None,
+        })
+    }
+
+    pub(crate) fn new(rows: usize, plotted: impl Into<String>) -> Self {
+        Self { rows, columns: Vec::new(), plotted: plotted.into() }
+    }
+
+    /// Adds `t`, and `date` if there are dates.
+    pub(crate) fn add_times(&mut self, dates: Option<&[String]>) {
+        self.columns.push(("t".into(), Cells::Counter));
+        self.columns.extend(dates.map(|dates| ("date".into(), Cells::Text(dates.into()))));
+    }
+
+    pub(crate) fn add(&mut self, name: impl Into<String>, values: impl IntoIterator<Item = f64>) {
+        let name = name.into();
+        // A user's column may have the name of one of ours.
+        let name = if self.columns.iter().any(|(taken, _)| *taken == name) {
+            format!("{name}_input")
+        } else {
+            name
+        };
+        self.columns.push((name, Cells::Numbers(values.into_iter().collect())));
+    }
+
+    pub(crate) fn add_text(&mut self, name: &str, cells: impl IntoIterator<Item = String>) {
+        self.columns.push((name.into(), Cells::Text(cells.into_iter().collect())));
+    }
+
+    pub(crate) fn add_fields(&mut self, name: &str, cells: impl IntoIterator<Item = Value>) {
+        self.columns.push((name.into(), Cells::Fields(cells.into_iter().collect())));
+    }
+
+    /// The header and all the rows, rounded for people.
+    pub(crate) fn readable(&self) -> (Vec<&str>, impl Iterator<Item = Vec<String>>) {
+        let header = self.columns.iter().map(|(name, _)| name.as_str()).collect();
+        (header, (0..self.rows).map(|row| self.cells(row, &readable)))
+    }
+
+    pub(crate) fn add_state(&mut self, state: &StatePath) {
+        self.add_law(&state.name, &state.mean, &state.sd, QUANTILES.iter().zip(&state.quantiles));
+    }
+
+    pub(crate) fn add_law<'a>(
+        &mut self,
+        name: &str,
+        mean: &[f64],
+        sd: &[f64],
+        quantiles: impl Iterator<Item = (&'a f64, &'a Vec<f64>)>,
+    ) {
+        self.add(format!("{name}_mean"), mean.iter().copied());
+        self.add(format!("{name}_sd"), sd.iter().copied());
+        for (probability, values) in quantiles {
+            self.add(format!("{name}_q{:02.0}", 100.0 * probability), values.iter().copied());
+        }
+    }
+
+    pub(crate) fn to_json(&self) -> Value {
+        let values = |column: &Cells| match column {
+            Cells::Counter => Value::from_iter(1..=self.rows),
+            Cells::Text(text) => text[..].into(),
+            Cells::Numbers(numbers) => numbers[..].into(),
+            Cells::Fields(fields) => fields[..].into(),
+        };
+        self.columns.iter().map(|(name, column)| (name, values(column))).collect()
+    }
+
+    /// Writes it as CSV. Every digit is kept, and a missing number is blank.
+    pub fn write_csv(&self, out: &mut dyn Write) -> std::io::Result<()> {
+        let exact = |number: f64| {
+            if number.is_nan() {
+                String::new()
+            } else {
+                format!("{number:?}").trim_end_matches(".0").into()
+            }
+        };
+        let mut writer = csv::Writer::from_writer(out);
+        let header = self.columns.iter().map(|(name, _)| inert(name)).collect();
+        for record in [header].into_iter().chain((0..self.rows).map(|row| self.cells(row, &exact)))
+        {
+            writer.write_record(record).map_err(|error| match error.into_kind() {
+                csv::ErrorKind::Io(error) => error,
+                other => std::io::Error::other(format!("{other:?}")),
+            })?;
+        }
+        writer.flush()
+    }
+
+    /// The first and the last rows, and a plot.
+    pub(crate) fn brief(&self) -> String {
+        const EACH_END: usize = 5;
+        let shortened = self.rows > 4 * EACH_END;
+        let row = |row: usize| match row {
+            _ if !shortened || row < EACH_END || row >= self.rows - EACH_END => {
+                Some(self.cells(row, &readable))
+            }
+            EACH_END => Some(vec!["...".into()]),
+            _ => None,
+        };
+        let names: Vec<String> = self.columns.iter().map(|(name, _)| inert(name)).collect();
+        let header: Vec<&str> = names.iter().map(String::as_str).collect();
+        let plot = self.numbers(&self.plotted).and_then(|values| plot(&self.plotted, values));
+        let hint = shortened.then(|| format!("{} rows in all; --out FILE saves them", self.rows));
+        [Some(aligned(&header, (0..self.rows).filter_map(row), 0)), plot, hint]
+            .into_iter()
+            .flatten()
+            .collect::<Vec<_>>()
+            .join("\n\n")
+    }
+
+    fn cells(&self, row: usize, number: &dyn Fn(f64) -> String) -> Vec<String> {
+        let cell = |(_, column): &(String, Cells)| match column {
+            Cells::Counter => (row + 1).to_string(),
+            Cells::Text(text) => inert(&text[row]),
+            Cells::Numbers(numbers) => number(numbers[row]),
+            Cells::Fields(fields) => match &fields[row] {
+                Value::Null => String::new(),
+                Value::String(text) => inert(text),
+                other => other.to_string(),
+            },
+        };
+        self.columns.iter().map(cell).collect()
+    }
+}
+
+/// A count has no decimals.
+fn readable(number: f64) -> String {
+    if number.fract() == 0.0 && number.abs() < 1e9 {
+        number.to_string()
+    } else {
+        rounded(number, 6)
+    }
+}
+
+/// Text from a user's file, which neither a terminal nor a spreadsheet will act on.
+fn inert(text: &str) -> String {
+    let is_formula = text.starts_with(['=', '+', '-', '@']) && text.parse::<f64>().is_err();
+    is_formula
+        .then_some('\'')
+        .into_iter()
+        .chain(text.chars().map(|c| if c.is_control() { '?' } else { c }))
+        .collect()
+}

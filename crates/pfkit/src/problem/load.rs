@@ -1,0 +1,234 @@
+//! From a model, data and options to all that a question rests on.
+
+use std::path::Path;
+use std::sync::Arc;
+
+use super::checks::{check_euler_steps, check_prices};
+use super::loaded::Loaded;
+use crate::data::Data;
+use crate::error::Error;
+use crate::file::File;
+use crate::log::Log;
+use crate::model::{Model, first_repeat};
+use crate::options::Options;
+use crate::question::Question;
+use crate::stored::{Checkpoint, Clock, Estimates, Saved, Settings, model_column};
+use pf_data::{Dataset, Panel};
+use pf_models::{Family, builtin};
+
+type Values = Vec<(String, f64)>;
+
+/// The part of a problem that no option changes.
+pub(super) struct Joined {
+    model: Model,
+    data: Data,
+    family: Arc<dyn Family>,
+    panel: Arc<Panel>,
+    pub dataset: Arc<Dataset>,
+}
+
+/// The paths of the files that are read.
+pub(crate) fn inputs<'a>(
+    models: &'a [Model],
+    data: Option<&'a Data>,
+    options: &'a Options,
+) -> Vec<&'a Path> {
+    let others = [data.and_then(Data::file), options.estimates.as_ref().and_then(Estimates::file)];
+    models.iter().map(Model::file).chain(others).flatten().map(File::path).collect()
+}
+
+/// The values that are given by name, and those that are held fixed.
+fn named_values(question: &Question, options: &Options) -> [Values; 2] {
+    let (start, fixed) = question.values();
+    [[&options.params, start].concat(), [&options.fixed, fixed].concat()]
+}
+
+pub(crate) fn settings(
+    question: &Question,
+    model: &Model,
+    data: &Data,
+    options: &Options,
+) -> Settings {
+    let (mut settings, [params, fixed]) =
+        (Settings::new(question, model, data), named_values(question, options));
+    settings.set_values("--param", &params);
+    settings.set_values("--fix", &fixed);
+    settings.add_method(&options.method, options.seed);
+    settings
+}
+
+/// The number of the highest cut among these parameters.
+pub(crate) fn top_cut(values: &[(String, f64)]) -> Option<usize> {
+    values.iter().filter_map(|(name, _)| name.strip_prefix("cut")?.parse().ok()).max()
+}
+
+/// The parameter values that a question is given.
+pub(crate) struct Given {
+    /// The saved values and then the named ones, so that the later ones count.
+    pub values: Values,
+    pub fixed: Values,
+    pub saved: Option<Saved>,
+}
+
+/// `series` names the one whose saved values are wanted, if there are many.
+pub(crate) fn given_values(
+    question: &Question,
+    model: &Model,
+    series: Option<&str>,
+    options: &Options,
+    log: &Log,
+) -> Result<Given, Error> {
+    let [values, fixed] = named_values(question, options);
+    for (option, list) in [("--param", &values), ("--fix", &fixed)] {
+        if let Some(name) = first_repeat(list.iter().map(|(name, _)| name)) {
+            return Err(Error::input(format!("{option} gives `{name}` twice; give it once")));
+        }
+    }
+    let Some(estimates) = &options.estimates else {
+        return Ok(Given { values, fixed, saved: None });
+    };
+    let (saved, model) = (estimates.read(series)?, model.short_name());
+    if let Some(theirs) =
+        saved.model.as_ref().filter(|theirs| model_column(theirs) != model_column(&model))
+    {
+        let problem = format!(
+            "is a fit of `{}`, not of `{model}`; give the values with --param",
+            theirs.escape_debug()
+        );
+        return Err(Error::in_file(estimates.name(), problem));
+    }
+    if !saved.reliable {
+        let (kind, fault) = match saved.is_summary {
+            true => ("posterior", "is unreliable"),
+            false => ("fit", "did not converge"),
+        };
+        log.warn(format!("the {kind} in {} {fault}", estimates.name()));
+    }
+    Ok(Given { values: [saved.means(), values].concat(), fixed, saved: Some(saved) })
+}
+
+impl Joined {
+    pub fn new(model: Model, data: Data) -> Result<Self, Error> {
+        let (family, panel) = (model.family(None)?, data.open()?);
+        let dataset = Arc::new(data.read(&panel, model.request(family.description()))?);
+        Ok(Self { model, data, family, panel, dataset })
+    }
+
+    pub fn load(&self, question: &Question, options: &Options, log: &Log) -> Result<Loaded, Error> {
+        let Self { model, data, .. } = self;
+        let checkpoint = self.open_checkpoint(question, options)?;
+        let given = given_values(question, model, data.member_name(), options, log)?;
+        let means = checkpoint.as_ref().map_or(&[][..], |own| &own.header.means);
+        let dataset = self.dataset_for(question.horizon(), means)?;
+        log.note(format!("read {}: {}", data.name(), dataset.summary));
+        dataset.warnings.iter().for_each(|warning| log.warn(warning));
+
+        let family = self.family_for(question, options, &given)?;
+        let (description, series) = (family.description(), &dataset.series);
+        family.check_series(series).map_err(|error| data.error(dataset.locate(error)))?;
+        check_euler_steps(model, series, log);
+        check_prices(description, data, series, log);
+        let (saved, clock) =
+            (given.saved.as_ref(), Clock::of(description, &dataset, data.start.as_deref()));
+        if let Some(contrast) = saved.and_then(|saved| saved.contrast(series)) {
+            log.warn(format!("the data behind --from {contrast}; check that --column, --prices and --demean are as they were"));
+        }
+        if let (Some(then), Some(now)) = (saved.and_then(|own| own.clock.as_ref()), &clock)
+            && then != now
+        {
+            log.warn(format!("the values in --from are for time measured by {then}, and here it is measured by {now}; if the model uses `t` or `dt`, give --start and --time as they were"));
+        }
+
+        let observer = options.observer.clone();
+        let mut loaded = Loaded {
+            family,
+            is_built_in: model.is_built_in(),
+            data: dataset,
+            clock,
+            given: given.values,
+            fixed: given.fixed,
+            saved: given.saved,
+            checkpoint: None,
+            options: options.clone(),
+            watcher: Box::new(move |progress| observer.progress(progress)),
+        };
+        loaded.checkpoint =
+            checkpoint.map(|own| self.claim(own, question, &loaded, log)).transpose()?;
+        Ok(loaded)
+    }
+
+    /// The data, with the inputs of a forecast's steps, and less the means of an earlier reading.
+    fn dataset_for(&self, horizon: usize, means: &[f64]) -> Result<Arc<Dataset>, Error> {
+        if horizon == 0 && means.is_empty() {
+            return Ok(self.dataset.clone());
+        }
+        let mut request = self.model.request(self.family.description());
+        (request.means, request.horizon) = (means.to_vec(), horizon);
+        self.data.read(&self.panel, request).map(Arc::new)
+    }
+
+    /// Unless the values are all given, the data may have more categories than they have cuts.
+    fn family_for(
+        &self,
+        question: &Question,
+        options: &Options,
+        given: &Given,
+    ) -> Result<Arc<dyn Family>, Error> {
+        if !self.model.has_cuts() {
+            return Ok(self.family.clone());
+        }
+        let are_all_given = match question {
+            Question::Loglik { .. } | Question::Slice { .. } => true,
+            Question::Filter
+            | Question::Smooth
+            | Question::Forecast { .. }
+            | Question::Diagnose => !options.has_no_values(),
+            _ => false,
+        };
+        let cuts = top_cut(&given.values).max(top_cut(&given.fixed));
+        let highest = self.dataset.series.column(0).fold(1.0, f64::max);
+        let highest = highest.min(builtin::Options::MOST_CATEGORIES as f64) as usize;
+        self.model.family(cuts.filter(|_| are_all_given).or(cuts.max(Some(highest))))
+    }
+
+    fn open_checkpoint(
+        &self,
+        question: &Question,
+        options: &Options,
+    ) -> Result<Option<Checkpoint>, Error> {
+        let Some(file) = &options.checkpoint else { return Ok(None) };
+        if !matches!(question, Question::Filter | Question::Sample(_) | Question::Learn(_)) {
+            return Err(Error::input(
+                "--checkpoint goes with sample, learn and filter, or with --each; leave it out",
+            ));
+        }
+        let inputs = inputs(std::slice::from_ref(&self.model), Some(&self.data), options);
+        Checkpoint::open(file, &inputs, options.is_leader).map(Some)
+    }
+
+    /// Ties a checkpoint to this run, or refuses it.
+    fn claim(
+        &self,
+        mut checkpoint: Checkpoint,
+        question: &Question,
+        loaded: &Loaded,
+        log: &Log,
+    ) -> Result<Checkpoint, Error> {
+        let (description, options) = (loaded.description(), &loaded.options);
+        let mut settings = settings(question, &self.model, &self.data, options);
+        let names: Vec<&str> = description.parameters.iter().map(|own| &*own.name).collect();
+        settings.set("the list of parameters", Some(names.join(",")));
+        settings.set("the model", Some(self.model.identity(description)));
+        if options.estimates.is_some() {
+            settings.set_values("--from", &loaded.given);
+        }
+        let may_grow = !matches!(question, Question::Sample(_));
+        checkpoint.claim(settings, &loaded.data.series, may_grow)?;
+        checkpoint.header.means.clone_from(&loaded.data.means);
+        if let (Some(rows), Some(file)) = (checkpoint.resumes_at(), &options.checkpoint) {
+            let place = if may_grow { format!(", after row {rows}") } else { String::new() };
+            log.note(format!("resuming from {file}{place}"));
+        }
+        Ok(checkpoint)
+    }
+}

@@ -1,0 +1,110 @@
+//! The parts that several questions' reports share.
+
+use crate::answer::rounded;
+use crate::problem::Loaded;
+use pf_infer::StatePath;
+use pf_report::{Chart, Report, Tone};
+
+/// Where each row lies along a chart.
+pub struct Timeline {
+    pub places: Vec<f64>,
+    pub is_dated: bool,
+}
+
+impl Timeline {
+    /// By date if the rows have dates that span some days, and otherwise by number.
+    pub fn new(years: Option<&[f64]>, rows: usize) -> Self {
+        match years {
+            Some(years @ [first, .., last]) if last - first > 0.02 => {
+                Self { places: years.to_vec(), is_dated: true }
+            }
+            _ => Self { places: (1..=rows).map(|row| row as f64).collect(), is_dated: false },
+        }
+    }
+
+    pub fn of(loaded: &Loaded) -> Self {
+        Self::new(loaded.data.years.as_deref(), loaded.data.series.len())
+    }
+
+    pub fn chart(&self, title: &str) -> Chart {
+        Chart::wide(title).dated(self.is_dated)
+    }
+
+    /// A variable's mean, within its central 90%.
+    pub fn path(&self, chart: Chart, path: &StatePath) -> Chart {
+        let [low, _, high] = &path.quantiles;
+        chart.dated(self.is_dated).band("5% to 95%", &self.places, low, high).line(
+            "mean",
+            Tone::Main,
+            &self.places,
+            &path.mean,
+        )
+    }
+}
+
+/// A page on what was done with the model and the data.
+pub fn page(what: &str, loaded: &Loaded) -> Report {
+    let description = loaded.description();
+    Report::new(
+        &format!("{}: {what}", description.name),
+        &format!("{}. Data: {}.", description.summary, loaded.data.summary.replace('`', "")),
+    )
+}
+
+/// What a report says under the values.
+pub fn averaging_note(draws: usize) -> String {
+    match draws {
+        1 => "The bands take these values as known.".into(),
+        _ => format!(
+            "These are posterior means. The results average over {draws} draws from the posterior."
+        ),
+    }
+}
+
+pub fn values_table(report: &mut Report, loaded: &Loaded, values: &[f64], note: &str) {
+    let names = loaded.description().parameters.iter().map(|parameter| parameter.name.as_str());
+    let row = std::iter::once("value".into())
+        .chain(values.iter().map(|value| rounded(*value, 4)))
+        .collect();
+    report.table("Parameters", &std::iter::once("").chain(names).collect::<Vec<_>>(), [row], note);
+}
+
+/// The data, with bands where the model has a volatility or a level; and then each state.
+pub fn states(report: &mut Report, loaded: &Loaded, states: &[StatePath]) {
+    let (timeline, series) = (Timeline::of(loaded), &loaded.data.series);
+    let description = loaded.description();
+    for (column, name) in loaded.data.names.iter().enumerate() {
+        let wanted = if series.columns() == 1 {
+            "volatility".into()
+        } else {
+            format!("volatility{}", column + 1)
+        };
+        let (values, mut chart): (Vec<f64>, _) =
+            (series.column(column).collect(), timeline.chart(&format!("The data: {name}")));
+        if let Some(volatility) = states.iter().find(|path| path.name == wanted) {
+            let [low, high] = [-2.0, 2.0]
+                .map(|factor| volatility.mean.iter().map(|sd| factor * sd).collect::<Vec<_>>());
+            chart = chart.band("± 2 × volatility", &timeline.places, &low, &high);
+        }
+        chart = chart.line("observed", Tone::Faint, &timeline.places, &values);
+        let is_level = description.abilities.linear_gaussian
+            && description.states.len() == 1
+            && description.regressors.is_empty()
+            && loaded.is_built_in;
+        report.chart(if is_level {
+            chart.line("level", Tone::Main, &timeline.places, &states[0].mean)
+        } else {
+            chart
+        });
+    }
+    let (hidden, derived) = states.split_at(description.reported().count());
+    for (path, kind) in derived
+        .iter()
+        .map(|path| (path, "The"))
+        .chain(hidden.iter().map(|path| (path, "The state")))
+    {
+        report.chart(
+            timeline.path(Chart::wide(&format!("{kind} {}", path.name.replace('_', " "))), path),
+        );
+    }
+}

@@ -1,0 +1,141 @@
+//! The next observations and states.
+
+use super::figures::{self, Timeline};
+use super::run::{Named, Run, method_phrase, named_values, observation_name};
+use crate::answer::{Answer, Body, Table, rounded, with_error};
+use crate::error::Error;
+use crate::problem::{Loaded, Problem};
+use crate::question::Question;
+use pf_infer::FORECAST_QUANTILES;
+use pf_report::{Chart, Report, Tone};
+use serde::Serialize;
+
+/// What stands beside the table of forecasts.
+#[derive(Clone, Debug, Serialize)]
+#[non_exhaustive]
+pub struct Forecast {
+    /// What was run.
+    #[serde(flatten)]
+    pub run: Run,
+    /// The number of simulated paths, unless the forecast is exact.
+    pub paths: Option<usize>,
+    /// The number of parameter values that were averaged over.
+    pub draws: usize,
+    /// The parameter values, or their posterior means.
+    pub params: Named<f64>,
+}
+
+impl Problem {
+    /// The laws of the next `horizon` observations and states. The table has `step`, and their
+    /// means, deviations and quantiles, such as `y_mean`, `y_sd` and `y_q01`.
+    pub fn forecast(&self, horizon: usize) -> Result<Answer<Forecast>, Error> {
+        const LONGEST: usize = Question::LONGEST_HORIZON;
+        if !(1..=LONGEST).contains(&horizon) {
+            return Err(Error::input(format!("--horizon must be from 1 to {LONGEST}")));
+        }
+        let (loaded, log) = self.load(&Question::Forecast { horizon })?;
+        let chosen = loaded.given_or_fitted(&loaded.options.method, &log)?;
+        let (draws, ahead) = (loaded.draws(&chosen, &log)?, loaded.data.ahead.as_ref());
+        let problem = loaded.problem_on(ahead.unwrap_or(&loaded.data.series))?;
+        let forecast = problem.forecast_from(&draws, horizon, ahead.is_some())?;
+        let paths = forecast.paths.map_or(String::new(), |own| format!("; {own} simulated paths"));
+        log.note(format!(
+            "method: {}{paths}; step 1 follows row {}",
+            method_phrase(&forecast.estimator),
+            forecast.origin
+        ));
+        forecast.warnings.iter().for_each(|warning| log.warn(warning));
+        if let Some(known) =
+            ahead.map(|own| own.len() - forecast.origin).filter(|own| *own < horizon)
+        {
+            log.note(format!(
+                "the file gives the trials or times of {known} step(s) ahead; later steps repeat the last number of trials or gap"
+            ));
+        }
+        loaded.explain_blanks(&forecast.states, &log);
+
+        let result = Forecast {
+            run: Run::new(&loaded, &forecast.estimator),
+            paths: forecast.paths,
+            draws: draws.len(),
+            params: named_values(loaded.description(), &chosen.values),
+        };
+        let (body, note) =
+            (Body::Table(table(&loaded, &forecast, horizon)), figures::averaging_note(draws.len()));
+        Ok(Answer::new(result, body, chosen.is_reliable, log, move || {
+            let mut report = report(&loaded, &forecast, horizon);
+            figures::values_table(&mut report, &loaded, &chosen.values, &note);
+            Ok(report)
+        }))
+    }
+}
+
+fn table(loaded: &Loaded, forecast: &pf_infer::Forecast, horizon: usize) -> Table {
+    let name = |column: usize| observation_name(loaded.description(), column);
+    let mut table = Table::new(horizon, format!("{}_sd", name(0)));
+    table.add("step", (1..=horizon).map(|step| step as f64));
+    for (column, outlook) in forecast.observations.iter().enumerate() {
+        let quantiles = FORECAST_QUANTILES.iter().zip(&outlook.quantiles);
+        table.add_law(&name(column), &outlook.mean, &outlook.sd, quantiles);
+    }
+    forecast.states.iter().for_each(|state| table.add_state(state));
+    table
+}
+
+fn report(loaded: &Loaded, forecast: &pf_infer::Forecast, horizon: usize) -> Report {
+    let (mut report, ahead) = (figures::page("forecast", loaded), Timeline::new(None, horizon));
+    let shown = forecast.origin.min((3 * horizon).max(60));
+    let past: Vec<f64> = (0..shown).map(|row| (row + 1) as f64 - shown as f64).collect();
+    let last = loaded
+        .data
+        .dates
+        .as_ref()
+        .map_or("the last row".into(), |dates| dates[forecast.origin - 1].clone());
+    for (column, (name, outlook)) in
+        loaded.data.names.iter().zip(&forecast.observations).enumerate()
+    {
+        let recent: Vec<f64> =
+            loaded.data.series.column(column).skip(forecast.origin - shown).take(shown).collect();
+        // A single step is given some width, so that its bands show.
+        let (places, [q01, q05, _, q95, q99], mean) = match horizon {
+            1 => (
+                vec![0.5, 1.5],
+                outlook.quantiles.clone().map(|path| path.repeat(2)),
+                outlook.mean.repeat(2),
+            ),
+            _ => (ahead.places.clone(), outlook.quantiles.clone(), outlook.mean.clone()),
+        };
+        let fan = Chart::wide(&format!("The forecast of {name}"))
+            .band("90% and 98%", &places, &q01, &q99)
+            .band("", &places, &q05, &q95);
+        report.chart(
+            fan.line("observed", Tone::Faint, &past, &recent)
+                .line("mean", Tone::Main, &places, &mean)
+                .note(&format!("Steps from {last}.")),
+        );
+
+        let steps =
+            (0..horizon).filter(|step| [1, 2, 5, 10, 20, 60, 250, horizon].contains(&(step + 1)));
+        let row = |step: usize| {
+            let figures = [&outlook.mean, &outlook.sd]
+                .into_iter()
+                .chain(&outlook.quantiles)
+                .map(|path| with_error(path[step], outlook.sd[step]));
+            std::iter::once(rounded((step + 1) as f64, 1)).chain(figures).collect()
+        };
+        let note = "Each is the law of that one step, not of the sum up to it. For returns, minus the 1% and 5% points are the values at risk.";
+        report.table(
+            name,
+            &["step", "mean", "sd", "1%", "5%", "50%", "95%", "99%"],
+            steps.map(row),
+            note,
+        );
+    }
+    forecast
+        .states
+        .iter()
+        .rev()
+        .filter(|_| horizon > 1)
+        .for_each(|path| report.chart(ahead.path(Chart::small(&path.name), path)));
+    report
+}
