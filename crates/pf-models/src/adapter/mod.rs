@@ -23,7 +23,7 @@ where
 }
 
 /// Like [`family`], with a coefficient `beta_NAME` for each regressor, after the model's own
-/// parameters. Their combined effect reaches the model as [`Step::effect`].
+/// parameters. Their combined effect reaches the model as [`effect`](crate::Step::effect).
 pub fn with_regressors<M, const STATES: usize, const NOISE: usize>(
     model: M,
     regressors: &[String],
