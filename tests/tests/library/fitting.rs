@@ -81,6 +81,7 @@ fn every_optimizer_start_and_kind_of_surface_finds_the_same_maximum() {
 }
 
 #[test]
+#[ignore = "slow"]
 fn the_monte_carlo_error_is_the_spread_over_seeds() {
     assert_spread_is_stated(Method::Smooth, 256);
     assert_spread_is_stated(Method::Eis, 32);

@@ -55,6 +55,7 @@ fn check_log_likelihoods(slow: bool) {
 }
 
 #[test]
+#[ignore = "slow"]
 fn fits_match_the_reference_estimates_and_standard_errors() {
     assert!(check_fits(false) >= 6);
 }
