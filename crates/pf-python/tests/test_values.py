@@ -28,7 +28,7 @@ def test_every_option_of_the_command_is_a_keyword(command):
     assert len(names) > 15
     for name in names:
         # No option takes this value, so one that is known is refused for its value.
-        options = {name.replace("-", "_"): [{"a": 1}]}
+        options = {name.replace("-", "_"): [{"a": {}}]}
         options.update({"moments": True} if name == "moment-lags" else {})
         with pytest.raises(ValueError, match=f"for --{name}:|names columns"):
             getattr(pfkit, command)("ar1-noise", Y, **options)
