@@ -3,7 +3,7 @@
 use std::process::Command;
 
 const MPIRUN: &str = "--allow-run-as-root --oversubscribe --bind-to none --timeout 300 --mca pml ob1 --mca btl self,vader --mca oob_tcp_if_include lo";
-const EXHIBITS: [&str; 2] = ["pitt-table-2", "pitt-shephard-table-1"];
+const EXHIBITS: [&str; 2] = ["pitt-shephard-table-1", "pitt-shephard-table-3"];
 
 #[test]
 fn any_number_of_ranks_gives_the_tables_of_one_process() {
