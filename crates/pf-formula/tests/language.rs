@@ -274,6 +274,28 @@ proptest! {
         let found = density(&*observing(&format!("log_density({text})")), 1.5, 0.7, 3.0)[0];
         prop_assert!((found - truth).abs() < 1e-8 * (1.0 + truth.abs()), "{text}: {found} is not {truth}");
     }
+
+    #[test]
+    fn steps_that_are_fused_give_each_particle_its_own_value(
+        (text, truths) in cloud_formula(),
+        count in prop::sample::select(vec![1, 17, 300]),
+        is_shared: bool,
+    ) {
+        let family = observing(&format!("log_density({text})"));
+        let place = |particle: usize| particle % POINTS.len() * usize::from(!is_shared);
+        let own = |column: usize, count: usize| -> Vec<f64> {
+            let point = |particle: usize| if column == 0 { particle % POINTS.len() } else { place(particle) };
+            (0..count).map(|particle| POINTS[point(particle)][column]).collect()
+        };
+        let model = family.bind(&Columns::from_slices(&[&own(1, if is_shared { 1 } else { count })])).unwrap();
+        let (cloud, series) = (Columns::from_slices(&[&own(0, count)]), Series::new(&[3.0]).unwrap());
+        let mut logs = vec![1.0; cloud.stride()];
+        model.add_log_density(&series.row(0), &cloud, &mut logs).unwrap();
+        for (particle, found) in logs[..count].iter().enumerate() {
+            let truth = 1.0 + truths[place(particle)][particle % POINTS.len()];
+            prop_assert!((found - truth).abs() < 1e-9, "{text}: {found} is not {truth}");
+        }
+    }
 }
 
 /// A formula of positive terms with its value, so that no cancellation blurs the comparison.
@@ -294,5 +316,40 @@ fn formula() -> impl Strategy<Value = (String, f64)> {
                 _ => (format!("({a}^min({b}, 3))"), x.powf(y.min(3.0))),
             }
         })
+    })
+}
+
+/// Values of the state and of the parameter.
+const POINTS: [[f64; 2]; 3] = [[0.7, 1.5], [-1.1, 0.4], [0.0, -0.9]];
+
+/// A formula of sums, products and curves, which repeats some of its parts. With it comes its value
+/// for each point's parameter and each point's state.
+fn cloud_formula() -> impl Strategy<Value = (String, [[f64; 3]; 3])> {
+    type Pair = (String, [[f64; 3]; 3]);
+    let leaf = |text: &str, value: fn(f64, f64) -> f64| {
+        (text.to_string(), POINTS.map(|[_, a]| POINTS.map(|[x, _]| value(x, a))))
+    };
+    let state = leaf("x", |x, _| x);
+    let others = [leaf("a", |_, a| a), leaf("y", |_, _| 3.0), leaf("0.5", |_, _| 0.5)];
+    let leaves = prop_oneof![Just(state.clone()), prop::sample::select(others.to_vec())];
+    leaves.prop_recursive(5, 24, 2, move |inner| {
+        let state = state.clone();
+        (inner.clone(), inner, 0..8_u8).prop_map(
+            move |((p, us), (q, vs), kind): (Pair, Pair, u8)| {
+                let (text, value): (String, fn(f64, f64) -> f64) = match kind {
+                    0 => (format!("({p} + {q})"), |u, v| u + v),
+                    1 => (format!("({p} - {q})"), |u, v| u - v),
+                    2 => (format!("({p} * {q})"), |u, v| u * v),
+                    3 => (format!("({p}^2)"), |u, _| u * u),
+                    4 => (format!("exp({p})"), |u, _| u.exp()),
+                    5 => (format!("log(2 + {p})"), |u, _| (2.0 + u).ln()),
+                    6 => (format!("(-{p})"), |u, _| -u),
+                    _ => (format!("({p} - {q} * {p})"), |u, v| u - v * u),
+                };
+                let values = [0, 1, 2].map(|a| [0, 1, 2].map(|x| value(us[a][x], vs[a][x])));
+                let is_tame = values.as_flattened().iter().all(|value| value.abs() < 8.0);
+                if is_tame { (text, values) } else { state.clone() }
+            },
+        )
     })
 }

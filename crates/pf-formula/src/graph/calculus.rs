@@ -98,6 +98,7 @@ fn chain_rule<'g>(
         Op::Cos => -da * a.map(Op::Sin),
         Op::Atan2 => (da * b - a * db) / (a.square() + b.square()),
         Op::LogGamma => da * a.map(Op::Digamma),
+        Op::LogFactorial => da * (a + 1.0).map(Op::Digamma),
         Op::Digamma => da * a.map(Op::Trigamma),
         Op::LogGammaHalfStep => da * ((a + 0.5).map(Op::Digamma) - a.map(Op::Digamma)),
         Op::NormalCdf => da * log_normal().exp(),

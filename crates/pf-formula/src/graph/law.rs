@@ -1,7 +1,7 @@
 //! The laws: their densities, distribution functions and draws, as formulas.
 
 use super::op::Op;
-use super::term::Term;
+use super::term::{Term, uses};
 use pf_num::special::LN_SQRT_2PI;
 use std::f64::consts::{LN_2, PI};
 
@@ -84,7 +84,10 @@ impl Law {
 
     /// Here and below the arguments are guarded, and spare places repeat one of them.
     pub fn log_density<'g>(self, [a, b, c]: [Term<'g>; 3], y: Term<'g>) -> Term<'g> {
-        let log_factorial = |count: Term<'g>| (count + 1.0).map(Op::LogGamma);
+        let log_factorial = |count: Term<'g>| match count.uses() {
+            uses::ROW => count.map(Op::LogFactorial),
+            _ => (count + 1.0).map(Op::LogGamma),
+        };
         let weigh = |count: Term<'g>, log: Term<'g>| count.with(Op::Weigh, &[log]);
         let never = y.constant(f64::NEG_INFINITY);
         match self {
@@ -205,7 +208,7 @@ fn log_complement(chance: Term) -> Term {
 /// ln Γ(size + y) − ln Γ(size) − y ln size. For a large size the difference would lose its digits.
 fn log_rise<'g>(size: Term<'g>, y: Term<'g>) -> Term<'g> {
     let direct = (size + y).map(Op::LogGamma) - size.map(Op::LogGamma) - y * size.ln();
-    if size.depends_on(super::term::uses::STATE) {
+    if size.depends_on(uses::STATE) {
         return direct;
     }
     let stirling =

@@ -9,6 +9,6 @@ mod term;
 
 pub use equations::{Check, Equations, Parameter, RightSide, State};
 pub use law::{LAWS, Law, Support};
-pub use op::{Argument, Op};
+pub use op::{Argument, Block, Op, bounded_exp};
 pub use structure::Structure;
 pub use term::{Datum, Graph, Node, Term, parts, parts_by, uses};

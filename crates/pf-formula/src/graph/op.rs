@@ -4,17 +4,31 @@ use pf_models::quantile;
 use pf_num::special::{
     ln_gamma, ln_gamma_half_step, ln_normal_cdf, logistic, normal_cdf, softplus,
 };
-use pf_num::{Jet, Mask, Real, Simd, sin_cos_turns};
+use pf_num::{BLOCK, Jet, Mask, Real, Simd, sin_cos_turns};
 use statrs::function::beta::checked_beta_reg;
 use statrs::function::gamma::checked_gamma_lr;
 use std::f64::consts::TAU;
+use std::sync::LazyLock;
+
+pub type Block = [f64; BLOCK];
 
 /// Values for each particle, or one block that serves for all.
 #[derive(Clone, Copy)]
 pub struct Argument<'a> {
-    pub values: &'a [f64],
+    pub blocks: &'a [Block],
     /// All ones, or 0 to stay on the first block.
     pub mask: usize,
+}
+
+impl<'a> Argument<'a> {
+    #[inline(always)]
+    pub fn block(self, number: usize) -> &'a Block {
+        &self.blocks[number & self.mask]
+    }
+
+    pub fn value(self, particle: usize) -> f64 {
+        self.blocks.as_flattened()[particle & self.mask]
+    }
 }
 
 macro_rules! operations {
@@ -42,16 +56,19 @@ macro_rules! operations {
 
             /// Fills `out`, of which only the first `rows` matter.
             #[inline(always)]
-            pub fn on_lanes<S: Simd>(self, simd: S, arguments: [Argument; 3], rows: usize, out: &mut [f64]) {
+            pub fn on_lanes<S: Simd>(self, simd: S, arguments: [Argument; 3], rows: usize, out: &mut [Block]) {
                 match self {
                     $(Self::$op => {
                         let [$($name,)+ ..] = arguments;
-                        for (block, lanes) in out.chunks_exact_mut(simd.width()).enumerate() {
-                            $(let $name = simd.load(&$name.values[(block * simd.width()) & $name.mask..]);)+
-                            Simd::store($formula, lanes);
+                        for (block, out) in out.iter_mut().enumerate() {
+                            $(let $name = $name.block(block);)+
+                            for at in (0..BLOCK).step_by(simd.width()) {
+                                $(let $name = simd.load(&$name[at..]);)+
+                                Simd::store($formula, &mut out[at..]);
+                            }
                         }
                     })+
-                    _ => self.one_by_one(arguments, rows, out),
+                    _ => self.one_by_one(arguments, rows, out.as_flattened_mut()),
                 }
             }
         }
@@ -70,7 +87,7 @@ operations! {
         Weigh(a, b) => Real::select(a.equals(a.constant(0.0)) & known(b), a, a * b),
         Pow(a, b) => power(a, b),
         Exp(a) => a.exp(),
-        BoundedExp(a) => a.at_least(-600.0).at_most(600.0).exp(),
+        BoundedExp(a) => bounded_exp(a),
         ExpM1(a) => a.exp_m1(),
         Log(a) => a.ln(),
         Log1p(a) => a.ln_1p(),
@@ -102,6 +119,7 @@ operations! {
     }
     scalar {
         Whole(a) => only(a >= 0.0 && a.fract() == 0.0, a),
+        LogFactorial(a) => log_factorial(a),
         Atan2(a, b) => a.atan2(b),
         GammaCdf(shape, x) => gamma_cdf(shape, x),
         BetaCdf(a, b, x) => checked_beta_reg(a, b, x).unwrap_or(f64::NAN),
@@ -114,15 +132,17 @@ operations! {
 impl Op {
     #[inline(never)]
     fn one_by_one(self, arguments: [Argument; 3], rows: usize, out: &mut [f64]) {
-        for row in 0..out.len() {
-            out[row] = match row {
-                _ if row >= rows => out[0],
-                _ => {
-                    self.on_numbers(arguments.map(|argument| argument.values[row & argument.mask]))
-                }
-            };
+        let (wanted, padding) = out.split_at_mut(rows);
+        for (row, result) in wanted.iter_mut().enumerate() {
+            *result = self.on_numbers(arguments.map(|argument| argument.value(row)));
         }
+        padding.fill(wanted[0]);
     }
+}
+
+#[inline(always)]
+pub fn bounded_exp<R: Real>(x: R) -> R {
+    x.at_least(-600.0).at_most(600.0).exp()
 }
 
 #[inline(always)]
@@ -156,6 +176,14 @@ fn tanh<R: Real>(x: R) -> R {
     let fall = (-2.0 * x.abs()).exp_m1();
     let negative = fall / (fall + 2.0);
     R::select(x.below(0.0), negative, -negative)
+}
+
+/// Every particle's density holds that of the count, so the usual counts come from a table.
+fn log_factorial(count: f64) -> f64 {
+    static TABLE: LazyLock<[f64; 1024]> =
+        LazyLock::new(|| std::array::from_fn(|count| ln_gamma(count as f64 + 1.0)));
+    let listed = TABLE.get(count as usize).filter(|_| count as usize as f64 == count);
+    listed.copied().unwrap_or_else(|| ln_gamma(count + 1.0))
 }
 
 fn gamma_cdf(shape: f64, x: f64) -> f64 {

@@ -1,6 +1,7 @@
 //! Formulas as lists of steps, which run on SIMD lanes.
 
 mod evaluator;
+mod fusion;
 mod program;
 mod run;
 

@@ -2,11 +2,12 @@
 
 use std::collections::HashMap;
 
+use super::fusion::{Plan, Planner};
 use crate::graph::{Datum, Node, Op, Term, parts_by, uses};
 use pf_num::{BLOCK, Columns};
 
 /// Where a step finds a value.
-#[derive(Clone, Copy, Debug)]
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub enum Source {
     Constant,
     Hoisted,
@@ -26,7 +27,7 @@ pub struct Operand {
 
 #[derive(Debug)]
 pub enum Work {
-    Apply(Op, [Operand; 3]),
+    Compute(Plan<Operand>),
     Read { datum: Datum, is_before: bool },
 }
 
@@ -58,33 +59,20 @@ impl Program {
     }
 }
 
-/// The operation, with a product inside a sum taken in the same step.
-fn fused(term: Term) -> Option<(Op, [Term; 3])> {
-    let Some([a, b, _]) = term.of(Op::Add) else { return term.operation() };
-    let within = |product: Term<'_>| {
-        product
-            .of(Op::Mul)
-            .filter(|_| product.depends_on(uses::PARTICLE))
-            .map(|[x, y, _]| [x.id, y.id])
-    };
-    let found = within(a).map(|factors| (factors, b)).or(within(b).map(|factors| (factors, a)));
-    found.map_or(term.operation(), |([x, y], rest)| {
-        Some((Op::MulAdd, [term.graph.term(x), term.graph.term(y), rest]))
-    })
-}
-
 impl Steps {
     /// With the terms that were left to be computed beforehand.
     fn new<'g>(outputs: &[Term<'g>], is_hoisted: impl Fn(Term) -> bool) -> (Self, Vec<Term<'g>>) {
-        let arguments = |term: Term<'g>| {
-            fused(term)
-                .filter(|_| !is_hoisted(term))
-                .map_or(Vec::new(), |(_, arguments)| arguments.to_vec())
-        };
+        let planner = Planner::new(outputs);
+        let mut terms = parts_by(outputs, |term| {
+            let plan = planner.plan(term).filter(|_| !is_hoisted(term));
+            plan.map_or(Vec::new(), |plan| plan.arguments().to_vec())
+        });
+        // A plan may add terms to the graph, after their readers. None depends on the particle.
+        terms.sort_by_key(|term| term.depends_on(uses::PARTICLE));
         let (mut list, mut constants, mut hoisted) = (Self::default(), Vec::new(), Vec::new());
         let mut places: HashMap<usize, Operand> = HashMap::new();
-        for term in parts_by(outputs, arguments) {
-            let (source, column) = match (term.node(), fused(term)) {
+        for term in terms {
+            let (source, column) = match (term.node(), planner.plan(term)) {
                 (Node::Constant(bits), _) => {
                     (Source::Constant, pushed(&mut constants, [f64::from_bits(bits); BLOCK]))
                 }
@@ -94,9 +82,9 @@ impl Steps {
                 (node @ (Node::Now(datum) | Node::Before(datum)), _) => {
                     list.add(Work::Read { datum, is_before: node == Node::Before(datum) }, term)
                 }
-                (_, operation) => {
-                    let (op, arguments) = operation.expect("what is no leaf is an operation");
-                    list.add(Work::Apply(op, arguments.map(|argument| places[&argument.id])), term)
+                (_, plan) => {
+                    let plan = plan.expect("what is no leaf is an operation");
+                    list.add(Work::Compute(plan.map(|argument| places[&argument.id])), term)
                 }
             };
             places.insert(term.id, Operand { source, column, uses: term.uses() });
@@ -105,7 +93,7 @@ impl Steps {
             let mut output = places[&term.id];
             if matches!(output.source, Source::Input | Source::Noise) {
                 (output.source, output.column) =
-                    list.add(Work::Apply(Op::Copy, [output; 3]), *term);
+                    list.add(Work::Compute(Plan::Apply(Op::Copy, [output; 3])), *term);
             }
             list.outputs.push(output);
         }

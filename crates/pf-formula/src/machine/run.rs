@@ -2,10 +2,11 @@
 
 use std::cell::RefCell;
 
+use super::fusion::Plan;
 use super::program::{Operand, Source, Steps, Work};
-use crate::graph::{Argument, Datum};
+use crate::graph::{Argument, Block, Datum};
 use pf_models::Row;
-use pf_num::{Columns, Simd, dispatch};
+use pf_num::{BLOCK, Columns, Mask, Simd, dispatch};
 
 /// The results of a few dozen steps on this many particles stay in the nearest cache.
 const CHUNK: usize = 256;
@@ -44,32 +45,49 @@ pub struct Job<'a> {
 pub fn run(steps: &Steps, job: &Job, out: &mut [f64]) -> bool {
     SCRATCH.with_borrow_mut(|scratch| {
         scratch.reshape(steps.steps.len(), CHUNK.min(job.stride));
+        let scratch = scratch.flat_mut().as_chunks_mut().0;
         dispatch!(simd => run_on(simd, steps, job, scratch, out))
     })
 }
 
-/// A chunk of particles, and where its values are.
+/// A chunk of particles, and where its values are. Places are counted in blocks.
 struct Chunk<'a> {
-    job: &'a Job<'a>,
-    constants: &'a Columns,
-    start: usize,
+    /// The blocks of each [`Source`] but the scratch, and the distance between its columns.
+    sources: [(&'a [Block], usize); 4],
     /// The distance between results in the scratch.
     spacing: usize,
+    start: usize,
+    varying: u8,
 }
 
 impl<'a> Chunk<'a> {
     #[inline(always)]
-    fn find(&self, operand: Operand, inputs: &'a [f64], scratch: &'a [f64]) -> Argument<'a> {
-        let (job, column) = (self.job, operand.column);
-        let mask = if operand.uses & job.varying == 0 { 0 } else { usize::MAX };
-        let values = match operand.source {
-            Source::Scratch => &scratch[column * self.spacing..],
-            Source::Constant => self.constants.padded(column),
-            Source::Hoisted => &job.hoisted.padded(column)[self.start & mask..],
-            Source::Input => &inputs[column * job.stride + self.start..],
-            Source::Noise => &job.noise[column * job.stride + self.start..],
+    fn new(steps: &'a Steps, job: &Job<'a>, inputs: &'a [f64], start: usize) -> Self {
+        let source = |flat: &'a [f64], stride: usize| (flat.as_chunks().0, stride / BLOCK);
+        let sources = [
+            source(steps.constants.flat(), BLOCK),
+            source(job.hoisted.flat(), job.hoisted.stride()),
+            source(inputs, job.stride),
+            source(job.noise, job.stride),
+        ];
+        let spacing = CHUNK.min(job.stride) / BLOCK;
+        Self { sources, spacing, start: start / BLOCK, varying: job.varying }
+    }
+
+    #[inline(always)]
+    fn find(
+        &self,
+        Operand { source, column, uses }: Operand,
+        scratch: &'a [Block],
+    ) -> Argument<'a> {
+        let mask = if uses & self.varying == 0 { 0 } else { usize::MAX };
+        let blocks = if source == Source::Scratch {
+            &scratch[column * self.spacing..]
+        } else {
+            let (blocks, spacing) = self.sources[source as usize];
+            &blocks[column * spacing + (self.start & mask)..]
         };
-        Argument { values, mask }
+        Argument { blocks, mask }
     }
 }
 
@@ -78,59 +96,76 @@ fn run_on<S: Simd>(
     simd: S,
     steps: &Steps,
     job: &Job,
-    scratch: &mut Columns,
+    scratch: &mut [Block],
     out: &mut [f64],
 ) -> bool {
-    let (spacing, scratch) = (scratch.stride(), scratch.flat_mut());
     for start in (0..job.stride).step_by(CHUNK) {
-        let chunk = Chunk { job, constants: &steps.constants, start, spacing };
         let (length, rows) = (CHUNK.min(job.stride - start), CHUNK.min(job.rows - start));
         let inputs = if job.mode == Mode::Update { &*out } else { job.inputs };
+        let chunk = Chunk::new(steps, job, inputs, start);
         for (number, step) in steps.steps.iter().enumerate() {
-            let (length, rows) = match step.uses & job.varying {
+            let (blocks, rows) = match step.uses & job.varying {
                 0 if start > 0 => continue,
-                0 => (simd.width(), 1),
-                _ => (length, rows),
+                0 => (1, 1),
+                _ => (length / BLOCK, rows),
             };
-            let (earlier, rest) = scratch.split_at_mut(number * spacing);
+            let (earlier, rest) = scratch.split_at_mut(number * chunk.spacing);
+            let (find, results) = (|operand| chunk.find(operand, earlier), &mut rest[..blocks]);
             match step.work {
-                Work::Read { datum, is_before } => {
-                    simd.constant(read(job.row, datum, is_before)).store(rest)
+                Work::Read { datum, is_before } => results[0].fill(read(job.row, datum, is_before)),
+                Work::Compute(Plan::Apply(op, [a, b, c])) => {
+                    op.on_lanes(simd, [find(a), find(b), find(c)], rows, results);
                 }
-                Work::Apply(op, [a, b, c]) => {
-                    let arguments = [
-                        chunk.find(a, inputs, earlier),
-                        chunk.find(b, inputs, earlier),
-                        chunk.find(c, inputs, earlier),
-                    ];
-                    op.on_lanes(simd, arguments, rows, &mut rest[..length]);
+                Work::Compute(Plan::Fused(curve, [x, a, b, c, d])) => {
+                    curve.on_lanes(simd, [find(x), find(a), find(b), find(c), find(d)], results);
                 }
             }
         }
-        for output in &steps.outputs {
-            let Argument { values, mask } = chunk.find(*output, &[], scratch);
-            let values = &values[..if mask == 0 { 1 } else { rows }];
-            if job.mode != Mode::First
-                && job.row.is_some()
-                && values.iter().fold(false, |found, value| found | value.is_nan())
-            {
+        // No output is an input, so the inputs may now be written over.
+        let chunk = Chunk::new(steps, job, &[], start);
+        if job.mode == Mode::First {
+            for (number, output) in out.iter_mut().zip(&steps.outputs) {
+                *number = chunk.find(*output, scratch).blocks[0][0];
+            }
+            continue;
+        }
+        for output in steps.outputs.iter().filter(|_| job.row.is_some()) {
+            if has_nan(simd, chunk.find(*output, scratch), rows) {
                 return false;
             }
         }
         for (column, output) in steps.outputs.iter().enumerate() {
-            let Argument { values, mask } = chunk.find(*output, &[], scratch);
-            if job.mode == Mode::First {
-                out[column] = values[0];
-                continue;
-            }
-            let target = &mut out[column * job.stride + start..][..length];
-            for (block, lanes) in target.chunks_exact_mut(simd.width()).enumerate() {
-                let value = simd.load(&values[(block * simd.width()) & mask..]);
-                if job.mode == Mode::Add { simd.load(lanes) + value } else { value }.store(lanes);
-            }
+            let target = out[column * job.stride + start..][..length].as_chunks_mut().0;
+            write(simd, chunk.find(*output, scratch), job.mode, target);
         }
     }
     job.mode != Mode::First || !out.iter().any(|value| value.is_nan())
+}
+
+#[inline(always)]
+fn has_nan<S: Simd>(simd: S, values: Argument, rows: usize) -> bool {
+    let rows = if values.mask == 0 { 1 } else { rows };
+    let mut found = simd.above(f64::INFINITY);
+    for block in &values.blocks[..rows.div_ceil(BLOCK)] {
+        for at in (0..BLOCK).step_by(simd.width()) {
+            let lanes = simd.load(&block[at..]);
+            found = found | !lanes.equals(lanes);
+        }
+    }
+    // It may be only in the padding.
+    found.any() && (0..rows).any(|particle| values.value(particle).is_nan())
+}
+
+#[inline(always)]
+fn write<S: Simd>(simd: S, values: Argument, mode: Mode, target: &mut [Block]) {
+    for (block, target) in target.iter_mut().enumerate() {
+        let values = values.block(block);
+        for at in (0..BLOCK).step_by(simd.width()) {
+            let lanes = simd.load(&values[at..]);
+            if mode == Mode::Add { simd.load(&target[at..]) + lanes } else { lanes }
+                .store(&mut target[at..]);
+        }
+    }
 }
 
 #[inline(always)]
