@@ -1,29 +1,18 @@
-//! The filtering recursion, by Gauss–Legendre quadrature on panels that follow the density.
-//!
-//! p(x′ | rows so far) ∝ f(y | x′) ∫ f(x′ | x) p(x | earlier rows) dx, whose integral is the row's
-//! likelihood.
+//! The grid, as a [`Filter`].
 
 use std::marker::PhantomData;
 use std::ops::Deref;
 
-use super::layer::{Layer, first_predictive};
-use super::panel::{Panel, Tabulated};
+use super::panel::Tabulated;
+use super::recursion::Recursion;
 use crate::error::require;
 use crate::filter::DIFFUSE;
 use crate::shared_model::check_same_shape;
-use crate::start::{Start, check_no_gap, is_weighed};
 use crate::{
     Atoms, Bootstrap, BoxedFilter, Error, Filter, Moments, Proposal, Record, SharedModel, StateLaw,
 };
 use pf_models::{CloudModel, Description, Key, Row};
 use pf_num::{Archive, Persist};
-
-/// How far below its peak, in logs, the density is tabulated at first.
-const FIRST_DEPTH: f64 = 36.0;
-/// The greatest depth, which follows the state 270 standard deviations out.
-const GREATEST_DEPTH: f64 = 40_000.0;
-/// The share of the likelihood that may rest on paths near a cut-off.
-const MOST_TRUNCATION_RISK: f64 = 1e-6;
 
 /// A filter with no Monte Carlo error, for a scalar state with a Gaussian transition.
 ///
@@ -42,16 +31,6 @@ pub struct GridFilter<'a, M = &'a dyn CloudModel> {
     lifetime: PhantomData<&'a ()>,
 }
 
-/// All but the model, so that it compiles once.
-#[derive(Clone)]
-struct Recursion {
-    depth: f64,
-    start: Start,
-    layer: Option<Layer>,
-    /// For the smoother: the earlier layers, as split to suit the transition from each.
-    history: Option<Vec<Vec<Panel>>>,
-}
-
 impl<'a> GridFilter<'a> {
     /// Says why the filter does not apply to a model, if it does not.
     pub fn applies(description: &Description) -> Result<(), Error> {
@@ -65,20 +44,8 @@ impl<'a> GridFilter<'a> {
     /// A filter that has seen nothing yet.
     pub fn new(model: &'a dyn CloudModel) -> Result<Self, Error> {
         Self::applies(model.description())?;
-        let recursion =
-            Recursion { depth: FIRST_DEPTH, start: Start::default(), layer: None, history: None };
+        let recursion = Recursion::new();
         Ok(Self { model, earlier: Vec::new(), recursion, lifetime: PhantomData })
-    }
-
-    /// Keeps every row's density from now on.
-    pub(crate) fn keep_history(&mut self) {
-        self.recursion.history = Some(Vec::new());
-    }
-
-    /// The densities that were kept, and then the latest.
-    pub(crate) fn into_history(self) -> impl DoubleEndedIterator<Item = Vec<Panel>> + use<> {
-        let Recursion { history, layer, .. } = self.recursion;
-        history.into_iter().flatten().chain(layer.map(|layer| layer.panels))
     }
 }
 
@@ -87,53 +54,6 @@ impl<'a> GridFilter<'a, SharedModel<'a>> {
     pub fn owning(model: Box<dyn CloudModel + 'a>) -> Result<Self, Error> {
         let recursion = GridFilter::new(&*model)?.recursion;
         Ok(Self { model: model.into(), earlier: Vec::new(), recursion, lifetime: PhantomData })
-    }
-}
-
-/// The model of the row at each index.
-type ModelAt<'f, 'm> = &'f dyn Fn(usize) -> &'m dyn CloudModel;
-
-impl Recursion {
-    /// Moves to `row` at the current depth, and returns its log-likelihood.
-    fn advance(&mut self, model_at: ModelAt, row: &Row) -> Result<f64, Error> {
-        let model = model_at(row.index());
-        let description = model.description();
-        let Some(row) = self.start.place(description, row) else { return Ok(0.0) };
-        check_no_gap(description, &row)?;
-        let last_row = row.earlier(1).and_then(|last| self.start.place(description, &last));
-        let (predictive, panels) = match (&mut self.layer, last_row) {
-            (Some(last), Some(last_row)) => {
-                let predictive =
-                    last.predict(model_at(last_row.index()), &last_row, model, &row)?;
-                self.history.iter_mut().for_each(|history| history.push(last.panels.clone()));
-                (predictive, last.panels.len())
-            }
-            _ => (first_predictive(model, &row)?, 0),
-        };
-        let layer =
-            self.layer.insert(Layer::new(model, &row, predictive, self.depth, 2 * panels + 8)?);
-        Ok(if is_weighed(description, &row) { layer.log_total } else { 0.0 })
-    }
-
-    fn is_truncated(&self) -> bool {
-        self.layer.as_ref().is_some_and(|layer| {
-            layer.log_total.is_finite() && layer.truncation_risk() > MOST_TRUNCATION_RISK
-        })
-    }
-
-    fn step(&mut self, model_at: ModelAt, row: &Row) -> Result<Record, Error> {
-        let mut loglik = self.advance(model_at, row)?;
-        while self.is_truncated() {
-            (self.depth, self.start, self.layer) = (4.0 * self.depth, Start::default(), None);
-            self.history.iter_mut().for_each(Vec::clear);
-            if self.depth > GREATEST_DEPTH {
-                return Err(Error::Unresolved { index: row.index() });
-            }
-            for earlier in row.series().rows().take(row.index() + 1) {
-                loglik = self.advance(model_at, &earlier)?;
-            }
-        }
-        Ok(Record::exact(loglik))
     }
 }
 

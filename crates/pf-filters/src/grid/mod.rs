@@ -4,5 +4,6 @@ mod filter;
 pub(crate) mod layer;
 mod mixture;
 pub(crate) mod panel;
+pub(crate) mod recursion;
 
 pub use filter::GridFilter;

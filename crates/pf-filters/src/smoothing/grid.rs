@@ -5,9 +5,13 @@
 use super::event::{Event, Listener};
 use crate::grid::layer::transitions;
 use crate::grid::panel::{NODES, Panel, Tabulated, nodes_of};
-use crate::{Error, Filter, GridFilter, Run};
+use crate::grid::recursion::Recursion;
+use crate::{Error, GridFilter, Run};
 use pf_models::{CloudModel, Series};
 use pf_num::Weights;
+
+/// About 70 MB. Beyond so many, the forward pass is made twice.
+const MOST_PANELS: usize = 1 << 18;
 
 /// The smoother for a scalar state with a Gaussian transition. It has no Monte Carlo error.
 pub fn smooth_grid(
@@ -15,17 +19,26 @@ pub fn smooth_grid(
     series: &Series,
     listener: Listener,
 ) -> Result<Run, Error> {
-    let (mut filter, mut run) = (GridFilter::new(model)?, Run::default());
+    smooth_holding(MOST_PANELS, model, series, listener)
+}
+
+fn smooth_holding(
+    most_panels: usize,
+    model: &dyn CloudModel,
+    series: &Series,
+    listener: Listener,
+) -> Result<Run, Error> {
+    GridFilter::applies(model.description())?;
     model.description().check_shape(series)?;
-    filter.keep_history();
+    let (mut filter, mut run) = (Recursion::with_history(most_panels), Run::default());
     for row in series.rows() {
-        if !run.add(&row, &filter.step(&row)?)? || listener(Event::Step).is_break() {
+        if !run.add(&row, &filter.step(&|_| model, &row)?)? || listener(Event::Step).is_break() {
             return Ok(run);
         }
     }
-    let layers = filter.into_history();
     let mut later: Vec<Panel> = Vec::new();
-    for (index, mut panels) in (0..series.len()).rev().zip(layers.rev()) {
+    for index in (0..series.len()).rev() {
+        let Some(mut panels) = filter.pop_layer(model, series)? else { break };
         if !later.is_empty() {
             let laws = transitions(model, &series.row(index + 1), &nodes_of(panels.iter()))?;
             reweigh(&mut panels, &laws, &later);
@@ -64,5 +77,41 @@ fn reweigh(panels: &mut [Panel], laws: &[(f64, f64)], later: &[Panel]) {
     for (panel, masses) in panels.iter_mut().zip(masses.chunks(NODES)) {
         let weights = panel.weights();
         panel.logs = std::array::from_fn(|node| (masses[node] / weights[node]).ln());
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use std::ops::ControlFlow;
+
+    use super::*;
+    use pf_models::builtin::{Options, by_name};
+
+    #[test]
+    fn layers_that_are_computed_again_have_the_same_bits() {
+        // It starts late, has a gap, and meets an outlier that makes the grid start again.
+        let mut values: Vec<f64> = (0..60).map(|row| f64::from(row).sin()).collect();
+        (values[0], values[1], values[20], values[40]) = (f64::NAN, f64::NAN, f64::NAN, 30.0);
+        let series = Series::new(&values).unwrap();
+        for (name, values, rows) in
+            [("local-level", &[0.3, 1.0][..], 58), ("sv", &[-0.9, 0.975, 0.16], 60)]
+        {
+            let family = by_name(name, &Options::default()).unwrap();
+            let laws = |most_panels| {
+                let mut laws = Vec::new();
+                let mut listener = |event: Event| {
+                    if let Event::Row(index, law) = event {
+                        laws.push((index, law.summary(0, &[0.05, 0.5])));
+                    }
+                    ControlFlow::Continue(())
+                };
+                smooth_holding(most_panels, &*family.at(values).unwrap(), &series, &mut listener)
+                    .unwrap();
+                laws
+            };
+            let whole = laws(usize::MAX);
+            assert_eq!(whole.len(), rows);
+            [0, 30, 200].into_iter().for_each(|most_panels| assert_eq!(laws(most_panels), whole));
+        }
     }
 }

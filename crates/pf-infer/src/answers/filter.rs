@@ -98,8 +98,6 @@ impl Problem<'_> {
         draws: &[Vec<f64>],
         wants_grid: bool,
     ) -> Result<Estimator, Error> {
-        /// The grid keeps every row's panels, and is slower than particles.
-        const LONGEST_FOR_GRID: usize = 20_000;
         self.check_draws(draws)?;
         let (mut options, usable) =
             (self.options.clone(), Method::usable(self.description(), self.series));
@@ -107,9 +105,7 @@ impl Problem<'_> {
             && !options.sets_particles()
             && options.adaption.is_none()
             && options.simulated_density.is_none();
-        let suits_grid = draws.len() == 1
-            && self.series.len() <= LONGEST_FOR_GRID
-            && !usable.contains(&Method::Exact);
+        let suits_grid = draws.len() == 1 && !usable.contains(&Method::Exact);
         if wants_grid && is_open && suits_grid && usable.contains(&Method::Grid) {
             options.method = Some(Method::Grid);
         }
