@@ -1,9 +1,9 @@
 //! Many series in one process, and how a job divides among ranks.
 
 use std::path::{Path, PathBuf};
-use std::process::{Command, Stdio};
+use std::process::Command;
 
-use super::scaling::peak_megabytes;
+use super::process::time_and_memory;
 use super::table::Table;
 use super::yardstick::{Yardstick, median, timed};
 use crate::Outcome;
@@ -42,16 +42,8 @@ pub fn panel(yardstick: &Yardstick) -> Outcome<Table> {
     let mut table = Table::new("Many series", &note, &["Series"], &columns);
     for count in if yardstick.quick { [5, 50] } else { [50, 500] } {
         let (phis, out) = (write_panel(yardstick, count)?, yardstick.file("fits"));
-        let mut pf = yardstick.pf("fit sv panel --each")?;
-        pf.arg("--out").arg(&out).stderr(Stdio::null());
-        let (seconds, peak) = timed(|| {
-            let (mut child, mut peak) = (pf.spawn()?, None);
-            while child.try_wait()?.is_none() {
-                peak = peak_megabytes(&child.id().to_string()).or(peak);
-                std::thread::sleep(std::time::Duration::from_millis(2));
-            }
-            Ok(peak.unwrap_or(f64::NAN))
-        })?;
+        let [seconds, peak] =
+            time_and_memory(yardstick.pf("fit sv panel --each")?.arg("--out").arg(&out))?;
         let json: serde_json::Value = serde_json::from_slice(&std::fs::read(out)?)?;
         let fits = || json["series"].as_object().into_iter().flat_map(|series| series.values());
         let covers = |(fit, phi): &(&serde_json::Value, &f64)| {

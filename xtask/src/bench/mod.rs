@@ -2,6 +2,7 @@
 //! instruction set is fixed for the life of a process.
 
 mod files;
+mod lengths;
 mod many;
 mod models;
 mod peers;
@@ -27,7 +28,7 @@ pub use yardstick::timed;
 #[derive(clap::Args)]
 pub struct Args {
     /// The tables to measure
-    #[arg(default_values = ["targets", "models", "files", "scaling", "threads", "panel"])]
+    #[arg(default_values = ["targets", "models", "files", "scaling", "lengths", "threads", "panel"])]
     tables: Vec<Section>,
     /// A folder with sterling-1981-1985.csv and ge-ibm-1990-2012.csv [default: stand-ins for them]
     #[arg(long, value_name = "DIR")]
@@ -59,6 +60,8 @@ enum Section {
     Files,
     /// Time and memory as the cloud and the series grow
     Scaling,
+    /// The same for every command, up to 100,000 rows
+    Lengths,
     /// Two threads against two processes
     Threads,
     /// The time and memory of fitting many series
@@ -120,6 +123,7 @@ pub fn run(root: &Path, args: &Args) -> Outcome {
             Section::Scaling => scaling::measure(args.quick, &|cell| args.child(cell, sets[0]))?
                 .into_iter()
                 .for_each(&mut show),
+            Section::Lengths => show(lengths::measure(&yardstick)?),
             Section::Threads => show(threads::measure(&yardstick)?),
             Section::Panel => show(many::panel(&yardstick)?),
             Section::Ranks => show(many::ranks(root, &yardstick)?),

@@ -1,6 +1,7 @@
 //! Running other programs.
 
 use std::process::{Command, Stdio};
+use std::time::{Duration, Instant};
 
 use crate::Outcome;
 
@@ -20,4 +21,26 @@ pub fn succeed(command: &mut Command) -> Outcome<Vec<u8>> {
 
 pub fn json_from<T: serde::de::DeserializeOwned>(command: &mut Command) -> Outcome<T> {
     Ok(serde_json::from_slice(&succeed(command)?)?)
+}
+
+/// The seconds that a command takes to succeed, and its peak megabytes, which may be NaN.
+pub fn time_and_memory(command: &mut Command) -> Outcome<[f64; 2]> {
+    let clock = Instant::now();
+    let (mut child, mut peak) =
+        (command.stdout(Stdio::null()).stderr(Stdio::null()).spawn()?, None);
+    while child.try_wait()?.is_none() {
+        peak = peak_megabytes(&child.id().to_string()).or(peak);
+        std::thread::sleep(Duration::from_millis(2));
+    }
+    if !child.wait()?.success() {
+        return Err(format!("{command:?} failed").into());
+    }
+    Ok([clock.elapsed().as_secs_f64(), peak.unwrap_or(f64::NAN)])
+}
+
+/// The peak memory of the process with this id, where the system says.
+pub fn peak_megabytes(process: &str) -> Option<f64> {
+    let status = std::fs::read_to_string(format!("/proc/{process}/status")).ok()?;
+    let line = status.lines().find_map(|line| line.strip_prefix("VmHWM:"))?;
+    Some(line.trim_end_matches("kB").trim().parse::<f64>().ok()? * 1024.0 / 1e6)
 }

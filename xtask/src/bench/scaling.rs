@@ -1,6 +1,7 @@
 //! Time and memory as the cloud and the series grow. Each cell has a process of its own, so that
 //! the peak memory is its own.
 
+use super::process::peak_megabytes;
 use super::table::Table;
 use super::yardstick::{median, timed};
 use crate::Outcome;
@@ -79,11 +80,4 @@ pub fn measure_cell(cell: &str) -> Outcome<Cell> {
     let time = |seed: usize| Ok(1e9 * timed(|| job(Key::new(seed as u64)))?.0 / work as f64);
     let times = (0..(50_000_000 / work).clamp(1, 101)).map(time).collect::<Outcome<_>>()?;
     Ok((median(times), peak_megabytes("self")))
-}
-
-/// That of the process with this id, where the system says.
-pub fn peak_megabytes(process: &str) -> Option<f64> {
-    let status = std::fs::read_to_string(format!("/proc/{process}/status")).ok()?;
-    let line = status.lines().find_map(|line| line.strip_prefix("VmHWM:"))?;
-    Some(line.trim_end_matches("kB").trim().parse::<f64>().ok()? * 1024.0 / 1e6)
 }

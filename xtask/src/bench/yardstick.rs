@@ -57,18 +57,18 @@ impl Yardstick {
             ),
         };
         let yardstick = Self { sterling, pair, source, quick, folder: tempfile::tempdir()? };
-        for (name, header, series) in
-            [("sterling", "y", &yardstick.sterling), ("pair", "a,b", &yardstick.pair)]
-        {
-            let line = |row: pf_models::Row| {
-                row.values().iter().map(f64::to_string).collect::<Vec<_>>().join(",") + "\n"
-            };
-            std::fs::write(
-                yardstick.file(name),
-                format!("{header}\n") + &series.rows().map(line).collect::<String>(),
-            )?;
-        }
+        yardstick.write("sterling", "y", &yardstick.sterling)?;
+        yardstick.write("pair", "a,b", &yardstick.pair)?;
         Ok(yardstick)
+    }
+
+    /// Writes a series as the [`file`](Self::file) of this name.
+    pub fn write(&self, name: &str, header: &str, series: &Series) -> Outcome {
+        let line = |row: pf_models::Row| {
+            row.values().iter().map(f64::to_string).collect::<Vec<_>>().join(",") + "\n"
+        };
+        let text = format!("{header}\n") + &series.rows().map(line).collect::<String>();
+        Ok(std::fs::write(self.file(name), text)?)
     }
 
     /// The series `sterling` or `pair`, as CSV.
