@@ -11,6 +11,7 @@ use crate::reproduce::runs::{Measured, Runs, geometric_mean};
 use Method::{Bootstrap, Eis, ParticleEis};
 use pf_eis::{Fitter, Iterations};
 use pf_infer::{Convergence, Posterior, Problem, SampleOptions, Sampler, TrainedProposal};
+use pf_num::pareto_shape;
 
 /// The estimator, its particles, and the estimator that trained the proposal.
 type Column = (Method, usize, Method);
@@ -128,6 +129,13 @@ fn times(lab: &Lab, Application { family, series, draws, .. }: &Application) -> 
     })
 }
 
+/// Whether there are enough weights to show their tail, and it is light enough for a variance to exist.
+fn has_variance(pool: &Runs) -> bool {
+    let peak = pool.rows().map(|draw| draw[WEIGHT]).fold(f64::NEG_INFINITY, f64::max);
+    let weights: Vec<f64> = pool.rows().map(|draw| (draw[WEIGHT] - peak).exp()).collect();
+    pool.count() >= ENOUGH && pareto_shape(&weights) < 0.5
+}
+
 /// The variance that one draw gives each posterior mean, and then the log marginal likelihood.
 fn variances(pool: &Runs, centres: &[f64]) -> Vec<f64> {
     let peak = pool.rows().map(|draw| draw[WEIGHT]).fold(f64::NEG_INFINITY, f64::max);
@@ -145,7 +153,7 @@ fn importance_sampling(application: &Application, pools: &[Runs], times: &Times)
         .map(|place| draws.rows().map(|draw| draw[WEIGHT] * as_in_paper(draw, place)).sum())
         .collect();
     let method = format!(
-        "Variances by the delta method, from {} draws for the bootstrap filter and {} for the rest. The paper's products of variance and time are split into the two, each over that of EIS 150. Under {ENOUGH} draws cannot show the weights' tails, and are inconclusive.",
+        "Variances by the delta method, from {} draws for the bootstrap filter and {} for the rest. The paper's products of variance and time are split into the two, each over that of EIS 150. A variance is inconclusive if it or that of EIS 150 rests on under {ENOUGH} draws, or on weights whose Pareto shape is over ½.",
         pools[0].count(),
         pools[1].count()
     );
@@ -174,7 +182,7 @@ fn importance_sampling(application: &Application, pools: &[Runs], times: &Times)
             exhibit.gain(
                 format!("{name}: {what}"),
                 theirs / their_time,
-                ours.trusted_if(pool.count() >= ENOUGH),
+                ours.trusted_if(has_variance(pool) && has_variance(&pools[1])),
             );
         }
         exhibit.roughly(format!("{name}: time"), their_time, times.ratio(column, 1));
