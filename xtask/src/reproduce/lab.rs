@@ -17,9 +17,9 @@ use sha2::{Digest, Sha256};
 
 #[derive(Clone, Copy, Debug, PartialEq, clap::ValueEnum)]
 pub enum Scale {
-    /// Every exhibit within five minutes on two cores, with wide errors
+    /// Every exhibit within ten minutes on two cores, with wide errors
     Quick,
-    /// About half an hour
+    /// About an hour
     Standard,
     /// The published sizes
     Paper,

@@ -29,7 +29,7 @@ pub const EXPERIMENTS: &[Experiment] = &[
             ("table-2", "Simulated against exact estimates, T = 150"),
             ("table-3", "Simulated against exact estimates, T = 550"),
         ],
-        seconds: [50.0, 600.0, 1800.0],
+        seconds: [100.0, 950.0, 2800.0],
         run: estimates::linear,
     },
     Experiment {
@@ -44,7 +44,7 @@ pub const EXPERIMENTS: &[Experiment] = &[
             ("figure-6", "Histograms of Table 4, M = 1,000"),
             ("figure-7", "Histograms of Table 4, M = 3,000"),
         ],
-        seconds: [80.0, 700.0, 2100.0],
+        seconds: [120.0, 900.0, 2700.0],
         run: estimates::volatility,
     },
     Experiment {
@@ -54,17 +54,17 @@ pub const EXPERIMENTS: &[Experiment] = &[
     },
     Experiment {
         exhibits: &[("table-6", "Simulated estimates of GARCH with noise")],
-        seconds: [45.0, 400.0, 800.0],
+        seconds: [200.0, 850.0, 1700.0],
         run: garch::simulated,
     },
     Experiment {
         exhibits: &[("table-7", "GARCH with and without noise, on sterling")],
-        seconds: [5.0, 20.0, 20.0],
+        seconds: [45.0, 150.0, 150.0],
         run: garch::sterling,
     },
     Experiment {
         exhibits: &[("figure-8", "Likelihood profiles of Nelson's diffusion")],
-        seconds: [5.0, 45.0, 45.0],
+        seconds: [10.0, 110.0, 110.0],
         run: profiles::nelson,
     },
 ];

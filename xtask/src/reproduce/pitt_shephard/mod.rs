@@ -58,7 +58,7 @@ pub const EXPERIMENTS: &[Experiment] = &[
             ("figure-7", "The path of the online posterior"),
             ("figure-8", "Diagnostics of the online posterior"),
         ],
-        seconds: [8.0, 60.0, 60.0],
+        seconds: [60.0, 200.0, 200.0],
         run: online::run,
     },
     Experiment {

@@ -27,7 +27,7 @@ pub const EXPERIMENTS: &[Experiment] = &[
             ("table-4", "The effective sample size of EIS"),
             ("figure-2", "Particle EIS against EIS, series by series"),
         ],
-        seconds: [30.0, 570.0, 20_000.0],
+        seconds: [45.0, 1000.0, 35_000.0],
         run: efficiency::run,
     },
     Experiment {
@@ -38,7 +38,7 @@ pub const EXPERIMENTS: &[Experiment] = &[
             ("table-7", "The variance of IS², by method"),
             ("table-8", "The inefficiency of PMMH, by method"),
         ],
-        seconds: [130.0, 810.0, 90_000.0],
+        seconds: [220.0, 2200.0, 90_000.0],
         run: on_returns,
     },
 ];
