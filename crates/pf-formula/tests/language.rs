@@ -282,17 +282,17 @@ proptest! {
         is_shared: bool,
     ) {
         let family = observing(&format!("log_density({text})"));
-        let place = |particle: usize| particle % POINTS.len() * usize::from(!is_shared);
-        let own = |column: usize, count: usize| -> Vec<f64> {
-            let point = |particle: usize| if column == 0 { particle % POINTS.len() } else { place(particle) };
-            (0..count).map(|particle| POINTS[point(particle)][column]).collect()
+        let column = |which: usize, count: usize| {
+            let values: Vec<f64> = POINTS.iter().cycle().take(count).map(|point| point[which]).collect();
+            Columns::from_slices(&[&values])
         };
-        let model = family.bind(&Columns::from_slices(&[&own(1, if is_shared { 1 } else { count })])).unwrap();
-        let (cloud, series) = (Columns::from_slices(&[&own(0, count)]), Series::new(&[3.0]).unwrap());
+        let model = family.bind(&column(1, if is_shared { 1 } else { count })).unwrap();
+        let (cloud, series) = (column(0, count), Series::new(&[3.0]).unwrap());
         let mut logs = vec![1.0; cloud.stride()];
         model.add_log_density(&series.row(0), &cloud, &mut logs).unwrap();
         for (particle, found) in logs[..count].iter().enumerate() {
-            let truth = 1.0 + truths[place(particle)][particle % POINTS.len()];
+            let point = particle % POINTS.len();
+            let truth = 1.0 + truths[if is_shared { 0 } else { point }][point];
             prop_assert!((found - truth).abs() < 1e-9, "{text}: {found} is not {truth}");
         }
     }

@@ -1,8 +1,9 @@
 //! Running other programs.
 
 use std::process::{Command, Stdio};
-use std::time::{Duration, Instant};
+use std::time::Duration;
 
+use super::yardstick::timed;
 use crate::Outcome;
 
 /// What a command prints, if it succeeds.
@@ -25,17 +26,16 @@ pub fn json_from<T: serde::de::DeserializeOwned>(command: &mut Command) -> Outco
 
 /// The seconds that a command takes to succeed, and its peak megabytes, which may be NaN.
 pub fn time_and_memory(command: &mut Command) -> Outcome<[f64; 2]> {
-    let clock = Instant::now();
-    let (mut child, mut peak) =
-        (command.stdout(Stdio::null()).stderr(Stdio::null()).spawn()?, None);
-    while child.try_wait()?.is_none() {
-        peak = peak_megabytes(&child.id().to_string()).or(peak);
-        std::thread::sleep(Duration::from_millis(2));
-    }
-    if !child.wait()?.success() {
-        return Err(format!("{command:?} failed").into());
-    }
-    Ok([clock.elapsed().as_secs_f64(), peak.unwrap_or(f64::NAN)])
+    let (seconds, peak) = timed(|| {
+        let mut child = command.stdout(Stdio::null()).stderr(Stdio::null()).spawn()?;
+        let mut peak = None;
+        while child.try_wait()?.is_none() {
+            peak = peak_megabytes(&child.id().to_string()).or(peak);
+            std::thread::sleep(Duration::from_millis(2));
+        }
+        if child.wait()?.success() { Ok(peak) } else { Err(format!("{command:?} failed").into()) }
+    })?;
+    Ok([seconds, peak.unwrap_or(f64::NAN)])
 }
 
 /// The peak memory of the process with this id, where the system says.

@@ -129,18 +129,23 @@ fn times(lab: &Lab, Application { family, series, draws, .. }: &Application) -> 
     })
 }
 
+/// A draw's weight, over the greatest in the pool.
+fn relative_weight(pool: &Runs) -> impl Fn(&[f64]) -> f64 + Copy {
+    let peak = pool.rows().map(|draw| draw[WEIGHT]).fold(f64::NEG_INFINITY, f64::max);
+    move |draw| (draw[WEIGHT] - peak).exp()
+}
+
 /// Whether there are enough weights to show their tail, and it is light enough for a variance to exist.
 fn has_variance(pool: &Runs) -> bool {
-    let peak = pool.rows().map(|draw| draw[WEIGHT]).fold(f64::NEG_INFINITY, f64::max);
-    let weights: Vec<f64> = pool.rows().map(|draw| (draw[WEIGHT] - peak).exp()).collect();
+    let weights: Vec<f64> = pool.rows().map(relative_weight(pool)).collect();
     pool.count() >= ENOUGH && pareto_shape(&weights) < 0.5
 }
 
 /// The variance that one draw gives each posterior mean, and then the log marginal likelihood.
 fn variances(pool: &Runs, centres: &[f64]) -> Vec<f64> {
-    let peak = pool.rows().map(|draw| draw[WEIGHT]).fold(f64::NEG_INFINITY, f64::max);
-    let mean = pool.average(|draw| (draw[WEIGHT] - peak).exp());
-    let weight = |draw: &[f64]| (draw[WEIGHT] - peak).exp() / mean;
+    let relative = relative_weight(pool);
+    let mean = pool.average(relative);
+    let weight = |draw: &[f64]| relative(draw) / mean;
     let of_mean = |place: usize| {
         pool.average(|draw| (weight(draw) * (as_in_paper(draw, place) - centres[place])).powi(2))
     };
