@@ -70,6 +70,24 @@ const COS: [f64; 7] = [
     -1.6990343940660637,
 ];
 
+/// The same three with fewer terms, for random draws: within 1e-13, 4e-12 and 3e-13.
+const ROUGH_LN: [f64; 5] = [
+    0.666666666673751,
+    0.39999998797329533,
+    0.28571754537558125,
+    0.22191400725954422,
+    0.19362655741770396,
+];
+const ROUGH_SIN: [f64; 5] =
+    [6.2831853071524, -41.341702153394905, 81.60520471104576, -76.6978663502028, 41.47283323950919];
+const ROUGH_COS: [f64; 5] = [
+    -19.739208802164462,
+    64.93939397704874,
+    -85.4567938411542,
+    60.24045096588774,
+    -26.119219394346004,
+];
+
 /// Evaluates the even and the odd terms as two chains, which halves the latency of Horner's rule.
 #[inline(always)]
 pub(crate) fn polynomial<R: Real, const N: usize>(x: R, coefficients: &[f64; N]) -> R {
@@ -84,12 +102,32 @@ pub(crate) fn polynomial<R: Real, const N: usize>(x: R, coefficients: &[f64; N])
     leading.mul_add(x, trailing)
 }
 
+/// Horner's rule, which takes the fewest operations.
+#[inline(always)]
+fn horner<R: Real, const N: usize>(x: R, coefficients: &[f64; N]) -> R {
+    let mut sum = x.constant(coefficients[N - 1]);
+    for power in (0..N - 1).rev() {
+        sum = sum.mul_add(x, x.constant(coefficients[power]));
+    }
+    sum
+}
+
 /// Splits exp(x) into 2ⁿ (1 + fraction), and returns n and the fraction.
 #[inline(always)]
 fn reduce_exp<R: Real>(x: R) -> (R, R) {
     let n = x.mul_add(x.constant(LOG2_E), x.constant(ROUNDER)) - ROUNDER;
     let r = n.mul_add(x.constant(-LN_2_LOW), n.mul_add(x.constant(-LN_2_HIGH), x));
-    (n, polynomial(r, &EXP).mul_add(r * r, r))
+    // Estrin's scheme: with two vectors in flight, the length of the chain sets the time.
+    let square = r * r;
+    let low = pair(r, 2).mul_add(square, pair(r, 0)).mul_add(square, r);
+    let high = pair(r, 8).mul_add(square * square, pair(r, 6).mul_add(square, pair(r, 4)));
+    (n, high.mul_add(square * square * square, low))
+}
+
+/// Two terms of [`EXP`], over the first one's power of r.
+#[inline(always)]
+fn pair<R: Real>(r: R, first: usize) -> R {
+    r.mul_add(r.constant(EXP[first + 1]), r.constant(EXP[first]))
 }
 
 /// Two normal numbers whose product is 2ⁿ, so that results can overflow or be subnormal.
@@ -131,16 +169,29 @@ pub(crate) fn ln_of_normal<R: Binary64>(x: R) -> R {
     scaled_ln(x, x.constant(TWO_TO_52 + EXPONENT_BIAS))
 }
 
+/// n, f and s, where x = 2ⁿ (1 + f) with 1 + f in [√½, √2), ln(1 + f) = 2 atanh(s), and 2s = f − sf.
+#[inline(always)]
+fn reduce_ln<R: Binary64>(x: R, bias: R) -> (R, R, R) {
+    let offset = 1.0_f64.to_bits() - FRAC_1_SQRT_2.to_bits();
+    let f = x.mantissa_above(offset, FRAC_1_SQRT_2) - 1.0;
+    (x.exponent_to_bits(offset, TWO_TO_52) - bias, f, f / (f + 2.0))
+}
+
+/// −2 ln u for a positive normal number, within 2e-13 of its size.
+#[inline(always)]
+pub(crate) fn squared_radius<R: Binary64>(u: R) -> R {
+    const TWICE: [f64; 5] = {
+        let [a, b, c, d, e] = ROUGH_LN;
+        [-2.0 * a, -2.0 * b, -2.0 * c, -2.0 * d, -2.0 * e]
+    };
+    let (n, _, s) = reduce_ln(u, u.constant(TWO_TO_52 + EXPONENT_BIAS));
+    s.mul_add(horner(s * s, &TWICE).mul_add(s * s, s.constant(-4.0)), n * (-2.0 * LN_2))
+}
+
 /// The log of a positive normal number, whose exponent has the bias `bias` − 2⁵².
 #[inline(always)]
 fn scaled_ln<R: Binary64>(x: R, bias: R) -> R {
-    // x = 2ⁿ (1 + f) with 1 + f in [√½, √2).
-    let offset = 1.0_f64.to_bits() - FRAC_1_SQRT_2.to_bits();
-    let n = x.exponent_to_bits(offset, TWO_TO_52) - bias;
-    let f = x.mantissa_above(offset, FRAC_1_SQRT_2) - 1.0;
-
-    // ln(1 + f) = 2 atanh(s), and 2s = f − sf.
-    let s = f / (f + 2.0);
+    let (n, f, s) = reduce_ln(x, bias);
     let correction = s.mul_add(polynomial(s * s, &LN).mul_add(s * s, -f), n * LN_2_LOW);
     n.mul_add(x.constant(LN_2_HIGH), f + correction)
 }
@@ -168,12 +219,30 @@ pub(crate) fn ln_1p<R: Binary64>(x: R) -> R {
 #[doc(hidden)]
 pub fn sin_cos_turns<R: Real>(turns: R) -> (R, R) {
     let turns = turns - ((turns + ROUNDER) - ROUNDER);
-    let quarters = turns.mul_add(turns.constant(4.0), turns.constant(ROUNDER)) - ROUNDER;
-    let r = quarters.mul_add(turns.constant(-0.25), turns);
-    let sin = polynomial(r * r, &SIN) * r;
+    let (quarters, r) = reduce_turns(turns);
     let cos = polynomial(r * r, &COS).mul_add(r * r, r.constant(1.0));
+    rotated(polynomial(r * r, &SIN) * r, cos, quarters)
+}
 
-    // Rotate by -2, -1, 0, 1 or 2 quarter turns; one of the two factors is always 0.
+/// The same within 5e-12, for a uniform draw from 0 to 1.
+#[inline(always)]
+#[doc(hidden)]
+pub fn sin_cos_of_uniform<R: Real>(turns: R) -> (R, R) {
+    let (quarters, r) = reduce_turns(turns - ((turns + ROUNDER) - ROUNDER));
+    let cos = horner(r * r, &ROUGH_COS).mul_add(r * r, r.constant(1.0));
+    rotated(horner(r * r, &ROUGH_SIN) * r, cos, quarters)
+}
+
+/// The nearest number of quarter turns, and the turns that are left.
+#[inline(always)]
+fn reduce_turns<R: Real>(turns: R) -> (R, R) {
+    let quarters = turns.mul_add(turns.constant(4.0), turns.constant(ROUNDER)) - ROUNDER;
+    (quarters, quarters.mul_add(turns.constant(-0.25), turns))
+}
+
+/// Rotates by -2, -1, 0, 1 or 2 quarter turns; one of the two factors is always 0.
+#[inline(always)]
+fn rotated<R: Real>(sin: R, cos: R, quarters: R) -> (R, R) {
     let along = 1.0 - quarters.abs();
     let across = quarters * (along + 1.0);
     (sin.mul_add(along, cos * across), cos.mul_add(along, -(sin * across)))

@@ -136,6 +136,12 @@ impl<R: Real> Real for Jet<R> {
     }
 
     #[inline(always)]
+    fn exp_finite(self) -> Self {
+        let value = self.value.exp_finite();
+        self.chain(value, value, value)
+    }
+
+    #[inline(always)]
     fn exp_m1(self) -> Self {
         let value = self.value.exp_m1();
         self.chain(value, value + 1.0, value + 1.0)

@@ -45,6 +45,11 @@ impl<S: Simd> crate::Simd for Lanes<S> {
     fn ln_of_normal(self) -> Self {
         elementary::ln_of_normal(self)
     }
+
+    #[inline(always)]
+    fn squared_radius(self) -> Self {
+        elementary::squared_radius(self)
+    }
 }
 
 macro_rules! operator {
@@ -148,6 +153,11 @@ impl<S: Simd> Real for Lanes<S> {
     #[inline(always)]
     fn exp(self) -> Self {
         elementary::exp(self)
+    }
+
+    #[inline(always)]
+    fn exp_finite(self) -> Self {
+        elementary::exp_flushing(self.at_most(709.0))
     }
 
     #[inline(always)]

@@ -156,6 +156,13 @@ pub trait Real:
     fn at_most(self, ceiling: f64) -> Self {
         self.smaller(self.constant(ceiling))
     }
+
+    /// [`exp`](Self::exp), for less work. The power is held to 709, and results under 2⁻¹⁰²² may be 0.
+    #[inline(always)]
+    #[doc(hidden)]
+    fn exp_finite(self) -> Self {
+        self.at_most(709.0).exp()
+    }
 }
 
 impl Real for f64 {

@@ -20,4 +20,7 @@ pub trait Simd: Real {
     /// [`ln`](Real::ln) without its special cases, for positive normal numbers only.
     #[doc(hidden)]
     fn ln_of_normal(self) -> Self;
+
+    /// −2 ln of a uniform draw, within 2e-13 of its size.
+    fn squared_radius(self) -> Self;
 }

@@ -5,6 +5,7 @@
 use crate::elementary::polynomial;
 use crate::{BLOCK, Mask, Real, Simd, dispatch};
 use std::f64::consts::{LN_2, PI};
+use std::sync::LazyLock;
 
 /// ln √(2π).
 pub const LN_SQRT_2PI: f64 = 0.9189385332046728;
@@ -206,6 +207,15 @@ pub fn ln_gamma<R: Real>(x: R) -> R {
         let stirling = (z - 0.5) * (z.ln() - 1.0) + (series + (LN_SQRT_2PI - 0.5));
         R::select(small, stirling - (rising.ln() + x.ln()), stirling)
     })
+}
+
+/// ln Γ(`count` + 1). Every density of a count holds it, so the usual counts come from a table.
+#[doc(hidden)]
+pub fn ln_factorial(count: f64) -> f64 {
+    static TABLE: LazyLock<[f64; 1024]> =
+        LazyLock::new(|| std::array::from_fn(|count| ln_gamma(count as f64 + 1.0)));
+    let listed = TABLE.get(count as usize).filter(|_| count as usize as f64 == count);
+    listed.copied().unwrap_or_else(|| ln_gamma(count + 1.0))
 }
 
 /// ln Γ(x + ½) − ln Γ(x) for x > 0, with an absolute error under 3e-13 however large x is.

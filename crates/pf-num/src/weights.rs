@@ -257,6 +257,13 @@ pub fn dot<S: Simd>(simd: S, left: &[f64], right: &[f64]) -> f64 {
     fold(sums, |a, b| a + b)
 }
 
+/// The sum of a block, in one order on every instruction set.
+#[inline(always)]
+#[doc(hidden)]
+pub fn block_sum(block: [f64; BLOCK]) -> f64 {
+    fold(block, |a, b| a + b)
+}
+
 /// Combines a block pairwise, in a fixed order.
 #[inline(always)]
 fn fold(mut block: [f64; BLOCK], combine: impl Fn(f64, f64) -> f64) -> f64 {

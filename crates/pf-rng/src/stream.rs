@@ -3,7 +3,7 @@
 use std::convert::Infallible;
 
 use crate::split_mix::split_mix;
-use pf_num::{Archive, BLOCK, Persist, Simd, dispatch, sin_cos_turns};
+use pf_num::{Archive, BLOCK, Persist, Simd, dispatch, sin_cos_of_uniform};
 
 /// A source of random numbers, made by [`Key::stream`](crate::Key::stream).
 ///
@@ -75,7 +75,7 @@ pub(crate) fn uniform_from(word: u64) -> f64 {
 fn box_muller<S: Simd>(simd: S, pairs: &mut [[f64; 2 * BLOCK]]) {
     for pair in pairs.iter_mut() {
         for lanes in pair[..BLOCK].chunks_exact_mut(simd.width()) {
-            (simd.load(lanes).ln_of_normal() * -2.0).store(lanes);
+            simd.load(lanes).squared_radius().store(lanes);
         }
     }
     for pair in pairs {
@@ -83,7 +83,7 @@ fn box_muller<S: Simd>(simd: S, pairs: &mut [[f64; 2 * BLOCK]]) {
         for part in 0..BLOCK / simd.width() {
             let at = part * simd.width();
             let radius = simd.load(&first[at..]).sqrt();
-            let (sin, cos) = sin_cos_turns(simd.load(&second[at..]));
+            let (sin, cos) = sin_cos_of_uniform(simd.load(&second[at..]));
             (radius * cos).store(&mut first[at..]);
             (radius * sin).store(&mut second[at..]);
         }
@@ -117,7 +117,8 @@ impl Stream {
         dispatch!(_simd => self.lanes.fill_uniform(out));
     }
 
-    /// Independent standard normals. None exceeds 8.6 in size.
+    /// Independent standard normals. None exceeds 8.6 in size, and each is within 1e-10 of the exact
+    /// transform of its uniforms.
     pub fn fill_normal(&mut self, out: &mut [f64]) {
         let (pairs, rest) = out.as_chunks_mut::<{ 2 * BLOCK }>();
         self.fill_normal_pairs(pairs);
@@ -219,6 +220,23 @@ mod tests {
             let mut uniforms = [0.0; BLOCK];
             stream.fill_uniform(&mut uniforms);
             assert_eq!(uniforms, peers.each_mut().map(|peer| uniform_from(peer.next_u64())));
+        }
+    }
+
+    #[test]
+    fn normals_are_the_box_muller_transform_of_the_uniforms() {
+        let mut stream = Stream::from_lane_seeds(std::array::from_fn(|lane| lane as u64));
+        let [mut uniforms, mut normals] = [(); 2].map(|()| vec![0.0; 2000 * BLOCK]);
+        stream.clone().fill_uniform(&mut uniforms);
+        stream.fill_normal(&mut normals);
+        for (uniforms, normals) in uniforms.chunks(2 * BLOCK).zip(normals.chunks(2 * BLOCK)) {
+            for lane in 0..BLOCK {
+                let radius = (-2.0 * uniforms[lane].ln()).sqrt();
+                let (sin, cos) = (std::f64::consts::TAU * uniforms[BLOCK + lane]).sin_cos();
+                let miss =
+                    (normals[lane] - radius * cos).hypot(normals[BLOCK + lane] - radius * sin);
+                assert!(miss < 1e-11 * radius, "{miss}");
+            }
         }
     }
 

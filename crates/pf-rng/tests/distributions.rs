@@ -128,7 +128,8 @@ fn seeded_values_are_pinned() {
     assert_eq!([uniforms[0], uniforms[16]], [0.24032699070217778, 0.03277901230993463]);
     let box_muller =
         (-2.0 * uniforms[0].ln()).sqrt() * (std::f64::consts::TAU * uniforms[16]).cos();
-    assert!((drawn(key, 1, Stream::fill_normal)[0] - box_muller).abs() < 1e-14);
+    // The bound that `fill_normal` states.
+    assert!((drawn(key, 1, Stream::fill_normal)[0] - box_muller).abs() < 1e-10);
 }
 
 proptest! {
