@@ -7,7 +7,7 @@ pub enum Transition {
     /// Any function of the state and the noise.
     #[default]
     General,
-    /// The next state takes one of a few values, which [`Model::branches`](crate::Model::branches) lists.
+    /// The next state takes one of a few values, which [`Model::next_states`](crate::Model::next_states) lists.
     Finite,
     /// A mean plus a matrix times the noise; both may depend on the state. They are read off the
     /// formulas, and are not written again.

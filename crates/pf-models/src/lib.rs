@@ -5,6 +5,8 @@ mod adapter;
 pub mod builtin;
 mod cloud;
 mod defaults;
+#[doc(hidden)]
+pub mod derivatives;
 mod description;
 pub mod diffusion;
 mod domain;

@@ -149,13 +149,25 @@ pub trait Model<const STATES: usize = 1, const NOISE: usize = 1>: Send + Sync + 
 
     /// For a [`Finite`](Transition::Finite) transition, passes each possible state and its
     /// probability to `visit`. `last` is `None` at the first row.
+    fn next_states<R: Real>(
+        &self,
+        _params: &Self::Params<R>,
+        _step: &Step<R>,
+        _last: Option<[R; STATES]>,
+        _visit: &mut dyn FnMut(R, [R; STATES]),
+    ) {
+    }
+
+    /// The older form of [`next_states`](Self::next_states). It gives no derivatives, so a model
+    /// that defines only this is fitted by differences.
     fn branches(
         &self,
-        _params: &Self::Params<f64>,
-        _step: &Step<f64>,
-        _last: Option<[f64; STATES]>,
-        _visit: &mut dyn FnMut(f64, [f64; STATES]),
+        params: &Self::Params<f64>,
+        step: &Step<f64>,
+        last: Option<[f64; STATES]>,
+        visit: &mut dyn FnMut(f64, [f64; STATES]),
     ) {
+        self.next_states(params, step, last, visit);
     }
 
     /// The values of a scalar state at which the observation's density jumps, or that enclose a

@@ -23,7 +23,7 @@ impl<R: Real> Scale<R> {
     pub fn from_log_variance(log_variance: R) -> Self {
         let log = 0.5 * log_variance;
         // The cap keeps a deviation of exactly 0 from making 0 × ∞.
-        Self { sd: log.exp(), inverse: (-log).exp().at_most(f64::MAX), log }
+        Self { sd: log.exp(), inverse: (-0.5 * log_variance).exp_finite(), log }
     }
 
     /// The standard deviation.

@@ -8,6 +8,8 @@ pub struct Series {
     /// Row after row, as are the regressors.
     values: Vec<f64>,
     columns: usize,
+    /// Kept, since a division at every step would show.
+    length: usize,
     regressors: Vec<f64>,
     regressor_count: usize,
     /// In order.
@@ -57,12 +59,17 @@ impl Series {
         if let Some(cell) = values.iter().position(|value| value.is_infinite()) {
             return Err(bad_row(cell / columns.len(), "the value is infinite"));
         }
-        Ok(Self { values, columns: columns.len(), ..Self::default() })
+        Ok(Self { values, columns: columns.len(), length: first.as_ref().len(), ..Self::default() })
     }
 
     /// A series of which every value is missing.
     pub fn missing(length: usize, columns: usize) -> Self {
-        Self { values: vec![f64::NAN; length * columns], columns, ..Self::default() }
+        Self {
+            values: vec![f64::NAN; length * columns],
+            columns,
+            length: if columns == 0 { 0 } else { length },
+            ..Self::default()
+        }
     }
 
     /// Adds regressors, none of whose values may be missing.
@@ -127,6 +134,7 @@ impl Series {
         let gap = self.len().checked_sub(1).map_or(1.0, |last| self.row(last).gap());
         let last_regressors =
             self.regressors.len().saturating_sub(self.regressor_count)..self.regressors.len();
+        self.length += if self.columns == 0 { 0 } else { rows };
         for _ in 0..rows {
             self.values.extend(std::iter::repeat_n(f64::NAN, self.columns));
             self.regressors.extend_from_within(last_regressors.clone());
@@ -139,6 +147,7 @@ impl Series {
     /// The same series up to this many rows.
     #[must_use]
     pub fn truncated(mut self, rows: usize) -> Self {
+        self.length = self.length.min(rows);
         self.values.truncate(rows * self.columns);
         self.regressors.truncate(rows * self.regressor_count);
         self.stand_ins.retain(|row| *row < rows);
@@ -150,7 +159,7 @@ impl Series {
     /// The number of rows, missing ones included.
     #[inline]
     pub fn len(&self) -> usize {
-        self.values.len().checked_div(self.columns).unwrap_or(0)
+        self.length
     }
 
     /// Whether there are no rows.
@@ -215,6 +224,11 @@ impl Series {
     #[inline(always)]
     fn values_at(&self, index: usize) -> &[f64] {
         &self.values[index * self.columns..][..self.columns]
+    }
+
+    #[inline]
+    pub(crate) fn regressors_from(&self, index: usize) -> &[f64] {
+        &self.regressors[index * self.regressor_count..]
     }
 
     pub(crate) fn set(&mut self, index: usize, column: usize, value: f64) {

@@ -100,6 +100,30 @@ impl<'a> Space<'a> {
         rooms
     }
 
+    /// The entries of the map's Jacobian that are not always 0: a parameter's position, a coordinate,
+    /// and the slope. Those between the members of a joint constraint come from differences.
+    #[doc(hidden)]
+    pub fn slopes(&self, point: &[f64]) -> Vec<(usize, usize, f64)> {
+        const STEP: f64 = 1e-5;
+        let mut slopes = Vec::new();
+        for (coordinate, room) in self.rooms(point).into_iter().enumerate() {
+            let position = self.free[coordinate];
+            slopes.push((position, coordinate, room.log_slope(point[coordinate]).exp()));
+            if self.members.iter().any(|members| members.contains(&position)) {
+                let [ahead, behind] = [STEP, -STEP].map(|step| {
+                    let mut moved = point.to_vec();
+                    moved[coordinate] += step;
+                    self.values(&moved)
+                });
+                let later = self.free[coordinate + 1..].iter().copied();
+                slopes.extend(
+                    later.map(|own| (own, coordinate, (ahead[own] - behind[own]) / (2.0 * STEP))),
+                );
+            }
+        }
+        slopes
+    }
+
     /// The log of the determinant of the map's Jacobian.
     pub fn log_jacobian(&self, point: &[f64]) -> f64 {
         self.rooms(point).into_iter().zip(point).map(|(room, free)| room.log_slope(*free)).sum()

@@ -1,5 +1,6 @@
 //! One small trait for each thing that a model can state beyond its transition and its density.
 
+use crate::derivatives::{BranchPartials, DensityJacobian, EquationPartials, TransitionJacobian};
 use crate::{Abilities, Columns, Error, Noise, Row, Transition};
 use pf_kalman::Equation;
 
@@ -115,6 +116,15 @@ pub struct Statements<'a> {
     pub cdf: Option<&'a dyn ObservationCdf>,
     /// Goes with [`Description::derived`](crate::Description#structfield.derived).
     pub derived: Option<&'a dyn DerivedQuantities>,
+    // No flag goes with these. Without them, a fit takes differences.
+    #[doc(hidden)]
+    pub density_jacobian: Option<&'a dyn DensityJacobian>,
+    #[doc(hidden)]
+    pub transition_jacobian: Option<&'a dyn TransitionJacobian>,
+    #[doc(hidden)]
+    pub equation_partials: Option<&'a dyn EquationPartials>,
+    #[doc(hidden)]
+    pub branch_partials: Option<&'a dyn BranchPartials>,
 }
 
 macro_rules! required {

@@ -3,7 +3,7 @@
 use std::collections::HashMap;
 
 use super::op::Op;
-use super::term::{Node, Term, parts, uses};
+use super::term::{Node, Term, parts, parts_by, uses};
 use pf_num::special::LN_SQRT_2PI;
 
 /// A result for each term, from the results for its arguments.
@@ -56,11 +56,50 @@ pub fn derivatives<'g>(
     terms: &[Term<'g>],
     speed: impl Fn(Node) -> Option<Term<'g>>,
 ) -> Vec<Term<'g>> {
-    fold(terms, |term, inner: &[Term<'g>]| match term.operation() {
-        None => speed(term.node()).unwrap_or(term.constant(0.0)),
-        Some(_) if inner.iter().all(|slope| slope.value() == Some(0.0)) => inner[0],
-        Some((op, arguments)) => chain_rule(op, term, arguments, inner),
+    with_speeds(terms, |term| term.operation().is_none().then(|| speed(term.node())))
+}
+
+/// `speed` says which parts are taken as leaves, and gives each one's speed unless that is 0.
+fn with_speeds<'g>(
+    terms: &[Term<'g>],
+    speed: impl Fn(Term<'g>) -> Option<Option<Term<'g>>>,
+) -> Vec<Term<'g>> {
+    fold(terms, |term, inner: &[Term<'g>]| match (speed(term), term.operation()) {
+        (Some(Some(speed)), _) => speed,
+        (None, Some((op, arguments))) if inner.iter().any(|slope| slope.value() != Some(0.0)) => {
+            chain_rule(op, term, arguments, inner)
+        }
+        _ => term.constant(0.0),
     })
+}
+
+/// The largest parts that depend on the parameters and not on the particle. The parameters reach the
+/// terms through these alone.
+pub fn shared_parts<'g>(terms: &[Term<'g>]) -> Vec<Term<'g>> {
+    let varies = |term: Term| term.depends_on(uses::PARTICLE);
+    let mut found =
+        parts_by(terms, |term| if varies(term) { term.arguments() } else { Vec::new() });
+    found.retain(|part| !varies(*part) && part.depends_on(uses::PARAM));
+    found
+}
+
+/// The derivatives in one of the [`shared_parts`], with the others held.
+pub fn partials_in_shared<'g>(terms: &[Term<'g>], shared: Term<'g>) -> Vec<Term<'g>> {
+    with_speeds(terms, |term| {
+        (!term.depends_on(uses::PARTICLE))
+            .then(|| (term.id == shared.id).then(|| term.constant(1.0)))
+    })
+}
+
+/// The derivatives that are not 0, each after its term's place and its leaf, in the leaves of these kinds.
+pub fn sparse_partials<'g>(terms: &[Term<'g>], used: u8) -> Vec<(usize, Node, Term<'g>)> {
+    let is_leaf = |part: &Term| part.operation().is_none() && part.depends_on(used);
+    let in_leaf = |leaf: Term<'g>| {
+        let slopes = partials(terms, leaf.node()).into_iter().enumerate();
+        slopes.map(move |(place, slope)| (place, leaf.node(), slope))
+    };
+    let all = parts(terms).into_iter().filter(is_leaf).flat_map(in_leaf);
+    all.filter(|(.., slope)| slope.value() != Some(0.0)).collect()
 }
 
 pub fn partials<'g>(terms: &[Term<'g>], leaf: Node) -> Vec<Term<'g>> {

@@ -2,13 +2,12 @@
 
 use pf_models::quantile;
 use pf_num::special::{
-    ln_gamma, ln_gamma_half_step, ln_normal_cdf, logistic, normal_cdf, softplus,
+    ln_factorial, ln_gamma, ln_gamma_half_step, ln_normal_cdf, logistic, normal_cdf, softplus,
 };
 use pf_num::{BLOCK, Jet, Mask, Real, Simd, sin_cos_turns};
 use statrs::function::beta::checked_beta_reg;
 use statrs::function::gamma::checked_gamma_lr;
 use std::f64::consts::TAU;
-use std::sync::LazyLock;
 
 pub type Block = [f64; BLOCK];
 
@@ -119,7 +118,7 @@ operations! {
     }
     scalar {
         Whole(a) => only(a >= 0.0 && a.fract() == 0.0, a),
-        LogFactorial(a) => log_factorial(a),
+        LogFactorial(a) => ln_factorial(a),
         Atan2(a, b) => a.atan2(b),
         GammaCdf(shape, x) => gamma_cdf(shape, x),
         BetaCdf(a, b, x) => checked_beta_reg(a, b, x).unwrap_or(f64::NAN),
@@ -176,14 +175,6 @@ fn tanh<R: Real>(x: R) -> R {
     let fall = (-2.0 * x.abs()).exp_m1();
     let negative = fall / (fall + 2.0);
     R::select(x.below(0.0), negative, -negative)
-}
-
-/// Every particle's density holds that of the count, so the usual counts come from a table.
-fn log_factorial(count: f64) -> f64 {
-    static TABLE: LazyLock<[f64; 1024]> =
-        LazyLock::new(|| std::array::from_fn(|count| ln_gamma(count as f64 + 1.0)));
-    let listed = TABLE.get(count as usize).filter(|_| count as usize as f64 == count);
-    listed.copied().unwrap_or_else(|| ln_gamma(count + 1.0))
 }
 
 fn gamma_cdf(shape: f64, x: f64) -> f64 {

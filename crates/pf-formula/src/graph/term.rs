@@ -194,6 +194,7 @@ fn simplified<'g>(op: Op, [a, b, c]: [Term<'g>; 3]) -> Option<Term<'g>> {
         (Op::Add | Op::Sub, _, Some(0.0)) | (Op::Mul | Op::Div | Op::Pow, _, Some(1.0)) => a,
         (Op::Mul | Op::Div, Some(0.0), _) => a,
         (Op::Sub, Some(0.0), _) => -b,
+        (Op::Add | Op::Sub, ..) => gathered(op, a, b)?,
         (Op::Mul, None, Some(_)) => b * a,
         (Op::Mul, Some(outer), _) => {
             let [inner, rest, _] = b.of(Op::Mul)?;
@@ -224,6 +225,22 @@ fn simplified<'g>(op: Op, [a, b, c]: [Term<'g>; 3]) -> Option<Term<'g>> {
         (Op::If, _, Some(0.0)) if c.value() == Some(0.0) => b,
         _ => return None,
     })
+}
+
+/// A sum or a difference with its terms from the row together, as in x + (b₁z₁ + b₂z₂). They are then
+/// added once for a row, and not for each particle.
+fn gathered<'g>(op: Op, a: Term<'g>, b: Term<'g>) -> Option<Term<'g>> {
+    let is_of_row = |term: Term| term.uses() & !uses::PARAM == uses::ROW;
+    let (sum, last) = if op == Op::Add && is_of_row(a) { (b, a) } else { (a, b) };
+    let (inner, [p, q, _]) = sum.operation().filter(|_| sum.depends_on(uses::PARTICLE))?;
+    let joined = |first: Term<'g>| first.with(op, &[last]);
+    match inner {
+        _ if !is_of_row(last) => None,
+        Op::Add | Op::Sub if is_of_row(p) => Some(joined(p).with(inner, &[q])),
+        Op::Add if is_of_row(q) => Some(p + joined(q)),
+        Op::Sub if is_of_row(q) => Some(p + joined(-q)),
+        _ => None,
+    }
 }
 
 macro_rules! operator {

@@ -3,9 +3,10 @@
 use std::sync::OnceLock;
 
 use super::program::Program;
-use super::run::{Job, Mode, run};
+use super::run::{Data, Job, Mode, run};
 use crate::graph::uses;
 use pf_models::Row;
+use pf_models::derivatives::Rows;
 use pf_num::{BLOCK, Columns};
 
 /// The particles that a program runs on.
@@ -70,18 +71,42 @@ impl<'a> Evaluator<'a> {
         mode: Mode,
         out: &mut [f64],
     ) -> bool {
+        self.run_on(program, Data::Row(row), particles, mode, out)
+    }
+
+    /// What a program gives for each of a block of rows, or fewer. It reads no particle.
+    pub fn table(&self, program: usize, rows: Rows) -> Columns {
+        let mut table = Columns::new(self.programs[program].body.outputs.len(), rows.count);
+        let lanes = Particles { rows: rows.count, ..Particles::ONE };
+        self.run_on(program, Data::Rows(rows), lanes, Mode::Set, table.flat_mut());
+        table
+    }
+
+    /// Like [`run`](Self::run), with an equal share of the cloud for each row of the table.
+    pub fn run_over_rows(
+        &self,
+        program: usize,
+        table: &Columns,
+        cloud: &Columns,
+        mode: Mode,
+        out: &mut [f64],
+    ) -> bool {
+        let data = Data::Table(table, cloud.stride() / (table.rows() * BLOCK));
+        self.run_on(program, data, Particles::of(cloud, &[]), mode, out)
+    }
+
+    fn run_on(
+        &self,
+        program: usize,
+        data: Data,
+        particles: Particles,
+        mode: Mode,
+        out: &mut [f64],
+    ) -> bool {
         let Particles { rows, states: inputs, noise } = particles;
         let (stride, hoisted) = (particles.stride(), self.hoisted(program));
-        let job = Job {
-            row: Some(row),
-            rows,
-            stride,
-            inputs,
-            noise,
-            hoisted,
-            varying: self.varying,
-            mode,
-        };
+        let varying = self.varying | if let Data::Row(_) = data { 0 } else { uses::ROW };
+        let job = Job { data, rows, stride, inputs, noise, hoisted, varying, mode };
         run(&self.programs[program].body, &job, out)
     }
 
@@ -91,7 +116,7 @@ impl<'a> Evaluator<'a> {
             let (mut out, none) = (Columns::new(setup.outputs.len(), rows), Columns::default());
             let (stride, inputs) = (out.stride(), self.values.flat());
             let job = Job {
-                row: None,
+                data: Data::None,
                 rows,
                 stride,
                 inputs,

@@ -28,7 +28,12 @@ pub struct Operand {
 #[derive(Debug)]
 pub enum Work {
     Compute(Plan<Operand>),
-    Read { datum: Datum, is_before: bool },
+    Read {
+        datum: Datum,
+        is_before: bool,
+    },
+    /// Gives each row's particles the row's value in this column of the table.
+    Spread(usize),
 }
 
 #[derive(Debug)]
@@ -54,22 +59,37 @@ pub struct Program {
 
 impl Program {
     pub fn new(outputs: &[Term]) -> Self {
-        let (body, hoisted) = Steps::new(outputs, |term| term.uses() == uses::PARAM);
-        Self { setup: Steps::new(&hoisted, |_| false).0, body }
+        Self::leaving(outputs, |_| false).0
+    }
+
+    /// For the particles of several rows. With it come the terms that depend on the row and not on
+    /// the particle, which it reads from a table.
+    pub fn over_rows<'g>(outputs: &[Term<'g>]) -> (Self, Vec<Term<'g>>) {
+        Self::leaving(outputs, |term| term.uses() & !uses::PARAM == uses::ROW)
+    }
+
+    fn leaving<'g>(outputs: &[Term<'g>], is_tabled: fn(Term) -> bool) -> (Self, Vec<Term<'g>>) {
+        let (body, [hoisted, tabled]) =
+            Steps::new(outputs, [|term| term.uses() == uses::PARAM, is_tabled]);
+        (Self { setup: Steps::new(&hoisted, [|_| false; 2]).0, body }, tabled)
     }
 }
 
 impl Steps {
     /// With the terms that were left to be computed beforehand.
-    fn new<'g>(outputs: &[Term<'g>], is_hoisted: impl Fn(Term) -> bool) -> (Self, Vec<Term<'g>>) {
+    fn new<'g>(
+        outputs: &[Term<'g>],
+        [is_hoisted, is_tabled]: [fn(Term) -> bool; 2],
+    ) -> (Self, [Vec<Term<'g>>; 2]) {
         let planner = Planner::new(outputs);
         let mut terms = parts_by(outputs, |term| {
-            let plan = planner.plan(term).filter(|_| !is_hoisted(term));
+            let plan = planner.plan(term).filter(|_| !is_hoisted(term) && !is_tabled(term));
             plan.map_or(Vec::new(), |plan| plan.arguments().to_vec())
         });
         // A plan may add terms to the graph, after their readers. None depends on the particle.
         terms.sort_by_key(|term| term.depends_on(uses::PARTICLE));
-        let (mut list, mut constants, mut hoisted) = (Self::default(), Vec::new(), Vec::new());
+        let (mut list, mut constants) = (Self::default(), Vec::new());
+        let (mut hoisted, mut tabled) = (Vec::new(), Vec::new());
         let mut places: HashMap<usize, Operand> = HashMap::new();
         for term in terms {
             let (source, column) = match (term.node(), planner.plan(term)) {
@@ -77,6 +97,7 @@ impl Steps {
                     (Source::Constant, pushed(&mut constants, [f64::from_bits(bits); BLOCK]))
                 }
                 _ if is_hoisted(term) => (Source::Hoisted, pushed(&mut hoisted, term)),
+                _ if is_tabled(term) => list.add(Work::Spread(pushed(&mut tabled, term)), term),
                 (Node::Param(column) | Node::State(column), _) => (Source::Input, column),
                 (Node::Noise(column), _) => (Source::Noise, column),
                 (node @ (Node::Now(datum) | Node::Before(datum)), _) => {
@@ -99,7 +120,7 @@ impl Steps {
         }
         list.constants =
             Columns::from_slices(&constants.iter().map(|block| &block[..]).collect::<Vec<_>>());
-        (list, hoisted)
+        (list, [hoisted, tabled])
     }
 
     fn add(&mut self, work: Work, term: Term) -> (Source, usize) {

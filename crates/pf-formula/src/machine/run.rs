@@ -6,6 +6,7 @@ use super::fusion::Plan;
 use super::program::{Operand, Source, Steps, Work};
 use crate::graph::{Argument, Block, Datum};
 use pf_models::Row;
+use pf_models::derivatives::Rows;
 use pf_num::{BLOCK, Columns, Mask, Simd, dispatch};
 
 /// The results of a few dozen steps on this many particles stay in the nearest cache.
@@ -26,10 +27,23 @@ pub enum Mode {
     First,
 }
 
+/// Where a job's data come from.
+#[derive(Clone, Copy)]
+pub enum Data<'a> {
+    /// It reads none, and its results may be NaN.
+    None,
+    /// One row for all the particles.
+    Row(&'a Row<'a>),
+    /// A row for each lane of one block. The results make a table, and may be NaN.
+    Rows(Rows<'a>),
+    /// A table, each of whose rows serves so many blocks of particles.
+    Table(&'a Columns, usize),
+}
+
 /// All columns lie `stride` apart.
 #[derive(Clone, Copy)]
 pub struct Job<'a> {
-    pub row: Option<&'a Row<'a>>,
+    pub data: Data<'a>,
     pub rows: usize,
     pub stride: usize,
     pub inputs: &'a [f64],
@@ -112,7 +126,24 @@ fn run_on<S: Simd>(
             let (earlier, rest) = scratch.split_at_mut(number * chunk.spacing);
             let (find, results) = (|operand| chunk.find(operand, earlier), &mut rest[..blocks]);
             match step.work {
-                Work::Read { datum, is_before } => results[0].fill(read(job.row, datum, is_before)),
+                Work::Read { datum, is_before } => match job.data {
+                    Data::Row(row) => results[0].fill(read(row, datum, is_before)),
+                    Data::Rows(rows) => read_each(rows, datum, is_before, &mut results[0]),
+                    _ => unreachable!("a program that reads rows is given them"),
+                },
+                Work::Spread(column) => {
+                    let Data::Table(table, share) = job.data else {
+                        unreachable!("a program over rows is given their table")
+                    };
+                    let (values, mut row) = (table.padded(column), chunk.start / share);
+                    let mut left = (row + 1) * share - chunk.start;
+                    for block in results {
+                        if left == 0 {
+                            (row, left) = (row + 1, share);
+                        }
+                        (*block, left) = ([values[row]; BLOCK], left - 1);
+                    }
+                }
                 Work::Compute(Plan::Apply(op, [a, b, c])) => {
                     op.on_lanes(simd, [find(a), find(b), find(c)], rows, results);
                 }
@@ -129,7 +160,9 @@ fn run_on<S: Simd>(
             }
             continue;
         }
-        for output in steps.outputs.iter().filter(|_| job.row.is_some()) {
+        for output in
+            steps.outputs.iter().filter(|_| matches!(job.data, Data::Row(_) | Data::Table(..)))
+        {
             if has_nan(simd, chunk.find(*output, scratch), rows) {
                 return false;
             }
@@ -168,15 +201,27 @@ fn write<S: Simd>(simd: S, values: Argument, mode: Mode, target: &mut [Block]) {
     }
 }
 
-#[inline(always)]
-fn read(row: Option<&Row>, datum: Datum, is_before: bool) -> f64 {
-    let earlier;
-    let row = match row {
-        Some(row) if is_before => {
-            earlier = row.earlier(1);
-            earlier.as_ref()
+#[inline(never)]
+fn read_each(rows: Rows, datum: Datum, is_before: bool, out: &mut Block) {
+    let lanes = out[..rows.count].iter_mut().enumerate();
+    match datum {
+        // There may be many of these.
+        Datum::Input(column) if !is_before && rows.first + rows.count <= rows.series.len() => {
+            let (width, regressors) = (rows.series.regressor_count(), rows.regressors());
+            lanes.for_each(|(place, lane)| *lane = regressors[place * width + column]);
         }
-        row => row,
+        _ => lanes.for_each(|(place, lane)| *lane = read(&rows.get(place), datum, is_before)),
+    }
+}
+
+#[inline(always)]
+fn read(row: &Row, datum: Datum, is_before: bool) -> f64 {
+    let earlier;
+    let row = if is_before {
+        earlier = row.earlier(1);
+        earlier.as_ref()
+    } else {
+        Some(row)
     };
     let Some(row) = row else { return f64::NAN };
     match datum {

@@ -5,7 +5,8 @@ use std::sync::OnceLock;
 
 use super::compiled::Compiled;
 use super::diagnosis::diagnose;
-use super::tasks::{Column, StateUpdate, Task};
+use super::library::Task;
+use super::tasks::{Column, StateUpdate, Tasks};
 use crate::machine::{Evaluator, Mode, Particles};
 use pf_kalman::Equation;
 use pf_models::{
@@ -16,8 +17,8 @@ use pf_models::{
 use pf_num::BLOCK;
 
 pub struct Bound<'a> {
-    model: &'a Compiled,
-    evaluator: Evaluator<'a>,
+    pub model: &'a Compiled,
+    pub evaluator: Evaluator<'a>,
     /// For each program that has no steps, the numbers that it always gives.
     constants: Vec<OnceLock<Vec<f64>>>,
 }
@@ -59,7 +60,12 @@ impl<'a> Bound<'a> {
         self.perform(task, row, particles, Mode::Set, out.flat_mut())
     }
 
-    fn numbers(&self, task: Task, row: &Row, particle: Particles) -> Result<Cow<'_, [f64]>, Error> {
+    pub fn numbers(
+        &self,
+        task: Task,
+        row: &Row,
+        particle: Particles,
+    ) -> Result<Cow<'_, [f64]>, Error> {
         if let Some(numbers) = self.constants[task.program].get() {
             return Ok(numbers.into());
         }
@@ -75,7 +81,7 @@ impl<'a> Bound<'a> {
         self.model.library.programs[program].body.outputs.len()
     }
 
-    fn state_update(&self, row: &Row) -> &StateUpdate {
+    pub fn state_update(&self, row: &Row) -> &StateUpdate {
         let tasks = &self.model.tasks;
         match &tasks.after_gap {
             _ if row.is_first() => &tasks.start,
@@ -161,6 +167,11 @@ impl CloudModel for Bound<'_> {
         stated.sampler = flags.observation_noise.is_some().then_some(self);
         stated.cdf = flags.distribution.then_some(self);
         stated.derived = self.model.tasks.derived.is_some().then_some(self);
+        let Tasks { next, over_rows, .. } = &self.model.tasks;
+        stated.density_jacobian = over_rows.is_some().then_some(self);
+        stated.transition_jacobian = next.jacobian.is_some().then_some(self);
+        stated.equation_partials = flags.linear_gaussian.then_some(self);
+        stated.branch_partials = next.draw_partials.is_some().then_some(self);
         Some(stated)
     }
 

@@ -1,6 +1,7 @@
 //! A model file, compiled: its description and its programs.
 
-use super::tasks::{Library, Tasks};
+use super::library::Library;
+use super::tasks::Tasks;
 use crate::graph::{Equations, Law, Parameter, Structure};
 use crate::syntax::{Body, File};
 use pf_models::Description;

@@ -1,7 +1,7 @@
 //! Why a task gave no number, in the words of the file.
 
 use super::compiled::Compiled;
-use super::tasks::Task;
+use super::library::Task;
 use crate::graph::{Check, Op};
 use crate::machine::{Evaluator, Mode, Particles};
 use pf_models::{Columns, Error, Row};

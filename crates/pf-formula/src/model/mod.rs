@@ -2,9 +2,12 @@
 
 mod bound;
 mod compiled;
+mod derivatives;
 mod diagnosis;
 mod family;
 mod guesses;
+mod library;
+mod sensitivity;
 mod tasks;
 
 pub use compiled::Compiled;

@@ -1,16 +1,10 @@
 //! A program for each thing that a filter may ask of the model.
 
+use super::derivatives::{JacobianTask, PartialsTask, RowsTask};
+use super::library::{Library, Task};
 use crate::graph::calculus::{at_origin, bounded, breaks, derivatives, partials, substituted};
-use crate::graph::{Check, Datum, Equations, Law, Node, Op, RightSide, Structure, Term, uses};
-use crate::machine::Program;
-use pf_models::Description;
-
-/// A program, and another that finds out why it gave no number.
-#[derive(Clone, Copy)]
-pub struct Task {
-    pub program: usize,
-    pub diagnostic: usize,
-}
+use crate::graph::{Datum, Equations, Law, Node, Op, RightSide, Structure, Term, uses};
+use pf_models::{Density, Description, Transition};
 
 /// What moves the state to a row.
 pub struct StateUpdate {
@@ -20,6 +14,10 @@ pub struct StateUpdate {
     pub gaussian: Option<Task>,
     /// For Kalman: the intercept, the slopes in each state, and the loadings.
     pub linear: Option<Task>,
+    /// The derivatives of `gaussian`, of `linear`, and of a `draw` that has no noise.
+    pub jacobian: Option<JacobianTask>,
+    pub linear_partials: Option<PartialsTask>,
+    pub draw_partials: Option<PartialsTask>,
 }
 
 pub struct Column {
@@ -36,6 +34,9 @@ pub struct Tasks {
     pub columns: Vec<Column>,
     pub draw: Task,
     pub linear_observation: Option<Task>,
+    pub observation_partials: Option<PartialsTask>,
+    /// The log-density of all the columns that a row has, and its derivatives.
+    pub over_rows: Option<(RowsTask, JacobianTask)>,
     pub distribution: Option<Task>,
     pub derived: Option<Task>,
     pub break_points: Option<Task>,
@@ -44,37 +45,7 @@ pub struct Tasks {
     pub repeats: bool,
 }
 
-#[derive(Default)]
-pub struct Library {
-    pub programs: Vec<Program>,
-    /// For each program that is a diagnostic, what its outputs are.
-    pub checks: Vec<Vec<Check>>,
-}
-
 impl Library {
-    fn add(&mut self, outputs: &[Term], checks: Vec<Check>) -> usize {
-        self.programs.push(Program::new(outputs));
-        self.checks.push(checks);
-        self.programs.len() - 1
-    }
-
-    fn task(&mut self, outputs: &[Term], diagnostic: usize) -> Task {
-        Task { program: self.add(outputs, Vec::new()), diagnostic }
-    }
-
-    /// `placed` rewrites the checked values as the task's own formulas were rewritten.
-    fn diagnostic<'g>(
-        &mut self,
-        model: &Structure<'g>,
-        sides: &[&RightSide],
-        placed: impl Fn(&[Term<'g>]) -> Vec<Term<'g>>,
-    ) -> usize {
-        let checks: Vec<Check> = sides.iter().flat_map(|side| side.checks.clone()).collect();
-        let values: Vec<Term> =
-            checks.iter().map(|check| model.equations.graph.term(check.value)).collect();
-        self.add(&placed(&values), checks)
-    }
-
     /// `moments` is the form that is read as Gaussian, in `normals` of the noise.
     fn state_update(
         &mut self,
@@ -88,16 +59,18 @@ impl Library {
             let loadings = (0..normals).flat_map(|normal| partials(moments, Node::Noise(normal)));
             at_origin(&moments.iter().copied().chain(loadings).collect::<Vec<_>>(), uses::NOISE)
         };
+        let gaussian = abilities.transition.is_gaussian().then(|| bounded(&gaussian()));
+        let linear = abilities.linear_gaussian.then(|| linear_form(moments, description, normals));
+        let is_finite = abilities.transition == Transition::Finite;
         StateUpdate {
             draw: self.task(&bounded(draw), diagnostic),
             noise,
-            gaussian: abilities
-                .transition
-                .is_gaussian()
-                .then(|| self.task(&bounded(&gaussian()), diagnostic)),
-            linear: abilities
-                .linear_gaussian
-                .then(|| self.task(&linear_form(moments, description, normals), diagnostic)),
+            gaussian: gaussian.as_ref().map(|law| self.task(law, diagnostic)),
+            linear: linear.as_ref().map(|form| self.task(form, diagnostic)),
+            jacobian: gaussian.filter(|_| suits_eis(description)).map(|law| self.jacobian(&law)),
+            linear_partials: linear
+                .map(|form| self.equation_partials(&form, draw.len(), description, diagnostic)),
+            draw_partials: is_finite.then(|| self.partials(&bounded(draw), diagnostic)),
         }
     }
 
@@ -122,6 +95,20 @@ impl Library {
             along,
         }
     }
+}
+
+/// Larger states would only cost time to compile.
+fn suits_eis(description: &Description) -> bool {
+    description.abilities.has_derivatives() && description.states.len() <= 6
+}
+
+/// The sum of the log-densities of the columns that a row has.
+fn row_log_density<'g>(model: &Structure<'g>) -> Term<'g> {
+    let (graph, zero) = (&model.equations.graph, model.equations.graph.constant(0.0));
+    model.log_densities.iter().enumerate().fold(zero, |sum, (column, log_density)| {
+        let y = graph.add(Node::Now(Datum::Observed(column)));
+        sum + y.with(Op::Equal, &[y]).with(Op::Or, &[zero]).choose(*log_density, zero)
+    })
 }
 
 fn linear_form<'g>(
@@ -193,6 +180,10 @@ impl Tasks {
             (library.diagnostic(model, &nexts, <[_]>::to_vec), (&next.values[..], next.noise));
         let (seen, points) =
             (library.diagnostic(model, &observations, <[_]>::to_vec), break_points(model));
+        let linear = (abilities.linear_gaussian)
+            .then(|| linear_form(&model.draws.values, description, model.draws.noise));
+        let is_smooth_and_finite =
+            abilities.transition == Transition::Finite && abilities.density == Density::Smooth;
         Self {
             start,
             next: library.state_update(description, usual, usual, diagnostic),
@@ -201,9 +192,12 @@ impl Tasks {
                 .map(|column| library.column(model, description, column))
                 .collect(),
             draw: library.task(&model.draws.values, seen),
-            linear_observation: abilities.linear_gaussian.then(|| {
-                library
-                    .task(&linear_form(&model.draws.values, description, model.draws.noise), seen)
+            linear_observation: linear.as_ref().map(|form| library.task(form, seen)),
+            observation_partials: linear
+                .map(|form| library.equation_partials(&form, observed.len(), description, seen)),
+            over_rows: (suits_eis(description) || is_smooth_and_finite).then(|| {
+                let log_density = [row_log_density(model)];
+                (library.over_rows(&log_density, &[]), library.jacobian(&log_density))
             }),
             distribution: distribution(model)
                 .filter(|_| abilities.distribution)

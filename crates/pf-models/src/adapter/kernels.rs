@@ -1,117 +1,53 @@
 //! The loops that run a model's formulas over a cloud, a block of lanes at a time.
 
-use std::sync::OnceLock;
+use std::ops::Range;
 
-use super::shared::{Adapter, FAR, Settings, far_along};
+use super::bound::{Bound, gaussian_parts, load, store};
+use super::shared::{Adapter, FAR, far_along};
 use crate::law::Law;
 use crate::{
-    CloudModel, Columns, DensityDerivatives, DerivedQuantities, Description, Error,
+    CloudModel, Columns, Density, DensityDerivatives, DerivedQuantities, Description, Error,
     FiniteTransition, FullAdaption, GaussianTransition, LinearGaussian, Model, Noise,
-    ObservationCdf, ObservationSampler, Real, Row, Statements, Transition,
+    ObservationCdf, ObservationSampler, Row, Statements, Step, Transition,
 };
 use pf_kalman::Equation;
 use pf_num::{Jet, Simd};
 
-/// A model with parameter values, for one instruction set.
-pub(super) struct Bound<'a, M: Model<D, N>, S: Simd, const D: usize, const N: usize> {
-    adapter: &'a Adapter<M, D, N>,
-    simd: S,
-    values: Columns,
-    blocks: Blocks<M::Params<S>, S>,
-    /// The same as dual numbers, built if derivatives are ever asked for.
-    jets: OnceLock<JetBlocks<M::Params<Jet<S>>, S>>,
-    /// The first particle's values, for the methods that have no particles.
-    scalar: Settings<M::Params<f64>, f64>,
-}
-
-/// One entry for all particles, or one for each block of lanes.
-type Blocks<P, R> = Vec<Settings<P, R>>;
-type JetBlocks<P, S> = Blocks<P, Jet<S>>;
-
 /// Runs `$body` at each offset into padded columns, with the instruction set enabled.
 macro_rules! each_block {
-    ($bound:expr, $blocks:expr, $cloud:expr, ($row:expr, $substep:expr, $dt:expr), |$at:ident, $params:ident, $step:ident| $body:block) => {{
-        let (stride, blocks) = ($cloud.stride(), &$blocks[..]);
+    ($bound:expr, $blocks:expr, $lanes:expr, ($row:expr, $substep:expr, $dt:expr), |$at:ident, $params:ident, $step:ident| $body:block) => {{
+        let (lanes, blocks): (Range<usize>, _) = ($lanes, &$blocks[..]);
         $bound.simd.vectorized(
             #[inline(always)]
-            || {
-                let (row, dt) = (*$row, $dt);
-                for block in 0..stride / $bound.simd.width() {
+            // What is moved in stays in registers.
+            move || {
+                let (row, substep, dt, width) = (*$row, $substep, $dt, $bound.simd.width());
+                let shared = $bound.shared_effects(&row);
+                for block in lanes.start / width..lanes.end / width {
                     let settings = &blocks[if blocks.len() == 1 { 0 } else { block }];
-                    let ($at, $params) = (block * $bound.simd.width(), &settings.params);
-                    let $step = &settings.step(row, $substep, dt);
+                    let ($at, $params) = (block * width, &settings.params);
+                    let [effect, previous_effect] = match shared {
+                        Some([now, before]) => [settings.constant(now), settings.constant(before)],
+                        None => settings.effects(&row),
+                    };
+                    let $step = &Step { row, effect, previous_effect, substep, dt };
                     $body
                 }
             },
         )
     }};
     ($bound:expr, $cloud:expr, $row:expr, |$at:ident, $params:ident, $step:ident| $body:block) => {
-        each_block!($bound, $bound.blocks, $cloud, ($row, 0, $row.gap()), |$at, $params, $step| {
-            $body
-        })
+        each_block!(
+            $bound,
+            $bound.blocks,
+            0..$cloud.stride(),
+            ($row, 0, $row.gap()),
+            |$at, $params, $step| { $body }
+        )
     };
 }
 
-/// Loads up to `count` columns, and leaves the other elements 0.
-#[inline(always)]
-fn load<S: Simd, const SIZE: usize>(
-    simd: S,
-    flat: &[f64],
-    stride: usize,
-    at: usize,
-    count: usize,
-) -> [S; SIZE] {
-    let mut values = [simd.constant(0.0); SIZE];
-    for column in 0..count.min(SIZE) {
-        values[column] = simd.load(&flat[column * stride + at..]);
-    }
-    values
-}
-
-#[inline(always)]
-fn store<S: Simd, const SIZE: usize>(
-    values: [S; SIZE],
-    flat: &mut [f64],
-    stride: usize,
-    at: usize,
-) {
-    for column in 0..SIZE {
-        values[column].store(&mut flat[column * stride + at..]);
-    }
-}
-
-impl<'a, M: Model<D, N>, S: Simd, const D: usize, const N: usize> Bound<'a, M, S, D, N> {
-    pub(super) fn new(adapter: &'a Adapter<M, D, N>, simd: S, values: &Columns) -> Self {
-        let first: Vec<f64> = (0..values.count()).map(|column| values[column][0]).collect();
-        let (blocks, scalar) =
-            (Self::blocks(adapter, simd, values, |lanes| lanes), adapter.settings(0.0, &first));
-        Self { adapter, simd, values: values.clone(), blocks, jets: OnceLock::new(), scalar }
-    }
-
-    fn blocks<R: Real>(
-        adapter: &Adapter<M, D, N>,
-        simd: S,
-        values: &Columns,
-        lift: impl Fn(S) -> R,
-    ) -> Blocks<M::Params<R>, R> {
-        simd.vectorized(
-            #[inline(always)]
-            || {
-                let (shared, zero) = (values.rows() <= 1, lift(simd));
-                let (mut blocks, mut lanes) = (Vec::new(), vec![zero; values.count()]);
-                for block in 0..if shared { 1 } else { values.stride() / simd.width() } {
-                    for column in 0..values.count() {
-                        let own = simd.load(&values.padded(column)[block * simd.width()..]);
-                        lanes[column] =
-                            lift(if shared { simd.constant(values[column][0]) } else { own });
-                    }
-                    blocks.push(adapter.settings(zero, &lanes));
-                }
-                blocks
-            },
-        )
-    }
-
+impl<M: Model<D, N>, S: Simd, const D: usize, const N: usize> Bound<'_, M, S, D, N> {
     fn start(&self, row: &Row, cloud: &mut Columns, noise: &Columns) {
         let (model, simd, stride) = (&self.adapter.model, self.simd, cloud.stride());
         let (states, normals) = (cloud.flat_mut(), noise.flat());
@@ -128,7 +64,7 @@ impl<'a, M: Model<D, N>, S: Simd, const D: usize, const N: usize> Bound<'a, M, S
     fn transit(&self, row: &Row, substep: usize, dt: f64, cloud: &mut Columns, noise: &Columns) {
         let (model, simd, stride) = (&self.adapter.model, self.simd, cloud.stride());
         let (states, normals) = (cloud.flat_mut(), noise.flat());
-        each_block!(self, self.blocks, noise, (row, substep, dt), |at, params, step| {
+        each_block!(self, self.blocks, 0..stride, (row, substep, dt), |at, params, step| {
             let count = Self::normals_used(step);
             let mut shocks = load(simd, normals, stride, at, count);
             if let Some(tails) = model.shock_tails(params) {
@@ -142,29 +78,26 @@ impl<'a, M: Model<D, N>, S: Simd, const D: usize, const N: usize> Bound<'a, M, S
         });
     }
 
+    /// Adds the log-density of the row's observation to these lanes of `logs`.
+    #[inline(never)]
+    pub fn weigh(&self, row: &Row, cloud: &Columns, lanes: Range<usize>, logs: &mut [f64]) {
+        let (model, simd, stride, states) =
+            (&self.adapter.model, self.simd, cloud.stride(), cloud.flat());
+        let constant = M::Observation::<S>::log_constant(row);
+        each_block!(self, self.blocks, lanes, (row, 0, row.gap()), |at, params, step| {
+            let log_density = model
+                .observation(params, step, load(simd, states, stride, at, D))
+                .log_density(step);
+            (simd.load(&logs[at..]) + constant + log_density).store(&mut logs[at..]);
+        });
+    }
+
     /// How many of its normals the transition to this row uses.
     #[inline(always)]
     fn normals_used(row: &Row) -> usize {
         let seen = |column: usize| row.previous(column).is_some();
         if M::SHOCKS == N || (0..row.values().len()).all(seen) { M::SHOCKS } else { N }
     }
-}
-
-/// Stores a Gaussian law's mean and loadings, from its formula as a function of `$count` normals.
-macro_rules! store_gaussian {
-    ($zero:expr, $out:expr, $stride:expr, $at:expr, $count:expr, $used:expr, |$noise:ident| $formula:expr) => {{
-        let $noise = [$zero; $count];
-        let mean = $formula;
-        store(mean, $out, $stride, $at);
-        for normal in 0..$used {
-            let $noise = far_along($zero, normal);
-            let mut loadings = $formula;
-            for state in 0..D {
-                loadings[state] = (loadings[state] - mean[state]) * (1.0 / FAR);
-            }
-            store(loadings, &mut $out[(normal + 1) * D * $stride..], $stride, $at);
-        }
-    }};
 }
 
 impl<M: Model<D, N>, S: Simd, const D: usize, const N: usize> CloudModel for Bound<'_, M, S, D, N> {
@@ -202,15 +135,7 @@ impl<M: Model<D, N>, S: Simd, const D: usize, const N: usize> CloudModel for Bou
         cloud: &Columns,
         log_weights: &mut [f64],
     ) -> Result<(), Error> {
-        let (model, simd, stride, states) =
-            (&self.adapter.model, self.simd, cloud.stride(), cloud.flat());
-        let constant = M::Observation::<S>::log_constant(row);
-        each_block!(self, cloud, row, |at, params, step| {
-            let log_density = model
-                .observation(params, step, load(simd, states, stride, at, D))
-                .log_density(step);
-            (simd.load(&log_weights[at..]) + constant + log_density).store(&mut log_weights[at..]);
-        });
+        self.weigh(row, cloud, 0..cloud.stride(), log_weights);
         Ok(())
     }
 
@@ -239,6 +164,13 @@ impl<M: Model<D, N>, S: Simd, const D: usize, const N: usize> CloudModel for Bou
             sampler: when!(|flags| flags.observation_noise.is_some()),
             cdf: when!(|flags| flags.distribution),
             derived: Some(self),
+            density_jacobian: when!(|flags| matches!(flags.density, Density::Smooth)
+                && !matches!(flags.transition, Transition::General)),
+            transition_jacobian: when!(
+                |flags| matches!(flags.density, Density::Smooth) && flags.transition.is_additive()
+            ),
+            equation_partials: when!(|flags| flags.linear_gaussian),
+            branch_partials: when!(|flags| matches!(flags.transition, Transition::Finite)),
         })
     }
 
@@ -267,7 +199,7 @@ impl<M: Model<D, N>, S: Simd, const D: usize, const N: usize> DensityDerivatives
             self.jets.get_or_init(|| Self::blocks(self.adapter, simd, &self.values, Jet::fixed));
         let (states, directions, out) = (cloud.flat(), directions.flat(), out.flat_mut());
         let constant = M::Observation::<S>::log_constant(row);
-        each_block!(self, jets, cloud, (row, 0, row.gap()), |at, params, step| {
+        each_block!(self, jets, 0..stride, (row, 0, row.gap()), |at, params, step| {
             let mut state = [Jet::fixed(simd); D];
             for element in 0..D {
                 let place = element * stride + at;
@@ -354,12 +286,22 @@ impl<M: Model<D, N>, S: Simd, const D: usize, const N: usize> GaussianTransition
         each_block!(self, last, row, |at, params, step| {
             let zero = simd.constant(0.0);
             if step.is_first() {
-                store_gaussian!(zero, out, stride, at, D, D, |noise| model
-                    .initial(params, step, noise));
+                gaussian_parts!(
+                    zero,
+                    D,
+                    D,
+                    |noise| model.initial(params, step, noise),
+                    |part, values| { store(values, &mut out[part * D * stride..], stride, at) }
+                );
             } else {
                 let state = load(simd, states, stride, at, D);
-                store_gaussian!(zero, out, stride, at, N, M::SHOCKS, |noise| model
-                    .transition(params, step, state, noise));
+                gaussian_parts!(
+                    zero,
+                    N,
+                    M::SHOCKS,
+                    |noise| model.transition(params, step, state, noise),
+                    |part, values| { store(values, &mut out[part * D * stride..], stride, at) }
+                );
             }
         });
         Ok(())

@@ -1,13 +1,16 @@
 //! From a [`Model`], written for one particle, to a [`Family`] that acts on clouds.
 
+mod bound;
+mod jacobian;
 mod kernels;
+mod partials;
 mod scalar;
 mod shared;
 
 use crate::law::Law;
 use crate::{CloudModel, Columns, Description, Domain, Error, Family, Model, Prior};
 use crate::{Role, Row, Series};
-use kernels::Bound;
+use bound::Bound;
 use pf_num::dispatch;
 use shared::Adapter;
 

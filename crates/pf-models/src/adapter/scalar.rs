@@ -2,8 +2,9 @@
 
 use super::shared::{Adapter, FAR, Settings, far_along};
 use crate::law::Law;
-use crate::{Model, Row, Transition};
+use crate::{Columns, Model, Real, Row, Series, Transition};
 use pf_kalman::Equation;
+use pf_num::Jet;
 
 impl<M: Model<D, N>, const D: usize, const N: usize> Adapter<M, D, N> {
     pub(super) fn linear_equations(
@@ -41,23 +42,37 @@ impl<M: Model<D, N>, const D: usize, const N: usize> Adapter<M, D, N> {
         later.take_while(|index| self.probe_transition(settings, series.row(*index)) == own).count()
     }
 
+    /// Equal values could hide a row's datum behind a parameter of 0, so this compares derivatives too.
+    pub(super) fn is_time_invariant(&self, values: &Columns, series: &Series) -> bool {
+        if const { !matches!(M::TRANSITION, Transition::Linear) } {
+            return false;
+        }
+        // No sum of these speeds with simple weights cancels.
+        let dual = |own: usize| Jet::moving(values[own][0], (own as f64 + 1.0).sin());
+        let duals: Vec<_> = (0..values.count()).map(dual).collect();
+        let settings = self.settings(Jet::fixed(0.0), &duals);
+        let mut probes = series.rows().skip(1).map(|row| self.probe_transition(&settings, row));
+        probes.next().is_none_or(|first| probes.all(|own| own == first))
+    }
+
     /// Values that fix a linear transition: at 0, and far along each element of the state and the noise.
     #[inline(always)]
-    fn probe_transition(
+    fn probe_transition<R: Real>(
         &self,
-        settings: &Settings<M::Params<f64>, f64>,
+        settings: &Settings<M::Params<R>, R>,
         row: Row,
-    ) -> ([f64; D], [[f64; D]; D], [[f64; D]; N]) {
+    ) -> ([R; D], [[R; D]; D], [[R; D]; N]) {
         let (model, params, step) =
             (&self.model, &settings.params, &settings.step(row, 0, row.gap()));
-        let (mut by_state, mut by_noise) = ([[0.0; D]; D], [[0.0; D]; N]);
+        let zero = settings.constant(0.0);
+        let (mut by_state, mut by_noise) = ([[zero; D]; D], [[zero; D]; N]);
         for state in 0..D {
-            by_state[state] = model.transition(params, step, far_along(0.0, state), [0.0; N]);
+            by_state[state] = model.transition(params, step, far_along(zero, state), [zero; N]);
         }
         for normal in 0..N {
-            by_noise[normal] = model.transition(params, step, [0.0; D], far_along(0.0, normal));
+            by_noise[normal] = model.transition(params, step, [zero; D], far_along(zero, normal));
         }
-        (model.transition(params, step, [0.0; D], [0.0; N]), by_state, by_noise)
+        (model.transition(params, step, [zero; D], [zero; N]), by_state, by_noise)
     }
 
     pub(super) fn branches(

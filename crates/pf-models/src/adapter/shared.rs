@@ -40,15 +40,34 @@ pub struct Settings<P, R> {
 impl<P, R: Real> Settings<P, R> {
     #[inline(always)]
     pub fn step<'a>(&self, row: Row<'a>, substep: usize, dt: f64) -> Step<'a, R> {
-        let (effect, previous_effect) =
-            (self.effect(row.regressors()), self.effect(row.previous_regressors()));
+        let [effect, previous_effect] = self.effects(&row);
         Step { row, effect, previous_effect, substep, dt }
     }
 
     #[inline(always)]
+    pub fn constant(&self, value: f64) -> R {
+        self.zero.constant(value)
+    }
+
+    /// The regressors' effect at this row, and at the one before.
+    #[inline(always)]
+    pub fn effects(&self, row: &Row) -> [R; 2] {
+        [self.effect(row.regressors()), self.effect(row.previous_regressors())]
+    }
+
+    #[inline(always)]
     fn effect(&self, regressors: &[f64]) -> R {
-        let mut sum = self.zero.constant(0.0);
-        for (&coefficient, &regressor) in self.coefficients.iter().zip(regressors) {
+        // Four sums do not wait for one another.
+        let mut sums = [self.zero.constant(0.0); 4];
+        let (coefficients, regressors) =
+            (self.coefficients.as_chunks::<4>(), regressors.as_chunks::<4>());
+        for (coefficients, regressors) in coefficients.0.iter().zip(regressors.0) {
+            for part in 0..4 {
+                sums[part] = sums[part] + coefficients[part] * regressors[part];
+            }
+        }
+        let mut sum = (sums[0] + sums[1]) + (sums[2] + sums[3]);
+        for (&coefficient, &regressor) in coefficients.1.iter().zip(regressors.1) {
             sum = sum + coefficient * regressor;
         }
         sum

@@ -103,18 +103,15 @@ impl Model for Garch {
         Normal::with_variance(step.effect, h)
     }
 
-    fn branches(
+    fn next_states<R: Real>(
         &self,
-        recursion: &Recursion<f64>,
-        step: &Step<f64>,
-        last: Option<[f64; 1]>,
-        visit: &mut dyn FnMut(f64, [f64; 1]),
+        recursion: &Recursion<R>,
+        step: &Step<R>,
+        last: Option<[R; 1]>,
+        visit: &mut dyn FnMut(R, [R; 1]),
     ) {
-        visit(
-            1.0,
-            last.map_or([recursion.start], |last| {
-                self.transition(recursion, step, last, [f64::NAN])
-            }),
-        );
+        let [certain, unused] = [1.0, f64::NAN].map(|value| recursion.start.constant(value));
+        let next = |last| self.transition(recursion, step, last, [unused]);
+        visit(certain, last.map_or([recursion.start], next));
     }
 }

@@ -172,19 +172,20 @@ impl Model<2, 2> for SwitchingAr {
         }
     }
 
-    fn branches(
+    fn next_states<R: Real>(
         &self,
-        p: &Params<f64>,
-        step: &Step<f64>,
-        last: Option<[f64; 2]>,
-        visit: &mut dyn FnMut(f64, [f64; 2]),
+        p: &Params<R>,
+        step: &Step<R>,
+        last: Option<[R; 2]>,
+        visit: &mut dyn FnMut(R, [R; 2]),
     ) {
         let logs = last
             .map_or([p.first_at_start.log, p.first_at_start.log_complement], |[regime, _]| {
                 p.log_chances(regime)
             });
         for (log, regime) in logs.into_iter().zip([1.0, 2.0]) {
-            visit(log.exp(), [regime, step.previous(0).unwrap_or(0.0)]);
+            let state = [regime, step.previous(0).unwrap_or(0.0)];
+            visit(log.exp(), state.map(|value| log.constant(value)));
         }
     }
 }

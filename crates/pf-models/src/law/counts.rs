@@ -1,7 +1,7 @@
 //! Laws for counts.
 
 use super::Law;
-use crate::special::{ln_gamma, logistic, softplus};
+use crate::special::{ln_factorial, logistic, softplus};
 use crate::{Real, Row, quantile};
 use statrs::function::beta::checked_beta_reg;
 use statrs::function::gamma::checked_gamma_ur;
@@ -32,7 +32,7 @@ impl<R: Real> Law<R> for Poisson<R> {
     }
 
     fn log_constant(row: &Row) -> f64 {
-        -ln_gamma(row.y() + 1.0)
+        -ln_factorial(row.y())
     }
 
     #[inline(always)]
@@ -77,9 +77,7 @@ impl<R: Real> Law<R> for Binomial<R> {
     }
 
     fn log_constant(row: &Row) -> f64 {
-        ln_gamma(row.trials() + 1.0)
-            - ln_gamma(row.y() + 1.0)
-            - ln_gamma(row.trials() - row.y() + 1.0)
+        ln_factorial(row.trials()) - ln_factorial(row.y()) - ln_factorial(row.trials() - row.y())
     }
 
     #[inline(always)]
