@@ -33,15 +33,59 @@ pub fn plus<R: Real, const D: usize>(
 
 /// a + `factor` b.
 #[inline(always)]
-pub fn sum<const D: usize>(
-    mut a: Matrix<f64, D>,
+pub fn sum<R: Real, const D: usize>(
+    mut a: Matrix<R, D>,
     factor: f64,
-    b: &Matrix<f64, D>,
-) -> Matrix<f64, D> {
+    b: &Matrix<R, D>,
+) -> Matrix<R, D> {
     for i in 0..D {
         a[i] = plus(a[i], factor, &b[i]);
     }
     a
+}
+
+/// `factor` v.
+#[inline(always)]
+pub fn times<R: Real, const D: usize>(factor: R, mut v: Vector<R, D>) -> Vector<R, D> {
+    for i in 0..D {
+        v[i] = factor * v[i];
+    }
+    v
+}
+
+/// A + u v′.
+#[inline(always)]
+pub fn plus_outer<R: Real, const D: usize>(
+    mut a: Matrix<R, D>,
+    u: &Vector<R, D>,
+    v: &Vector<R, D>,
+) -> Matrix<R, D> {
+    for i in 0..D {
+        for j in 0..D {
+            a[i][j] = u[i].mul_add(v[j], a[i][j]);
+        }
+    }
+    a
+}
+
+/// The sum of the products of their entries.
+#[inline(always)]
+pub fn contract<R: Real, const D: usize>(a: &Matrix<R, D>, b: &Matrix<R, D>) -> R {
+    let mut sum = inner(&a[0], &b[0]);
+    for i in 1..D {
+        sum = sum + inner(&a[i], &b[i]);
+    }
+    sum
+}
+
+/// A A′.
+#[inline(always)]
+pub fn square<R: Real, const D: usize>(a: &Matrix<R, D>) -> Matrix<R, D> {
+    product(a, &transposed(a))
+}
+
+pub fn identity<const D: usize>() -> Matrix<f64, D> {
+    std::array::from_fn(|i| std::array::from_fn(|j| f64::from(i == j)))
 }
 
 #[inline(always)]

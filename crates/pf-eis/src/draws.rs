@@ -28,6 +28,11 @@ impl Draws {
         &mut self.buffer.flat_mut()[self.used - count..self.used]
     }
 
+    /// The last so many that were taken.
+    pub fn latest(&self, count: usize) -> &[f64] {
+        &self.buffer.flat()[self.used - count..self.used]
+    }
+
     /// Draws that the two particles of a pair share, so that they stay each other's mirror image.
     #[inline(always)]
     pub fn take_shared(&mut self, count: usize) -> &[f64] {

@@ -35,6 +35,8 @@ pub struct Tilted<R, const D: usize> {
     /// The mean and the variance of the original normals under the tilt.
     pub shift: Vector<R, D>,
     pub spread: Matrix<R, D>,
+    /// The upper triangular root of `spread`.
+    pub root: Matrix<R, D>,
     /// The change in `shift` for a change in the kernel's slope.
     pub response: Matrix<R, D>,
     /// The integral χ of the product (equation 7) is √`shrinkage` × exp(`peak`).
@@ -77,6 +79,17 @@ impl<const D: usize> Normal<f64, D> {
 }
 
 impl<R: Real, const D: usize> Kernel<R, D> {
+    /// From a slope and a curvature in the coordinates z = `whitener` (x − `anchor`).
+    #[inline(always)]
+    pub fn from_whitened(
+        anchor: Vector<R, D>,
+        whitener: &Matrix<R, D>,
+        slope: &Vector<R, D>,
+        curvature: &Matrix<R, D>,
+    ) -> Self {
+        Self { anchor, slope: pull(whitener, slope), curvature: sandwich(whitener, curvature) }
+    }
+
     #[inline(always)]
     pub fn log_at(&self, x: &Vector<R, D>) -> R {
         let offset = plus(*x, -1.0, &self.anchor);
@@ -91,31 +104,45 @@ impl<R: Real, const D: usize> Kernel<R, D> {
     /// The work is done on the normals, so the loadings may be singular.
     #[inline(always)]
     pub fn tilt(&self, law: &Normal<R, D>) -> Tilted<R, D> {
-        let mut precision = sandwich(&law.loadings, &self.curvature);
+        self.tilt_like(&self.tilt_variance(&law.loadings), law)
+    }
+
+    /// All of a tilt that does not depend on the law's mean.
+    #[inline(always)]
+    pub fn tilt_variance(&self, loadings: &Matrix<R, D>) -> Tilted<R, D> {
+        let mut precision = sandwich(loadings, &self.curvature);
         for i in 0..D {
             precision[i][i] = precision[i][i] + 1.0;
         }
         let (factor, variances) = inverse_factors(&precision);
         let spread = product(&scaled(transposed(&factor), &variances), &factor);
-        let response = product(&spread, &transposed(&law.loadings));
-        let shift = apply(&spread, &pull(&law.loadings, &self.slope_at(&law.mean)));
-        let mean = law.at(&shift);
         let (mut sds, mut shrinkage) = (variances, variances[0].constant(1.0));
         for i in 0..D {
             sds[i] = variances[i].sqrt();
             shrinkage = shrinkage * variances[i];
         }
+        let zeros = [shrinkage.constant(0.0); D];
         Tilted {
             law: Normal {
-                mean,
-                loadings: scaled(product(&law.loadings, &transposed(&factor)), &sds),
+                mean: zeros,
+                loadings: scaled(product(loadings, &transposed(&factor)), &sds),
             },
-            shift,
+            shift: zeros,
             spread,
-            response,
-            peak: self.log_at(&mean) - 0.5 * inner(&shift, &shift),
+            root: scaled(transposed(&factor), &sds),
+            response: product(&spread, &transposed(loadings)),
+            peak: zeros[0],
             shrinkage,
         }
+    }
+
+    /// The tilt of a law with the same loadings as the `other`'s.
+    #[inline(always)]
+    pub fn tilt_like(&self, other: &Tilted<R, D>, law: &Normal<R, D>) -> Tilted<R, D> {
+        let shift = apply(&other.spread, &pull(&law.loadings, &self.slope_at(&law.mean)));
+        let mean = law.at(&shift);
+        let peak = self.log_at(&mean) - 0.5 * inner(&shift, &shift);
+        Tilted { law: Normal { mean, loadings: other.law.loadings }, shift, peak, ..*other }
     }
 }
 
@@ -123,17 +150,6 @@ impl<const D: usize> Kernel<f64, D> {
     /// The kernel that leaves a transition as it is.
     pub fn flat(anchor: Vector<f64, D>) -> Self {
         Self { anchor, slope: [0.0; D], curvature: [[0.0; D]; D] }
-    }
-
-    /// From a slope and a curvature in the coordinates z = `whitener` (x − `anchor`).
-    #[inline(always)]
-    pub fn from_whitened(
-        anchor: Vector<f64, D>,
-        whitener: &Matrix<f64, D>,
-        slope: &Vector<f64, D>,
-        curvature: &Matrix<f64, D>,
-    ) -> Self {
-        Self { anchor, slope: pull(whitener, slope), curvature: sandwich(whitener, curvature) }
     }
 
     #[inline(always)]
@@ -174,7 +190,12 @@ impl<const D: usize> Kernel<f64, D> {
     /// The nearest kernel whose curvature is positive semidefinite once `slack` is added to its
     /// diagonal. With no slack, it can only narrow a transition.
     #[inline(always)]
-    pub fn projected(mut self, slack: Vector<f64, D>) -> Self {
+    pub fn projected(mut self, mut slack: Vector<f64, D>) -> Self {
+        if D > 1 {
+            // The slack of a state with next to no noise would drown the others' curvature in rounding.
+            let size: f64 = self.curvature.as_flattened().iter().map(|entry| entry.abs()).sum();
+            slack = slack.map(|slack| slack.min(1e3 * size));
+        }
         let mut widened = self.curvature;
         (0..D).for_each(|i| widened[i][i] += slack[i]);
         let Some(clipped) = clip_to_semidefinite(&widened) else { return self };
@@ -183,16 +204,23 @@ impl<const D: usize> Kernel<f64, D> {
         self
     }
 
-    const SIZE: usize = D * (D + 2);
+    pub const SIZE: usize = D * (D + 2);
 
     pub fn pack(kernels: &[Self]) -> Vec<f64> {
         let mut packed = Vec::with_capacity(kernels.len() * Self::SIZE);
-        for kernel in kernels {
-            packed.extend_from_slice(&kernel.anchor);
-            packed.extend_from_slice(&kernel.slope);
-            packed.extend_from_slice(kernel.curvature.as_flattened());
-        }
+        kernels.iter().for_each(|kernel| kernel.pack_onto(&mut packed));
         packed
+    }
+
+    #[inline(always)]
+    pub fn pack_onto(&self, packed: &mut Vec<f64>) {
+        packed.extend_from_slice(&self.anchor);
+        packed.extend_from_slice(&self.slope);
+        packed.extend_from_slice(self.curvature.as_flattened());
+    }
+
+    pub fn unpack_all(packed: &[f64]) -> Vec<Self> {
+        (0..packed.len() / Self::SIZE).map(|step| Self::unpack(packed, step)).collect()
     }
 
     #[inline(always)]

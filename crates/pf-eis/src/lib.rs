@@ -19,11 +19,17 @@ macro_rules! with_states {
 mod algebra;
 mod density;
 mod draws;
+mod ensemble;
 mod fit;
+mod gradient;
+mod history;
 mod kernel;
+mod laplace;
 mod linear;
+mod marginals;
 mod mixing;
 mod modes;
+mod nodes;
 mod pairs;
 mod paths;
 mod propagator;
@@ -31,7 +37,12 @@ mod sampler;
 mod target;
 
 pub use density::{ImportanceDensity, Termination};
+#[doc(hidden)]
+pub use ensemble::{Ensemble, EnsembleRun};
 pub use fit::{Fitter, Iterations};
-pub use pf_filters::Error;
+pub use laplace::Laplace;
+#[doc(hidden)]
+pub use marginals::Marginals;
+pub use pf_filters::{Error, Score};
 pub use sampler::{ImportanceRun, ImportanceSampler};
 pub use target::applies;

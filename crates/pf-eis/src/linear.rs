@@ -8,6 +8,9 @@ use crate::kernel::{Kernel, Normal, Tilted};
 use crate::target::Target;
 use pf_models::Columns;
 
+/// So long a step that the intercept is lost in rounding, and the slope comes out exact.
+pub const FAR: f64 = f64::from_bits((1023 + 200) << 52);
+
 /// x′ = `matrix` x + `noise`.
 #[derive(Clone, Copy, Debug)]
 pub struct Equation<const D: usize> {
@@ -88,8 +91,6 @@ pub struct Lineariser<'a, const D: usize> {
 
 impl<'a, const D: usize> Lineariser<'a, D> {
     pub fn new(target: Target<'a>, guide: &'a [Kernel<f64, D>]) -> Self {
-        /// So long a step that the intercept is lost in rounding, and the slope comes out exact.
-        const FAR: f64 = f64::from_bits((1023 + 200) << 52);
         let (probes, law) = (Columns::new(D, D + 1), Columns::default());
         let mut lineariser = Self {
             target,

@@ -1,6 +1,6 @@
 //! Student's t shocks as normals with inverse gamma variances λ (Scharth and Kohn, appendix).
 
-use pf_num::Simd;
+use pf_num::Real;
 use pf_num::special::{LN_SQRT_2PI, ln_gamma};
 
 /// More degrees of freedom than this make no difference that rounding would not hide.
@@ -14,48 +14,65 @@ pub type ScaleKernel = [f64; 2];
 /// Common random numbers need a draw that is smooth in the parameters, and inverting the gamma law
 /// is slow. But if G is gamma with shape a and ½η² = G/a − 1 − ln(G/a), then η is all but normal.
 /// So η is drawn as a normal, and the weight makes up the tiny difference exactly.
-pub struct Mixing {
-    kernel: ScaleKernel,
-    shape: f64,
-    /// ln λ at G = a.
-    centre: f64,
-    eta_mean: f64,
-    eta_sd: f64,
-    log_constant: f64,
+pub struct Mixing<R> {
+    kernel: [R; 2],
+    shape: R,
+    /// ln λ at G = a, and 1/λ there.
+    centre: R,
+    inverse_centre: R,
+    eta_mean: R,
+    eta_sd: R,
+    log_constant: R,
 }
 
-impl Mixing {
-    pub fn new(degrees_of_freedom: f64, [alpha, beta]: ScaleKernel) -> Self {
-        let prior_shape = 0.5 * degrees_of_freedom.min(MOST_FREEDOM);
+impl<R: Real> Mixing<R> {
+    pub fn new(degrees_of_freedom: R, [alpha, beta]: ScaleKernel) -> Self {
+        let prior_shape = 0.5 * degrees_of_freedom.at_most(MOST_FREEDOM);
         let prior_scale = prior_shape - 1.0;
         // Neither the shape nor the scale may change by more than half.
-        let excess = (2.0 * alpha.abs() / prior_shape).max(2.0 * beta.abs() / prior_scale).max(1.0);
+        let excess =
+            (2.0 * alpha.abs() / prior_shape).larger(2.0 * beta.abs() / prior_scale).at_least(1.0);
         let kernel = [alpha / excess, beta / excess];
         let (shape, scale) = (prior_shape - kernel[0], prior_scale - kernel[1]);
         let precision = shape - 1.0 / 18.0;
         let log_constant = prior_shape * prior_scale.ln() - ln_gamma(prior_shape)
             + shape * ((shape / scale).ln() - 1.0)
             + (LN_SQRT_2PI - 0.5 * precision.ln());
-        let (eta_mean, eta_sd) = (-1.0 / (3.0 * precision), precision.sqrt().recip());
-        Self { kernel, shape, centre: (scale / shape).ln(), eta_mean, eta_sd, log_constant }
+        let (eta_mean, eta_sd) = (-1.0 / (3.0 * precision), 1.0 / precision.sqrt());
+        let (centre, inverse_centre) = ((scale / shape).ln(), shape / scale);
+        Self { kernel, shape, centre, inverse_centre, eta_mean, eta_sd, log_constant }
+    }
+
+    /// The same, in another kind of number.
+    #[inline(always)]
+    pub fn map<T>(&self, lift: impl Fn(R) -> T) -> Mixing<T> {
+        Mixing {
+            kernel: [lift(self.kernel[0]), lift(self.kernel[1])],
+            shape: lift(self.shape),
+            centre: lift(self.centre),
+            inverse_centre: lift(self.inverse_centre),
+            eta_mean: lift(self.eta_mean),
+            eta_sd: lift(self.eta_sd),
+            log_constant: lift(self.log_constant),
+        }
     }
 
     /// ln λ at a standard normal, and the log of its prior density over the density of the draw.
     #[inline(always)]
-    pub fn draw<S: Simd>(&self, normal: S) -> (S, S) {
+    pub fn draw(&self, normal: R) -> (R, R) {
         let eta = self.eta_mean + self.eta_sd * normal;
         let (half_square, tiny) = (0.5 * eta * eta, eta.abs().below(1e-5));
         let series = eta - half_square * (1.0 / 3.0);
         // Newton's method for u = ln(G/a).
-        let mut u = S::select(eta.below(0.0), series, (1.0 + eta + half_square * (2.0 / 3.0)).ln());
+        let mut u = R::select(eta.below(0.0), series, (1.0 + eta + half_square * (2.0 / 3.0)).ln());
         for _ in 0..3 {
             let rise = u.exp_m1();
             u = u - (rise - u - half_square) / rise;
         }
-        u = S::select(tiny, series, u);
-        let log_slope = S::select(tiny, eta * (-1.0 / 3.0), (eta / (u + half_square)).ln());
+        u = R::select(tiny, series, u);
+        let log_slope = R::select(tiny, eta * (-1.0 / 3.0), (eta / (u + half_square)).ln());
         let (log_variance, inverse) =
-            (self.centre - u, (1.0 + u + half_square) * (-self.centre).exp());
+            (self.centre - u, (1.0 + u + half_square) * self.inverse_centre);
         let log_kernel = self.kernel[0] * log_variance + self.kernel[1] * inverse;
         let log_ratio = 0.5 * normal * normal - self.shape * half_square + log_slope;
         (log_variance, log_ratio + self.log_constant - log_kernel)
@@ -65,18 +82,13 @@ impl Mixing {
 #[cfg(test)]
 mod tests {
     use super::*;
-    use pf_num::{BLOCK, Real, dispatch};
 
     /// The weighted mean of a function of λ, by the trapezoid rule over the normal.
-    fn integral(mixing: &Mixing, function: impl Fn(f64) -> f64) -> f64 {
+    fn integral(mixing: &Mixing<f64>, function: impl Fn(f64) -> f64) -> f64 {
         let term = |point: i32| {
-            let (normal, mut lanes) = (0.01 * f64::from(point), [[0.0_f64; BLOCK]; 2]);
-            dispatch!(simd => {
-                let (log_variance, log_weight) = mixing.draw(simd.constant(normal));
-                log_variance.store(&mut lanes[0]);
-                log_weight.store(&mut lanes[1]);
-            });
-            function(lanes[0][0].exp()) * (lanes[1][0] - 0.5 * normal * normal - LN_SQRT_2PI).exp()
+            let normal = 0.01 * f64::from(point);
+            let (log_variance, log_weight) = mixing.draw(normal);
+            function(log_variance.exp()) * (log_weight - 0.5 * normal * normal - LN_SQRT_2PI).exp()
         };
         0.01 * (-1200..=1200).map(term).sum::<f64>()
     }

@@ -1,7 +1,9 @@
 //! Looking for a second mode, which a Gaussian density would miss with no sign in its weights.
 
+use crate::algebra::{Matrix, Vector, apply, plus, sandwich, square, sum, transposed};
 use crate::draws::Draws;
 use crate::kernel::Kernel;
+use crate::linear::Lineariser;
 use crate::propagator::{PerParticleTilt, Propagator};
 use crate::target::Target;
 use crate::{Error, ImportanceDensity};
@@ -33,42 +35,114 @@ impl ImportanceDensity {
     }
 
     fn scan<const D: usize>(&self, target: Target) -> Result<Option<usize>, Error> {
-        let (mut propagator, flat) =
-            (PerParticleTilt::<D>::new(target, &[], 0.0), Kernel::flat([0.0; D]));
-        let mut draws = Draws::new(Key::new(0).named("modes").stream(), true);
-        let [mut blind, mut fitted, mut forecast] = [(); 3].map(|()| Columns::new(D, PARTICLES));
-        let (mut unused, mut points, mut logs) =
-            ([0.0; PARTICLES], Columns::new(D, POINTS), [0.0; POINTS]);
+        let (mut lines, mut logs) = (Columns::new(D, 2 * D * POINTS), vec![0.0; 2 * D * POINTS]);
+        let places: [f64; POINTS] =
+            std::array::from_fn(|point| (2 * point + 1) as f64 * (REACH / POINTS as f64) - REACH);
+        let log_prior = places.map(|z| -0.5 * z * z);
+        let (mut exact, mut drawn) =
+            (LinearForecasts::<D>::new(target), DrawnForecasts::<D>::new(target));
         for step in 0..target.steps() {
-            forecast.copy_from(&fitted);
             let kernel = Kernel::unpack(&self.kernels, step);
-            for (kernel, cloud) in
-                [(&flat, &mut blind), (&flat, &mut forecast), (&kernel, &mut fitted)]
-            {
-                propagator.prepare(step, kernel, cloud, &mut draws, &mut unused)?;
-                propagator.advance(cloud, &mut draws, &mut unused);
-            }
-            for cloud in [&blind, &forecast] {
-                let moments: [Moments; D] =
-                    std::array::from_fn(|state| Moments::of_sample(&cloud[state]));
-                for axis in 0..D {
-                    (0..D).for_each(|state| points[state].fill(moments[state].mean));
-                    let sd = moments[axis].sd();
-                    for (point, (x, log)) in points[axis].iter_mut().zip(&mut logs).enumerate() {
-                        let z = (2 * point + 1) as f64 * (REACH / POINTS as f64) - REACH;
-                        (*x, *log) = (*x + z * sd, -0.5 * z * z);
-                    }
-                    if target.weigh(step, &points, &mut logs)? && has_two_modes(&logs) {
-                        return Ok(Some(target.start + step));
-                    }
+            let forecasts = if target.is_linear() {
+                exact.next(step, &kernel)
+            } else {
+                drawn.next(step, &kernel)
+            }?;
+            for (line, logs) in logs.chunks_mut(POINTS).enumerate() {
+                let (moments, axis) = (&forecasts[line / D], line % D);
+                for (state, own) in moments.iter().enumerate() {
+                    let sd = if state == axis { own.sd() } else { 0.0 };
+                    lines[state][line * POINTS..]
+                        .iter_mut()
+                        .zip(&places)
+                        .for_each(|(x, z)| *x = own.mean + z * sd);
                 }
+                logs.copy_from_slice(&log_prior);
+            }
+            if target.weigh(step, &lines, &mut logs)? && logs.chunks(POINTS).any(has_two_modes) {
+                return Ok(Some(target.start + step));
             }
         }
         Ok(None)
     }
 }
 
+/// The moments of each element of the state: with no data, and a step ahead of the density's draws.
+type Forecasts<const D: usize> = [[Moments; D]; 2];
+
+struct LinearForecasts<'a, const D: usize> {
+    lineariser: Lineariser<'a, D>,
+    /// The mean and the variance with no data, and under the density.
+    laws: [(Vector<f64, D>, Matrix<f64, D>); 2],
+}
+
+impl<'a, const D: usize> LinearForecasts<'a, D> {
+    fn new(target: Target<'a>) -> Self {
+        Self { lineariser: Lineariser::new(target, &[]), laws: [([0.0; D], [[0.0; D]; D]); 2] }
+    }
+
+    fn next(&mut self, step: usize, kernel: &Kernel<f64, D>) -> Result<Forecasts<D>, Error> {
+        let equation = self.lineariser.read(step)?;
+        let carried = |matrix, variance, loadings| {
+            sum(sandwich(&transposed(matrix), variance), 1.0, &square(loadings))
+        };
+        let ahead = [0, 1].map(|own| {
+            let (mean, variance) = &self.laws[own];
+            (
+                plus(equation.noise.mean, 1.0, &apply(&equation.matrix, mean)),
+                carried(&equation.matrix, variance, &equation.noise.loadings),
+            )
+        });
+        let (mean, variance) = self.laws[1];
+        let tilt = equation.tilt(kernel, mean);
+        let fitted =
+            (tilt.tilted.law.mean, carried(&tilt.gain, &variance, &tilt.tilted.law.loadings));
+        self.laws = [ahead[0], fitted];
+        Ok(ahead.map(|(mean, variance)| {
+            std::array::from_fn(|i| Moments { mean: mean[i], variance: variance[i][i] })
+        }))
+    }
+}
+
+struct DrawnForecasts<'a, const D: usize> {
+    propagator: PerParticleTilt<'a, D>,
+    draws: Draws,
+    /// With no data, a step ahead, and under the density.
+    clouds: [Columns; 3],
+}
+
+impl<'a, const D: usize> DrawnForecasts<'a, D> {
+    fn new(target: Target<'a>) -> Self {
+        Self {
+            propagator: PerParticleTilt::new(target, &[], 0.0),
+            draws: Draws::new(Key::new(0).named("modes").stream(), true),
+            clouds: [(); 3].map(|()| Columns::new(D, PARTICLES)),
+        }
+    }
+
+    fn next(&mut self, step: usize, kernel: &Kernel<f64, D>) -> Result<Forecasts<D>, Error> {
+        let ([blind, forecast, fitted], flat) = (&mut self.clouds, Kernel::flat([0.0; D]));
+        forecast.copy_from(fitted);
+        for (kernel, cloud) in [(&flat, &mut *blind), (&flat, &mut *forecast), (kernel, fitted)] {
+            let unused = &mut [0.0; PARTICLES];
+            self.propagator.prepare(step, kernel, cloud, &mut self.draws, unused)?;
+            self.propagator.advance(cloud, &mut self.draws, unused);
+        }
+        Ok([blind, forecast]
+            .map(|cloud| std::array::from_fn(|state| Moments::of_sample(&cloud[state]))))
+    }
+}
+
 fn has_two_modes(logs: &[f64]) -> bool {
+    let is_valley = |((before, own), after): ((&f64, &f64), &f64)| (own < before) & (own <= after);
+    if !logs
+        .iter()
+        .zip(&logs[1..])
+        .zip(&logs[2..])
+        .fold(false, |found, three| found | is_valley(three))
+    {
+        return false;
+    }
     let summit =
         (0..logs.len()).fold(0, |best, point| if logs[point] > logs[best] { point } else { best });
     let rises_again = |mut slope: &mut dyn Iterator<Item = &f64>| {

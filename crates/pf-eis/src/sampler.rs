@@ -13,18 +13,22 @@
 use std::ops::ControlFlow;
 
 use crate::draws::Draws;
+use crate::history::History;
 use crate::pairs::choose_pairs;
 use crate::propagator::{PerParticleTilt, Propagator, SharedTilt};
 use crate::target::Target;
 use crate::{Error, ImportanceDensity};
 use pf_filters::{Run, Scheme, Settings};
+use pf_models::derivatives::BATCH;
 use pf_models::{CloudModel, Columns, Key, Series};
-use pf_num::{Weights, pareto_shape};
+use pf_num::{Weights, dispatch, pareto_shape};
 use pf_resample::Resampler;
 use pf_rng::Stream;
 
 /// How many steps may pass before the weights are normalised, if nothing calls for it sooner.
-const STRIDE: usize = 16;
+const STRIDE: usize = BATCH;
+/// Up to so many particles, a model is faster if it weighs a batch of steps at once.
+const FEW: usize = 256;
 
 /// The settings of EIS and particle EIS.
 #[derive(Clone, Debug, PartialEq)]
@@ -125,17 +129,34 @@ impl ImportanceSampler {
         self.check()?;
         let target = Target::new(model, series)?;
         density.check_suits(&target)?;
-        let system = ParticleSystem::new(self, target, key.named("eis run"));
-        let outcome = with_states!(target.states, D => if target.is_linear() && self.defence == 0.0 {
-            system.run(density, &mut SharedTilt::<D>::new(target), watch)
-        } else {
-            system.run(density, &mut PerParticleTilt::<D>::new(target, &density.scale_kernels, self.defence), watch)
-        });
+        let outcome = self.draw(density, target, key, None, watch);
         if self.terms || outcome.as_ref().is_ok_and(|estimate| estimate.run.impossible.is_none()) {
             return outcome;
         }
         // Only a run that weighs each row on its own can name the one at fault.
         Self { terms: true, ..self.clone() }.run(density, model, series, key)
+    }
+
+    /// One run. It may keep its `history`, unless it resamples.
+    pub(crate) fn draw(
+        &self,
+        density: &ImportanceDensity,
+        target: Target,
+        key: Key,
+        history: Option<&mut History>,
+        watch: &mut dyn FnMut() -> ControlFlow<()>,
+    ) -> Result<ImportanceRun, Error> {
+        let system = ParticleSystem::new(self, target, key.named("eis run"), history);
+        with_states!(target.states, D => if target.is_linear() && self.defence == 0.0 {
+            system.run(density, &mut SharedTilt::<D>::new(target), watch)
+        } else {
+            system.run(density, &mut PerParticleTilt::<D>::new(target, &density.scale_kernels, self.defence), watch)
+        })
+    }
+
+    /// The factor by which the log-weights fade after each batch of steps.
+    pub(crate) fn fading(memory: f64) -> f64 {
+        (-(STRIDE as f64) / memory).exp()
     }
 }
 
@@ -155,12 +176,21 @@ struct ParticleSystem<'a> {
     worst: Vec<f64>,
     /// A factor of the likelihood whose log has yet to be taken.
     scale: f64,
+    /// If nothing needs the weights within a batch of steps: their clouds, and room for their log-densities.
+    unweighed: Option<(Columns, Columns)>,
+    history: Option<&'a mut History>,
     estimate: ImportanceRun,
 }
 
 impl<'a> ParticleSystem<'a> {
-    fn new(sampler: &'a ImportanceSampler, target: Target<'a>, key: Key) -> Self {
+    fn new(
+        sampler: &'a ImportanceSampler,
+        target: Target<'a>,
+        key: Key,
+        history: Option<&'a mut History>,
+    ) -> Self {
         let count = sampler.particles;
+        let can_wait = sampler.ess_threshold == 0.0 && !sampler.terms && target.density.is_some();
         Self {
             sampler,
             target,
@@ -174,6 +204,8 @@ impl<'a> ParticleSystem<'a> {
             spare: Columns::default(),
             worst: Vec::new(),
             scale: 1.0,
+            unweighed: (can_wait && (count <= FEW || history.is_some())).then(Default::default),
+            history,
             estimate: ImportanceRun { least_ess: count as f64, ..ImportanceRun::default() },
         }
     }
@@ -198,7 +230,10 @@ impl<'a> ParticleSystem<'a> {
             )?;
             self.estimate.run.loglik += factor.log;
             self.scale *= factor.scale;
-            if step % STRIDE == 0 || self.scale < 1e-100 || !self.is_even() {
+            if self.scale < 1e-100 {
+                self.estimate.run.loglik += std::mem::replace(&mut self.scale, 1.0).ln();
+            }
+            if step % STRIDE == 0 || !self.is_even() {
                 if !self.settle(step)? {
                     break;
                 }
@@ -211,7 +246,10 @@ impl<'a> ParticleSystem<'a> {
                 }
             }
             propagator.advance(&mut self.cloud, &mut self.draws, self.weights.logs_mut());
-            self.target.weigh(step, &self.cloud, self.weights.logs_mut())?;
+            if let Some(history) = &mut self.history {
+                history.add_step(self.draws.latest(self.cloud.flat().len()), propagator);
+            }
+            self.weigh(step)?;
             if (terms || step + 1 == steps) && !self.settle(step)? {
                 break;
             }
@@ -224,8 +262,46 @@ impl<'a> ParticleSystem<'a> {
                 break;
             }
         }
+        if let Some(history) = &mut self.history {
+            history.add_weights(&self.weights);
+        }
         self.estimate.tail_shape = Some(pareto_shape(&self.worst)).filter(|shape| !shape.is_nan());
         Ok(self.estimate)
+    }
+
+    #[inline(always)]
+    fn weigh(&mut self, step: usize) -> Result<(), Error> {
+        let logs = self.weights.logs_mut();
+        let Some((clouds, values)) = &mut self.unweighed else {
+            return self.target.weigh(step, &self.cloud, logs).map(drop);
+        };
+        let (place, share) = (step % BATCH, self.cloud.stride());
+        let count = BATCH.min(self.target.steps() - (step - place));
+        clouds.reshape(self.target.states, count * share);
+        for state in 0..self.target.states {
+            clouds[state][place * share..][..share].copy_from_slice(self.cloud.padded(state));
+        }
+        if place + 1 == count {
+            let values = match &mut self.history {
+                Some(history) => history.add_batch(&self.target, step - place, clouds)?,
+                None => {
+                    values.reshape(count, share);
+                    values.flat_mut().fill(0.0);
+                    self.target.weigh_batch(
+                        step - place,
+                        count,
+                        clouds,
+                        self.cloud.rows(),
+                        values.flat_mut(),
+                    )?;
+                    values.flat()
+                }
+            };
+            dispatch!(_simd => for values in values.chunks_exact(share) {
+                logs.iter_mut().zip(values).for_each(|(log, value)| *log += value);
+            });
+        }
+        Ok(())
     }
 
     /// Whether the weights, settled or not, are sure to need no resampling.
@@ -273,9 +349,11 @@ impl<'a> ParticleSystem<'a> {
     }
 
     fn fade(&mut self, memory: f64) {
-        let (factor, before) = ((-(STRIDE as f64) / memory).exp(), self.ess_share());
+        let (factor, before) = (ImportanceSampler::fading(memory), self.ess_share());
+        self.history.iter_mut().for_each(|history| history.add_weights(&self.weights));
         self.weights.logs_mut().iter_mut().for_each(|log| *log *= factor);
         self.weights.settle().expect("weights that were valid stay so");
+        self.history.iter_mut().for_each(|history| history.add_weights(&self.weights));
         self.estimate.misfit += (self.ess_share() / before).ln();
     }
 

@@ -2,12 +2,13 @@
 
 use crate::Error;
 use crate::algebra::Vector;
-use crate::kernel::Normal;
+use crate::kernel::{Kernel, Normal};
 use pf_filters::first_gap;
+use pf_models::derivatives::{DensityJacobian, Rows, TransitionJacobian};
 use pf_models::{
     CloudModel, Columns, Density, Description, GaussianTransition, Row, Series, Stated, Transition,
 };
-use pf_num::Simd;
+use pf_num::{BLOCK, Simd};
 
 const MOST_STATES: usize = 6;
 
@@ -30,14 +31,24 @@ pub fn applies(description: &Description, series: &Series) -> Result<(), Error> 
     Err(Error::NotApplicable(reason))
 }
 
+/// What a model must state for its gradient.
+#[derive(Clone, Copy)]
+pub struct Derivatives<'a> {
+    pub density: &'a dyn DensityJacobian,
+    pub transition: &'a dyn TransitionJacobian,
+}
+
 /// A model with a series. Steps count the rows from the one at which the state starts.
 #[derive(Clone, Copy)]
 pub struct Target<'a> {
     pub model: &'a dyn CloudModel,
     pub gaussian: Stated<'a, dyn GaussianTransition>,
+    pub density: Option<&'a dyn DensityJacobian>,
     pub series: &'a Series,
     pub start: usize,
     pub states: usize,
+    /// The number of Student's t shocks in a transition.
+    pub heavy_shocks: usize,
     given_first: bool,
 }
 
@@ -46,14 +57,20 @@ impl<'a> Target<'a> {
         let description = model.description();
         description.check_shape(series)?;
         applies(description, series)?;
-        let given_first = description.given_first;
+        let (given_first, abilities) = (description.given_first, description.abilities);
         let start = series.rows().take_while(|row| given_first && row.is_missing()).count();
         Ok(Self {
             model,
             gaussian: model.as_gaussian()?,
+            density: model.statements().and_then(|stated| stated.density_jacobian),
             series,
             start,
             states: description.states.len(),
+            heavy_shocks: if abilities.transition == Transition::StudentT {
+                abilities.noise
+            } else {
+                0
+            },
             given_first,
         })
     }
@@ -64,6 +81,13 @@ impl<'a> Target<'a> {
 
     pub fn is_linear(&self) -> bool {
         self.model.description().abilities.transition == Transition::Linear
+    }
+
+    /// A transition with more normals than states is rotated, which its derivatives would not know.
+    pub fn derivatives(&self) -> Option<Derivatives<'a>> {
+        let (density, transition) = (self.density?, self.model.statements()?.transition_jacobian?);
+        (self.model.description().abilities.noise <= self.states)
+            .then_some(Derivatives { density, transition })
     }
 
     #[inline(always)]
@@ -81,6 +105,36 @@ impl<'a> Target<'a> {
             self.model.add_log_density(&row, cloud, logs)?;
         }
         Ok(counts)
+    }
+
+    /// So many rows from this step on.
+    #[inline(always)]
+    pub fn rows(&self, first: usize, count: usize) -> Rows<'a> {
+        Rows { series: self.series, first: self.start + first, count, start: self.start }
+    }
+
+    /// [`weigh`](Self::weigh) for `count` steps, each with an equal share of the cloud, of which
+    /// the first `wanted` matter.
+    pub fn weigh_batch(
+        &self,
+        first: usize,
+        count: usize,
+        cloud: &Columns,
+        wanted: usize,
+        logs: &mut [f64],
+    ) -> Result<(), Error> {
+        if let Some(density) = self.density {
+            return Ok(density.add_log_densities(self.rows(first, count), cloud, wanted, logs)?);
+        }
+        let share = cloud.stride() / count;
+        let mut own = Columns::new(self.states, wanted);
+        for (place, logs) in logs.chunks_mut(share).take(count).enumerate() {
+            for state in 0..self.states {
+                own[state].copy_from_slice(&cloud[state][place * share..][..wanted]);
+            }
+            self.weigh(first + place, &own, logs)?;
+        }
+        Ok(())
     }
 
     /// Each particle's transition, with as many normals as states.
@@ -171,5 +225,26 @@ pub fn store_law<S: Simd, const D: usize>(
             law.loadings[state][normal]
                 .store(&mut flat[((normal + 1) * D + state) * stride + at..]);
         }
+    }
+}
+
+/// Lanes of a block of kernels, which has a column for each of a kernel's numbers.
+#[inline(always)]
+pub fn load_kernel<S: Simd, const D: usize>(simd: S, block: &[f64], at: usize) -> Kernel<S, D> {
+    let mut curvature = [[simd; D]; D];
+    for i in 0..D {
+        curvature[i] = load(simd, &block[(2 + i) * D * BLOCK..], BLOCK, at);
+    }
+    let (anchor, slope) =
+        (load(simd, block, BLOCK, at), load(simd, &block[D * BLOCK..], BLOCK, at));
+    Kernel { anchor, slope, curvature }
+}
+
+#[inline(always)]
+pub fn store_kernel<S: Simd, const D: usize>(kernel: &Kernel<S, D>, block: &mut [f64], at: usize) {
+    store(&kernel.anchor, block, BLOCK, at);
+    store(&kernel.slope, &mut block[D * BLOCK..], BLOCK, at);
+    for i in 0..D {
+        store(&kernel.curvature[i], &mut block[(2 + i) * D * BLOCK..], BLOCK, at);
     }
 }

@@ -25,6 +25,11 @@ pub enum Error {
         /// The row, counted from 0.
         index: usize,
     },
+    /// Newton's method did not find the likeliest path.
+    #[error(
+        "Laplace's approximation found no likeliest path; try less extreme parameters, or another method"
+    )]
+    NoMode,
 }
 
 impl Error {

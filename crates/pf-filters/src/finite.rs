@@ -40,7 +40,7 @@ struct Recursion {
 }
 
 /// Branches that never meet double at each step, and no memory holds them.
-const MOST_STATES: usize = 4096;
+pub(crate) const MOST_STATES: usize = 4096;
 
 impl<'a> FiniteFilter<'a> {
     /// Says why the filter does not apply to a model, if it does not.

@@ -13,6 +13,7 @@ mod particle;
 mod prediction;
 mod proposals;
 mod run;
+mod score;
 mod shared_model;
 pub mod smoothing;
 mod start;
@@ -38,6 +39,7 @@ pub use proposals::{
     Auxiliary, Bootstrap, FullyAdapted, GlobalTaylor, Proposal, SimulatedDensity, Stage, Taylor,
 };
 pub use run::{Run, run, run_with};
+pub use score::{Score, exact_score};
 pub use shared_model::SharedModel;
 pub use start::first_gap;
 pub use state_law::{Atoms, StateLaw};

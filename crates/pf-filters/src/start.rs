@@ -1,6 +1,7 @@
 //! Where the state starts, and what each row then means to a filter.
 
 use crate::Error;
+pub(crate) use pf_models::derivatives::is_weighed;
 use pf_models::{Description, Row, Series};
 use pf_num::persist_fields;
 
@@ -25,11 +26,6 @@ impl Start {
     pub fn started(self) -> bool {
         self.row.is_some()
     }
-}
-
-/// Whether a placed row's observation adds to the likelihood.
-pub(crate) fn is_weighed(description: &Description, row: &Row) -> bool {
-    !(row.is_missing() || description.given_first && row.is_first())
 }
 
 /// Refuses a placed row whose transition loses its stated form for want of the last observation.

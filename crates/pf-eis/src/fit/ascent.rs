@@ -26,8 +26,8 @@ pub trait Design<const D: usize> {
     /// The points of one importance density, with the observations' log-densities there.
     type Sample: Default;
 
-    /// A change in the mean log-weight, for each step of the series, that does not matter.
-    const TOLERANCE: f64;
+    /// A change in the mean log-weight, over so many steps, that does not matter.
+    fn tolerance(&self, steps: usize) -> f64;
 
     /// For the kernels that this design made last. Returns the mean log-weight.
     fn forward_pass(
@@ -99,7 +99,7 @@ pub fn ascend<T: Design<D>, const D: usize>(
         design.backward_pass(&sample, damping, &mut trial)?;
         let trial_bound = design.forward_pass(&trial, &mut trial_sample)?;
         let gain = if trial_bound.is_finite() { trial_bound - bound } else { f64::NEG_INFINITY };
-        let tolerance = T::TOLERANCE * (kernels.len() + 1) as f64 + 1e-12 * bound.abs();
+        let tolerance = design.tolerance(kernels.len()) + 1e-12 * bound.abs();
         if gain.abs() < tolerance * (1.0 - damping) && (level == 0 || rejected) {
             // The last forward pass is paid for, and the step from it is too short to need a check.
             design.backward_pass(&trial_sample, damping, &mut trial)?;

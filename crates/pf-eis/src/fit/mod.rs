@@ -10,7 +10,6 @@
 //! Scharth and Kohn, *Particle Efficient Importance Sampling*.
 
 mod ascent;
-mod nodes;
 mod outliers;
 mod quadrature;
 mod regression;
@@ -58,7 +57,21 @@ impl Fitter {
         key: Key,
     ) -> Result<ImportanceDensity, Error> {
         let target = Target::new(model, series)?;
-        with_states!(target.states, D => self.fit_sized::<D>(target, key))
+        with_states!(target.states, D => self.fit_sized::<D>(None, target, key))
+    }
+
+    /// Like [`fit`](Self::fit), from a density at nearby parameter values, such as a
+    /// [`Laplace`](crate::Laplace) approximation's.
+    pub fn fit_from(
+        &self,
+        start: &ImportanceDensity,
+        model: &dyn CloudModel,
+        series: &Series,
+        key: Key,
+    ) -> Result<ImportanceDensity, Error> {
+        let target = Target::new(model, series)?;
+        start.check_suits(&target)?;
+        with_states!(target.states, D => self.fit_sized::<D>(Some(start), target, key))
     }
 
     /// Fits a density from one that was fitted to the same series, at other parameter values.
@@ -77,10 +90,15 @@ impl Fitter {
     ) -> Result<ImportanceDensity, Error> {
         let target = Target::new(model, series)?;
         start.check_suits(&target)?;
-        let density = with_states!(target.states, D => self.refit_sized::<D>(start, iterations, target, key))?;
-        match (iterations, density.termination) {
-            (Iterations::Frozen(_), _) | (_, Termination::Converged) => Ok(density),
-            _ => self.fit(model, series, key),
+        let outcome =
+            with_states!(target.states, D => self.refit_sized::<D>(start, iterations, target, key));
+        // From a start that is far off, the nodes may reach states at which the model is not defined.
+        let has_converged =
+            outcome.as_ref().is_ok_and(|density| density.termination == Termination::Converged);
+        if has_converged || iterations != Iterations::UntilConverged {
+            outcome
+        } else {
+            self.fit(model, series, key)
         }
     }
 
@@ -90,13 +108,15 @@ impl Fitter {
 
     fn fit_sized<const D: usize>(
         &self,
+        start: Option<&ImportanceDensity>,
         target: Target,
         key: Key,
     ) -> Result<ImportanceDensity, Error> {
         let mut quadrature = Quadrature::<D>::new(target, &[])?;
-        let start = quadrature.narrow_start();
-        let rough = ascend(&mut quadrature, start, Start::Cold)?;
-        let rough = outliers::refit_if_outliers(&mut quadrature, target, rough);
+        let rough = match start.map(|start| from_start(&mut quadrature, start)).transpose()? {
+            Some(Some(ascent)) => outliers::refit_if_outliers(&mut quadrature, target, ascent),
+            _ => from_nothing(&mut quadrature, target)?,
+        };
         if !self.simulates(&target) {
             let sites = Kernel::pack(&quadrature.sites(&rough.kernels));
             return Ok(ImportanceDensity { sites, ..rough.into_density(Vec::new()) });
@@ -115,15 +135,8 @@ impl Fitter {
         target: Target,
         key: Key,
     ) -> Result<ImportanceDensity, Error> {
-        let unpack = |packed: &[f64]| {
-            (0..target.steps()).map(|step| Kernel::<_, D>::unpack(packed, step)).collect()
-        };
-        let mut kernels: Vec<_> = unpack(&start.kernels);
-        let mut quadrature = Quadrature::new(target, &kernels)?;
-        // Old kernels with no sites are their own start: a step that is wholly damped.
-        let (sites, damping) =
-            if start.sites.is_empty() { (&start.kernels, 1.0) } else { (&start.sites, 0.0) };
-        quadrature.backward_pass(&unpack(sites), damping, &mut kernels)?;
+        let mut quadrature = Quadrature::new(target, &Kernel::<_, D>::unpack_all(&start.kernels))?;
+        let kernels = carried(&mut quadrature, start)?;
         if !self.simulates(&target) || iterations == Iterations::Frozen(0) {
             let ascent = iterate(&mut quadrature, kernels, iterations, start.damping)?;
             return Ok(ascent.into_density(start.scale_kernels.clone()));
@@ -132,6 +145,66 @@ impl Fitter {
         let ascent = iterate(&mut simulation, kernels, iterations, start.damping)?;
         Ok(simulation.finish(ascent))
     }
+}
+
+/// Laplace's approximation under a linear transition: the density about the likeliest path, and the
+/// log-likelihood that it gives.
+pub fn about_mode<const D: usize>(
+    start: Option<&ImportanceDensity>,
+    target: Target,
+    tolerance: f64,
+) -> Result<(ImportanceDensity, f64), Error> {
+    let mut newton = Quadrature::<D>::new(target, &[])?.seeking_mode(tolerance);
+    let warm = start.map(|start| from_start(&mut newton, start)).transpose()?.flatten();
+    let is_newton_step = warm.as_ref().is_some_and(|ascent| ascent.damping == 0.0);
+    let mut ascent = match warm {
+        Some(ascent) => ascent,
+        None => from_nothing(&mut newton, target)?,
+    };
+    // A damped step has not the mode's curvature, and the search for outliers leaves its own behind.
+    if !is_newton_step && ascent.bound.is_finite() {
+        let (kernels, mut sites) = (&mut ascent.kernels, Vec::new());
+        newton.backward_pass(&kernels.clone(), 1.0, kernels)?;
+        ascent.bound = newton.forward_pass(kernels, &mut sites)?;
+        newton.backward_pass(&sites, 0.0, kernels)?;
+    }
+    let (loglik, sites) = (ascent.bound + newton.log_volume(), newton.sites(&ascent.kernels));
+    Ok((
+        ImportanceDensity { sites: Kernel::pack(&sites), ..ascent.into_density(Vec::new()) },
+        loglik,
+    ))
+}
+
+/// `None` if the start is too far away.
+fn from_start<const D: usize>(
+    quadrature: &mut Quadrature<D>,
+    start: &ImportanceDensity,
+) -> Result<Option<Ascent<D>>, Error> {
+    let kernels = carried(quadrature, start)?;
+    let ascent = ascend(quadrature, kernels, Start::Warm).ok();
+    Ok(ascent.filter(|ascent| ascent.termination == Termination::Converged))
+}
+
+fn from_nothing<const D: usize>(
+    quadrature: &mut Quadrature<D>,
+    target: Target,
+) -> Result<Ascent<D>, Error> {
+    let narrow = quadrature.narrow_start();
+    let ascent = ascend(quadrature, narrow, Start::Cold)?;
+    Ok(outliers::refit_if_outliers(quadrature, target, ascent))
+}
+
+/// The kernels that an old density's sites make with the new transition.
+fn carried<const D: usize>(
+    quadrature: &mut Quadrature<D>,
+    start: &ImportanceDensity,
+) -> Result<Vec<Kernel<f64, D>>, Error> {
+    let mut kernels = Kernel::unpack_all(&start.kernels);
+    // Old kernels with no sites are their own start: a step that is wholly damped.
+    let (sites, damping) =
+        if start.sites.is_empty() { (&start.kernels, 1.0) } else { (&start.sites, 0.0) };
+    quadrature.backward_pass(&Kernel::unpack_all(sites), damping, &mut kernels)?;
+    Ok(kernels)
 }
 
 fn iterate<const D: usize>(

@@ -1,20 +1,22 @@
 //! The fit by quadrature. Under a linear transition each state's marginal law is a known normal, so
 //! the regression on it is a few weighted sums at fixed nodes.
+//!
+//! With the nodes drawn in to the mean, the regression is a Taylor expansion, and an iteration is a step
+//! of Newton's method toward the likeliest path.
 
 use super::ascent::Design;
-use super::nodes::Nodes;
 use crate::Error;
 use crate::algebra::{
     Matrix, Vector, apply, inner, plus, product, roots, sandwich, sum, transposed,
 };
 use crate::kernel::{Kernel, Normal};
 use crate::linear::{Equation, Lineariser, TiltedEquation};
-use crate::target::{Target, load, store};
+use crate::marginals::Marginal;
+use crate::nodes::{Nodes, TAYLOR};
+use crate::target::Target;
 use pf_models::Columns;
+use pf_models::derivatives::BATCH;
 use pf_num::{Simd, dispatch};
-
-/// The forward pass does one thing for this many steps before the next, so that the steps overlap.
-const BATCH: usize = 16;
 
 /// What the forward pass needs of a [`TiltedEquation`].
 #[derive(Clone, Copy)]
@@ -55,23 +57,31 @@ impl<const D: usize> ForwardStep<D> {
 }
 
 /// The marginal law of the state, and the mean log-weight so far without the observations.
-struct Marginal<const D: usize> {
+struct Forward<const D: usize> {
     mean: Vector<f64, D>,
     variance: Matrix<f64, D>,
     bound: f64,
+    /// The log-density of the mean path's normals, up to a constant.
+    log_prior: f64,
     /// A factor, half of whose log has yet to join the bound.
     shrinkage: f64,
 }
 
-impl<const D: usize> Marginal<D> {
-    const BEFORE_START: Self =
-        Self { mean: [0.0; D], variance: [[0.0; D]; D], bound: 0.0, shrinkage: 1.0 };
+impl<const D: usize> Forward<D> {
+    const BEFORE_START: Self = Self {
+        mean: [0.0; D],
+        variance: [[0.0; D]; D],
+        bound: 0.0,
+        log_prior: 0.0,
+        shrinkage: 1.0,
+    };
 
     #[inline(always)]
     fn advance(&mut self, step: &ForwardStep<D>) {
         // Less the Kullback–Leibler distance of the tilted normals from standard ones.
         let offset = plus(self.mean, -1.0, &step.centre);
         let shift = plus(step.shift, -1.0, &apply(&step.feedback, &offset));
+        self.log_prior -= 0.5 * inner(&shift, &shift);
         let mut energy = inner(&shift, &shift) + step.excess;
         for i in 0..D {
             energy += inner(&step.feedback[i], &apply(&self.variance, &step.feedback[i]));
@@ -93,7 +103,9 @@ pub struct Quadrature<'a, const D: usize> {
     /// Those of the latest kernels, from the last step back to the first.
     forward_steps: Vec<ForwardStep<D>>,
     nodes: Nodes<D>,
-    points: [Columns; BATCH],
+    /// If it seeks the likeliest path, and not the best importance density: the gain at which it stops.
+    mode_tolerance: Option<f64>,
+    points: Columns,
     values: Columns,
 }
 
@@ -111,10 +123,24 @@ impl<'a, const D: usize> Quadrature<'a, D> {
             equations,
             places,
             forward_steps: Vec::with_capacity(target.steps()),
-            points: std::array::from_fn(|_| nodes.points.clone()),
+            mode_tolerance: None,
+            points: Columns::default(),
             values: Columns::new(BATCH, nodes.points.rows()),
             nodes,
         })
+    }
+
+    /// The same, for Newton's method on the path.
+    pub fn seeking_mode(self, tolerance: f64) -> Self {
+        Self { mode_tolerance: Some(tolerance), ..self }
+    }
+
+    /// Half the log of the determinant of the normals' variance, under the latest kernels.
+    pub fn log_volume(&self) -> f64 {
+        let log = |steps: &[ForwardStep<D>]| {
+            steps.iter().map(|own| own.shrinkage.sqrt()).product::<f64>().ln()
+        };
+        self.forward_steps.chunks(4).map(log).sum()
     }
 
     #[inline(always)]
@@ -158,7 +184,7 @@ impl<'a, const D: usize> Quadrature<'a, D> {
 
     /// The marginal law of the state at each step, under the latest kernels.
     pub fn marginal_laws(&self) -> impl Iterator<Item = Normal<f64, D>> {
-        self.forward_steps.iter().rev().scan(Marginal::BEFORE_START, |marginal, step| {
+        self.forward_steps.iter().rev().scan(Forward::BEFORE_START, |marginal, step| {
             marginal.advance(step);
             Some(Normal { mean: marginal.mean, loadings: roots(&marginal.variance).0 })
         })
@@ -169,16 +195,16 @@ impl<'a, const D: usize> Quadrature<'a, D> {
     fn marginals(
         &self,
         steps: std::ops::Range<usize>,
-        marginal: &mut Marginal<D>,
-        out: &mut [(Normal<f64, D>, Matrix<f64, D>); BATCH],
+        marginal: &mut Forward<D>,
+        out: &mut [Marginal<D>; BATCH],
     ) {
         let (last, count) = (self.forward_steps.len() - 1, steps.len());
-        for (step, (law, _)) in steps.zip(out.iter_mut()) {
+        for (step, own) in steps.zip(out.iter_mut()) {
             marginal.advance(&self.forward_steps[last - step]);
-            *law = Normal { mean: marginal.mean, loadings: marginal.variance };
+            own.law = Normal { mean: marginal.mean, loadings: marginal.variance };
         }
-        for (law, whitener) in &mut out[..count] {
-            (law.loadings, *whitener) = roots(&law.loadings);
+        for own in &mut out[..count] {
+            *own = Marginal::new(own.law.mean, &own.law.loadings);
         }
     }
 
@@ -189,47 +215,49 @@ impl<'a, const D: usize> Quadrature<'a, D> {
         fits: &mut Vec<Kernel<f64, D>>,
     ) -> Result<f64, Error> {
         let (zero, zeros, steps) = ([0.0; D], [[0.0; D]; D], self.places.len());
-        let mut marginal = Marginal::BEFORE_START;
-        let (mut laws, stride) =
-            ([(Normal { mean: zero, loadings: zeros }, zeros); BATCH], self.values.stride());
+        let mut marginal = Forward::BEFORE_START;
+        let (mut laws, stride) = ([Marginal::new(zero, &zeros); BATCH], self.values.stride());
         fits.clear();
         fits.reserve(steps);
+        let (spread, mut at_means) =
+            (if self.mode_tolerance.is_some() { TAYLOR } else { 1.0 }, 0.0);
+        // Doing one thing for a batch of steps before the next lets the steps overlap.
         for first in (0..steps).step_by(BATCH) {
             let count = BATCH.min(steps - first);
             self.marginals(first..first + count, &mut marginal, &mut laws);
-            for ((law, _), points) in laws[..count].iter().zip(&mut self.points) {
-                let (law, points) = (law.splat(simd), points.flat_mut());
-                for at in (0..stride).step_by(simd.width()) {
-                    store(
-                        &law.at(&load(simd, self.nodes.points.flat(), stride, at)),
-                        points,
-                        stride,
-                        at,
-                    );
-                }
-            }
+            self.points.reshape(D, count * stride);
+            laws[..count].iter_mut().for_each(|own| *own = own.narrowed(spread));
+            self.nodes.place_each(&laws[..count], 1.0, &mut self.points);
             self.values.flat_mut().fill(0.0);
-            for (step, values) in
-                self.values.flat_mut().chunks_exact_mut(stride).take(count).enumerate()
-            {
-                self.target.weigh(first + step, &self.points[step], values)?;
-            }
-            for ((law, whitener), values) in
+            self.target.weigh_batch(
+                first,
+                count,
+                &self.points,
+                self.nodes.points.rows(),
+                self.values.flat_mut(),
+            )?;
+            for (Marginal { law, whitener }, values) in
                 laws[..count].iter().zip(self.values.flat().chunks_exact(stride))
             {
                 let (mean, slope, curvature) = self.nodes.regress(simd, values);
-                marginal.bound += mean;
+                (marginal.bound, at_means) = (marginal.bound + mean, at_means + values[0]);
                 fits.push(Kernel::from_whitened(law.mean, whitener, &slope, &curvature));
             }
         }
-        Ok(marginal.bound + 0.5 * marginal.shrinkage.ln())
+        Ok(match self.mode_tolerance.is_some() {
+            true if marginal.bound.is_finite() => marginal.log_prior + at_means,
+            _ => marginal.bound + 0.5 * marginal.shrinkage.ln(),
+        })
     }
 }
 
 impl<const D: usize> Design<D> for Quadrature<'_, D> {
     /// For each step, the kernel that best matches its observation alone.
     type Sample = Vec<Kernel<f64, D>>;
-    const TOLERANCE: f64 = 1e-4;
+
+    fn tolerance(&self, steps: usize) -> f64 {
+        self.mode_tolerance.unwrap_or(1e-4 * (steps + 1) as f64)
+    }
 
     fn forward_pass(
         &mut self,

@@ -72,7 +72,10 @@ impl<'a, const D: usize> Simulation<'a, D> {
 
 impl<const D: usize> Design<D> for Simulation<'_, D> {
     type Sample = Vec<f64>;
-    const TOLERANCE: f64 = 3e-4;
+
+    fn tolerance(&self, steps: usize) -> f64 {
+        3e-4 * (steps + 1) as f64
+    }
 
     fn forward_pass(
         &mut self,

@@ -37,6 +37,9 @@ pub trait Propagator {
         Ok(())
     }
 
+    /// Adds the kernel that the step takes, and then the normals behind the variances of any t shocks.
+    fn record(&self, history: &mut Vec<f64>);
+
     /// Gives each particle what was prepared for its ancestor.
     fn follow(&mut self, ancestors: &[u32]);
 

@@ -2,14 +2,14 @@
 
 use super::{Factor, Propagator};
 use crate::Error;
-use crate::algebra::Vector;
+use crate::algebra::{Matrix, Vector};
 use crate::draws::Draws;
 use crate::kernel::Kernel;
 use crate::mixing::{Mixing, ScaleKernel};
-use crate::target::{Target, load, load_law, store, store_law};
+use crate::target::{Target, load, load_kernel, load_law, store, store_kernel, store_law};
 use pf_models::Columns;
 use pf_num::special::{ln_add_exp, normal_quantile};
-use pf_num::{Real, Simd, dispatch};
+use pf_num::{BLOCK, Mask, Real, Simd, dispatch};
 
 /// For any transition: each particle's own law is tilted.
 pub struct PerParticleTilt<'a, const D: usize> {
@@ -20,22 +20,25 @@ pub struct PerParticleTilt<'a, const D: usize> {
     defence: f64,
     /// ln λ for each t shock of the step, if it has any.
     pub log_variances: Columns,
-    kernel: Kernel<f64, D>,
+    variance_normals: Vec<f64>,
+    /// One for each lane of a block.
+    pub kernels: Columns,
     plain: Columns,
     /// The tilted laws; then log χ; then 1, or 0 where the law was left as it is.
-    tilted: Columns,
+    pub tilted: Columns,
     spare: Columns,
 }
 
 impl<'a, const D: usize> PerParticleTilt<'a, D> {
     pub fn new(target: Target<'a>, scale_kernels: &'a [ScaleKernel], defence: f64) -> Self {
-        let (log_variances, plain, tilted, spare) = Default::default();
+        let (log_variances, variance_normals, plain, tilted, spare) = Default::default();
         Self {
             target,
             scale_kernels,
             defence,
             log_variances,
-            kernel: Kernel::flat([0.0; D]),
+            variance_normals,
+            kernels: Columns::new(Kernel::<f64, D>::SIZE, BLOCK),
             plain,
             tilted,
             spare,
@@ -49,6 +52,7 @@ impl<'a, const D: usize> PerParticleTilt<'a, D> {
         draws: &mut Draws,
         logs: &mut [f64],
     ) {
+        self.variance_normals.clear();
         let Some(freedom) = self.target.gaussian.degrees_of_freedom().filter(|_| step > 0) else {
             return self.log_variances.reshape(0, particles);
         };
@@ -59,7 +63,9 @@ impl<'a, const D: usize> PerParticleTilt<'a, D> {
             let (mixing, out) =
                 (Mixing::new(freedom, kernel), self.log_variances.padded_mut(shock));
             let normals = draws.take_shared(out.len());
+            self.variance_normals.extend_from_slice(normals);
             dispatch!(simd => for at in (0..out.len()).step_by(simd.width()) {
+                let mixing = mixing.map(#[inline(always)] |own| simd.constant(own));
                 let (log_variance, log_weight) = mixing.draw(simd.load(&normals[at..]));
                 log_variance.store(&mut out[at..]);
                 (simd.load(&logs[at..]) + log_weight).store(&mut logs[at..]);
@@ -88,7 +94,20 @@ impl<'a, const D: usize> PerParticleTilt<'a, D> {
         cloud: &Columns,
         logs: &mut [f64],
     ) -> Result<(), Error> {
-        self.kernel = kernel.projected([0.0; D]);
+        let (kernel, block) = (kernel.projected([0.0; D]), self.kernels.flat_mut());
+        dispatch!(simd => for part in 0..BLOCK / simd.width() {
+            store_kernel(&kernel.splat(simd), block, part * simd.width());
+        });
+        self.tilt_by_lane(step, cloud, logs)
+    }
+
+    /// The same, with the `kernels` that are there.
+    pub fn tilt_by_lane(
+        &mut self,
+        step: usize,
+        cloud: &Columns,
+        logs: &mut [f64],
+    ) -> Result<(), Error> {
         self.target.transition(&self.target.row(step), cloud, &mut self.plain)?;
         self.tilted.reshape(D * (D + 1) + 2, cloud.rows());
         let (stride, tilted) = (cloud.stride(), self.tilted.flat_mut());
@@ -102,24 +121,52 @@ impl<'a, const D: usize> PerParticleTilt<'a, D> {
                     }
                 }
             }
-            let kernel = self.kernel.splat(simd);
-            for at in (0..stride).step_by(simd.width()) {
-                let (plain, zero) = (load_law(simd, &self.plain, at), simd.constant(0.0));
-                let tilt = kernel.tilt(&plain);
-                let is_sound = tilt.is_sound();
-                let log_chi = Real::select(is_sound, tilt.peak + 0.5 * tilt.shrinkage.ln(), zero);
-                store_law(&tilt.law.or_else(is_sound, &plain), tilted, stride, at);
-                store(&[log_chi, Real::select(is_sound, zero + 1.0, zero)], &mut tilted[D * (D + 1) * stride..], stride, at);
-                (simd.load(&logs[at..]) + log_chi).store(&mut logs[at..]);
+            for part in 0..BLOCK / simd.width() {
+                let (first, zero) = (part * simd.width(), simd.constant(0.0));
+                let kernel: Kernel<_, D> = load_kernel(simd, self.kernels.flat(), first);
+                let mut at = first;
+                while at < stride {
+                    // The costly part serves for as long as the loadings stay the same.
+                    let mut plain = load_law(simd, &self.plain, at);
+                    let (loadings, shared) = (plain.loadings, kernel.tilt_variance(&plain.loadings));
+                    let log_volume = 0.5 * shared.shrinkage.ln();
+                    loop {
+                        let tilt = kernel.tilt_like(&shared, &plain);
+                        let is_sound = tilt.is_sound();
+                        let log_chi = Real::select(is_sound, tilt.peak + log_volume, zero);
+                        store_law(&tilt.law.or_else(is_sound, &plain), tilted, stride, at);
+                        store(&[log_chi, Real::select(is_sound, zero + 1.0, zero)], &mut tilted[D * (D + 1) * stride..], stride, at);
+                        (simd.load(&logs[at..]) + log_chi).store(&mut logs[at..]);
+                        at += BLOCK;
+                        if at >= stride {
+                            break;
+                        }
+                        plain = load_law(simd, &self.plain, at);
+                        if differs(&plain.loadings, &loadings) {
+                            break;
+                        }
+                    }
+                }
             }
         });
         Ok(())
     }
 
     #[inline(always)]
-    fn log_kernel<S: Simd>(&self, kernel: &Kernel<S, D>, x: &Vector<S, D>, at: usize) -> S {
+    fn log_kernel<S: Simd>(&self, x: &Vector<S, D>, at: usize) -> S {
+        let kernel = load_kernel(x[0], self.kernels.flat(), at % BLOCK);
         let is_tilted = x[0].load(&self.tilted.padded(D * (D + 1) + 1)[at..]).above(0.5);
         S::select(is_tilted, kernel.log_at(x), x[0].constant(0.0))
+    }
+
+    /// [`Propagator::advance`] with these normals, and no defence.
+    pub fn advance_by(&self, normals: &[f64], cloud: &mut Columns, logs: &mut [f64]) {
+        let (stride, states) = (cloud.stride(), cloud.flat_mut());
+        dispatch!(simd => for at in (0..stride).step_by(simd.width()) {
+            let x = load_law(simd, &self.tilted, at).at(&load(simd, normals, stride, at));
+            store(&x, states, stride, at);
+            (simd.load(&logs[at..]) - self.log_kernel(&x, at)).store(&mut logs[at..]);
+        });
     }
 
     /// Draws from the defensive mixture of §2.2, whose kernel is π k + (1 − π) χ.
@@ -137,10 +184,19 @@ impl<'a, const D: usize> PerParticleTilt<'a, D> {
             }
             store(&x, states, stride, at);
             let log_chi = simd.load(&self.tilted.padded(D * (D + 1))[at..]);
-            let log_kernel = ln_add_exp(self.log_kernel(&self.kernel.splat(simd), &x, at) + log_usual, log_chi + log_blind);
+            let log_kernel = ln_add_exp(self.log_kernel(&x, at) + log_usual, log_chi + log_blind);
             (simd.load(&logs[at..]) - log_kernel).store(&mut logs[at..]);
         });
     }
+}
+
+#[inline(always)]
+fn differs<S: Simd, const D: usize>(a: &Matrix<S, D>, b: &Matrix<S, D>) -> bool {
+    let mut is_same = a[0][0].equals(b[0][0]);
+    for cell in 1..D * D {
+        is_same = is_same & a[cell / D][cell % D].equals(b[cell / D][cell % D]);
+    }
+    (!is_same).any()
 }
 
 impl<const D: usize> Propagator for PerParticleTilt<'_, D> {
@@ -156,6 +212,11 @@ impl<const D: usize> Propagator for PerParticleTilt<'_, D> {
         Ok(Factor { log: 0.0, scale: 1.0 })
     }
 
+    fn record(&self, history: &mut Vec<f64>) {
+        history.extend(self.kernels.flat().iter().step_by(BLOCK));
+        history.extend_from_slice(&self.variance_normals);
+    }
+
     fn follow(&mut self, ancestors: &[u32]) {
         for columns in [&mut self.tilted, &mut self.plain] {
             self.spare.gather(columns, ancestors);
@@ -167,15 +228,6 @@ impl<const D: usize> Propagator for PerParticleTilt<'_, D> {
         if self.defence > 0.0 {
             return self.advance_defended(cloud, draws, logs);
         }
-        let stride = cloud.stride();
-        let (states, normals) = (cloud.flat_mut(), &*draws.take(D * stride));
-        dispatch!(simd => {
-            let kernel = self.kernel.splat(simd);
-            for at in (0..stride).step_by(simd.width()) {
-                let x = load_law(simd, &self.tilted, at).at(&load(simd, normals, stride, at));
-                store(&x, states, stride, at);
-                (simd.load(&logs[at..]) - self.log_kernel(&kernel, &x, at)).store(&mut logs[at..]);
-            }
-        });
+        self.advance_by(draws.take(D * cloud.stride()), cloud, logs);
     }
 }

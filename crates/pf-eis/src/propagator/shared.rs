@@ -137,6 +137,10 @@ impl<const D: usize> Propagator for SharedTilt<'_, D> {
         if step == first || is_planned { Ok(()) } else { self.plan(first, kernels) }
     }
 
+    fn record(&self, history: &mut Vec<f64>) {
+        self.moves[self.current].kernel.pack_onto(history);
+    }
+
     fn follow(&mut self, _: &[u32]) {}
 
     fn advance(&mut self, cloud: &mut Columns, draws: &mut Draws, logs: &mut [f64]) {
