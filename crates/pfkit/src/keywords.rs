@@ -257,7 +257,7 @@ impl Keywords {
             }),
             "sample" => {
                 let mut own = SampleOptions::default();
-                own.sampler = self.choice("sampler", Sampler::ALL, Sampler::name)?;
+                own.sampler = self.choice("sampler", Sampler::CHOICES, Sampler::name)?;
                 (own.draws, own.chains) = (self.one("draws", whole)?, self.one("chains", whole)?);
                 own.priors = self.list("prior", priors)?;
                 Question::Sample(own)

@@ -90,7 +90,7 @@ fn both_learners_approach_the_posterior_that_kalman_gives() {
     (exact.fixed, exact.draws) = (pairs("mu=0"), Some(40_000));
     let truth = case.problem().sample(&exact).unwrap();
     (options.priors, options.fixed) = (exact.priors, exact.fixed);
-    for (learner, particles) in [(Learner::Jitter, [256, 16_384]), (Learner::Strata, [16, 512])] {
+    for (learner, particles) in [(Learner::Jitter, [256, 65_536]), (Learner::Strata, [16, 512])] {
         options.learner = learner;
         // The root mean squared error of the means and deviations, in posterior deviations.
         let [rough, fine] = particles.map(|particles| {

@@ -8,6 +8,7 @@ mod edges;
 mod eis;
 mod fitting;
 mod front_door;
+mod gradients;
 mod invariance;
 mod learning;
 mod model_files;

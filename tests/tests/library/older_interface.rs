@@ -1,7 +1,7 @@
 //! Programs that override or call the older methods of `CloudModel`, and know nothing of the traits.
 
 use crate::support::Case;
-use pf_infer::{Method, MethodOptions, Problem};
+use pf_infer::{FitOptions, Method, MethodOptions, Problem};
 use pf_models::builtin::{Options, by_name};
 use pf_models::{
     CloudModel, Columns, Description, Equation, Error, Family, Key, Noise, Row, Series, simulate,
@@ -85,6 +85,26 @@ fn the_older_methods_give_the_same_bits_by_every_method() {
             answered += usize::from(expected.is_some());
         }
         assert!(answered >= 2, "{}", own.description().name);
+    }
+}
+
+#[test]
+fn a_model_with_no_derivatives_is_fitted_by_differences_to_the_same_place() {
+    for (name, values) in [("ar1-noise", [0.5, 0.8, 0.6, 0.5].as_slice()), ("sv", &[0.0, 0.9, 0.4])]
+    {
+        let own = by_name(name, &Options::default()).unwrap();
+        let model = own.at(values).unwrap();
+        let series = simulate(&*model, Series::missing(600, 1), Key::new(1)).unwrap().series;
+        let [gradients, differences] = [&*own, &Older(&*own)].map(|family| {
+            Problem::new(family, &series).unwrap().fit(&FitOptions::default()).unwrap()
+        });
+        assert!(gradients.converged() && differences.converged());
+        assert!(gradients.evaluations < differences.evaluations, "{name}");
+        for (a, b) in gradients.estimates.iter().zip(&differences.estimates) {
+            let errors = [a, b].map(|estimate| estimate.std_error);
+            assert!((a.value - b.value).abs() < 0.05 * errors[0], "{a:?} {b:?}");
+            assert!((errors[0] / errors[1] - 1.0).abs() < 0.03, "{a:?} {b:?}");
+        }
     }
 }
 

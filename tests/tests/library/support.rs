@@ -105,9 +105,11 @@ impl Case {
         self.family.description().values(&pairs(params)).unwrap()
     }
 
-    /// The methods that apply.
+    /// The methods that apply, and are no approximation.
     pub fn methods(&self) -> Vec<Method> {
-        Method::usable(self.family.description(), &self.series)
+        let mut methods = Method::usable(self.family.description(), &self.series);
+        methods.retain(|method| !method.is_approximate());
+        methods
     }
 
     /// The problem, with the method left to `auto`.

@@ -177,7 +177,7 @@ pub struct Compare {
 #[derive(Args)]
 pub struct Sample {
     /// The sampler
-    #[arg(long, value_name = "S", default_value = "is2", value_parser = one_of(Sampler::ALL, Sampler::name))]
+    #[arg(long, value_name = "S", default_value = "auto", value_parser = one_of(Sampler::CHOICES, Sampler::name))]
     pub sampler: Sampler,
     /// The draws kept, over all chains [default: 4000; for pmmh, 5000 for each parameter]
     #[arg(long, value_name = "D")]

@@ -91,9 +91,37 @@ fn heavy_tails_do_not_write_off_the_series() {
     let start = "sigma_obs=0.04,sigma_level=0.01,sigma_slope=0.003,sigma_seas=0.05,nu=6";
     let at_start = pf(&format!("loglik {GAS} --param {start} --method peis")).json();
     assert_near(&at_start["loglik"], 83.93, 4.0 * number(&at_start["std_error"]).hypot(0.06));
+}
+
+#[test]
+#[ignore = "slow"]
+fn a_fit_under_heavy_tails_reaches_the_top_or_says_that_it_has_not() {
     let outcome = pf(&format!("fit {GAS} --method eis"));
     let loglik = number(&outcome.json()["loglik"]);
     assert!(loglik > 89.5 || outcome.status == 3 && loglik > 83.0, "{loglik}");
+}
+
+#[test]
+fn a_vanishing_noise_gives_the_likelihood_of_none() {
+    let at = |level: &str| {
+        let rest = "sigma_obs=0.02,sigma_slope=0.0036,sigma_seas=0.04,nu=3";
+        pf(&format!("loglik {GAS} --param sigma_level={level},{rest} --method peis")).json()
+    };
+    let none = at("1e-8");
+    for level in ["1e-16", "1e-20", "1e-30", "1e-37", "1e-50", "1e-200"] {
+        let own = at(level);
+        let error = number(&own["std_error"]).hypot(number(&none["std_error"]));
+        assert_near(&own["loglik"], number(&none["loglik"]), 4.0 * error);
+    }
+}
+
+#[test]
+fn two_tops_of_one_height_draw_a_warning_whichever_a_seed_finds() {
+    // They are at phi = ±0.67, and the grid puts them 0.03 apart.
+    for seed in 1..=6 {
+        let outcome = pf(&format!("fit sv tests/faults/two-tops.csv --seed {seed}"));
+        assert!(warns(&outcome, "almost as high where phi"), "{}", outcome.stderr);
+    }
 }
 
 #[test]

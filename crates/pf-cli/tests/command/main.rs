@@ -5,6 +5,7 @@ mod awkward_fits;
 mod awkward_inputs;
 mod awkward_states;
 mod each;
+mod large_models;
 mod model_files;
 mod questions;
 #[cfg(all(feature = "mpi", unix))]

@@ -11,7 +11,8 @@ use pf_filters::{
 };
 use pf_models::{CloudModel, Density, Description, Key, Series};
 
-pub(crate) const NO_FILTER: &str = "its particles are drawn with the whole series in view, so they do not give the state given the data so far";
+pub(crate) const NO_FILTER: &str =
+    "it works with the whole series in view, so it does not give the state given the data so far";
 /// The draws for a density that can only be simulated, unless a number is given.
 const USUAL_DENSITY_DRAWS: usize = 200;
 
@@ -30,6 +31,7 @@ pub(crate) enum Engine {
     Adapted,
     Simulated(usize),
     Importance,
+    Laplace,
 }
 
 impl Engine {
@@ -47,6 +49,7 @@ impl Engine {
             (Method::Exact, ..) if FiniteFilter::applies(description).is_ok() => &[Self::Finite],
             (Method::Exact, ..) => &[Self::Kalman],
             (Method::Eis | Method::Peis, ..) => &[Self::Importance],
+            (Method::Laplace, ..) => &[Self::Laplace],
             (Method::Grid, ..) => &[Self::Grid],
             (Method::Bootstrap | Method::Smooth, Some(draws), None) => &[Self::Simulated(draws)],
             (Method::Bootstrap, ..) | (Method::Smooth, _, Some(Adaption::None)) => {
@@ -83,6 +86,7 @@ impl Engine {
             (Self::Kalman, _) => KalmanFilter::applies(description),
             (Self::Finite, _) => FiniteFilter::applies(description),
             (Self::Importance, _) => pf_eis::applies(description, series),
+            (Self::Laplace, _) => pf_eis::Laplace::applies(description, series),
             _ => GridFilter::applies(description),
         }?;
         match first_gap(description, series) {
@@ -104,7 +108,9 @@ impl Engine {
             None => taylor,
         };
         Ok(Some(match self {
-            Self::Kalman | Self::Finite | Self::Grid | Self::Importance => return Ok(None),
+            Self::Kalman | Self::Finite | Self::Grid | Self::Importance | Self::Laplace => {
+                return Ok(None);
+            }
             Self::Bootstrap => Box::new(Bootstrap),
             Self::Auxiliary => {
                 Box::new(defence.map_or_else(Auxiliary::default, Auxiliary::with_defence))
@@ -129,7 +135,7 @@ impl Engine {
         key: Key,
     ) -> Result<Box<dyn Filter + 'a>, Error> {
         Ok(match (self, self.proposal(defence, key)?) {
-            (Self::Importance, _) => return Err(Error::NotApplicable(NO_FILTER)),
+            (Self::Importance | Self::Laplace, _) => return Err(Error::NotApplicable(NO_FILTER)),
             (Self::Kalman, _) => Box::new(KalmanFilter::new(model)?),
             (Self::Finite, _) => Box::new(FiniteFilter::new(model)?),
             (_, None) => Box::new(GridFilter::new(model)?),

@@ -76,7 +76,7 @@ impl Error {
         matches!(
             self,
             Self::Model(pf_models::Error::NotFinite { .. } | pf_models::Error::Undefined { .. })
-                | Self::Filter(pf_filters::Error::Unresolved { .. })
+                | Self::Filter(pf_filters::Error::Unresolved { .. } | pf_filters::Error::NoMode)
                 | Self::Impossible { .. }
                 | Self::NoStart
                 | Self::NoMode(_)

@@ -1,10 +1,12 @@
 //! A method with all its settings, and how they are chosen.
 
+use std::sync::Arc;
+
 use super::engine::{Engine, NO_FILTER};
 use super::importance::{DensitySource, Importance};
 use super::options::check_combination;
 use crate::{Error, Job, Method, MethodOptions, Sampling, Warning};
-use pf_eis::ImportanceSampler;
+use pf_eis::{ImportanceSampler, Laplace};
 use pf_filters::{BiasCorrected, Filter, FixedLag, Proposal, Selection, Settings, Spread};
 use pf_models::{CloudModel, Description, Key, Series};
 
@@ -21,6 +23,12 @@ pub struct Estimator {
     /// A second filter shows the bias of the log-likelihood.
     is_paired: bool,
     importance: Option<Importance>,
+    /// For Laplace's approximation: one at nearby values, from which Newton's method starts.
+    pub(crate) nearby_mode: Option<Arc<Laplace>>,
+    /// Where the approximation only serves a search by EIS, Newton's method stops at this coarser gain.
+    pub(crate) mode_tolerance: Option<f64>,
+    /// The model gives the derivatives of its formulas, and they are to be used.
+    pub(crate) has_derivatives: bool,
     warnings: Vec<Warning>,
 }
 
@@ -84,7 +92,11 @@ impl Estimator {
         if let Some(proposal) = engine.proposal(options.defence, Key::new(0))? {
             FixedLag::check(&*proposal, &settings, lag)?;
         }
-        let unused = method.is_exact() && options.sets_particles();
+        let unused = method.is_deterministic() && options.sets_particles();
+        let warnings = [
+            unused.then_some(Warning::ParticlesUnused(method)),
+            method.is_approximate().then_some(Warning::Approximate { method, excess: None }),
+        ];
         Ok(Self {
             method,
             engine,
@@ -94,11 +106,15 @@ impl Estimator {
             gives_states: job == Job::Filter,
             is_paired: options.bias_correction
                 && !options.stepwise_correction
-                && !method.is_exact(),
-            importance: (!method.is_filter())
+                && !method.is_deterministic(),
+            importance: method
+                .is_eis()
                 .then(|| Importance::new(method, options, job))
                 .transpose()?,
-            warnings: unused.then_some(Warning::ParticlesUnused(method)).into_iter().collect(),
+            nearby_mode: None,
+            mode_tolerance: None,
+            has_derivatives: false,
+            warnings: warnings.into_iter().flatten().collect(),
         })
     }
 
@@ -110,7 +126,7 @@ impl Estimator {
     /// The number of particles, if the method has any.
     pub fn particles(&self) -> Option<usize> {
         let own = self.importance.as_ref().map(|importance| importance.sampler.particles);
-        own.or((!self.method.is_exact()).then_some(self.settings.particles))
+        own.or((!self.method.is_deterministic()).then_some(self.settings.particles))
     }
 
     /// Whether the estimate of the likelihood is unbiased.
@@ -119,17 +135,50 @@ impl Estimator {
             return importance.sampler.memory.is_none();
         }
         let proposal = self.engine.proposal(self.defence, Key::new(0)).ok().flatten();
-        proposal.is_none_or(|proposal| {
-            proposal.is_unbiased() && self.settings.is_unbiased() && self.lag == 1
-        })
+        !self.method.is_approximate()
+            && proposal.is_none_or(|proposal| {
+                proposal.is_unbiased() && self.settings.is_unbiased() && self.lag == 1
+            })
     }
 
     /// Whether, with a fixed key, the estimate is continuous in the parameters.
     pub fn is_continuous(&self) -> bool {
         match &self.importance {
             Some(importance) => importance.sampler.ess_threshold == 0.0,
-            None => self.method.is_exact() || self.settings.selection == Selection::Smooth,
+            None => self.method.is_deterministic() || self.settings.selection == Selection::Smooth,
         }
+    }
+
+    /// Whether it gives the gradient with no differences, wherever that is finite.
+    pub(crate) fn has_gradient(&self) -> bool {
+        self.has_derivatives
+            && match &self.importance {
+                Some(importance) => self.is_continuous() && importance.sampler.defence == 0.0,
+                None => matches!(self.engine, Engine::Kalman | Engine::Finite | Engine::Laplace),
+            }
+    }
+
+    /// Laplace's approximation in place of EIS.
+    pub(crate) fn approximated(&self) -> Self {
+        Self {
+            method: Method::Laplace,
+            engine: Engine::Laplace,
+            importance: None,
+            mode_tolerance: Some(0.05),
+            ..self.clone()
+        }
+    }
+
+    pub(crate) fn laplace(
+        &self,
+        model: &dyn CloudModel,
+        series: &Series,
+    ) -> Result<Laplace, Error> {
+        let start = self.nearby_mode.as_deref();
+        Ok(match self.mode_tolerance {
+            Some(tolerance) => Laplace::within(tolerance, model, series, start),
+            None => Laplace::new(model, series, start),
+        }?)
     }
 
     /// A fresh filter for the model, if the method [is one](Method::is_filter).
@@ -221,7 +270,7 @@ impl Estimator {
 
     /// The same method, without what a search did to it to make it smooth.
     pub(crate) fn for_one_point(&self, options: &MethodOptions) -> Self {
-        let mut estimator = self.clone();
+        let mut estimator = Self { nearby_mode: None, ..self.clone() };
         if let Some(Importance { sampler, source, .. }) = &mut estimator.importance {
             (*source, sampler.memory) = (DensitySource::Fresh { polish: 0 }, None);
             if self.method == Method::Peis {

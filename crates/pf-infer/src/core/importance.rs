@@ -15,8 +15,13 @@ use pf_models::{CloudModel, Key, Series};
 pub(crate) enum DensitySource {
     /// A fit from nothing, and then this many more iterations.
     Fresh { polish: usize },
+    /// The same with no polish, from one nearby. It has all that a warm start needs of it.
+    Thorough(Arc<ImportanceDensity>),
     /// A fit from one at fixed parameter values.
     Warm(Arc<ImportanceDensity>, Iterations),
+    /// The same until it converges, and then further unless it had nothing to do. That hides the jumps
+    /// which a varying number of iterations leaves.
+    Polished(Arc<ImportanceDensity>),
     /// A fit at the same parameter values.
     Reused(Arc<ImportanceDensity>),
 }
@@ -57,6 +62,17 @@ impl Importance {
         Ok(match &self.source {
             DensitySource::Reused(density) => density.clone(),
             DensitySource::Warm(start, iterations) => refit(start, *iterations)?.into(),
+            DensitySource::Thorough(start) => {
+                self.fitter.fit_from(start, model, series, key)?.into()
+            }
+            DensitySource::Polished(start) => match refit(start, Iterations::UntilConverged)? {
+                rough
+                    if rough.iterations() > 2 && rough.termination() == Termination::Converged =>
+                {
+                    self.fitter.refit(&rough, Iterations::Frozen(2), model, series, key)?.into()
+                }
+                density => density.into(),
+            },
             DensitySource::Fresh { polish } => {
                 let rough = self.fitter.fit(model, series, key)?;
                 if *polish > 0 && rough.termination() == Termination::Converged {

@@ -15,7 +15,7 @@ use pf_num::{Archive, LogMean, Moments, Persist};
 pub struct Likelihood {
     /// The log of the mean of the replicates' likelihoods; with a bias correction, the mean of their logs.
     pub loglik: f64,
-    /// Its Monte Carlo standard error: 0 for an exact method. It is NaN for one replicate, and if a
+    /// Its Monte Carlo standard error: 0 for a method that has none. It is NaN for one replicate, and if a
     /// few replicates outweigh all the others.
     pub std_error: f64,
     /// The log-likelihood of each replicate.
@@ -29,9 +29,19 @@ pub struct Likelihood {
 }
 
 impl Likelihood {
+    /// From runs with a density that showed this `doubt`.
+    pub(crate) fn of_runs(
+        estimator: &Estimator,
+        estimates: Vec<ImportanceRun>,
+        doubt: Option<EisDiagnostic>,
+    ) -> Self {
+        let count = estimates.len();
+        summarize(estimator, &Runs { estimates, doubt }, count)
+    }
+
     /// The standard deviation of one replicate.
     pub(crate) fn replicate_sd(&self) -> f64 {
-        match self.estimator.method().is_exact() {
+        match self.estimator.method().is_deterministic() {
             true => 0.0,
             false => Moments::of_sample(&self.replicates).sd(),
         }
@@ -89,7 +99,7 @@ impl Problem<'_> {
             // A fixed number of further iterations smooths the jumps that a varying number leaves.
             importance.source = DensitySource::Fresh { polish: 6 };
         }
-        let count = replicates.unwrap_or(if estimator.method().is_exact() {
+        let count = replicates.unwrap_or(if estimator.method().is_deterministic() {
             1
         } else {
             DEFAULT_REPLICATES
@@ -171,7 +181,7 @@ impl Persist for Runs {
 }
 
 fn distinct_runs(estimator: &Estimator, replicates: usize) -> usize {
-    if estimator.method().is_exact() { 1 } else { replicates }
+    if estimator.method().is_deterministic() { 1 } else { replicates }
 }
 
 fn summarize(estimator: &Estimator, Runs { estimates, doubt }: &Runs, count: usize) -> Likelihood {
@@ -180,7 +190,7 @@ fn summarize(estimator: &Estimator, Runs { estimates, doubt }: &Runs, count: usi
         estimates.iter().map(part).sum::<f64>() / estimates.len() as f64
     };
     let logs: Vec<f64> = runs.iter().map(|run| run.loglik).collect();
-    let exact = estimator.method().is_exact();
+    let exact = estimator.method().is_deterministic();
     let mut mean = LogMean::of(&logs);
     // The correction centres each log, so the log of their mean would be too high.
     let is_centred =

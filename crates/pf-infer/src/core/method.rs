@@ -26,6 +26,8 @@ pub enum Method {
     Eis,
     /// Particle EIS, which adds resampling.
     Peis,
+    /// Laplace's approximation about the likeliest path. It has no Monte Carlo error, but is biased.
+    Laplace,
 }
 
 impl Method {
@@ -41,6 +43,7 @@ impl Method {
         Self::Smooth,
         Self::Eis,
         Self::Peis,
+        Self::Laplace,
     ];
 
     /// The name that `--method` takes.
@@ -56,17 +59,32 @@ impl Method {
             Self::Smooth => "smooth",
             Self::Eis => "eis",
             Self::Peis => "peis",
+            Self::Laplace => "laplace",
         }
     }
 
-    /// Whether the method has no Monte Carlo error.
+    /// Whether the method has no error beyond rounding.
     pub fn is_exact(self) -> bool {
         matches!(self, Self::Exact | Self::Grid)
     }
 
+    /// Whether the method has no Monte Carlo error.
+    pub fn is_deterministic(self) -> bool {
+        self.is_exact() || self.is_approximate()
+    }
+
+    /// Whether it has an error that no number of particles removes.
+    pub fn is_approximate(self) -> bool {
+        self == Self::Laplace
+    }
+
+    pub(crate) fn is_eis(self) -> bool {
+        matches!(self, Self::Eis | Self::Peis)
+    }
+
     /// Whether it takes the rows one at a time, and so gives the state given the data so far.
     pub fn is_filter(self) -> bool {
-        !matches!(self, Self::Eis | Self::Peis)
+        !self.is_eis() && self != Self::Laplace
     }
 }
 

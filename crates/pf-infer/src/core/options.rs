@@ -99,14 +99,14 @@ pub(crate) fn check_combination(method: Method, options: &MethodOptions) -> Resu
             || !smooth && method != Method::Bootstrap)
     {
         "a simulated density goes only with the bootstrap or smooth filter, and with no adaption or lag"
-    } else if !method.is_filter() && options.needs_filter() {
+    } else if method.is_eis() && options.needs_filter() {
         "EIS takes no number of proposals, bias correction, sort, other sampling, lag or choice of look-ahead"
-    } else if method.is_filter() && options.needs_importance() {
+    } else if !method.is_eis() && options.needs_importance() {
         "only EIS and particle EIS take the options on antithetics, trajectories and partial EIS"
     } else if method == Method::Eis && options.sets_resampling() {
         "plain EIS never resamples; use particle EIS, or leave those options out"
     } else if options.defence.is_some()
-        && method.is_filter()
+        && !method.is_eis()
         && !matches!(method, Method::Auxiliary | Method::Taylor1 | Method::Taylor2)
     {
         "only the auxiliary, Taylor and EIS methods take a defence"

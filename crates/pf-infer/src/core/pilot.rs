@@ -10,6 +10,8 @@ use pf_models::CloudModel;
 
 const PILOT_RUNS: usize = 4;
 const PILOT_PARTICLES: usize = 128;
+/// A variance of the log-weights that is far from any limit.
+const EVEN: f64 = 0.5;
 /// The variance of the log-weights beyond which plain EIS has begun to degenerate.
 const DEGENERATE: f64 = 1.5;
 /// Log-weights that are discounted over fewer rows than this would bias a fit.
@@ -24,7 +26,7 @@ pub(crate) struct Pilot {
     /// The number of rows over which they gain a variance of 1.
     memory: f64,
     /// The least of its log-likelihoods.
-    loglik: f64,
+    pub loglik: f64,
 }
 
 impl Importance {
@@ -66,7 +68,13 @@ impl Problem<'_> {
         let run = |run: usize| {
             Ok::<_, Error>(sampler.run(&density, model, self.series, key.numbered(run as u64))?)
         };
-        let (misfit, loglik, symptom) = match tasks::map(runs, run) {
+        let all = run(0).and_then(|first| {
+            // Weights this even have no tail to measure, and the first run has said all.
+            let further =
+                if first.misfit < EVEN && first.tail_shape.is_none() { 0 } else { runs - 1 };
+            Ok([vec![first], tasks::map(further, |own| run(own + 1))?].concat())
+        });
+        let (misfit, loglik, symptom) = match all {
             Ok(runs) if runs.iter().all(|estimate| estimate.run.loglik.is_finite()) => (
                 runs.iter().map(|run| run.misfit).sum::<f64>() / runs.len() as f64,
                 runs.iter().map(|run| run.run.loglik).fold(f64::INFINITY, f64::min),

@@ -2,11 +2,12 @@
 
 use std::ops::ControlFlow;
 
+use super::engine::Engine;
 use super::progress::{Counter, Watcher};
 use crate::{Error, Estimator, Job, MethodOptions, Progress, Store, Threads, Workers};
-use pf_eis::ImportanceRun;
+use pf_eis::{ImportanceRun, ImportanceSampler};
 use pf_filters::run_with;
-use pf_models::{Description, Family, Key, Series, verify};
+use pf_models::{CloudModel, Description, Family, Key, Series, verify};
 
 /// A model with a series that it can take, the choice of method, and the seed.
 #[derive(Clone)]
@@ -91,8 +92,9 @@ impl<'a> Problem<'a> {
 
     /// Chooses the estimator, and tries the model's statements at these values.
     pub(crate) fn prepare(&self, values: &[f64], job: Job) -> Result<Estimator, Error> {
-        let estimator = self.estimator(job)?;
-        verify(&*self.family.at(values)?, self.series)?;
+        let (mut estimator, model) = (self.estimator(job)?, self.family.at(values)?);
+        verify(&*model, self.series)?;
+        estimator.has_derivatives = states_derivatives(&*model, estimator.engine());
         Ok(estimator)
     }
 
@@ -122,6 +124,17 @@ impl<'a> Problem<'a> {
             return importance.run(&*self.family.at(values)?, self.series, key, terms, counter);
         }
         let (model, mut estimate) = (self.family.at(values)?, ImportanceRun::default());
+        if estimator.engine() == Engine::Laplace {
+            let laplace = estimator.laplace(&*model, self.series)?;
+            if terms {
+                // The approximation has none of its own.
+                let mut sampler = ImportanceSampler::particle_eis(32);
+                sampler.terms = true;
+                estimate.terms = sampler.run(laplace.density(), &*model, self.series, key)?.terms;
+            }
+            estimate.run.loglik = laplace.loglik();
+            return counter.add(self.series.len()).map(|()| estimate);
+        }
         let mut tally = counter.tally(estimator.particles().unwrap_or(1000));
         estimate.least_ess = f64::NAN;
         estimate.run =
@@ -131,5 +144,17 @@ impl<'a> Problem<'a> {
                 tally.count()
             })?;
         tally.finish().map(|()| estimate)
+    }
+}
+
+fn states_derivatives(model: &dyn CloudModel, engine: Engine) -> bool {
+    let (stated, description) = (model.statements().unwrap_or_default(), model.description());
+    match engine {
+        Engine::Kalman => stated.equation_partials.is_some(),
+        Engine::Finite => stated.branch_partials.and(stated.density_jacobian).is_some(),
+        _ => {
+            stated.transition_jacobian.and(stated.density_jacobian).is_some()
+                && description.abilities.noise <= description.states.len()
+        }
     }
 }

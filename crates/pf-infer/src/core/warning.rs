@@ -112,6 +112,12 @@ pub enum Warning {
     /// A model's fit is worse than that of its own special case.
     #[non_exhaustive]
     BelowNested { larger: String, smaller: String },
+    /// The method is an approximation. At a fit's estimate, the true log-likelihood is higher by `excess`.
+    #[non_exhaustive]
+    Approximate { method: Method, excess: Option<f64> },
+    /// The draws of IS² were worth only so many, and a random walk ran in its place.
+    #[non_exhaustive]
+    SwitchedSampler { ess: f64 },
 }
 
 impl Warning {
@@ -132,8 +138,10 @@ impl Warning {
         collapsed
             .into_iter()
             .chain(
-                impossible
-                    .map(|index| Self::Impossible { index, by_particles: !method.is_exact() }),
+                impossible.map(|index| Self::Impossible {
+                    index,
+                    by_particles: !method.is_deterministic(),
+                }),
             )
             .collect()
     }
@@ -150,6 +158,25 @@ impl fmt::Display for Warning {
             Self::ParticlesUnused(method) => {
                 write!(f, "the method `{method}` has no particles, so their settings were not used")
             }
+            Self::Approximate { method, excess } => {
+                write!(
+                    f,
+                    "the method `{method}` is approximate, and no stated error allows for that"
+                )?;
+                if let Some(excess) = excess {
+                    let side = if *excess > 0.0 { "higher" } else { "lower" };
+                    write!(
+                        f,
+                        ": at the estimates the true log-likelihood is about {:.2} {side}",
+                        excess.abs()
+                    )?;
+                }
+                write!(f, ". Leave it out for the exact likelihood")
+            }
+            Self::SwitchedSampler { ess } => write!(
+                f,
+                "the sampler `pmmh` ran in place of `is2`, whose draws were worth only {ess:.0} independent ones; it gives no marginal likelihood"
+            ),
             Self::FellBack { from, to, doubt } => {
                 write!(f, "the method `{to}` ran in place of `{from}`, because {doubt}")
             }

@@ -1,9 +1,13 @@
-//! Getting near a maximum with few particles, and tuning EIS there for the last climb.
+//! Getting near a maximum by Laplace's approximation or with few particles, and tuning EIS there for the last climb.
 
 use super::climb::climb;
+use super::finding::SHORT;
 use super::frame::Frame;
 use super::surface::{Point, Surface};
-use crate::{Error, Job, Method};
+use crate::core::importance::{DensitySource, Importance};
+use crate::core::pilot::Pilot;
+use crate::{Error, Job, Method, Problem};
+use pf_models::Transition;
 
 const MOST_ROUNDS: usize = 20;
 const FEW_PARTICLES: usize = 32;
@@ -28,6 +32,19 @@ impl Surface<'_> {
         surface
     }
 
+    /// The same surface by Laplace's approximation, if that is a quicker way than EIS to come near the top.
+    /// On a short series it can be far off, and EIS costs little.
+    pub fn approximated(&self) -> Option<Self> {
+        let is_quicker = self.estimator.importance().is_some()
+            && self.estimator.has_derivatives
+            && self.problem.description().abilities.transition == Transition::Linear;
+        (self.may_approximate && is_quicker && self.problem.series.observed() > SHORT).then(|| {
+            let mut surface = self.clone();
+            surface.set_estimator(self.estimator.approximated());
+            surface
+        })
+    }
+
     /// Whether a few standard errors in a regressor's coefficient throw a warm-started density far off,
     /// as they do if the state must shift to make up for a regressor that is not centred.
     fn warm_start_fails(&self, frame: &Frame) -> Result<bool, Error> {
@@ -35,7 +52,7 @@ impl Surface<'_> {
         const FAR_OFF: f64 = 1.0;
         let has_inputs =
             self.problem.series.regressor_count() > 0 || self.problem.description().reads_time;
-        if !self.is_warm_started() || !has_inputs {
+        if !self.is_warm_started() || !has_inputs || self.estimator.has_gradient() {
             return Ok(false);
         }
         let unbounded = (0..frame.origin.len()).filter(|c| !self.space.is_bounded(*c));
@@ -53,15 +70,27 @@ impl Surface<'_> {
     }
 }
 
-/// Leaves the surface with its final estimator, and returns where the search should start. If EIS
-/// does not suit, one of the `guesses` may be better.
-pub fn approach(surface: &mut Surface, start: &Point, guesses: &[Point]) -> Result<Point, Error> {
+/// Leaves the surface with its final estimator, and returns where the search should start, and whether
+/// a pilot run there had nothing against EIS. If EIS does not suit, one of the `guesses` may be better.
+pub fn approach(
+    surface: &mut Surface,
+    start: &Point,
+    guesses: &[Point],
+) -> Result<(Point, bool), Error> {
     let (problem, wanted) = (surface.problem, surface.estimator.clone());
-    let Some(importance) = wanted.importance() else { return Ok(start.clone()) };
+    let Some(importance) = wanted.importance() else {
+        return surface.move_warm_start(start).map(|()| (start.clone(), false));
+    };
     let mut coarse = surface.coarse();
-    let (point, _) = coarse_maximum(&mut coarse, start)?;
+    let (point, pilot) = match approximate_maximum(surface, start, Problem::pilot)? {
+        Some(top) => (top.point, top.pilot),
+        None => {
+            let (point, _) = coarse_maximum(&mut coarse, start)?;
+            let pilot = problem.pilot(importance, &surface.space.values(point.as_slice()))?;
+            (point, pilot)
+        }
+    };
     let values = surface.space.values(point.as_slice());
-    let pilot = problem.pilot(importance, &values)?;
     let fades = wanted.method() == Method::Peis && !problem.options.sets_resampling();
     let mut estimator = match problem.options.method {
         None => problem.confirm(wanted, &pilot, &values, Job::Surface)?,
@@ -70,7 +99,10 @@ pub fn approach(surface: &mut Surface, start: &Point, guesses: &[Point]) -> Resu
     let Some(importance) = estimator.importance_mut() else {
         surface.set_estimator(estimator);
         let points = [std::slice::from_ref(&point), guesses].concat();
-        return Ok(surface.ranked(&points)?.into_iter().next().map_or(point, |best| best.1));
+        return Ok((
+            surface.ranked(&points)?.into_iter().next().map_or(point, |best| best.1),
+            false,
+        ));
     };
     if fades {
         importance.make_continuous(&pilot);
@@ -80,7 +112,45 @@ pub fn approach(surface: &mut Surface, start: &Point, guesses: &[Point]) -> Resu
     }
     surface.may_warm_start = coarse.may_warm_start;
     surface.warm_start_from(estimator, &pilot, 1);
-    Ok(point)
+    Ok((point, pilot.doubt.is_none()))
+}
+
+/// The maximum of Laplace's approximation.
+pub struct ApproximateTop<'a> {
+    pub surface: Surface<'a>,
+    pub point: Point,
+    pub scales: Vec<f64>,
+    /// Of EIS there, started from the approximation.
+    pub pilot: Pilot,
+}
+
+/// `None` unless the surface can be [approximated](Surface::approximated), and a run of `pilot` at the
+/// top finds the approximation close.
+pub fn approximate_maximum<'a>(
+    exact: &Surface<'a>,
+    start: &Point,
+    pilot: fn(&Problem<'a>, &Importance, &[f64]) -> Result<Pilot, Error>,
+) -> Result<Option<ApproximateTop<'a>>, Error> {
+    /// An error in the log-likelihood, for each row.
+    const CLOSE: f64 = 0.005;
+    let Some((mut surface, importance)) = exact.approximated().zip(exact.estimator.importance())
+    else {
+        return Ok(None);
+    };
+    let (point, scales) = coarse_maximum(&mut surface, start)?;
+    surface.move_warm_start(&point)?;
+    let Some(mode) = &surface.estimator.nearby_mode else { return Ok(None) };
+    let source = DensitySource::Thorough(mode.density().clone().into());
+    let values = surface.space.values(point.as_slice());
+    let pilot = match pilot(surface.problem, &Importance { source, ..importance.clone() }, &values)
+    {
+        Err(error) if error.is_numerical() => return Ok(None),
+        other => other?,
+    };
+    let is_close =
+        (pilot.loglik - mode.loglik()).abs() < CLOSE * surface.problem.series.observed() as f64;
+    let is_sound = is_close && pilot.doubt.is_none() && !surface.is_on_spike(&point)?;
+    Ok(is_sound.then_some(ApproximateTop { surface, point, scales, pilot }))
 }
 
 /// A point near the maximum of a [coarse](Surface::coarse) surface, and each coordinate's scale there.
@@ -101,7 +171,13 @@ pub fn coarse_maximum(surface: &mut Surface, start: &Point) -> Result<(Point, Ve
             estimator.importance_mut().expect("it is EIS").make_continuous(&pilot);
             surface.warm_start_from(estimator, &pilot, 2);
         }
-        surface.tolerances.slope = surface.tolerances.slope.max(0.25);
+        let is_approximate = coarse.method().is_approximate();
+        if is_approximate {
+            surface.move_warm_start(&point)?;
+        }
+        // A step costs the approximation less than it would cost EIS afterwards.
+        surface.tolerances.slope =
+            surface.tolerances.slope.max(if is_approximate { 0.05 } else { 0.25 });
         let mut frame = Frame::measure(surface, &point, &every, &mut scales)?;
         if round == 0 && surface.warm_start_fails(&frame)? {
             *surface = surface.cold_started();

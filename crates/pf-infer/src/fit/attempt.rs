@@ -13,8 +13,10 @@ pub struct Attempt<'a> {
     pub surface: Surface<'a>,
     pub optimum: Optimum,
     pub errors: Errors,
-    /// From random numbers that the search never saw, and under EIS a density fitted afresh.
+    /// From random numbers that the search never saw.
     pub likelihood: Likelihood,
+    /// Whether those runs had the search's own importance density.
+    pub is_from_search: bool,
     pub optimizer: Optimizer,
     /// What its checks found.
     pub warnings: Vec<Warning>,
@@ -28,7 +30,7 @@ impl<'a> Attempt<'a> {
         guesses: &[Point],
         options: &FitOptions,
     ) -> Result<Self, Error> {
-        let start = approach(&mut surface, start, guesses)?;
+        let (start, is_undoubted) = approach(&mut surface, start, guesses)?;
         let optimizer = options.optimizer.unwrap_or(surface.optimizer());
         if optimizer == Optimizer::Bfgs && !surface.estimator.is_continuous() {
             return Err(Error::Request(
@@ -41,8 +43,27 @@ impl<'a> Attempt<'a> {
             optimum = roughness::search_by_regression(&mut surface, &optimum)?;
             errors = errors::at(&surface, &optimum, options.covariance)?;
         }
-        let likelihood = surface.likelihood(&errors.point)?;
-        Ok(Self { surface, optimum, errors, likelihood, optimizer, warnings: Vec::new() })
+        // What the pilot found of the density holds within a standard error of it.
+        let is_near = |c: usize| {
+            errors.ridges.iter().any(|ridge| (errors.point[c] - start[c]).abs() < ridge.1[c].abs())
+        };
+        let is_from_search =
+            !errors.runs.is_empty() && is_undoubted && (0..start.len()).all(is_near);
+        let likelihood = if is_from_search {
+            let estimator = surface.estimator.for_one_point(&surface.problem.options);
+            Likelihood::of_runs(&estimator, std::mem::take(&mut errors.runs), None)
+        } else {
+            surface.likelihood(&errors.point)?
+        };
+        Ok(Self {
+            surface,
+            optimum,
+            errors,
+            likelihood,
+            is_from_search,
+            optimizer,
+            warnings: Vec::new(),
+        })
     }
 
     /// Withdraws the claim to a maximum, and the errors with it.

@@ -1,12 +1,13 @@
 //! Before a fit says that it has converged, it looks again by other means.
 
 use super::attempt::Attempt;
-use super::errors::NORMAL_975;
+use super::ends;
 use super::finding::{Caveats, Finding, NOTABLE, SHORT};
-use super::shape;
 use super::surface::{Point, Surface};
-use crate::core::tasks;
-use crate::{Error, Estimator, FitOptions, Job, Method, MethodOptions, Termination, Warning};
+use crate::{
+    Error, Estimate, EstimateStatus, Estimator, FitOptions, Job, Method, MethodOptions,
+    Termination, Warning,
+};
 
 const LONGEST_FOR_GRID: usize = 20_000;
 /// Another method's log-likelihood may differ by this much beyond the errors before the maximum is in doubt.
@@ -14,7 +15,8 @@ const GRAVE: f64 = 1.0;
 /// How many times a search may go on from a higher point that its checks found.
 const MOST_RESTARTS: usize = 3;
 
-/// Searches from `start`, and checks the result. If EIS's warm starts fail, it does so again without.
+/// Searches from `start`, and checks the result. If EIS's warm starts or simulated gradients fail, it does
+/// so again without.
 pub fn maximize<'a>(
     surface: &Surface<'a>,
     start: &Point,
@@ -22,14 +24,33 @@ pub fn maximize<'a>(
     options: &FitOptions,
 ) -> Result<Attempt<'a>, Error> {
     let first = search_and_check(surface, start, guesses, options)?;
-    let is_final =
-        matches!(first.optimum.termination, Termination::Converged | Termination::Unbounded);
-    if is_final || !first.surface.is_warm_started() {
+    let estimator = &first.surface.estimator;
+    let has_noisy_gradient = estimator.has_gradient() && !estimator.method().is_exact();
+    let is_final = match first.optimum.termination {
+        Termination::Converged => {
+            !(has_noisy_gradient && first.estimates().iter().any(is_doubtful))
+        }
+        termination => termination == Termination::Unbounded,
+    };
+    if is_final || !(first.surface.is_warm_started() || has_noisy_gradient) {
         return Ok(first);
     }
-    let surface = Surface { may_warm_start: false, ..surface.clone() };
+    let mut surface = surface.clone();
+    if has_noisy_gradient && surface.estimator.has_derivatives {
+        // The noise may have carried the search far out on a plateau, so its end is no start.
+        surface.estimator.has_derivatives = false;
+        return maximize(&surface, start, guesses, options);
+    }
+    surface.may_warm_start = false;
     let ranked = surface.coarse().ranked(&[first.optimum.point.clone(), start.clone()])?;
     search_and_check(&surface, ranked.first().map_or(start, |best| &best.1), guesses, options)
+}
+
+/// Differences of the heights keep every symmetry of a model. A simulated gradient does not, and along a
+/// direction that the data hardly fix, its error is then magnified.
+fn is_doubtful(estimate: &Estimate) -> bool {
+    estimate.standing == EstimateStatus::Unidentified
+        || estimate.mc_error > 0.1 * estimate.std_error
 }
 
 fn search_and_check<'a>(
@@ -47,6 +68,7 @@ fn search_and_check<'a>(
                 continue;
             }
             Finding::Higher(_) => attempt.refute(Termination::OutOfRounds),
+            Finding::Stuck => attempt.refute(Termination::Stalled),
             Finding::Confirmed(caveats) => {
                 caveats.unidentified.iter().for_each(|own| attempt.errors.withdraw(*own));
                 attempt.warnings = caveats.warnings;
@@ -65,11 +87,19 @@ fn examine(attempt: &Attempt, options: &FitOptions) -> Result<Finding, Error> {
     if !attempt.is_converged() {
         return Ok(Finding::Confirmed(Caveats::default()));
     }
-    let mut caveats = match around(attempt, options)? {
+    // Across a jump, differences shrink the frame until no step moves the point.
+    let is_collapsed =
+        |own: &Estimate| own.standing == EstimateStatus::Interior && own.std_error == 0.0;
+    if attempt.estimates().iter().any(is_collapsed) {
+        return Ok(Finding::Stuck);
+    }
+    let mut caveats = match ends::examine(attempt, options)? {
         Finding::Confirmed(caveats) => caveats,
         other => return Ok(other),
     };
-    if let Some((method, excess, error)) = by_another_method(attempt)? {
+    if attempt.likelihood.estimator.method().is_approximate() {
+        caveats.warnings.push(how_approximate(attempt)?);
+    } else if let Some((method, excess, error)) = by_another_method(attempt)? {
         let warning = Warning::Disagreement { method, excess };
         if excess.abs() > GRAVE + 4.0 * error {
             return Ok(Finding::Contradicted(warning));
@@ -79,34 +109,18 @@ fn examine(attempt: &Attempt, options: &FitOptions) -> Result<Finding, Error> {
     Ok(Finding::Confirmed(caveats))
 }
 
-/// Looks at the estimate and at both ends of each interval, with densities that are iterated to convergence.
-fn around(attempt: &Attempt, options: &FitOptions) -> Result<Finding, Error> {
-    let (surface, centre) = (&attempt.surface, &attempt.errors.point);
-    let ends: Vec<(usize, Point)> = (attempt.errors.ridges.iter())
-        .flat_map(|(position, ridge)| {
-            [-NORMAL_975, NORMAL_975].map(|side| (*position, centre + ridge * side))
-        })
-        .collect();
-    let points: Vec<Point> = ends.iter().map(|end| end.1.clone()).chain([centre.clone()]).collect();
-    let (converged, noise) = (surface.converged(), attempt.likelihood.replicate_sd());
-    let fresh = surface.cold_started().converged();
-    let heights = tasks::map(points.len(), |place| {
-        if place == ends.len() { &fresh } else { &converged }.height(&points[place], surface.key)
-    })?;
-    if surface.is_warm_started() {
-        let gaps =
-            surface.heights(&points)?.into_iter().zip(&heights).map(|(own, other)| other - own);
-        if let Some(gap) = gaps.into_iter().find(|gap| gap.abs() > NOTABLE + 4.0 * noise) {
-            return Ok(Finding::Contradicted(Warning::Disagreement {
-                method: surface.estimator.method(),
-                excess: gap,
-            }));
-        }
-    }
-
-    let top = heights[ends.len()];
-    let drops = heights.iter().map(|height| top - height);
-    shape::examine(attempt, options, ends.into_iter().zip(drops))
+/// An approximation was asked for, so its error is no fault. It is only measured.
+fn how_approximate(attempt: &Attempt) -> Result<Warning, Error> {
+    let (surface, own) = (&attempt.surface, &attempt.likelihood);
+    let problem = surface.problem.clone().with_method(MethodOptions::default().with_particles(64));
+    let excess =
+        match problem.loglik(&surface.space.values(attempt.errors.point.as_slice()), Some(4)) {
+            Err(error) if error.is_numerical() => None,
+            truth => Some(truth?)
+                .filter(|truth| truth.std_error < NOTABLE)
+                .map(|truth| truth.loglik - own.loglik),
+        };
+    Ok(Warning::Approximate { method: own.estimator.method(), excess })
 }
 
 /// Another method, how far its log-likelihood at the estimate is above the fit's, and the error of that.

@@ -1,5 +1,7 @@
 //! One round of an optimiser, within a frame.
 
+use std::cell::RefCell;
+
 use super::frame::Frame;
 use super::surface::{Detail, Point, Surface};
 use crate::{Error, Optimizer};
@@ -35,6 +37,37 @@ impl Ascent {
 struct Cost<'a> {
     surface: &'a Surface<'a>,
     frame: &'a Frame,
+    /// If the gradient comes with each height.
+    visits: Option<&'a RefCell<Visits>>,
+}
+
+#[derive(Default)]
+struct Visits {
+    /// Where the line search set out from, and where it was last.
+    base: Option<Visit>,
+    latest: Option<Visit>,
+}
+
+#[derive(Clone)]
+struct Visit {
+    position: DVector<f64>,
+    height: f64,
+    slope: DVector<f64>,
+    cost: f64,
+}
+
+impl Visit {
+    /// A simulated gradient is not quite that of the simulated heights, and near the top a line search would
+    /// stall on the difference. So where the two agree within the noise, the gradients say what a step gains.
+    fn cost_after(&self, position: &DVector<f64>, height: f64, slope: &DVector<f64>) -> f64 {
+        /// In the log-likelihood: for each standard error of the step, and for any step.
+        const NOISE: [f64; 2] = [0.2, 0.02];
+        let step = position - &self.position;
+        let (by_heights, by_slopes) =
+            (height - self.height, 0.5 * (slope + &self.slope).dot(&step));
+        let is_noise = (by_heights - by_slopes).abs() < NOISE[0] * step.norm().min(1.0) + NOISE[1];
+        self.cost - if is_noise { by_slopes } else { by_heights }
+    }
 }
 
 impl Cost<'_> {
@@ -68,7 +101,22 @@ impl CostFunction for Cost<'_> {
         if self.distance(position) > TRUSTED {
             return Ok(f64::INFINITY);
         }
-        Ok(-self.surface.height(&self.point(position), self.surface.key)?)
+        let (surface, point) = (self.surface, self.point(position));
+        let Some(visits) = self.visits else { return Ok(-surface.height(&point, surface.key)?) };
+        let (position, Visits { base, latest }) =
+            (DVector::from_column_slice(position), &mut *visits.borrow_mut());
+        if let Some(known) = latest.as_ref().filter(|latest| latest.position == position) {
+            return Ok(known.cost);
+        }
+        let Some((height, gradient)) = surface.gradient(&point, surface.key)? else {
+            let offset = base.as_ref().map_or(0.0, |base| base.cost + base.height);
+            return Ok(offset - surface.height(&point, surface.key)?);
+        };
+        let slope = self.frame.axes.tr_mul(&gradient);
+        let noisy = base.as_ref().filter(|_| !surface.estimator.method().is_exact());
+        let cost = noisy.map_or(-height, |base| base.cost_after(&position, height, &slope));
+        *latest = Some(Visit { position, height, slope, cost });
+        Ok(cost)
     }
 }
 
@@ -77,6 +125,16 @@ impl Gradient for Cost<'_> {
 
     /// Where the scores cannot be had the slope is 0, which ends the round.
     fn gradient(&self, position: &Vec<f64>) -> Result<Vec<f64>, Error> {
+        if let Some(visits) = self.visits {
+            self.cost(position)?;
+            let Visits { base, latest } = &mut *visits.borrow_mut();
+            if let Some(own) =
+                latest.as_ref().filter(|latest| latest.position.as_slice() == position)
+            {
+                *base = Some(own.clone());
+                return Ok((-&own.slope).data.into());
+            }
+        }
         let scores = self.surface.scores(
             &self.point(position),
             &self.frame.axes,
@@ -90,7 +148,9 @@ impl Gradient for Cost<'_> {
 }
 
 pub fn climb(surface: &Surface, frame: &Frame, optimizer: Optimizer) -> Result<Ascent, Error> {
-    let cost = Cost { surface, frame };
+    let visits =
+        (optimizer == Optimizer::Bfgs && surface.estimator.has_gradient()).then(RefCell::default);
+    let cost = Cost { surface, frame, visits: visits.as_ref() };
     match optimizer {
         _ if frame.size() == 0 => Ok(cost.ascent(&[], [cost.cost(&Vec::new())?; 2], true)),
         Optimizer::Bfgs => bfgs(cost),

@@ -4,7 +4,7 @@
 //! the scores takes the mean out of a year, and a year out of its square. Each new direction is
 //! measured again, since what is left of a nearly collinear column is mostly error.
 
-use super::surface::{Detail, Point, Surface};
+use super::gradient::RowScores;
 use crate::Error;
 use nalgebra::DMatrix;
 
@@ -16,29 +16,34 @@ const LEAP: f64 = 1e3;
 const UNFELT: f64 = 1e9;
 const MOST_ROUNDS: usize = 40;
 
-/// Rewrites the `axes` of the unbounded coordinates among the `active` ones, and their `scores`.
-/// Returns the axes along which nothing changes, and the coordinates that move along those.
+/// Rewrites the `axes` of the unbounded coordinates among the `active` ones, with their `scores` and the outer
+/// product of those. Returns the axes along which nothing changes, and the coordinates that move along those.
 pub fn decorrelate(
-    surface: &Surface,
-    origin: &Point,
+    rows: &RowScores,
     active: &[usize],
     axes: &mut DMatrix<f64>,
     scores: &mut DMatrix<f64>,
+    information: &mut DMatrix<f64>,
 ) -> Result<(Vec<usize>, Vec<usize>), Error> {
-    // A long move in an intercept shifts the state, which a warm-started density cannot follow.
-    let (surface, step) = (surface.cold_started(), surface.tolerances.slope_step);
+    let (surface, step) = (rows.surface, rows.surface.tolerances.slope_step);
     let lengths: Vec<f64> = (0..active.len()).map(|axis| axes[(active[axis], axis)]).collect();
     let (mut earlier, mut dropped, mut aliased) = (Vec::new(), Vec::new(), Vec::new());
     'axes: for axis in (0..active.len()).filter(|axis| !surface.space.is_bounded(active[*axis])) {
-        if scores.column(axis).norm() < 0.25 {
+        if information[(axis, axis)].sqrt() < 0.25 {
             continue;
         }
-        let (design, directions) = (scores.select_columns(&earlier), axes.select_columns(&earlier));
-        let Some(normal_equations) = design.tr_mul(&design).cholesky() else { break };
+        let directions = axes.select_columns(&earlier);
+        let Some(normal_equations) =
+            information.select_columns(&earlier).select_rows(&earlier).cholesky()
+        else {
+            break;
+        };
         for _ in 0..MOST_ROUNDS {
-            let coefficients = normal_equations.solve(&design.tr_mul(&scores.column(axis)));
-            let left = (scores.column(axis) - &design * &coefficients).norm();
-            if left > DISTINCT * scores.column(axis).norm() && (0.12..=4.0).contains(&left) {
+            let (products, whole) =
+                (information.column(axis).select_rows(&earlier), information[(axis, axis)]);
+            let coefficients = normal_equations.solve(&products);
+            let left = (whole - coefficients.dot(&products)).max(0.0).sqrt();
+            if left > DISTINCT * whole.sqrt() && (0.12..=4.0).contains(&left) {
                 break;
             }
             let direction =
@@ -51,11 +56,12 @@ pub fn decorrelate(
                 dropped.push(axis);
                 continue 'axes;
             }
-            let steps = DMatrix::from_columns(&[&direction * step]);
-            let change = surface.differences(origin, &steps, surface.key, Detail::Rows)?.pop();
-            let Some(change) = change.flatten() else { break };
+            let Some(change) = rows.long_change(&direction * step)? else { break };
             axes.set_column(axis, &direction);
             scores.set_column(axis, &(change / step));
+            let products = scores.tr_mul(&scores.column(axis));
+            information.set_column(axis, &products);
+            information.set_row(axis, &products.transpose());
         }
         earlier.push(axis);
     }

@@ -5,15 +5,18 @@ use super::quadratic::Quadratic;
 use super::search::Optimum;
 use super::surface::{Detail, Point, Surface};
 use crate::core::tasks;
-use crate::{Covariance, Error, Estimate, EstimateStatus};
+use crate::{Covariance, Error, Estimate, EstimateStatus, Method};
 use nalgebra::DMatrix;
+use pf_eis::ImportanceRun;
 use pf_models::{Domain, Key, Space};
 
 /// The 97.5% point of the normal law.
 pub const NORMAL_975: f64 = 1.959963984540054;
 const SCORE_REPLICATES: usize = 8;
 /// EIS pools as many again if its Monte Carlo error is still over this many standard errors.
-const POOLED_ERROR: f64 = 0.01;
+const POOLED_ERROR: f64 = 0.02;
+/// Over a step that gains less than this, the quadratic gives the gain far within its Monte Carlo error.
+const NEGLIGIBLE_GAIN: f64 = 0.02;
 /// About how far central differences misplace a maximum, in standard errors.
 const DIFFERENCING: f64 = 1e-4;
 
@@ -25,6 +28,8 @@ pub struct Errors {
     /// For each parameter that has a standard error: its position, and the move that raises it by
     /// one at the least cost in likelihood.
     pub ridges: Vec<(usize, Point)>,
+    /// Runs of EIS that came with the pooled gradients, if they serve for the likelihood at the point.
+    pub runs: Vec<ImportanceRun>,
 }
 
 impl Errors {
@@ -46,14 +51,16 @@ pub fn at(surface: &Surface, optimum: &Optimum, kind: Covariance) -> Result<Erro
         estimates: without_errors(surface, optimum, &point),
         covariance: vec![vec![f64::NAN; count]; count],
         ridges: Vec::new(),
+        runs: Vec::new(),
         point,
     };
     let Some(shape) = optimum.shape.as_ref().filter(|shape| shape.frame.size() > 0) else {
         return Ok(plain(optimum.point.clone()));
     };
-    let (point, slope_covariance) = simulation_error(surface, optimum, shape)?;
-    let mut errors = plain(point);
-    let jacobian = jacobian(&surface.space, &shape.frame.origin, &shape.frame.axes);
+    let mut runs = Vec::new();
+    let (point, slope_covariance) = simulation_error(surface, optimum, shape, &mut runs)?;
+    let jacobian = jacobian(&surface.space, &point, &shape.frame.axes);
+    let mut errors = Errors { runs, ..plain(point) };
     let of_values = |covariance: &DMatrix<f64>| &jacobian * covariance * jacobian.transpose();
     let deviations =
         |covariance: &DMatrix<f64>| of_values(covariance).diagonal().map(|v| v.abs().sqrt());
@@ -131,7 +138,27 @@ fn sampling_covariance(
         return Ok(shape.inverse.clone());
     }
     let undefined = || shape.inverse.map(|_| f64::NAN);
-    let (surface, frame) = (surface.for_rows()?, &shape.frame);
+    let outer = outer_product(surface, &shape.frame)?.unwrap_or_else(undefined);
+    Ok(match covariance {
+        Covariance::Sandwich => &shape.inverse * outer * &shape.inverse,
+        _ => (outer + &shape.flat)
+            .cholesky()
+            .map_or_else(undefined, |factor| factor.inverse() - &shape.flat),
+    })
+}
+
+/// The sum of the outer products of the rows' scores along the frame's axes.
+fn outer_product(surface: &Surface, frame: &Frame) -> Result<Option<DMatrix<f64>>, Error> {
+    /// At a maximum the scores sum to 0. Those of a normal approximation may miss by so many standard errors.
+    const FAITHFUL: f64 = 0.3;
+    let rows = surface.row_scores(&frame.origin, true)?.map(|rows| rows * &frame.axes);
+    let is_faithful = |rows: &DMatrix<f64>| {
+        surface.estimator.method().is_exact() || rows.row_sum().amax() < FAITHFUL
+    };
+    if let Some(rows) = rows.filter(is_faithful) {
+        return Ok(Some(rows.tr_mul(&rows)));
+    }
+    let surface = surface.for_rows()?;
     let scores = |key: Key| surface.scores(&frame.origin, &frame.axes, key, Detail::Rows);
     let first = scores(surface.key)?;
     // Noise adds to a square, but not to the product of two independent estimates.
@@ -140,14 +167,7 @@ fn sampling_covariance(
     } else {
         scores(surface.key.named("rows"))?
     };
-    let outer =
-        first.zip(second).map_or_else(undefined, |(a, b)| (a.tr_mul(&b) + b.tr_mul(&a)) * 0.5);
-    Ok(match covariance {
-        Covariance::Sandwich => &shape.inverse * outer * &shape.inverse,
-        _ => (outer + &shape.flat)
-            .cholesky()
-            .map_or_else(undefined, |factor| factor.inverse() - &shape.flat),
-    })
+    Ok(first.zip(second).map(|(a, b)| (a.tr_mul(&b) + b.tr_mul(&a)) * 0.5))
 }
 
 /// The final point, and the covariance over seeds of the simulated score there. The inverse Hessian
@@ -158,11 +178,12 @@ fn simulation_error(
     surface: &Surface,
     optimum: &Optimum,
     shape: &Quadratic,
+    runs: &mut Vec<ImportanceRun>,
 ) -> Result<(Point, DMatrix<f64>), Error> {
     if let Some((_, covariance)) = &shape.noise {
         return Ok((optimum.point.clone(), covariance.clone()));
     }
-    if surface.estimator.method().is_exact() {
+    if surface.estimator.method().is_deterministic() {
         return Ok((optimum.point.clone(), shape.inverse.map(|_| 0.0)));
     }
     let (frame, key) = (&shape.frame, surface.key.named("scores"));
@@ -172,7 +193,7 @@ fn simulation_error(
         let keys: Vec<Key> = (0..SCORE_REPLICATES)
             .map(|seed| key.numbered((batch * SCORE_REPLICATES + seed) as u64))
             .collect();
-        slopes.extend(slopes_by_seed(surface, frame, &keys)?);
+        slopes.extend(slopes_by_seed(surface, frame, &keys, runs)?);
         let slopes = DMatrix::from_columns(&slopes);
         let (mean, count) = (slopes.column_mean(), slopes.ncols() as f64);
         let centred = DMatrix::from_fn(slopes.nrows(), slopes.ncols(), |axis, replicate| {
@@ -185,9 +206,16 @@ fn simulation_error(
         ))
     };
     let (mut covariance, mut step, mut count) = pool(0)?;
+    // Under plain EIS the same runs give the likelihood.
+    let serves_twice = surface.estimator.has_gradient()
+        && surface.estimator.method() == Method::Eis
+        && surface.estimator.is_unbiased();
     if pools && (&shape.inverse * &covariance).trace() > count * POOLED_ERROR.powi(2) {
         (covariance, step, count) = pool(1)?;
     }
+    let gain = 0.5 * step.dot(&(&shape.information * &step));
+    runs.retain(|_| serves_twice && gain < NEGLIGIBLE_GAIN);
+    runs.iter_mut().for_each(|estimate| estimate.run.loglik += gain);
     if pools && step.norm() < 1.0 && surface.contains(&frame.at(&step)) {
         // The step's own error, from the Hessian and from the differences, varies with the seed too.
         let own = (0.03 * step.norm()).hypot(DIFFERENCING);
@@ -196,8 +224,25 @@ fn simulation_error(
     Ok((optimum.point.clone(), covariance))
 }
 
-/// The score along the frame's axes, for each seed at which it can be had.
-fn slopes_by_seed(surface: &Surface, frame: &Frame, keys: &[Key]) -> Result<Vec<Point>, Error> {
+/// The score along the frame's axes, for each seed at which it can be had. Runs that come
+/// with gradients join the `runs`.
+fn slopes_by_seed(
+    surface: &Surface,
+    frame: &Frame,
+    keys: &[Key],
+    runs: &mut Vec<ImportanceRun>,
+) -> Result<Vec<Point>, Error> {
+    if surface.estimator.has_gradient()
+        && let Some(pinned) = surface.pinned_at(&frame.origin)?
+    {
+        let gradients =
+            tasks::map(keys.len(), |seed| pinned.gradient_with_run(&frame.origin, keys[seed]))?;
+        if let Some(gradients) = gradients.into_iter().collect::<Option<Vec<_>>>() {
+            let (found, own): (Vec<_>, Vec<_>) = gradients.into_iter().unzip();
+            runs.extend(own);
+            return Ok(found.iter().map(|(_, gradient)| frame.axes.tr_mul(gradient)).collect());
+        }
+    }
     let step = surface.tolerances.slope_step;
     let ends = tasks::map(2 * frame.size(), |task| {
         let end = &frame.origin + frame.axes.column(task / 2) * [step, -step][task % 2];

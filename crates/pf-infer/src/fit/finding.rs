@@ -13,6 +13,8 @@ pub enum Finding {
     Contradicted(Warning),
     /// This point is clearly likelier.
     Higher(Point),
+    /// The search stopped on the edge of a jump, where the curvature means nothing.
+    Stuck,
 }
 
 /// What is amiss at a true maximum.

@@ -1,7 +1,8 @@
 //! Local coordinates in which one unit is about one standard error, whatever the data's scale.
 
 use super::decorrelate::decorrelate;
-use super::surface::{Detail, Point, Surface};
+use super::gradient::RowScores;
+use super::surface::{Point, Surface};
 use crate::Error;
 use nalgebra::{DMatrix, DVector};
 
@@ -40,15 +41,12 @@ impl Frame {
             })
         };
         let mut scores = DMatrix::zeros(surface.rows(), size);
-        let mut unsettled = active.to_vec();
+        let (rows, mut unsettled) = (RowScores::at(surface, origin)?, active.to_vec());
         for _ in 0..ATTEMPTS {
-            let differences = surface.differences(
-                origin,
-                &(along(&unsettled, scales) * step),
-                surface.key,
-                Detail::Rows,
-            )?;
-            let mut differences = differences.into_iter();
+            if unsettled.is_empty() {
+                break;
+            }
+            let mut differences = rows.changes(&(along(&unsettled, scales) * step))?.into_iter();
             unsettled.retain(|&coordinate| {
                 let Some(difference) = differences.next().flatten() else {
                     scales[coordinate] /= 30.0;
@@ -69,7 +67,9 @@ impl Frame {
             });
         }
         let (mut axes, mut scores) = (along(active, scales), scores.select_columns(active));
-        let (dropped, aliased) = decorrelate(surface, origin, active, &mut axes, &mut scores)?;
+        let mut information = scores.transpose() * &scores;
+        let (dropped, aliased) =
+            decorrelate(&rows, active, &mut axes, &mut scores, &mut information)?;
         let kept: Vec<usize> = (0..active.len()).filter(|axis| !dropped.contains(axis)).collect();
         let ridge_root =
             DMatrix::from_diagonal(&DVector::from_fn(kept.len(), |axis, _| {
@@ -78,9 +78,9 @@ impl Frame {
                     _ => UNBOUNDED_REACH.recip(),
                 }
             }));
-        let (axes, scores) = (axes.select_columns(&kept), scores.select_columns(&kept));
-        Ok(Self { origin: origin.clone(), axes, aliased, ridge_root }
-            .whitened(&scores.tr_mul(&scores)))
+        let (axes, information) =
+            (axes.select_columns(&kept), information.select_columns(&kept).select_rows(&kept));
+        Ok(Self { origin: origin.clone(), axes, aliased, ridge_root }.whitened(&information))
     }
 
     pub fn size(&self) -> usize {

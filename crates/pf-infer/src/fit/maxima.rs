@@ -10,7 +10,8 @@ const RIVAL: f64 = 3.0;
 /// By how much two log-likelihoods must differ before one is the higher.
 fn margin(a: &Likelihood, b: &Likelihood) -> f64 {
     let error = |own: &Likelihood| if own.std_error.is_nan() { 1.0 } else { own.std_error };
-    let is_exact = a.estimator.method().is_exact() && b.estimator.method().is_exact();
+    let is_exact =
+        a.estimator.method().is_deterministic() && b.estimator.method().is_deterministic();
     if is_exact { 0.005 } else { 0.05 + 3.0 * error(a).hypot(error(b)) }
 }
 

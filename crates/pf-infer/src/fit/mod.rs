@@ -6,9 +6,12 @@ mod boundary;
 mod check;
 mod climb;
 mod decorrelate;
+mod ends;
 mod errors;
 mod finding;
 mod frame;
+mod gradient;
+mod hessian;
 mod maxima;
 mod mode;
 mod moments;
@@ -36,7 +39,7 @@ pub(crate) use ties::Ties;
 
 use crate::core::progress::Counter;
 use crate::core::tasks;
-use crate::{Error, Job, Problem, Termination};
+use crate::{Error, Job, Problem, Termination, Warning};
 use attempt::Attempt;
 use pf_models::Space;
 use profile::Profiler;
@@ -61,11 +64,12 @@ impl Problem<'_> {
         let estimator = self.prepare(&first, Job::Surface)?;
         let (counter, spikes) =
             (Counter::new(self.watcher, "likelihoods", None), Spikes::find(self));
-        let surface = Surface::new(self, space, estimator, &counter, &spikes);
+        let mut surface = Surface::new(self, space, estimator, &counter, &spikes);
 
         let Starts { count, likeliest, basins } =
-            Starts::explore(&surface, options, &given, &guesses)
+            Starts::explore(&mut surface, options, &given, &guesses)
                 .map_err(|error| self.explained(error, &surface.estimator, &first))?;
+        surface.may_approximate = count == 1;
         let fallbacks = if basins.len() == 1 { &given[..] } else { &[] };
         let attempt = |basin: usize| check::maximize(&surface, &basins[basin], fallbacks, options);
         let mut attempts = tasks::map(basins.len(), attempt)?;
@@ -119,7 +123,12 @@ fn assemble(
     warnings.extend(best.warnings.iter().cloned());
     warnings.extend(maxima::rival(&estimates, &maxima));
     warnings.extend(maxima::passed_over(&best, others));
-    warnings.extend(best.likelihood.warnings.iter().cloned());
+    // The check has said that the method is approximate, and by how much.
+    let is_said = |own: &Warning| {
+        matches!(own, Warning::Approximate { .. })
+            && best.warnings.iter().any(|own| matches!(own, Warning::Approximate { .. }))
+    };
+    warnings.extend(best.likelihood.warnings.iter().filter(|own| !is_said(own)).cloned());
 
     let Attempt { surface, errors, likelihood, optimizer, optimum, .. } = best;
     let is_noisy = estimates.iter().any(|estimate| estimate.mc_error > estimate.std_error);

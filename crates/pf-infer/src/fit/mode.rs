@@ -1,6 +1,6 @@
 //! The modes of a posterior and their curvature, roughly: places for the samplers to start.
 
-use super::approach::coarse_maximum;
+use super::approach::{approximate_maximum, coarse_maximum};
 use super::frame::Frame;
 use super::quadratic::Quadratic;
 use super::spikes::Spikes;
@@ -58,11 +58,13 @@ impl Problem<'_> {
         surface.penalty =
             Some(Penalty { prior, scales: scales.map(|scale| scale.abs().max(1e-12)) });
         let first = surface.space.values(guesses[0].as_slice());
-        let explained = |error| problem.explained(error, &surface.estimator, &first);
+        let estimator = surface.estimator.clone();
+        let explained = |error| problem.explained(error, &estimator, &first);
         let has_data = self.series.observed() > 0;
         let search = FitOptions { starts: (!has_data).then_some(1), ..FitOptions::default() };
         let basins =
-            Starts::explore(&surface, &search, &guesses, &guesses).map_err(explained)?.basins;
+            Starts::explore(&mut surface, &search, &guesses, &guesses).map_err(explained)?.basins;
+        surface.may_approximate = basins.len() == 1;
         let mut modes =
             tasks::map(basins.len(), |basin| match Mode::above(&surface, &basins[basin]) {
                 Err(error) if basin > 0 && error.is_numerical() => Ok(None),
@@ -82,8 +84,15 @@ impl Problem<'_> {
 
 impl Mode {
     fn above(surface: &Surface, start: &Point) -> Result<Self, Error> {
-        let mut surface = surface.clone();
-        let (point, mut scales) = coarse_maximum(&mut surface, start)?;
+        let (mut surface, approximate) =
+            (surface.clone(), approximate_maximum(surface, start, Problem::quick_pilot)?);
+        let (point, mut scales) = match approximate {
+            Some(top) => {
+                surface = top.surface;
+                (top.point, top.scales)
+            }
+            None => coarse_maximum(&mut surface, start)?,
+        };
         let mut frame =
             Frame::measure(&surface, &point, &(0..point.len()).collect::<Vec<_>>(), &mut scales)?;
         if surface.estimator.is_continuous()

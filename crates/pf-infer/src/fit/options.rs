@@ -53,7 +53,7 @@ impl FitOptions {
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 #[non_exhaustive]
 pub enum Optimizer {
-    /// Quasi-Newton steps on scores from central differences.
+    /// Quasi-Newton steps on the gradient, or on central differences where there is none.
     Bfgs,
     /// The simplex method, which needs no derivatives.
     NelderMead,

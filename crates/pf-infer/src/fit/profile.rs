@@ -84,7 +84,7 @@ impl<'a> Profiler<'a> {
         top: &'a Point,
         seeds: usize,
     ) -> Result<Self, Error> {
-        let seeds = if surface.estimator.method().is_exact() { 1 } else { seeds };
+        let seeds = if surface.estimator.method().is_deterministic() { 1 } else { seeds };
         Ok(Self { surface, estimates, top, heights: Self::heights(surface, top, seeds)? })
     }
 

@@ -1,6 +1,7 @@
 //! The slope and the curvature of the log-likelihood near its maximum.
 
 use super::frame::Frame;
+use super::hessian;
 use super::surface::{Detail, Surface};
 use super::tolerances::Tolerances;
 use crate::Error;
@@ -31,7 +32,10 @@ impl Quadratic {
         for attempt in 1..=ATTEMPTS {
             let measured = match surface.tolerances != Tolerances::ROUGH {
                 _ if frame.size() == 0 => return Ok(Some(Self::empty(frame))),
-                true => by_differences(surface, &frame)?,
+                true => match hessian::by_gradients(surface, &frame)? {
+                    Some((slope, information)) => Self::new(surface, &frame, slope, information),
+                    None => by_differences(surface, &frame)?,
+                },
                 false => by_regression(surface, &frame, (round * ATTEMPTS + attempt) as u64)?,
             };
             match measured {

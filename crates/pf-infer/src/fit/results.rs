@@ -99,7 +99,7 @@ pub struct Fit {
     pub termination: Termination,
     /// The optimiser that ran.
     pub optimizer: Optimizer,
-    /// The number of likelihoods computed.
+    /// The number of likelihoods computed, with their gradients or without.
     pub evaluations: u64,
     /// The number of points from which it searched.
     pub starts: usize,

@@ -56,6 +56,7 @@ pub fn search(
     }
     let (mut refusals, mut better_frame) = (0, None);
     for round in 0..MOST_ROUNDS {
+        let is_measured = better_frame.is_none() && surface.estimator.has_gradient();
         let frame = match better_frame.take() {
             Some(frame) => frame,
             None => Frame::measure(surface, &optimum.point, &every, &mut scales)?,
@@ -74,6 +75,8 @@ pub fn search(
         let is_known = goal == Goal::Height && ascent.gain < 0.5;
         let mut frame = if is_known {
             frame
+        } else if is_measured && ascent.gain < 0.1 {
+            frame.moved_to(optimum.point.clone())
         } else {
             Frame::measure(surface, &optimum.point, &every, &mut scales)?
         };

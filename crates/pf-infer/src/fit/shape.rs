@@ -38,6 +38,7 @@ pub fn examine(
     };
 
     let (mut poor, mut level, mut unidentified) = (Vec::new(), Vec::new(), Vec::new());
+    let mut unprofiled = Vec::new();
     for ((position, end), drop) in ends {
         if drop < -(NOTABLE + 4.0 * noise) && !surface.is_on_spike(&end)? {
             return Ok(Finding::Higher(end));
@@ -49,6 +50,7 @@ pub fn examine(
         }
         // A straight line leaves a curved ridge, and so overstates the drop.
         let near = if is_fair(drop) { (drop, end.clone()) } else { profile(position, &end)? };
+        unprofiled.extend(is_fair(drop).then(|| (position, end.clone())));
         // Beyond a shallow dip there may be a higher maximum.
         let far = (near.0 < SHALLOW || is_vague && is_untold && is_fair(near.0))
             .then(|| profile(position, &(&end + (&end - centre))))
@@ -67,6 +69,13 @@ pub fn examine(
         }
         let widens = far.is_some_and(|far| far.0 + slack < 0.5 * FAR_ROOT * FAR_ROOT);
         poor.extend((is_untold && (!is_fair(near.0) || widens)).then_some(position));
+    }
+
+    // Where the shape is poor, a fair drop along a straight line may be chance, and hide a second top.
+    for (position, end) in unprofiled.iter().filter(|own| noise > 0.0 && poor.contains(&own.0)) {
+        if level.is_empty() && profile(*position, end)?.0 < NOTABLE {
+            level.push((*position, surface.space.values(end.as_slice())[*position]));
+        }
     }
 
     let name = |position: &usize| attempt.estimates()[*position].name.clone();

@@ -76,16 +76,29 @@ pub struct Starts {
 }
 
 impl Starts {
-    /// `given` are the model's `guesses` with the user's starting values written over them.
+    /// `given` are the model's `guesses` with the user's starting values written over them. Any path that
+    /// Laplace's approximation finds is left with the surface, as a start for the next.
     pub fn explore(
-        surface: &Surface,
+        surface: &mut Surface,
         options: &FitOptions,
         given: &[Point],
         guesses: &[Point],
     ) -> Result<Self, Error> {
         let coarse = surface.coarse();
-        let judge = if surface.estimator.method().is_filter() { surface } else { &coarse };
         let count = options.starts.unwrap_or_else(|| usual_count(surface));
+        if let Some(mut approximate) =
+            surface.approximated().filter(|_| count == 1 && given == guesses)
+        {
+            // Guesses that come this close to each other are equally good.
+            approximate.estimator.mode_tolerance =
+                Some(0.003 * surface.problem.series.observed() as f64);
+            approximate.move_warm_start(&given[0])?;
+            if let Some(likeliest) = approximate.ranked(given)?.into_iter().next() {
+                surface.estimator.nearby_mode = approximate.estimator.nearby_mode;
+                return Ok(Self { count, basins: vec![likeliest.1.clone()], likeliest });
+            }
+        }
+        let judge = if surface.estimator.importance().is_none() { &*surface } else { &coarse };
         let absurdly_far = ABSURD * surface.problem.series.observed() as f64;
         let mut rest = judge.ranked(given)?;
         let mut starts: Vec<Ranked> = rest.drain(..rest.len().min(1)).collect();
@@ -208,8 +221,11 @@ fn distinct_basins(
         .filter_map(|(number, top)| Some((number, top.filter(|top| top.0 >= least)?)))
         .collect();
     tops.sort_by(|a, b| b.1.0.total_cmp(&a.1.0));
-    let noise =
-        if coarse.estimator.method().is_exact() { 0.02 } else { 0.3 + coarse.tolerances.loglik };
+    let noise = if coarse.estimator.method().is_deterministic() {
+        0.02
+    } else {
+        0.3 + coarse.tolerances.loglik
+    };
     let mut basins: Vec<(usize, Point)> = Vec::new();
     'tops: for (number, (height, point)) in tops {
         for (first, peak) in &mut basins {

@@ -41,6 +41,8 @@ pub struct Surface<'a> {
     pub spikes: &'a Spikes,
     /// Whether EIS may [warm-start](super::warm_start) its densities.
     pub may_warm_start: bool,
+    /// Whether a search by EIS may [begin](super::approach) on Laplace's approximation.
+    pub may_approximate: bool,
 }
 
 impl<'a> Surface<'a> {
@@ -62,6 +64,7 @@ impl<'a> Surface<'a> {
             evaluations,
             spikes,
             may_warm_start: true,
+            may_approximate: true,
         }
     }
 
@@ -185,8 +188,16 @@ impl<'a> Surface<'a> {
         tasks::map(points.len(), |index| self.height(&points[index], self.key))
     }
 
-    /// The heights at one point. Under EIS they share one density.
+    /// The heights at one point.
     pub fn heights_by_seed(&self, point: &Point, keys: &[Key]) -> Result<Vec<f64>, Error> {
+        let Some(surface) = self.pinned_at(point)? else {
+            return Ok(vec![f64::NEG_INFINITY; keys.len()]);
+        };
+        tasks::map(keys.len(), |seed| surface.height(point, keys[seed]))
+    }
+
+    /// The same surface, for many seeds at one point. Under EIS they share one density, if that can be fitted.
+    pub fn pinned_at(&self, point: &Point) -> Result<Option<Self>, Error> {
         let mut surface = self.clone();
         if let Some(importance) =
             surface.estimator.importance_mut().filter(|_| self.contains(point))
@@ -194,13 +205,11 @@ impl<'a> Surface<'a> {
             let model = self.problem.family.at(&self.space.values(point.as_slice()))?;
             match importance.density(&*model, self.problem.series, self.key) {
                 Ok(density) => importance.source = DensitySource::Reused(density),
-                Err(error) if error.is_numerical() => {
-                    return Ok(vec![f64::NEG_INFINITY; keys.len()]);
-                }
+                Err(error) if error.is_numerical() => return Ok(None),
                 Err(error) => return Err(error),
             }
         }
-        tasks::map(keys.len(), |seed| surface.height(point, keys[seed]))
+        Ok(Some(surface))
     }
 
     /// For each column of `steps`, half the change in each observation's log-likelihood from one
@@ -219,8 +228,8 @@ impl<'a> Surface<'a> {
         Ok(ends.chunks(2).map(|ends| Some((ends[0].as_ref()? - ends[1].as_ref()?) * 0.5)).collect())
     }
 
-    /// Each observation's score along each of the `axes`, a column for each axis. `None` if the
-    /// likelihood fails on both a long step and a short one.
+    /// Each observation's score along each of the `axes` by differences, a column for each axis. `None`
+    /// if the likelihood fails on both a long step and a short one.
     pub fn scores(
         &self,
         centre: &Point,

@@ -40,12 +40,22 @@ impl Tolerances {
                 loglik: 0.002,
                 curvature: 0.005,
             }
+        } else if estimator.method().is_deterministic() {
+            Self {
+                slope_step: 0.02,
+                curvature_step: 0.1,
+                slope: 2e-3,
+                newton_step: 0.02,
+                loglik: 0.01,
+                curvature: 0.01,
+            }
         } else if estimator.is_continuous() && estimator.importance().is_some() {
             Self {
                 slope_step: 0.02,
                 curvature_step: 0.2,
-                slope: 0.01,
-                newton_step: 0.05,
+                // One more Newton step follows, on the mean gradient of many seeds.
+                slope: if estimator.has_gradient() { 0.04 } else { 0.01 },
+                newton_step: if estimator.has_gradient() { 0.1 } else { 0.05 },
                 loglik: 0.03,
                 curvature: 0.01,
             }

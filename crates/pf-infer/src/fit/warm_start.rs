@@ -3,11 +3,13 @@
 //! A warm start, from the density at a nearby point, is several times cheaper than a fresh fit, and is
 //! smooth in the parameters. But it assumes that the state stays where it was. Where that fails,
 //! the likelihood comes out too low, and the surface shows a peak that is not there.
+//!
+//! A search with gradients needs no smooth heights, so its densities iterate until they converge.
 
 use super::surface::{Point, Surface};
 use crate::core::importance::DensitySource;
 use crate::core::pilot::Pilot;
-use crate::{Error, Estimator};
+use crate::{Error, Estimator, Method};
 use pf_eis::Iterations;
 
 /// A fixed number of further iterations smooths the jumps that a varying number leaves.
@@ -21,8 +23,12 @@ impl Surface<'_> {
 
     /// Takes this estimator. Under EIS each density starts from the pilot's, and makes so many iterations.
     pub fn warm_start_from(&mut self, mut estimator: Estimator, pilot: &Pilot, iterations: usize) {
+        let iterations = match estimator.has_gradient() {
+            true => Iterations::UntilConverged,
+            false => Iterations::Frozen(iterations),
+        };
         if let Some(importance) = estimator.importance_mut() {
-            let warm = DensitySource::Warm(pilot.density.clone(), Iterations::Frozen(iterations));
+            let warm = DensitySource::Warm(pilot.density.clone(), iterations);
             importance.source = if self.may_warm_start { warm } else { COLD_START };
         }
         self.set_estimator(estimator);
@@ -30,10 +36,18 @@ impl Surface<'_> {
 
     /// From now on, warm-starts the densities from this point's.
     pub fn move_warm_start(&mut self, point: &Point) -> Result<(), Error> {
-        if !self.is_warm_started() || !self.contains(point) {
+        let is_laplace = self.estimator.method() == Method::Laplace;
+        if !(self.is_warm_started() || is_laplace) || !self.contains(point) {
             return Ok(());
         }
         let model = self.problem.family.at(&self.space.values(point.as_slice()))?;
+        if is_laplace {
+            // Where it fails, so does the height, and that says why.
+            if let Ok(mode) = self.estimator.laplace(&*model, self.problem.series) {
+                self.estimator.nearby_mode = Some(mode.into());
+            }
+            return Ok(());
+        }
         let importance = self.estimator.importance_mut().expect("it is carried");
         match importance.fitter.fit(&*model, self.problem.series, self.key).map_err(Error::from) {
             Ok(fitted) => {

@@ -44,10 +44,11 @@ pub fn independent(
     Ok(lengths.iter().map(run).collect())
 }
 
-/// The adaptive random walk of Roberts and Rosenthal (2009).
-pub fn random_walk(target: &Target, lengths: &[usize]) -> Result<Vec<Chain>, Error> {
+/// The adaptive random walk of Roberts and Rosenthal (2009). It keeps one step in every `thinning`.
+pub fn random_walk(target: &Target, kept: &[usize], thinning: usize) -> Result<Vec<Chain>, Error> {
     /// A task takes a chain this many steps on, so that its likelihoods reach the checkpoint in time.
     const LEG: usize = 128;
+    let lengths: Vec<usize> = kept.iter().map(|kept| kept * thinning).collect();
     let warm_up = (lengths[0] / 5).max(100 * target.mode.point.len());
     let total = lengths.iter().map(|length| length + warm_up + 1).sum();
     let counter = Counter::new(target.problem.watcher, "draws", Some(total));
@@ -63,7 +64,9 @@ pub fn random_walk(target: &Target, lengths: &[usize]) -> Result<Vec<Chain>, Err
                 let has_moved = walk.step(evaluator, key(chain).numbered(step as u64))?;
                 if step > warm_up {
                     leg.moves += usize::from(has_moved);
-                    leg.evaluations.push(walk.current.clone());
+                    leg.evaluations.extend(
+                        (step - warm_up).is_multiple_of(thinning).then(|| walk.current.clone()),
+                    );
                 }
             }
             Ok((walk, leg))

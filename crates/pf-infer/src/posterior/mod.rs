@@ -7,6 +7,7 @@ mod defaults;
 pub mod mitisem;
 mod summary;
 mod target;
+mod training;
 mod tuning;
 mod types;
 mod weighted;
@@ -15,19 +16,19 @@ pub use convergence::Convergence;
 pub(crate) use defaults::{NORMAL_95, decisive_default};
 pub use types::{Draw, Marginal, Posterior, SampleOptions, Sampler, TrainedProposal};
 
-use crate::core::progress::Counter;
 use crate::core::weights::normalized;
 use crate::fit::Ties;
-use crate::{Error, FitOptions, Job, Problem};
+use crate::{Error, FitOptions, Job, Problem, Warning};
 use cache::LikelihoodCache;
 use chains::Chain;
-use mitisem::{Mitisem, Proposals, StudentMixture};
 use pf_models::JointPrior;
 use pf_num::{LogMean, pareto_shape};
 use target::{Evaluation, Target};
 use types::Origin;
 
 const FEWEST_DRAWS: usize = 10;
+/// The steps of a random walk, for each free parameter.
+const STEPS_FOR_EACH: usize = 5000;
 
 impl Problem<'_> {
     /// Draws from the posterior. A poor run is still returned, and says so.
@@ -35,6 +36,9 @@ impl Problem<'_> {
         if let Some(series) = &self.without_blank_end() {
             return Problem { series, ..self.clone() }.sample(options);
         }
+        let may_switch = options.sampler == Sampler::Auto;
+        let sampler = if may_switch { Sampler::Is2 } else { options.sampler };
+        let options = &SampleOptions { sampler, ..options.clone() };
         let prior = JointPrior::new(self.description(), &options.priors, &options.fixed)?;
         let lengths = chain_lengths(options, prior.space().free().len())?;
         let estimator = self.estimator(Job::Likelihood)?;
@@ -47,7 +51,6 @@ impl Problem<'_> {
 
         let cache = LikelihoodCache::open(self);
         let outcome = (|| {
-            let ties = Ties::find(self.description(), self.series);
             let origin = match &options.proposal {
                 Some(proposal) => proposal.origin.clone(),
                 None => self.search_for_modes(&prior, options)?,
@@ -60,8 +63,26 @@ impl Problem<'_> {
                     "the proposal is for {trained} free parameter(s), and there are {free}; leave it out"
                 )));
             }
-            let target = Target::new(self, &prior, estimator, origin.modes.clone(), ties, &cache)?;
-            run(target, origin, options, &lengths)
+            let target = || {
+                let ties = Ties::find(self.description(), self.series);
+                Target::new(self, &prior, estimator.clone(), origin.modes.clone(), ties, &cache)
+            };
+            let first = run(target()?, origin.clone(), options, &lengths, 1)?;
+            let Some(ess) = failure_of_weights(&first, free).filter(|_| may_switch) else {
+                return Ok(first);
+            };
+            // As many draws are kept as were asked for, from chains of the usual length.
+            let walk = SampleOptions {
+                sampler: Sampler::Pmmh,
+                draws: Some(lengths[0]),
+                chains: None,
+                ..options.clone()
+            };
+            let thinning = (STEPS_FOR_EACH * free).div_ceil(lengths[0]);
+            let mut second =
+                run(target()?, origin.clone(), &walk, &chain_lengths(&walk, free)?, thinning)?;
+            second.warnings.insert(0, Warning::SwitchedSampler { ess });
+            Ok(second)
         })();
         let saved = if cache.is_empty() { Ok(()) } else { cache.save() };
         match outcome {
@@ -92,12 +113,27 @@ impl Problem<'_> {
     }
 }
 
+/// The least effective sample size of a run of IS², if a random walk would do better. With few parameters,
+/// the fault lies in several modes or in a noisy likelihood, and a walk suffers more from either.
+fn failure_of_weights(posterior: &Posterior, free: usize) -> Option<f64> {
+    const MANY: usize = 8;
+    let sampled = posterior.marginals.iter().filter(|marginal| marginal.prior.is_some());
+    let (ess, draws) =
+        (sampled.map(|marginal| marginal.ess).fold(f64::INFINITY, f64::min), posterior.draws.len());
+    let least_share = if posterior.pareto_k.is_some_and(|k| k > 0.7) { 0.1 } else { 0.05 };
+    let has_failed = ess.is_nan() || ess < least_share * draws as f64;
+    (has_failed && free >= MANY && draws >= 500 && posterior.loglik_variance < 2.0).then_some(ess)
+}
+
 /// The draws of each chain. IS² has one.
 fn chain_lengths(options: &SampleOptions, free: usize) -> Result<Vec<usize>, Error> {
     let is_weighted = options.sampler == Sampler::Is2;
     let chains = options.chains.unwrap_or(if is_weighted { 1 } else { 4 });
-    let draws =
-        options.draws.unwrap_or(if options.sampler == Sampler::Pmmh { 5000 * free } else { 4000 });
+    let draws = options.draws.unwrap_or(if options.sampler == Sampler::Pmmh {
+        STEPS_FOR_EACH * free
+    } else {
+        4000
+    });
     let problem = if free == 0 {
         "every parameter is fixed, so there is nothing to sample; ask for the log-likelihood".into()
     } else if is_weighted && chains != 1 {
@@ -116,36 +152,15 @@ fn chain_lengths(options: &SampleOptions, free: usize) -> Result<Vec<usize>, Err
     Err(Error::Request(problem))
 }
 
-fn train(target: &Target) -> Result<StudentMixture, Error> {
-    let rivals = target.about_rivals();
-    let with_rivals = |law: StudentMixture, share: f64| match &rivals {
-        Some(rivals) => law.mixed(rivals, share),
-        None => law,
-    };
-    let start = StudentMixture::spherical(&vec![0.0; target.mode.point.len()], 2.0)
-        .ok_or(Error::NoStart)?;
-    let counter = Counter::new(target.problem.watcher, "training draws", None);
-    let round = |count, draw: Proposals| {
-        target.map(count, &counter, |number, evaluator| {
-            let (point, key) = draw(number);
-            evaluator
-                .evaluate(point, key)
-                .map(|evaluation| (evaluation.point, evaluation.log_posterior))
-        })
-    };
-    let key = target.problem.key.named("training");
-    let trained = Mitisem::default().fit_by_rounds(with_rivals(start, 0.5), &round, key)?;
-    // Training may drop a component that few of its draws favour.
-    Ok(with_rivals(trained.mixture, 0.1))
-}
-
+/// A random walk keeps one step in every `thinning`.
 fn run(
     mut target: Target,
     origin: Origin,
     options: &SampleOptions,
     lengths: &[usize],
+    thinning: usize,
 ) -> Result<Posterior, Error> {
-    let loglik_variance = tuning::tune(&mut target)?;
+    let loglik_variance = tuning::tune(&mut target, options.sampler != Sampler::Pmmh)?;
     let (target, total) = (&target, lengths.iter().sum::<usize>());
     let draw = |evaluation: &Evaluation, chain: usize, weight: f64| Draw {
         values: target.values(&evaluation.point),
@@ -162,18 +177,21 @@ fn run(
         });
         (
             draws.collect::<Vec<_>>(),
-            Some(chains.iter().map(|chain| chain.moves).sum::<usize>() as f64 / total as f64),
+            Some(
+                chains.iter().map(|chain| chain.moves).sum::<usize>() as f64
+                    / (total * thinning) as f64,
+            ),
             None,
         )
     };
     let mixture = match &options.proposal {
         _ if options.sampler == Sampler::Pmmh => None,
         Some(proposal) => Some(proposal.mixture.clone()),
-        None => Some(train(target)?),
+        None => Some(training::train(target)?),
     };
     let mut is_redrawn = false;
     let (draws, acceptance, log_mean) = match &mixture {
-        None => unweighted(chains::random_walk(target, lengths)?),
+        None => unweighted(chains::random_walk(target, lengths, thinning)?),
         Some(mixture) if options.sampler == Sampler::Pimh => {
             unweighted(chains::independent(target, mixture, lengths)?)
         }

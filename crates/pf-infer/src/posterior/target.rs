@@ -7,14 +7,15 @@ use std::sync::atomic::{AtomicUsize, Ordering};
 
 use super::cache::{Entry, LikelihoodCache};
 use crate::core::importance::{DensitySource, Importance};
+use crate::core::nearby::Nearby;
 use crate::core::progress::Counter;
 use crate::fit::{Mode, Modes, Ties};
-use crate::mitisem::StudentMixture;
+use crate::mitisem::{Proposals, StudentMixture};
 use crate::{Error, Estimator, Problem, Warning};
 use nalgebra::{DMatrix, DVector};
-use pf_eis::Iterations;
+use pf_eis::{Ensemble, Iterations};
 use pf_models::{JointPrior, Key, Space};
-use pf_num::{Persist, persist_fields};
+use pf_num::{BLOCK, Persist, persist_fields};
 
 /// A point is near the mode if it is this many standard deviations beyond a typical draw, or less.
 /// It then cannot be on a spike.
@@ -54,6 +55,8 @@ pub struct Target<'a> {
     pub mode: Mode,
     rivals: Vec<Mode>,
     pub fixed: FixedIterations,
+    /// If independent points are evaluated sixteen at a time.
+    pub nearby: Option<Nearby>,
     ties: Option<Ties>,
     cache: &'a LikelihoodCache<'a>,
     failures: AtomicUsize,
@@ -78,6 +81,7 @@ impl<'a> Target<'a> {
             estimator,
             mode,
             fixed: FixedIterations { iterations: 0, radius: 0.0 },
+            nearby: None,
             rivals,
             ties,
             cache,
@@ -143,6 +147,34 @@ impl<'a> Target<'a> {
         Ok(results)
     }
 
+    /// Evaluates so many numbered points, none of which depends on another.
+    pub fn evaluate_all(
+        &self,
+        count: usize,
+        counter: &Counter,
+        point: Proposals,
+    ) -> Result<Vec<Evaluation>, Error> {
+        let size = if self.nearby.is_some() { 4 * Ensemble::SIZE } else { 1 };
+        let groups = self.map(count.div_ceil(size), counter, |group, evaluator| {
+            evaluator.evaluate_group((group * size..count).take(size).map(point).collect())
+        })?;
+        Ok(groups.into_iter().flatten().collect())
+    }
+
+    /// The estimates at these points from one run side by side, where that can be had.
+    fn logliks_together(
+        &self,
+        nearby: &Nearby,
+        points: &[&(Vec<f64>, Key)],
+    ) -> Result<Vec<Option<f64>>, Error> {
+        let particles = self.estimator.particles().unwrap_or(0);
+        let ensemble = Ensemble { particles, is_smooth: false, memory: None };
+        let places: Vec<_> =
+            points.iter().map(|(point, _)| (&point[..], self.values(point))).collect();
+        let runs = nearby.run(self.problem, &ensemble, &places, points[0].1.named("together"))?;
+        Ok(runs.into_iter().map(|run| run.map(|run| run.loglik)).collect())
+    }
+
     /// NaN where the computation fails. The spike that exact zeros make counts as 0, so that the
     /// posterior is that of the interior mode.
     fn loglik(
@@ -154,6 +186,10 @@ impl<'a> Target<'a> {
     ) -> Result<f64, Error> {
         let (ties, mut estimator) =
             (self.ties.as_ref().filter(|_| !is_near(point)), self.estimator.clone());
+        if self.nearby.is_some() {
+            // Alone, a whole block costs no more.
+            estimator.set_particles(estimator.particles().unwrap_or(0).next_multiple_of(BLOCK));
+        }
         if let Some(Importance { source: DensitySource::Warm(_, iterations), .. }) =
             estimator.importance_mut().filter(|_| distance(point) < self.fixed.radius)
         {
@@ -202,6 +238,45 @@ pub struct Evaluator<'a> {
 
 impl Evaluator<'_> {
     pub fn evaluate(&mut self, point: Vec<f64>, key: Key) -> Result<Evaluation, Error> {
+        self.evaluate_by(point, key, &mut || Ok(None))
+    }
+
+    fn evaluate_group(&mut self, points: Vec<(Vec<f64>, Key)>) -> Result<Vec<Evaluation>, Error> {
+        let target = self.target;
+        let Some(nearby) = &target.nearby else {
+            return points.into_iter().map(|(point, key)| self.evaluate(point, key)).collect();
+        };
+        // A far point's density takes more iterations, and so do all that run beside it. Only a run
+        // alone can tell a spike.
+        let mut order: Vec<usize> = (0..points.len()).collect();
+        order.sort_by(|a, b| distance(&points[*a].0).total_cmp(&distance(&points[*b].0)));
+        let joins = |own: &(Vec<f64>, Key)| target.ties.is_none() || is_near(&own.0);
+        let mut evaluations = vec![Evaluation::default(); points.len()];
+        for members in order.chunks(Ensemble::SIZE) {
+            let together: Vec<_> =
+                members.iter().map(|own| &points[*own]).take_while(|own| joins(own)).collect();
+            let mut logliks = None;
+            for (lane, &member) in members.iter().enumerate() {
+                let mut shared = || {
+                    if logliks.is_none() && lane < together.len() {
+                        logliks = Some(target.logliks_together(nearby, &together)?);
+                    }
+                    Ok(logliks.as_ref().and_then(|own: &Vec<_>| *own.get(lane)?))
+                };
+                evaluations[member] =
+                    self.evaluate_by(points[member].0.clone(), points[member].1, &mut shared)?;
+            }
+        }
+        Ok(evaluations)
+    }
+
+    /// `shared` gives the likelihood if a run of several points has it.
+    fn evaluate_by(
+        &mut self,
+        point: Vec<f64>,
+        key: Key,
+        shared: &mut dyn FnMut() -> Result<Option<f64>, Error>,
+    ) -> Result<Evaluation, Error> {
         let (target, counter) = (self.target, self.counter);
         counter.add(1)?;
         self.log.evaluations += 1;
@@ -212,7 +287,8 @@ impl Evaluator<'_> {
         if log_prior.is_finite() {
             let values = target.space.values(free.as_slice());
             let name = key.numbered(target.estimator.particles().unwrap_or(0) as u64);
-            let compute = || target.loglik(&point, &values, key, counter);
+            let compute =
+                || shared()?.map_or_else(|| target.loglik(&point, &values, key, counter), Ok);
             loglik = target.cache.get_or_compute(name, &values, &mut self.log.entries, compute)?;
         }
         if loglik.is_nan() {

@@ -2,6 +2,7 @@
 
 use super::target::{FixedIterations, Target};
 use crate::core::importance::DensitySource;
+use crate::core::nearby::Nearby;
 use crate::core::progress::Counter;
 use crate::{Error, Job, Warning};
 use nalgebra::DVector;
@@ -22,8 +23,9 @@ fn best_count(variance: f64, overhead: f64) -> f64 {
     0.5 * (variance + (variance * variance + 4.0 * variance * overhead).sqrt())
 }
 
-/// Settles the target's method and its particles, and returns the variance of its log-likelihood.
-pub fn tune(target: &mut Target) -> Result<f64, Error> {
+/// Settles the target's method and its particles, and returns the variance of its log-likelihood. If the
+/// sampler's points `are_independent`, they may be evaluated side by side.
+pub fn tune(target: &mut Target, are_independent: bool) -> Result<f64, Error> {
     let (problem, values) = (target.problem, target.space.values(target.mode.point.as_slice()));
     if let Some(importance) = target.estimator.importance() {
         let pilot = problem.pilot(importance, &values)?;
@@ -37,12 +39,23 @@ pub fn tune(target: &mut Target) -> Result<f64, Error> {
                 .into_iter()
                 .for_each(|doubt| target.estimator.warn(Warning::Doubted(doubt))),
         }
+        let is_open = problem.options.method.is_none()
+            && !problem.options.sets_particles()
+            && !problem.options.needs_importance()
+            && problem.options.defence.is_none();
+        if are_independent && is_open && target.estimator.importance().is_some() {
+            let at = |point: &[f64]| target.values(point);
+            target.nearby = Nearby::new(problem, &pilot.density, target.mode.point.len(), &at)?;
+        }
         // Every fit starts from the mode's, never from a chain's last, or the target would change.
         if let Some(importance) =
             target.estimator.importance_mut().filter(|_| target.mode.may_warm_start)
         {
             importance.source = DensitySource::Warm(pilot.density, Iterations::UntilConverged);
         }
+    }
+    if let Some(variance) = tune_side_by_side(target)? {
+        return Ok(variance);
     }
     if target.estimator.importance().is_some() && target.mode.may_warm_start {
         choose_iterations(target)?;
@@ -83,6 +96,40 @@ pub fn tune(target: &mut Target) -> Result<f64, Error> {
         count = best.min(8 * count);
     }
     unreachable!("the count triples in each round, and is bounded")
+}
+
+/// Gives up evaluating points side by side unless few particles are enough.
+fn tune_side_by_side(target: &mut Target) -> Result<Option<f64>, Error> {
+    const TRIED: usize = 8;
+    const MOST: f64 = 64.0;
+    /// The fit and the sampler's own work for each point, in particles.
+    const OVERHEAD: f64 = 32.0;
+    if target.nearby.is_none() {
+        return Ok(None);
+    }
+    let (given, size) = (target.estimator.clone(), target.mode.point.len());
+    target.estimator.set_particles(TRIED);
+    // Pairs of runs at typical points.
+    let (key, counter) = (
+        target.problem.key.named("side by side"),
+        Counter::new(target.problem.watcher, "pilot runs", None),
+    );
+    let runs = target.evaluate_all(2 * PILOT_RUNS, &counter, &|run| {
+        let mut point = vec![0.0; size];
+        key.numbered(run as u64 / 2).stream().fill_normal(&mut point);
+        (point, key.named("run").numbered(run as u64))
+    })?;
+    let squares = runs.chunks(2).map(|pair| 0.5 * (pair[0].loglik - pair[1].loglik).powi(2));
+    let finite: Vec<f64> = squares.filter(|square| square.is_finite()).collect();
+    let variance = Moments::of_sample(&finite).mean * TRIED as f64;
+    let best = best_count(variance, OVERHEAD).max(variance / (2.0 * PRECISE)).max(4.0);
+    if variance.is_finite() && best <= MOST {
+        let count = (best as usize).next_multiple_of(2);
+        target.estimator.set_particles(count);
+        return Ok(Some(variance / count as f64));
+    }
+    (target.estimator, target.nearby) = (given, None);
+    Ok(None)
 }
 
 /// The mode's density warm-starts the fit at each point. This finds whether it then needs an iteration,

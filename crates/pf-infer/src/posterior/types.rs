@@ -11,17 +11,22 @@ use pf_num::LogMean;
 #[non_exhaustive]
 pub enum Sampler {
     /// Importance sampling squared: weighted draws from a fitted mixture.
-    #[default]
     Is2,
     /// Particle marginal Metropolis–Hastings, with an adaptive random walk.
     Pmmh,
     /// Particle independent Metropolis–Hastings, with proposals from the fitted mixture.
     Pimh,
+    /// IS², and if its weights fail with many parameters, PMMH. A [`Posterior`] names the one that ran.
+    #[default]
+    Auto,
 }
 
 impl Sampler {
     /// Every sampler.
     pub const ALL: &[Self] = &[Self::Is2, Self::Pmmh, Self::Pimh];
+
+    /// The same, after [`Auto`](Self::Auto).
+    pub const CHOICES: &[Self] = &[Self::Auto, Self::Is2, Self::Pmmh, Self::Pimh];
 
     /// The name that `--sampler` takes.
     pub fn name(self) -> &'static str {
@@ -29,6 +34,7 @@ impl Sampler {
             Self::Is2 => "is2",
             Self::Pmmh => "pmmh",
             Self::Pimh => "pimh",
+            Self::Auto => "auto",
         }
     }
 }

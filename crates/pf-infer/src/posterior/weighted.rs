@@ -22,15 +22,17 @@ pub fn propose(
     unit: &'static str,
 ) -> Result<Vec<(Evaluation, f64)>, Error> {
     let counter = Counter::new(target.problem.watcher, unit, Some(numbers.len()));
-    target.map(numbers.len(), &counter, |place, evaluator| {
+    let evaluations = target.evaluate_all(numbers.len(), &counter, &|place| {
         let key = target.problem.key.named("draws").numbered((numbers.start + place) as u64);
         let mut uniforms = vec![0.0; mixture.dimensions() + 2];
         key.stream().fill_uniform(&mut uniforms);
-        let evaluation =
-            evaluator.evaluate(mixture.draw(&uniforms, false), key.named("likelihood"))?;
+        (mixture.draw(&uniforms, false), key.named("likelihood"))
+    })?;
+    let weighted = |evaluation: Evaluation| {
         let log_weight = evaluation.log_posterior - mixture.log_density(&evaluation.point);
-        Ok((evaluation, log_weight))
-    })
+        (evaluation, log_weight)
+    };
+    Ok(evaluations.into_iter().map(weighted).collect())
 }
 
 /// The draws with the logs of their weights, and whether they are a second run's.

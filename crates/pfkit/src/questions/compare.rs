@@ -218,6 +218,8 @@ impl Entry {
             values.iter().filter(|(name, _)| has(&loaded, name)).cloned().collect()
         };
         let (mut options, mut sampling) = (FitOptions::default(), SampleOptions::default());
+        // Only IS² gives the marginal likelihood.
+        sampling.sampler = pf_infer::Sampler::Is2;
         (options.start, options.fixed) = (taken(&loaded.given), taken(&loaded.fixed));
         sampling.priors =
             own.priors.iter().filter(|(name, _)| has(&loaded, name)).cloned().collect();

@@ -56,7 +56,7 @@ impl Problem {
             least_ess: likelihood.weights.map(|own| own.least_ess),
             resamplings: likelihood.weights.map(|own| own.resamplings),
         };
-        let replicates = match likelihood.estimator.method().is_exact() {
+        let replicates = match likelihood.estimator.method().is_deterministic() {
             true => String::new(),
             false => format!(", {} replicate(s)", likelihood.replicates.len()),
         };

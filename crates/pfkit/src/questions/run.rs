@@ -46,7 +46,8 @@ pub(super) fn named_values(description: &Description, values: &[f64]) -> Named<f
 pub(super) fn method_phrase(estimator: &Estimator) -> String {
     let particles =
         estimator.particles().map_or(String::new(), |particles| format!(", {particles} particles"));
-    format!("{}{particles}", estimator.method())
+    let caveat = if estimator.method().is_approximate() { " (approximate)" } else { "" };
+    format!("{}{caveat}{particles}", estimator.method())
 }
 
 /// The statement of each prior, by its parameter. A fixed parameter has none.

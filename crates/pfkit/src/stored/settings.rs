@@ -145,7 +145,9 @@ impl Settings {
                 self.set("--prior", statements(&own.priors));
             }
             Question::Sample(own) => {
-                self.choice("--sampler", own.sampler, Sampler::name);
+                // `auto` begins as IS² does, so either resumes the other's checkpoint.
+                let sampler = if own.sampler == Sampler::Is2 { Sampler::Auto } else { own.sampler };
+                self.choice("--sampler", sampler, Sampler::name);
                 self.set("--draws", own.draws);
                 self.set("--chains", own.chains);
                 self.set("--prior", statements(&own.priors));

@@ -23,7 +23,12 @@ impl Problem<'_> {
         if lag.is_some_and(|lag| !(1..=LONGEST_LAG).contains(&lag)) {
             return Err(Error::Request(format!("the lag must be from 1 to {LONGEST_LAG}")));
         }
-        if method.map_or(self.options.needs_importance(), |method| !method.is_filter()) {
+        if method == Some(Method::Laplace) {
+            self.check_draws(draws)?;
+            let estimator = self.prepare(&draws[draws.len() / 2], Job::Likelihood)?;
+            return self.smooth_with(&estimator, Smoother::Laplace, draws);
+        }
+        if method.map_or(self.options.needs_importance(), Method::is_eis) {
             let (estimator, doubt) = self.prepare_for_paths(draws)?;
             return self.smooth_by_paths(estimator, doubt, draws);
         }

@@ -26,6 +26,8 @@ pub enum Smoother {
     AdaptiveLag,
     /// The paths of EIS or particle EIS, each drawn with the whole series in view.
     WholePaths,
+    /// The normal law about the likeliest path, which is approximate.
+    Laplace,
 }
 
 impl fmt::Display for Smoother {
@@ -38,6 +40,7 @@ impl fmt::Display for Smoother {
             Self::FixedLag(lag) => write!(f, "fixed lag of {lag}"),
             Self::AdaptiveLag => f.write_str("adaptive lag"),
             Self::WholePaths => f.write_str("whole paths"),
+            Self::Laplace => f.write_str("laplace"),
         }
     }
 }

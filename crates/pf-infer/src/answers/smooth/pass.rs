@@ -8,6 +8,7 @@ use crate::answers::paths::summarize;
 use crate::core::progress::Counter;
 use crate::core::tasks;
 use crate::{Error, Estimator, Problem, QUANTILES, StatePath, Warning};
+use pf_eis::Laplace;
 use pf_filters::smoothing::{
     Event, Lookback, smooth_finite, smooth_grid, smooth_kalman, smooth_particles,
 };
@@ -128,6 +129,9 @@ impl Problem<'_> {
                 let importance = estimator.importance().expect("it is EIS");
                 let density = importance.density(&*model, series, key)?;
                 importance.sampler.smooth(&density, &*model, series, key, &mut listener)?
+            }
+            Smoother::Laplace => {
+                Laplace::new(&*model, series, None)?.smooth(&*model, series, &mut listener)?
             }
             Smoother::Kalman => smooth_kalman(&*model, series, &mut listener)?,
             Smoother::ForwardBackward => smooth_finite(&*model, series, &mut listener)?,

@@ -4,6 +4,7 @@ use crate::Error;
 use crate::core::weights::effective_size;
 use nalgebra::{DMatrix, DVector};
 use pf_num::special::{ln_gamma, normal_quantile};
+use pf_num::{Formula, Real};
 use statrs::distribution::{ChiSquared, ContinuousCDF};
 
 /// The degrees of freedom that EM chooses from. Even the most keep a proposal's tails heavy.
@@ -32,32 +33,36 @@ impl Component {
 
     /// The squared Mahalanobis distance of each column.
     fn distances(&self, points: &DMatrix<f64>) -> Vec<f64> {
-        (&self.whitener * centred(points, &self.location))
-            .column_iter()
-            .map(|z| z.norm_squared())
-            .collect()
+        let mut distances = Vec::with_capacity(points.ncols());
+        for (_, deviations) in centred(points, &self.location) {
+            distances.extend(
+                (&self.whitener * deviations)
+                    .as_slice()
+                    .chunks(points.nrows())
+                    .map(|z| z.iter().map(|z| z * z).sum::<f64>()),
+            );
+        }
+        distances
     }
 
-    /// The log of the share times the density, as a function of the distance.
-    fn log_density(&self, freedom: f64) -> impl Fn(f64) -> f64 + use<> {
+    /// The log of the share times the density, at each of these distances.
+    fn log_densities(&self, freedom: f64, distances: &[f64]) -> Vec<f64> {
         let size = self.location.len() as f64;
         let constant = self.share.ln() + ln_gamma(0.5 * (freedom + size))
             - ln_gamma(0.5 * freedom)
             - 0.5 * size * (freedom * std::f64::consts::PI).ln()
             - self.root.diagonal().map(f64::ln).sum();
-        move |distance| constant - 0.5 * (freedom + size) * (distance / freedom).ln_1p()
+        let mut logs = distances.to_vec();
+        LogDensity { constant, power: 0.5 * (freedom + size), freedom }.apply(&mut logs);
+        logs
     }
 
     /// The M step, from each point's weight in this component and its distance.
     fn updated(&self, points: &DMatrix<f64>, weights: &[f64], distances: &[f64]) -> Option<Self> {
         let (size, share) = (self.location.len() as f64, weights.iter().sum::<f64>());
         let fitness = |freedom: f64| {
-            let log_density = self.log_density(freedom);
-            weights
-                .iter()
-                .zip(distances)
-                .map(|(weight, distance)| weight * log_density(*distance))
-                .sum::<f64>()
+            let logs = self.log_densities(freedom, distances);
+            weights.iter().zip(logs).map(|(weight, log)| weight * log).sum::<f64>()
         };
         let (freedom, _) = FREEDOMS
             .map(|freedom| (freedom, fitness(freedom)))
@@ -76,22 +81,57 @@ impl Component {
     }
 }
 
-fn centred(points: &DMatrix<f64>, location: &DVector<f64>) -> DMatrix<f64> {
-    DMatrix::from_fn(points.nrows(), points.ncols(), |row, column| {
-        points[(row, column)] - location[row]
+/// That of a Student's t law, as a function of the squared distance.
+struct LogDensity {
+    constant: f64,
+    power: f64,
+    freedom: f64,
+}
+
+impl Formula for LogDensity {
+    #[inline(always)]
+    fn at<R: Real>(&self, distance: R) -> R {
+        self.constant - self.power * (1.0 + distance * self.freedom.recip()).ln()
+    }
+}
+
+struct Exp;
+
+impl Formula for Exp {
+    #[inline(always)]
+    fn at<R: Real>(&self, x: R) -> R {
+        x.exp()
+    }
+}
+
+/// The columns less a location, in parts small enough for the cache. Each comes after its first column's number.
+fn centred<'a>(
+    points: &'a DMatrix<f64>,
+    location: &'a DVector<f64>,
+) -> impl Iterator<Item = (usize, DMatrix<f64>)> + 'a {
+    const PART: usize = 128;
+    (0..points.ncols()).step_by(PART).map(move |first| {
+        let mut part = points.columns(first, PART.min(points.ncols() - first)).into_owned();
+        for point in part.as_mut_slice().chunks_mut(location.len()) {
+            point.iter_mut().zip(location.as_slice()).for_each(|(own, centre)| *own -= centre);
+        }
+        (first, part)
     })
 }
 
 /// The weighted mean of the columns, and the weighted sum of their squared deviations.
 fn scatter(points: &DMatrix<f64>, weights: &[f64]) -> (DVector<f64>, DMatrix<f64>) {
     let mean = points * DVector::from_column_slice(weights) / weights.iter().sum::<f64>();
-    let mut deviations = centred(points, &mean);
-    deviations
-        .column_iter_mut()
-        .zip(weights)
-        .for_each(|(mut column, weight)| column *= weight.sqrt());
     let mut sum = DMatrix::zeros(mean.len(), mean.len());
-    deviations.column_iter().for_each(|column| sum.ger(1.0, &column, &column, 1.0));
+    for (first, mut deviations) in centred(points, &mean) {
+        for (point, weight) in
+            deviations.as_mut_slice().chunks_mut(mean.len()).zip(&weights[first..])
+        {
+            let root = weight.sqrt();
+            point.iter_mut().for_each(|own| *own *= root);
+        }
+        sum.gemm(1.0, &deviations, &deviations.transpose(), 1.0);
+    }
     (mean, sum)
 }
 
@@ -169,8 +209,11 @@ impl StudentMixture {
         let parts: Vec<Vec<f64>> = self
             .components
             .iter()
-            .map(|c| c.distances(points).into_iter().map(c.log_density(c.freedom)).collect())
+            .map(|c| c.log_densities(c.freedom, &c.distances(points)))
             .collect();
+        if let [only] = &parts[..] {
+            return only.clone();
+        }
         let total = |point: usize| {
             let peak = parts.iter().map(|part| part[point]).fold(f64::MIN, f64::max);
             peak + parts.iter().map(|part| (part[point] - peak).exp()).sum::<f64>().ln()
@@ -185,27 +228,33 @@ impl StudentMixture {
     }
 
     /// Fits it to the columns of `points`, whose weights sum to 1. A component that loses its share is dropped.
-    pub(crate) fn refined(mut self, points: &DMatrix<f64>, weights: &[f64]) -> Self {
+    pub(crate) fn refined(self, points: &DMatrix<f64>, weights: &[f64]) -> Self {
+        self.refined_within(5e-4, points, weights)
+    }
+
+    /// The same, until a step changes the mean log-density by less than the `tolerance`.
+    pub(crate) fn refined_within(
+        mut self,
+        tolerance: f64,
+        points: &DMatrix<f64>,
+        weights: &[f64],
+    ) -> Self {
         const LEAST_SHARE: f64 = 0.003;
         let mut last_fitness = f64::NEG_INFINITY;
         for _ in 0..EM_STEPS {
             let totals = self.log_densities(points);
             let fitness: f64 =
                 totals.iter().zip(weights).map(|(total, weight)| total * weight).sum();
-            if (fitness - std::mem::replace(&mut last_fitness, fitness)).abs() < 5e-4 {
+            if (fitness - std::mem::replace(&mut last_fitness, fitness)).abs() < tolerance {
                 break;
             }
             let update = |component: &Component| {
-                let (distances, log_density) =
-                    (component.distances(points), component.log_density(component.freedom));
-                let own = |point: usize| {
-                    weights[point] * (log_density(distances[point]) - totals[point]).exp()
-                };
-                component.updated(
-                    points,
-                    &(0..points.ncols()).map(own).collect::<Vec<_>>(),
-                    &distances,
-                )
+                let distances = component.distances(points);
+                let mut own = component.log_densities(component.freedom, &distances);
+                own.iter_mut().zip(&totals).for_each(|(log, total)| *log -= total);
+                Exp.apply(&mut own);
+                own.iter_mut().zip(weights).for_each(|(share, weight)| *share *= weight);
+                component.updated(points, &own, &distances)
             };
             let mut components: Vec<Component> = self
                 .components

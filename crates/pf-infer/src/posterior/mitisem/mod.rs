@@ -188,7 +188,7 @@ impl Pool {
             let own: Vec<f64> = top.iter().map(|point| weights[*point]).collect();
             let mixture = current
                 .extended(&points.select_columns(top), &own)
-                .map(|mixture| mixture.refined(&points, &weights));
+                .map(|mixture| mixture.refined_within(0.2 * WORTHWHILE, &points, &weights));
             Ok::<_, Error>(mixture.map(|mixture| (self.fitness(&mixture), mixture)))
         };
         tasks::map(3, candidate)
