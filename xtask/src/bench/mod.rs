@@ -7,6 +7,8 @@ mod many;
 mod models;
 mod peers;
 mod process;
+mod r_peers;
+mod regressors;
 mod scaling;
 mod table;
 mod targets;
@@ -28,12 +30,12 @@ pub use yardstick::timed;
 #[derive(clap::Args)]
 pub struct Args {
     /// The tables to measure
-    #[arg(default_values = ["targets", "models", "files", "scaling", "lengths", "threads", "panel"])]
+    #[arg(default_values = ["targets", "models", "files", "regressors", "scaling", "lengths", "threads", "panel"])]
     tables: Vec<Section>,
     /// A folder with sterling-1981-1985.csv and ge-ibm-1990-2012.csv [default: stand-ins for them]
     #[arg(long, value_name = "DIR")]
     data: Option<PathBuf>,
-    /// Also install the Python peers under target/, time them, and check their answers
+    /// Also install the R and Python peers under target/, time them, and check their answers
     #[arg(long)]
     peers: bool,
     /// Fewer repeats and smaller sizes, and no Table 6
@@ -58,6 +60,8 @@ enum Section {
     Models,
     /// Model files against the same models built in
     Files,
+    /// A fit's time against the number of regressors
+    Regressors,
     /// Time and memory as the cloud and the series grow
     Scaling,
     /// The same for every command, up to 100,000 rows
@@ -123,6 +127,7 @@ pub fn run(root: &Path, args: &Args) -> Outcome {
             Section::Scaling => scaling::measure(args.quick, &|cell| args.child(cell, sets[0]))?
                 .into_iter()
                 .for_each(&mut show),
+            Section::Regressors => show(regressors::measure(&yardstick)?),
             Section::Lengths => show(lengths::measure(&yardstick)?),
             Section::Threads => show(threads::measure(&yardstick)?),
             Section::Panel => show(many::panel(&yardstick)?),
@@ -130,9 +135,9 @@ pub fn run(root: &Path, args: &Args) -> Outcome {
         }
     }
     let mut verdict = Ok(());
-    if args.peers {
-        let table;
-        (table, verdict) = peers::measure(root, &yardstick)?;
+    for measure in [r_peers::measure, peers::measure].into_iter().filter(|_| args.peers) {
+        let (table, own) = measure(root, &yardstick)?;
+        verdict = verdict.and(own);
         show(table);
     }
     if let Some(file) = &args.save {

@@ -1,6 +1,6 @@
 //! The speed targets.
 
-use super::process::json_from;
+use super::process::{json_from, succeed};
 use super::table::{Table, rounded};
 use super::yardstick::{Yardstick, median, timed};
 use crate::Outcome;
@@ -69,7 +69,7 @@ pub fn measure(yardstick: &Yardstick) -> Outcome<Table> {
         let (time, error) = time_and_squared_error(yardstick, particles)?;
         add(
             &format!("Particle EIS with its fit, N = {particles}: MSE × time (U)"),
-            "5e-5",
+            "2.7e-5",
             "1e-5",
             time * error,
         );
@@ -78,17 +78,23 @@ pub fn measure(yardstick: &Yardstick) -> Outcome<Table> {
     let pf = |line: &str, seed: u64| {
         json_from::<Value>(yardstick.pf(line)?.args(["--seed", &seed.to_string()]))
     };
-    let (time, fits) = yardstick.in_units(9, |seed| pf("fit sv sterling --threads 1", seed))?;
-    add("`pf fit sv`, whole process (U)", "5", "1", time);
+    let (time, fits) = yardstick.in_units(27, |seed| pf("fit sv sterling --threads 1", seed))?;
+    add("`pf fit sv`, whole process (U)", "1", "0.4", time);
     add(
         "Its worst distance from the exact estimate (standard errors)",
         "0.05",
         "",
         worst_distance(&*sv, &yardstick.sterling, &fits)?,
     );
-    for (name, required, aim) in [("sv", "14", "56"), ("sv-leverage", "4", "15")] {
+    let counts = "fit poisson-ar1 twenty --threads 1";
+    let (with, _) =
+        yardstick.in_units(9, |_| succeed(&mut yardstick.pf_with_regressors(counts)?))?;
+    let (without, _) = yardstick.in_units(9, |_| pf(&format!("{counts} --column y"), 1))?;
+    add("`pf fit poisson-ar1` with 20 regressors (U)", "6", "2", with);
+    add("The same, over the fit without them", "3", "1.5", with / without);
+    for (name, required, aim) in [("sv", "80", "300"), ("sv-leverage", "18", "100")] {
         let (time, posteriors) = yardstick
-            .in_units(3, |seed| pf(&format!("sample {name} sterling --threads 1"), seed))?;
+            .in_units(9, |seed| pf(&format!("sample {name} sterling --threads 1"), seed))?;
         let ess = median(posteriors.iter().map(least_ess).collect());
         add(&format!("`pf sample {name}`: least ESS for each U"), required, aim, ess / time);
     }
@@ -152,7 +158,13 @@ fn worst_distance(family: &dyn Family, series: &Series, fits: &[Value]) -> Outco
     Ok(distances.max_by(f64::total_cmp).unwrap_or(f64::NAN))
 }
 
-fn least_ess(posterior: &Value) -> f64 {
-    let marginals = posterior["params"].as_object().into_iter().flat_map(|params| params.values());
+/// A posterior gives a fixed parameter no spread.
+pub fn free_params(result: &Value) -> impl Iterator<Item = &Value> {
+    let params = result["params"].as_object().into_iter().flat_map(|params| params.values());
+    params.filter(|own| own["sd"] != 0.0)
+}
+
+pub fn least_ess(posterior: &Value) -> f64 {
+    let marginals = free_params(posterior);
     marginals.map(|marginal| marginal["ess"].as_f64().unwrap_or(0.0)).fold(f64::NAN, f64::min)
 }

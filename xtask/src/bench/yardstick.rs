@@ -59,6 +59,10 @@ impl Yardstick {
         let yardstick = Self { sterling, pair, source, quick, folder: tempfile::tempdir()? };
         yardstick.write("sterling", "y", &yardstick.sterling)?;
         yardstick.write("pair", "a,b", &yardstick.pair)?;
+        std::fs::write(
+            yardstick.file("twenty"),
+            include_str!("../../../tests/reference/twenty-regressors.csv"),
+        )?;
         Ok(yardstick)
     }
 
@@ -71,7 +75,7 @@ impl Yardstick {
         Ok(std::fs::write(self.file(name), text)?)
     }
 
-    /// The series `sterling` or `pair`, as CSV.
+    /// A series as CSV: `sterling`, `pair`, `twenty`, or one that was written.
     pub fn file(&self, name: &str) -> PathBuf {
         self.folder.path().join(name).with_extension("csv")
     }
@@ -85,6 +89,18 @@ impl Yardstick {
             .arg(self.file(words[2]))
             .args(&words[3..])
             .args(["--json", "--quiet"]);
+        Ok(command)
+    }
+
+    /// The same, with the series' further columns as regressors.
+    pub fn pf_with_regressors(&self, line: &str) -> Outcome<Command> {
+        let text = std::fs::read_to_string(self.file(line.split(' ').nth(2).unwrap_or_default()))?;
+        let mut command = self.pf(line)?;
+        if let Some((observed, regressors)) =
+            text.lines().next().and_then(|header| header.split_once(','))
+        {
+            command.args(["--column", observed, "--regressors", regressors]);
+        }
         Ok(command)
     }
 

@@ -33,6 +33,9 @@ pub struct Args {
     /// Papers such as pitt-shephard, or exhibits such as pitt-table-2 [default: all]
     #[arg(value_name = "PAPER|EXHIBIT")]
     names: Vec<String>,
+    /// A paper or exhibit to leave out; it may be repeated
+    #[arg(long, value_name = "PAPER|EXHIBIT")]
+    skip: Vec<String>,
     /// How much simulation to do
     #[arg(long, default_value = "standard")]
     scale: Scale,
@@ -110,6 +113,20 @@ fn check_names(names: &[String]) -> Outcome {
     }
 }
 
+/// The exhibits that `names` ask for, less those to `skip`.
+fn wanted(names: &[String], skip: &[String]) -> Outcome<Vec<String>> {
+    check_names(&[names, skip].concat())?;
+    let of_paper = |paper: &'static Paper| {
+        let is_skipped = move |name: &str| !skip.is_empty() && paper.is_wanted(name, skip);
+        let exhibits = paper.exhibits().into_iter().map(|(name, _)| name);
+        exhibits
+            .filter(move |name| paper.is_wanted(name, names) && !is_skipped(name))
+            .map(|name| paper.id(name))
+    };
+    let left: Vec<String> = PAPERS.iter().flat_map(of_paper).collect();
+    if left.is_empty() { Err("--skip leaves nothing to run".into()) } else { Ok(left) }
+}
+
 fn chosen(names: &[String]) -> impl Iterator<Item = (&'static Paper, &'static Experiment)> {
     PAPERS
         .iter()
@@ -164,8 +181,7 @@ fn quick_run(names: &[&str], methods: lab::Methods) -> Vec<Entry> {
 }
 
 pub fn run(root: &Path, args: &Args, cluster: &Cluster) -> Outcome {
-    let names = &args.names;
-    check_names(names)?;
+    let names = &wanted(&args.names, &args.skip)?;
     if args.list {
         for paper in PAPERS.iter().filter(|_| cluster.is_leader()) {
             for (name, subject) in
@@ -248,6 +264,15 @@ mod tests {
                 .to_string()
                 .contains("`pitt-table-2`")
         );
+    }
+
+    #[test]
+    fn skipped_exhibits_are_left_out() {
+        let [paper, table] = ["pitt", "pitt-table-2"].map(|name| vec![name.to_string()]);
+        assert_eq!(wanted(&[], &[]).unwrap(), ids());
+        assert_eq!(wanted(&paper, &table).unwrap(), ids()[1..14]);
+        assert_eq!(wanted(&[], &paper).unwrap(), ids()[14..]);
+        assert!(wanted(&table, &paper).is_err());
     }
 
     #[test]

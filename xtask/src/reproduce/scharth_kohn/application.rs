@@ -54,6 +54,7 @@ fn priors() -> Vec<(String, Prior)> {
 impl Application {
     pub fn new(lab: &Lab) -> Outcome<Self> {
         let (family, mut options) = (model("sv-bivariate"), SampleOptions::default());
+        options.sampler = pf_infer::Sampler::Is2;
         let (series, is_real) = lab.series(Source::GeAndIbm, || {
             draw_series(&*family, &BIVARIATE, PAIR_LENGTH, key("pair"))
         })?;
