@@ -1,6 +1,7 @@
 //! The laws of the quantities that a model derives from its state, such as a volatility.
 
 use crate::Error;
+use crate::core::error::unless_numerical;
 use nalgebra::{DMatrix, DVector};
 use pf_models::{CloudModel, Columns, Row};
 use pf_num::special::normal_quantile;
@@ -33,10 +34,7 @@ pub(crate) fn values(
     if model.description().derived.is_empty() || lacks_inputs(model, row) {
         return Ok(None);
     }
-    match model.as_derived()?.evaluate(row, states, &mut values).map_err(Error::from) {
-        Err(error) if error.is_numerical() => Ok(None),
-        outcome => outcome.map(|()| Some(values)),
-    }
+    Ok(unless_numerical(model.as_derived()?.evaluate(row, states, &mut values))?.map(|()| values))
 }
 
 /// A model whose state is `mean` + `root` × standard normals.

@@ -84,3 +84,13 @@ impl Error {
         )
     }
 }
+
+/// `None` if the computation failed at these parameter values, for a caller that has another way.
+pub(crate) fn unless_numerical<T>(
+    outcome: Result<T, impl Into<Error>>,
+) -> Result<Option<T>, Error> {
+    match outcome.map_err(Into::into) {
+        Err(error) if error.is_numerical() => Ok(None),
+        other => other.map(Some),
+    }
+}

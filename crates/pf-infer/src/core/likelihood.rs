@@ -29,14 +29,10 @@ pub struct Likelihood {
 }
 
 impl Likelihood {
-    /// From runs with a density that showed this `doubt`.
-    pub(crate) fn of_runs(
-        estimator: &Estimator,
-        estimates: Vec<ImportanceRun>,
-        doubt: Option<EisDiagnostic>,
-    ) -> Self {
+    /// From runs with a density that is in no doubt.
+    pub(crate) fn of_runs(estimator: &Estimator, estimates: Vec<ImportanceRun>) -> Self {
         let count = estimates.len();
-        summarize(estimator, &Runs { estimates, doubt }, count)
+        summarize(estimator, &Runs { estimates, doubt: None }, count)
     }
 
     /// The standard deviation of one replicate.

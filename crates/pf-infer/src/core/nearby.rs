@@ -1,5 +1,6 @@
 //! The likelihood by EIS at many points about a centre, sixteen at a time.
 
+use super::error::unless_numerical;
 use super::tasks;
 use crate::{Error, Problem};
 use nalgebra::{DMatrix, DVector};
@@ -43,15 +44,22 @@ impl Nearby {
             })?;
             Ok::<_, Error>(Self { responses: DMatrix::from_columns(&responses), marginals })
         };
-        Ok(build().ok().filter(|own| own.responses.iter().all(|response| response.is_finite())))
+        Ok(unless_numerical(build())?
+            .filter(|own| own.responses.iter().all(|response| response.is_finite())))
     }
 
     /// The same, for points so few that the state's movements are not worth measuring.
-    pub fn unmoved(problem: &Problem, density: &ImportanceDensity, centre: &[f64]) -> Option<Self> {
-        let model = problem.family.at(centre).ok()?;
-        let marginals = density.marginals(&*model, problem.series).ok()?;
-        Ensemble::suits(problem.family, centre, problem.series)
-            .then(|| Self { marginals, responses: DMatrix::zeros(0, 0) })
+    pub fn unmoved(
+        problem: &Problem,
+        density: &ImportanceDensity,
+        centre: &[f64],
+    ) -> Result<Option<Self>, Error> {
+        if !Ensemble::suits(problem.family, centre, problem.series) {
+            return Ok(None);
+        }
+        let marginals = density.marginals(&*problem.family.at(centre)?, problem.series);
+        Ok(unless_numerical(marginals)?
+            .map(|marginals| Self { marginals, responses: DMatrix::zeros(0, 0) }))
     }
 
     /// The estimate at each point, which comes with its values. `None` where it must be made alone.
@@ -76,17 +84,9 @@ impl Nearby {
         if lists.is_empty() {
             return Ok(runs);
         }
-        match ensemble
-            .run(&starts, problem.family, &lists, problem.series, key)
-            .map_err(Error::from)
-        {
-            Ok(found) => {
-                for (place, run) in valid.into_iter().zip(found) {
-                    runs[place] = (run.is_converged && run.loglik.is_finite()).then_some(run);
-                }
-            }
-            Err(error) if error.is_numerical() => {}
-            Err(error) => return Err(error),
+        let found = ensemble.run(&starts, problem.family, &lists, problem.series, key);
+        for (place, run) in valid.into_iter().zip(unless_numerical(found)?.unwrap_or_default()) {
+            runs[place] = (run.is_converged && run.loglik.is_finite()).then_some(run);
         }
         Ok(runs)
     }

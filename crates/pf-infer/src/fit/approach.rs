@@ -4,6 +4,7 @@ use super::climb::climb;
 use super::finding::SHORT;
 use super::frame::Frame;
 use super::surface::{Point, Surface};
+use crate::core::error::unless_numerical;
 use crate::core::importance::{DensitySource, Importance};
 use crate::core::pilot::Pilot;
 use crate::{Error, Job, Method, Problem};
@@ -142,11 +143,8 @@ pub fn approximate_maximum<'a>(
     let Some(mode) = &surface.estimator.nearby_mode else { return Ok(None) };
     let source = DensitySource::Thorough(mode.density().clone().into());
     let values = surface.space.values(point.as_slice());
-    let pilot = match pilot(surface.problem, &Importance { source, ..importance.clone() }, &values)
-    {
-        Err(error) if error.is_numerical() => return Ok(None),
-        other => other?,
-    };
+    let pilot = pilot(surface.problem, &Importance { source, ..importance.clone() }, &values);
+    let Some(pilot) = unless_numerical(pilot)? else { return Ok(None) };
     let is_close =
         (pilot.loglik - mode.loglik()).abs() < CLOSE * surface.problem.series.observed() as f64;
     let is_sound = is_close && pilot.doubt.is_none() && !surface.is_on_spike(&point)?;

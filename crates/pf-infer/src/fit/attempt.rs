@@ -51,7 +51,7 @@ impl<'a> Attempt<'a> {
             !errors.runs.is_empty() && is_undoubted && (0..start.len()).all(is_near);
         let likelihood = if is_from_search {
             let estimator = surface.estimator.for_one_point(&surface.problem.options);
-            Likelihood::of_runs(&estimator, std::mem::take(&mut errors.runs), None)
+            Likelihood::of_runs(&estimator, std::mem::take(&mut errors.runs))
         } else {
             surface.likelihood(&errors.point)?
         };

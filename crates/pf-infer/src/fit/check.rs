@@ -4,6 +4,7 @@ use super::attempt::Attempt;
 use super::ends;
 use super::finding::{Caveats, Finding, NOTABLE, SHORT};
 use super::surface::{Point, Surface};
+use crate::core::error::unless_numerical;
 use crate::{
     Error, Estimate, EstimateStatus, Estimator, FitOptions, Job, Method, MethodOptions,
     Termination, Warning,
@@ -15,35 +16,34 @@ const GRAVE: f64 = 1.0;
 /// How many times a search may go on from a higher point that its checks found.
 const MOST_RESTARTS: usize = 3;
 
-/// Searches from `start`, and checks the result. If EIS's warm starts or simulated gradients fail, it does
-/// so again without.
+/// Searches from `start`, and checks the result. It tries again without simulated gradients if they
+/// fail, and then without EIS's warm starts.
 pub fn maximize<'a>(
     surface: &Surface<'a>,
     start: &Point,
     guesses: &[Point],
     options: &FitOptions,
 ) -> Result<Attempt<'a>, Error> {
-    let first = search_and_check(surface, start, guesses, options)?;
-    let estimator = &first.surface.estimator;
-    let has_noisy_gradient = estimator.has_gradient() && !estimator.method().is_exact();
-    let is_final = match first.optimum.termination {
-        Termination::Converged => {
-            !(has_noisy_gradient && first.estimates().iter().any(is_doubtful))
-        }
-        termination => termination == Termination::Unbounded,
-    };
-    if is_final || !(first.surface.is_warm_started() || has_noisy_gradient) {
-        return Ok(first);
-    }
     let mut surface = surface.clone();
-    if has_noisy_gradient && surface.estimator.has_derivatives {
+    let mut attempt = search_and_check(&surface, start, guesses, options)?;
+    let has_failed = |attempt: &Attempt| {
+        !matches!(attempt.optimum.termination, Termination::Converged | Termination::Unbounded)
+    };
+
+    let used = &attempt.surface.estimator;
+    let is_in_doubt = attempt.is_converged() && attempt.estimates().iter().any(is_doubtful);
+    if used.has_gradient() && !used.method().is_exact() && (has_failed(&attempt) || is_in_doubt) {
         // The noise may have carried the search far out on a plateau, so its end is no start.
         surface.estimator.has_derivatives = false;
-        return maximize(&surface, start, guesses, options);
+        attempt = search_and_check(&surface, start, guesses, options)?;
     }
-    surface.may_warm_start = false;
-    let ranked = surface.coarse().ranked(&[first.optimum.point.clone(), start.clone()])?;
-    search_and_check(&surface, ranked.first().map_or(start, |best| &best.1), guesses, options)
+    if has_failed(&attempt) && attempt.surface.is_warm_started() {
+        surface.may_warm_start = false;
+        let ranked = surface.coarse().ranked(&[attempt.optimum.point, start.clone()])?;
+        let start = ranked.first().map_or(start, |best| &best.1);
+        attempt = search_and_check(&surface, start, guesses, options)?;
+    }
+    Ok(attempt)
 }
 
 /// Differences of the heights keep every symmetry of a model. A simulated gradient does not, and along a
@@ -113,13 +113,10 @@ fn examine(attempt: &Attempt, options: &FitOptions) -> Result<Finding, Error> {
 fn how_approximate(attempt: &Attempt) -> Result<Warning, Error> {
     let (surface, own) = (&attempt.surface, &attempt.likelihood);
     let problem = surface.problem.clone().with_method(MethodOptions::default().with_particles(64));
-    let excess =
-        match problem.loglik(&surface.space.values(attempt.errors.point.as_slice()), Some(4)) {
-            Err(error) if error.is_numerical() => None,
-            truth => Some(truth?)
-                .filter(|truth| truth.std_error < NOTABLE)
-                .map(|truth| truth.loglik - own.loglik),
-        };
+    let values = surface.space.values(attempt.errors.point.as_slice());
+    let excess = unless_numerical(problem.loglik(&values, Some(4)))?
+        .filter(|truth| truth.std_error < NOTABLE)
+        .map(|truth| truth.loglik - own.loglik);
     Ok(Warning::Approximate { method: own.estimator.method(), excess })
 }
 
@@ -132,11 +129,8 @@ fn by_another_method(attempt: &Attempt) -> Result<Option<(Method, f64, f64)>, Er
     }
     let (description, series) = (problem.description(), problem.series);
     let error = if own.std_error.is_nan() { own.replicate_sd() } else { own.std_error };
-    let by = |estimator: Estimator| match (Surface { estimator, ..surface.clone() })
-        .likelihood(&attempt.errors.point)
-    {
-        Err(error) if error.is_numerical() => Ok(None),
-        other => other.map(Some),
+    let by = |estimator: Estimator| {
+        unless_numerical(Surface { estimator, ..surface.clone() }.likelihood(&attempt.errors.point))
     };
     let filter =
         Estimator::choose_filter(description, series, &MethodOptions::default(), Job::Likelihood)?;

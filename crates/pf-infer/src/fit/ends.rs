@@ -61,10 +61,12 @@ fn clearly_fair_drops(
     let (problem, values) =
         (surface.problem, |point: &Point| surface.space.values(point.as_slice()));
     let importance = surface.estimator.importance().filter(|_| surface.estimator.has_gradient());
-    let nearby = importance.and_then(|importance| match &importance.source {
-        DensitySource::Warm(density, _) => Nearby::unmoved(problem, density, &values(centre)),
+    let nearby = match importance.map(|importance| &importance.source) {
+        Some(DensitySource::Warm(density, _)) => {
+            Nearby::unmoved(problem, density, &values(centre))?
+        }
         _ => None,
-    });
+    };
     let Some((importance, nearby)) = importance.zip(nearby) else {
         return Ok(vec![None; ends.len()]);
     };

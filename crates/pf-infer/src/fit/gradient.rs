@@ -2,16 +2,12 @@
 
 use super::surface::{Detail, Penalty, Point, Surface};
 use crate::Error;
+use crate::core::error::unless_numerical;
 use nalgebra::{DMatrix, DVector};
 use pf_eis::ImportanceRun;
 use pf_models::{Key, Space};
 
 type HeightAndGradient = (f64, Point);
-
-/// A numerical failure leaves the caller to take differences.
-fn unless_numerical<T>(outcome: Result<Option<T>, Error>) -> Result<Option<T>, Error> {
-    outcome.or_else(|error| if error.is_numerical() { Ok(None) } else { Err(error) })
-}
 
 impl Surface<'_> {
     /// The point's values, if a gradient may be had there. That counts as an evaluation.
@@ -36,7 +32,7 @@ impl Surface<'_> {
     ) -> Result<Option<(HeightAndGradient, ImportanceRun)>, Error> {
         let Some(values) = self.differentiable(point)? else { return Ok(None) };
         let Some((score, run)) =
-            unless_numerical(self.problem.score(&self.estimator, &values, key))?
+            unless_numerical(self.problem.score(&self.estimator, &values, key))?.flatten()
         else {
             return Ok(None);
         };
@@ -64,7 +60,7 @@ impl Surface<'_> {
             self.key,
             is_refined,
         ))?;
-        Ok(found.map(|rows| {
+        Ok(found.flatten().map(|rows| {
             let (length, mut scores) =
                 (self.problem.series.len(), DMatrix::zeros(self.rows(), point.len()));
             for (position, coordinate, slope) in self.space.slopes(point.as_slice()) {

@@ -2,6 +2,7 @@
 
 use super::errors::interval;
 use super::surface::Point;
+use crate::core::error::unless_numerical;
 use crate::core::progress::Counter;
 use crate::core::tasks;
 use crate::{
@@ -295,10 +296,7 @@ impl System<'_> {
         if self.problem.description().check_values(&values).is_err() {
             return Ok(None);
         }
-        let errors = match self.errors(&values, key) {
-            Err(error) if error.is_numerical() => return Ok(None),
-            other => other?,
-        };
+        let Some(errors) = unless_numerical(self.errors(&values, key))? else { return Ok(None) };
         let (series, own) = (self.problem.series, errors.ncols() * (1 + self.conditions.lags));
         let instruments = self.conditions.instruments(series);
         let count = own + instruments.len();

@@ -3,6 +3,7 @@
 use super::approach::coarse_maximum;
 use super::frame::Frame;
 use super::surface::{Point, Surface};
+use crate::core::error::unless_numerical;
 use crate::core::tasks;
 use crate::{Error, FitOptions, Method, Problem};
 use pf_models::{Key, Space};
@@ -197,10 +198,8 @@ fn climb_roughly(coarse: &Surface, starts: &[Point]) -> Result<Vec<Option<Ranked
         if !coarse.height(&starts[number], coarse.key)?.is_finite() {
             return Ok(None);
         }
-        let (point, _) = match coarse_maximum(&mut coarse.clone(), &starts[number]) {
-            Err(error) if error.is_numerical() => return Ok(None),
-            other => other?,
-        };
+        let top = coarse_maximum(&mut coarse.clone(), &starts[number]);
+        let Some((point, _)) = unless_numerical(top)? else { return Ok(None) };
         let height = coarse.height(&point, coarse.key)?;
         let is_sound = height.is_finite() && !coarse.is_on_spike(&point)?;
         Ok(is_sound.then_some((height, point)))

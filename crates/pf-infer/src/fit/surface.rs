@@ -2,6 +2,7 @@
 
 use super::spikes::Spikes;
 use super::tolerances::Tolerances;
+use crate::core::error::unless_numerical;
 use crate::core::importance::DensitySource;
 use crate::core::progress::Counter;
 use crate::core::tasks;
@@ -203,11 +204,9 @@ impl<'a> Surface<'a> {
             surface.estimator.importance_mut().filter(|_| self.contains(point))
         {
             let model = self.problem.family.at(&self.space.values(point.as_slice()))?;
-            match importance.density(&*model, self.problem.series, self.key) {
-                Ok(density) => importance.source = DensitySource::Reused(density),
-                Err(error) if error.is_numerical() => return Ok(None),
-                Err(error) => return Err(error),
-            }
+            let density = importance.density(&*model, self.problem.series, self.key);
+            let Some(density) = unless_numerical(density)? else { return Ok(None) };
+            importance.source = DensitySource::Reused(density);
         }
         Ok(Some(surface))
     }

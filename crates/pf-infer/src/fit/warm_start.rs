@@ -7,6 +7,7 @@
 //! A search with gradients needs no smooth heights, so its densities iterate until they converge.
 
 use super::surface::{Point, Surface};
+use crate::core::error::unless_numerical;
 use crate::core::importance::DensitySource;
 use crate::core::pilot::Pilot;
 use crate::{Error, Estimator, Method};
@@ -49,16 +50,12 @@ impl Surface<'_> {
             return Ok(());
         }
         let importance = self.estimator.importance_mut().expect("it is carried");
-        match importance.fitter.fit(&*model, self.problem.series, self.key).map_err(Error::from) {
-            Ok(fitted) => {
-                if let DensitySource::Warm(density, _) = &mut importance.source {
-                    *density = fitted.into();
-                }
-                Ok(())
-            }
-            Err(error) if error.is_numerical() => Ok(()),
-            Err(error) => Err(error),
+        let fitted =
+            unless_numerical(importance.fitter.fit(&*model, self.problem.series, self.key))?;
+        if let (Some(fitted), DensitySource::Warm(density, _)) = (fitted, &mut importance.source) {
+            *density = fitted.into();
         }
+        Ok(())
     }
 
     /// The same surface, with every density fitted from nothing.

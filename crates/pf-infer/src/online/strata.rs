@@ -7,6 +7,7 @@
 use super::types::{Output, check_count};
 use crate::answers::derived;
 use crate::answers::paths::{Paths, Summary};
+use crate::core::error::unless_numerical;
 use crate::core::tasks;
 use crate::core::tracker::Tracker;
 use crate::core::weights::{bootstrap, effective_size, normalized, tempered};
@@ -205,10 +206,7 @@ impl<'a> Population<'a> {
             let Stratum { point, filter, .. } = &self.strata[chosen[number] as usize];
             let filter = filter.as_ref().expect("a dead stratum has no weight");
             let model = self.problem.family.at(&self.space.values(point))?;
-            match transform(&*model, filter, row, key).map_err(Error::from) {
-                Err(error) if error.is_numerical() => Ok(None),
-                outcome => outcome.map(Some),
-            }
+            unless_numerical(transform(&*model, filter, row, key))
         })?;
         for (column, path) in self.pit.iter_mut().enumerate() {
             let values = parts.iter().flatten().map(|part| part[column]);
