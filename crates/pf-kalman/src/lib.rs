@@ -8,6 +8,8 @@ mod factor;
 mod filter;
 mod measurement;
 mod smoother;
+#[doc(hidden)]
+pub mod sparse;
 mod state;
 mod system;
 mod variance;
