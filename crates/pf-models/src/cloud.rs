@@ -18,6 +18,12 @@ pub trait Family: Send + Sync {
     /// either one row for all particles or one row for each.
     fn bind(&self, values: &Columns) -> Result<Box<dyn CloudModel + '_>, Error>;
 
+    /// The same likelihood with some states integrated out, if the rest are then a smaller model of the same kind.
+    #[doc(hidden)]
+    fn collapsed(&self) -> Option<&dyn Family> {
+        None
+    }
+
     /// Says what is wrong with a row that the model cannot take. The row may be missing.
     fn check_row(&self, _row: &Row) -> Result<(), String> {
         Ok(())

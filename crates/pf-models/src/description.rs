@@ -1,5 +1,6 @@
 //! What a model says about itself.
 
+use crate::form::Form;
 use crate::{Abilities, Constraint, Domain, Error, Prior, Series};
 
 /// A model's name, parameters, states and abilities.
@@ -24,9 +25,6 @@ pub struct Description {
     /// It is empty if the model does not say.
     #[doc(hidden)]
     pub readers: Vec<Option<Vec<usize>>>,
-    /// A derived quantity depends on a regressor.
-    #[doc(hidden)]
-    pub derives_from_inputs: bool,
     /// The names of the observed columns, if it has its own.
     pub observed: Vec<String>,
     /// The likelihood is given the first observation, which starts the state and adds nothing.
@@ -54,6 +52,9 @@ pub struct Description {
     pub nests: Vec<(String, Nesting)>,
     /// What the methods may ask of it. [`family`](crate::family) fills this in from the model.
     pub abilities: Abilities,
+    /// What a model file's text shows beyond that.
+    #[doc(hidden)]
+    pub form: Form,
 }
 
 /// Where a smaller model lies within a larger one, which decides the law of their likelihood ratio.
@@ -121,7 +122,6 @@ impl Description {
             states: Vec::new(),
             regressors: Vec::new(),
             readers: Vec::new(),
-            derives_from_inputs: false,
             observed: Vec::new(),
             grid_obstacle: None,
             given_first: false,
@@ -134,6 +134,7 @@ impl Description {
             derived: Vec::new(),
             nests: Vec::new(),
             abilities: Abilities::default(),
+            form: Form::default(),
         }
     }
 
@@ -236,14 +237,23 @@ impl Description {
         })
     }
 
+    /// The position of a parameter, or of each element of an array of them.
+    pub fn positions(&self, name: &str) -> Result<Vec<usize>, Error> {
+        match self.form.arrays.iter().find(|array| array.name == name) {
+            Some(array) => Ok(array.positions.clone().collect()),
+            None => Ok(vec![self.position(name)?]),
+        }
+    }
+
     /// Puts named values in the parameters' order, and checks each against its own domain. A later
-    /// value for a name replaces an earlier one.
+    /// value for a name replaces an earlier one, and the name of an array stands for all its elements.
     pub fn arrange(&self, named: &[(impl AsRef<str>, f64)]) -> Result<Vec<Option<f64>>, Error> {
         let mut values = vec![None; self.parameters.len()];
         for (name, value) in named {
-            let position = self.position(name.as_ref())?;
-            self.parameters[position].check(*value)?;
-            values[position] = Some(*value);
+            for position in self.positions(name.as_ref())? {
+                self.parameters[position].check(*value)?;
+                values[position] = Some(*value);
+            }
         }
         Ok(values)
     }

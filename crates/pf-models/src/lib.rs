@@ -11,6 +11,8 @@ mod description;
 pub mod diffusion;
 mod domain;
 mod error;
+#[doc(hidden)]
+pub mod form;
 mod gaussian;
 mod guess;
 mod joint_prior;
@@ -25,6 +27,8 @@ mod simulate;
 mod space;
 mod stated;
 mod statements;
+#[doc(hidden)]
+pub mod structured;
 mod suggest;
 mod verify;
 

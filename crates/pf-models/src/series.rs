@@ -280,6 +280,13 @@ impl<'a> Row<'a> {
         Self { previous: &[], ..self }
     }
 
+    /// The same row, with other values in place of its observation.
+    #[must_use]
+    #[doc(hidden)]
+    pub fn with_values(self, values: &'a [f64]) -> Self {
+        Self { values, ..self }
+    }
+
     /// The observation of a series with one column. NaN if it is missing.
     #[inline(always)]
     pub fn y(&self) -> f64 {

@@ -1,6 +1,7 @@
 //! One small trait for each thing that a model can state beyond its transition and its density.
 
 use crate::derivatives::{BranchPartials, DensityJacobian, EquationPartials, TransitionJacobian};
+use crate::structured::{FiniteChain, LinearPart, LinearState};
 use crate::{Abilities, Columns, Error, Noise, Row, Transition};
 use pf_kalman::Equation;
 
@@ -125,6 +126,13 @@ pub struct Statements<'a> {
     pub equation_partials: Option<&'a dyn EquationPartials>,
     #[doc(hidden)]
     pub branch_partials: Option<&'a dyn BranchPartials>,
+    // These go with a model file's `Form`.
+    #[doc(hidden)]
+    pub linear_state: Option<&'a dyn LinearState>,
+    #[doc(hidden)]
+    pub chain: Option<&'a dyn FiniteChain>,
+    #[doc(hidden)]
+    pub linear_part: Option<&'a dyn LinearPart>,
 }
 
 macro_rules! required {

@@ -1,86 +1,145 @@
-//! From statements to scalar equations: every name is looked up, and every line checked.
+//! From statements to scalar equations: every name is looked up, every array written out, and every line checked.
 
+mod array;
+mod components;
+mod declare;
 mod functions;
+mod lines;
 mod order;
 mod parameter;
+mod reported;
 mod right_side;
 mod scope;
+mod selection;
+mod stationary;
 
-use std::collections::HashMap;
+pub use components::{shorthands, written_out};
 
 use crate::error::{Error, Place};
-use crate::graph::{Equations, Graph, RightSide, State};
-use crate::syntax::{Body, File, Statement, Token};
+use crate::graph::{Datum, Equations, Graph, Law, Node, Origin, RightSide, State, leaves, uses};
+use crate::syntax::{Body, File};
+use declare::{Declared, declare};
+use lines::{Lines, Start};
 use order::start_order;
-use parameter::parameter;
-use right_side::{Context, check_context, from_law, from_rule};
-use scope::Scope;
+use pf_models::form::{Form, Lag};
 
-const MOST_STATES: usize = 64;
-
-pub fn expand(file: &File) -> Result<Equations, Error> {
+/// The file's components must have been [written out](written_out). The `let` names in `show` are reported.
+pub fn expand(file: &File, show: &[String]) -> Result<Equations, Error> {
     let graph = Graph::default();
-    let mut scope = Scope::declare(&graph, &file.statements)?;
-    let (mut parameters, mut inputs, mut observed) = (Vec::new(), Vec::new(), Vec::new());
-    let (mut starts, mut nexts, mut volatility) = (Vec::new(), HashMap::new(), None);
-    for Statement { name, body, .. } in &file.statements {
-        match body {
-            Body::Param(param) => {
-                parameters.push(parameter(*name, param, |written| scope.number(written))?)
-            }
-            Body::Input => inputs.push(name.text.into()),
-            Body::Let(_) => {
-                let term = scope.name(*name)?;
-                if name.text == "volatility"
-                    && check_context(&scope, term, name.place, Context::Observe).is_ok()
-                {
-                    volatility = Some(term.id);
-                }
-            }
-            Body::Start(rule) => {
-                starts.push((*name, from_rule(&mut scope, *name, rule, Context::Start)?))
-            }
-            Body::Next(rule) => {
-                if nexts
-                    .insert(name.text, from_rule(&mut scope, *name, rule, Context::Next)?)
-                    .is_some()
-                {
-                    return Err(
-                        name.error(format!("`{}` has two `next` lines; keep one", name.text))
-                    );
-                }
-            }
-            Body::Observe(law) => observed.push((
-                name.text.into(),
-                from_law(&mut scope, *name, law, Context::Density(observed.len()))?,
-            )),
-        }
-    }
+    let (mut scope, declared) = declare(&graph, &file.statements)?;
+    let Lines { parameters, arrays, starts, nexts, observed } =
+        Lines::new(&mut scope, &declared, &file.statements)?;
     if observed.is_empty() {
         return Err(
             Place::TOP.error("nothing is observed; add a line such as `observe y ~ normal(x, 1)`")
         );
     } else if starts.is_empty() {
-        return Err(Place::TOP.error("the model has no state; add `start` and `next` lines"));
-    } else if let Some((name, _)) = starts.get(MOST_STATES) {
-        return Err(
-            name.error(format!("the model is over the limit of {MOST_STATES} states; use fewer"))
-        );
+        return Err(Place::TOP
+            .error("the model has no state; add `start` and `next` lines, or a `component`"));
     }
-    let start_order = start_order(&graph, &starts)?;
-    let state = |(name, start): (Token, RightSide)| {
-        let problem = || {
-            name.error(format!(
-                "the state `{0}` has no `next` line; if it stays the same, add `next {0} = {0}`",
-                name.text
-            ))
-        };
-        Ok(State {
-            name: name.text.into(),
-            start,
-            next: nexts.remove(name.text).ok_or_else(problem)?,
+    let named = reported::named(&mut scope, &file.statements, &declared.observed, show)?;
+    let components = file.statements.iter().filter(|line| matches!(line.body, Body::Component(_)));
+    let components: Vec<String> = components.map(|line| line.name.text.into()).collect();
+
+    let zero = RightSide::new(None, &[graph.constant(0.0)]);
+    let stated =
+        |start: &Start| if let Start::Stated(side) = start { side.clone() } else { zero.clone() };
+    let first: Vec<_> = (declared.states.iter().zip(&starts))
+        .map(|((name, token), own)| (&**name, *token, stated(own)))
+        .collect();
+    let (start_order, mut states, mut stationary) =
+        (start_order(&graph, &first)?, Vec::new(), Vec::new());
+    for (number, ((name, token, start), next)) in first.into_iter().zip(nexts).enumerate() {
+        let next = next.ok_or_else(|| no_next_line(&declared, number))?;
+        let origin =
+            if matches!(starts[number], Start::Diffuse) { Origin::Diffuse } else { Origin::Stated };
+        stationary.extend(matches!(starts[number], Start::Stationary).then_some((number, token)));
+        let is_implied =
+            file.statements.iter().any(|line| line.is_implied && line.name.text == token.text);
+        let is_reported = !is_implied
+            || components
+                .iter()
+                .any(|own| own == name.strip_suffix("_slope").unwrap_or(name) || own == name);
+        states.push(State { name: name.into(), start, next, origin, is_reported });
+    }
+    check_indices(&scope.indices, &states)?;
+    stationary::resolve(&graph, &mut states, &stationary, parameters.len())?;
+
+    let diffuse = states
+        .iter()
+        .filter(|own| own.origin == Origin::Diffuse)
+        .map(|own| own.name.clone())
+        .collect();
+    let is_scalar = components.is_empty() && declared.all.iter().all(|own| own.shape.is_empty());
+    let names =
+        |elements: declare::Elements| elements.into_iter().map(|own| own.0).collect::<Vec<_>>();
+    let mut equations = Equations {
+        form: Form { diffuse, arrays, components, showable: named.showable, ..Form::default() },
+        inputs: names(declared.inputs),
+        observed: names(declared.observed).into_iter().zip(observed).collect(),
+        derived: named.reported,
+        held: 0,
+        graph,
+        parameters,
+        states,
+        start_order,
+        is_scalar,
+    };
+    find_lags(&mut equations);
+    equations.add_fitted();
+    equations.add_probabilities();
+    Ok(equations)
+}
+
+fn no_next_line(declared: &Declared, state: usize) -> Error {
+    let (element, name) = &declared.states[state];
+    let indices = element[name.text.len()..].trim_start_matches('_').replace('_', ", ");
+    let own =
+        if indices.is_empty() { element.clone() } else { format!("{}[{indices}]", name.text) };
+    name.error(format!(
+        "the state `{own}` has no `next` line; if it stays the same, add `next {own} = {own}`"
+    ))
+}
+
+/// Each state that is an index, with the size that it must keep within.
+fn check_indices(indices: &[(usize, usize, Place)], states: &[State]) -> Result<(), Error> {
+    for &(state, size, place) in indices {
+        let State { name, next, .. } = &states[state];
+        return Err(place.error(match next.law {
+            Some(Law::Bernoulli) => {
+                format!("`{name}` is 0 or 1, and indices start at 1; add 1 to it")
+            }
+            Some(law) if !law.is_discrete() => format!(
+                "`{name}` is continuous, so it cannot be an index; draw it from `categorical`"
+            ),
+            _ if next.chances.len() > size => {
+                format!(
+                    "`{name}` runs from 1 to {}, and this has only {size} element(s)",
+                    next.chances.len()
+                )
+            }
+            _ => continue,
+        }));
+    }
+    Ok(())
+}
+
+/// Finds what each column reads of earlier rows. All are given while the transition lacks its inputs.
+fn find_lags(equations: &mut Equations) {
+    let lags = |side: &RightSide| {
+        leaves(&side.all_terms(&equations.graph), uses::ROW).into_iter().filter_map(|leaf| {
+            match leaf {
+                Node::Lagged(Datum::Observed(column), rows) => {
+                    Some(Lag { column: Some(column), rows })
+                }
+                Node::Lagged(_, rows) => Some(Lag { column: None, rows }),
+                _ => None,
+            }
         })
     };
-    let states = starts.into_iter().map(state).collect::<Result<_, Error>>()?;
-    Ok(Equations { graph, parameters, inputs, states, start_order, observed, volatility })
+    let held = equations.states.iter().flat_map(|state| lags(&state.next)).max();
+    let all: Vec<Vec<Lag>> =
+        equations.observed.iter().map(|(_, side)| lags(side).chain(held).collect()).collect();
+    equations.held = held.map_or(0, |lag| lag.rows);
+    equations.form.lags = if all.iter().all(Vec::is_empty) { Vec::new() } else { all };
 }

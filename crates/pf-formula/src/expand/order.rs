@@ -1,31 +1,35 @@
 //! The order in which states start, and the error for definitions that go round in a cycle.
 
 use crate::error::Error;
-use crate::graph::{Graph, Node, RightSide, Term, parts};
+use crate::graph::{Graph, RightSide, states_in};
 use crate::syntax::Token;
 
 /// The states, each after those that its start depends on.
-pub fn start_order(graph: &Graph, starts: &[(Token, RightSide)]) -> Result<Vec<usize>, Error> {
-    let needs = |(_, side): &(Token, RightSide)| -> Vec<usize> {
-        let state =
-            |part: &Term| if let Node::State(state) = part.node() { Some(state) } else { None };
-        parts(&side.arguments.map(|id| graph.term(id))).iter().filter_map(state).collect()
-    };
-    let (needs, mut order): (Vec<_>, Vec<usize>) = (starts.iter().map(needs).collect(), Vec::new());
-    while let Some(mut waiting) = (0..starts.len()).find(|state| !order.contains(state)) {
-        let mut trail = Vec::new();
-        while let Some(&needed) = needs[waiting].iter().find(|needed| !order.contains(needed)) {
-            if trail.contains(&starts[waiting].0.text) {
-                return Err(cycle(
-                    starts[waiting].0,
-                    &trail,
-                    "start one of them without the others",
-                ));
+pub fn start_order(
+    graph: &Graph,
+    starts: &[(&str, Token, RightSide)],
+) -> Result<Vec<usize>, Error> {
+    let needs: Vec<_> = starts.iter().map(|(.., side)| states_in(&side.all_terms(graph))).collect();
+    let (mut order, mut is_placed) = (Vec::new(), vec![false; starts.len()]);
+    for first in 0..starts.len() {
+        let mut trail = vec![first];
+        while let Some(&waiting) = trail.last() {
+            match needs[waiting].iter().find(|needed| !is_placed[**needed]) {
+                Some(needed) if trail.contains(needed) => {
+                    let (name, token, _) = starts[*needed];
+                    let names: Vec<&str> = trail.iter().map(|own| starts[*own].0).collect();
+                    return Err(cycle(
+                        Token { text: name, ..token },
+                        &names,
+                        "start one of them without the others",
+                    ));
+                }
+                Some(needed) => trail.push(*needed),
+                None => order.extend(
+                    trail.pop().filter(|own| !std::mem::replace(&mut is_placed[*own], true)),
+                ),
             }
-            trail.push(starts[waiting].0.text);
-            waiting = needed;
         }
-        order.push(waiting);
     }
     Ok(order)
 }

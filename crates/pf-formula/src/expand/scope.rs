@@ -1,105 +1,78 @@
-//! The names that a file defines, and the term that an expression in them stands for.
+//! The names that a file defines, and the array that an expression in them stands for.
 
 use std::collections::HashMap;
 
+use super::array::{Array, MOST_ELEMENTS, described};
 use super::functions::{call, operator};
 use super::order::cycle;
-use crate::error::Error;
+use crate::error::{Error, Place};
 use crate::graph::{Datum, Graph, Node, Term};
-use crate::syntax::{Body, Expression, Item, Statement, Token};
+use crate::syntax::{Expression, Item, Statement, Token};
 use pf_models::did_you_mean;
 
 const DEEPEST: usize = 100;
-const GIVEN_NAMES: [&str; 4] = ["t", "dt", "pi", "inf"];
+/// The most operations that a model may come to, and the most that may be spent on finding them.
+const MOST_NODES: usize = 200_000;
+const MOST_WORK: usize = 4_000_000;
+pub const GIVEN_NAMES: [&str; 4] = ["t", "dt", "pi", "inf"];
 
-#[derive(Clone, Copy)]
-enum Meaning<'f, 'a> {
-    Leaf(Node),
-    Let(&'f Expression<'a>),
+pub enum Meaning<'f, 'a, 'g> {
+    Known(Array<'g>),
+    /// The `let` lines that define it, until they are first needed.
+    Let(Vec<&'f Statement<'a>>),
 }
 
 pub struct Scope<'f, 'a, 'g> {
-    graph: &'g Graph,
-    names: Vec<(Token<'a>, Meaning<'f, 'a>)>,
-    lets: HashMap<&'a str, Term<'g>>,
+    pub graph: &'g Graph,
+    pub names: HashMap<&'a str, Meaning<'f, 'a, 'g>>,
+    /// Every name in the file, whether or not it has its meaning yet.
+    pub declared: Vec<&'a str>,
+    /// The variables of the line that is being worked out, such as `i`.
+    pub variables: Vec<(&'a str, usize)>,
+    /// Each state that is an index, with the size that it must keep within.
+    pub indices: Vec<(usize, usize, Place)>,
     /// The `let` names that are being worked out.
     open: Vec<&'a str>,
+    work: usize,
 }
 
 impl<'f, 'a, 'g> Scope<'f, 'a, 'g> {
-    pub fn declare(graph: &'g Graph, statements: &'f [Statement<'a>]) -> Result<Self, Error> {
-        let mut scope = Self { graph, names: Vec::new(), lets: HashMap::new(), open: Vec::new() };
-        for (position, Statement { name, body, .. }) in statements.iter().enumerate() {
-            let is_alike = |other: &&Statement| {
-                std::mem::discriminant(&other.body) == std::mem::discriminant(body)
-            };
-            let number = statements[..position].iter().filter(is_alike).count();
-            let meaning = match body {
-                Body::Param(_) => Meaning::Leaf(Node::Param(number)),
-                Body::Input => Meaning::Leaf(Node::Now(Datum::Input(number))),
-                Body::Let(expression) => Meaning::Let(expression),
-                Body::Start(_) => Meaning::Leaf(Node::State(number)),
-                Body::Observe(_) => Meaning::Leaf(Node::Now(Datum::Observed(number))),
-                Body::Next(_) => continue,
-            };
-            if GIVEN_NAMES.contains(&name.text) {
-                return Err(name.error(format!(
-                    "`{}` has a meaning of its own; choose another name",
-                    name.text
-                )));
-            } else if let Some((first, _)) = scope.find(name.text) {
-                return Err(name.error(format!(
-                    "`{}` is defined on line {} too; rename or remove one",
-                    name.text, first.place.line
-                )));
-            }
-            scope.names.push((*name, meaning));
+    pub fn new(graph: &'g Graph) -> Self {
+        let (names, declared, variables, indices, open) = Default::default();
+        Self { graph, names, declared, variables, indices, open, work: 0 }
+    }
+
+    /// Refuses so many more operations if they would pass a limit.
+    pub fn spend(&mut self, work: usize, place: Place) -> Result<(), Error> {
+        self.work = self.work.saturating_add(work);
+        if self.work > MOST_WORK || self.graph.size() + work / 4 > MOST_NODES {
+            return Err(place.error(format!(
+                "the model is over the limit of {MOST_NODES} operations once its arrays are written out; use smaller ones"
+            )));
         }
-        for Statement { name, .. } in
-            statements.iter().filter(|line| matches!(line.body, Body::Next(_)))
-        {
-            if !matches!(scope.find(name.text), Some((_, Meaning::Leaf(Node::State(_))))) {
-                let hint =
-                    did_you_mean(name.text, &scope.names_of(|node| matches!(node, Node::State(_))));
-                return Err(name.error(format!("the state `{0}`{hint} has no `start` line; add one such as `start {0} ~ normal(0, 1)`", name.text)));
-            }
+        Ok(())
+    }
+
+    pub fn name(&mut self, name: Token<'a>) -> Result<Array<'g>, Error> {
+        let (graph, text) = (self.graph, name.text);
+        if let Some((_, value)) = self.variables.iter().rfind(|(own, _)| *own == text) {
+            return Ok(graph.constant(*value as f64).into());
         }
-        Ok(scope)
-    }
-
-    fn find(&self, name: &str) -> Option<(Token<'a>, Meaning<'f, 'a>)> {
-        self.names.iter().copied().find(|(token, _)| token.text == name)
-    }
-
-    pub fn names_of(&self, is_wanted: impl Fn(Node) -> bool) -> Vec<&'a str> {
-        let wanted = self
-            .names
-            .iter()
-            .filter(|(_, meaning)| matches!(meaning, Meaning::Leaf(node) if is_wanted(*node)));
-        wanted.map(|(token, _)| token.text).collect()
-    }
-
-    pub fn name(&mut self, name: Token<'a>) -> Result<Term<'g>, Error> {
-        let graph = self.graph;
-        let expression = match (name.text, self.find(name.text)) {
-            ("t", _) => return Ok(graph.add(Node::Now(Datum::Time))),
-            ("dt", _) => return Ok(graph.add(Node::Now(Datum::Gap))),
-            ("pi", _) => return Ok(graph.constant(std::f64::consts::PI)),
-            ("inf", _) => return Ok(graph.constant(f64::INFINITY)),
-            (_, Some((_, Meaning::Leaf(node)))) => return Ok(graph.add(node)),
-            (_, Some((_, Meaning::Let(expression)))) => expression,
-            (text, None) => {
-                let known: Vec<&str> =
-                    self.names.iter().map(|(token, _)| token.text).chain(GIVEN_NAMES).collect();
-                let hint = did_you_mean(text, &known);
+        let lines = match (text, self.names.get(text)) {
+            ("t", _) => return Ok(graph.add(Node::Now(Datum::Time)).into()),
+            ("dt", _) => return Ok(graph.add(Node::Now(Datum::Gap)).into()),
+            ("pi", _) => return Ok(graph.constant(std::f64::consts::PI).into()),
+            ("inf", _) => return Ok(graph.constant(f64::INFINITY).into()),
+            (_, Some(Meaning::Known(array))) => return Ok(array.clone()),
+            (_, Some(Meaning::Let(lines))) => lines.clone(),
+            _ if self.declared.contains(&text) => {
                 return Err(name.error(format!(
-                    "the name `{text}` is unknown{hint}; define it with param, input, let or start"
+                    "a size must be a plain number, and cannot depend on `{text}`"
                 )));
             }
+            _ => return Err(self.unknown(name)),
         };
-        if let Some(term) = self.lets.get(name.text) {
-            return Ok(*term);
-        } else if self.open.contains(&name.text) {
+        if self.open.contains(&text) {
             return Err(cycle(
                 name,
                 &self.open,
@@ -110,39 +83,134 @@ impl<'f, 'a, 'g> Scope<'f, 'a, 'g> {
                 "the names are nested over {DEEPEST} deep; put each `let` before its use"
             )));
         }
-        self.open.push(name.text);
-        let term = self.term(expression)?;
+        self.open.push(text);
+        let outer = std::mem::take(&mut self.variables);
+        let array = self.defined_by(&lines)?;
+        self.variables = outer;
         self.open.pop();
-        self.lets.insert(name.text, term);
-        Ok(term)
+        self.names.insert(text, Meaning::Known(array.clone()));
+        Ok(array)
     }
 
-    pub fn term(&mut self, expression: &Expression<'a>) -> Result<Term<'g>, Error> {
-        let mut stack: Vec<Term> = Vec::new();
+    fn unknown(&self, name: Token) -> Error {
+        let (text, known) = (name.text, [&self.declared[..], &GIVEN_NAMES].concat());
+        let array = text.trim_end_matches(|c: char| c.is_ascii_digit() || c == '_');
+        if matches!(self.names.get(array), Some(Meaning::Known(own)) if !own.shape.is_empty()) {
+            let indices = text[array.len()..].trim_start_matches('_').replace('_', ", ");
+            return name.error(format!(
+                "the name `{text}` is unknown; within the file, write {array}[{indices}]"
+            ));
+        }
+        let hint = did_you_mean(text, &known);
+        name.error(format!(
+            "the name `{text}` is unknown{hint}; define it with param, input, let or start"
+        ))
+    }
+
+    pub fn array(&mut self, expression: &Expression<'a>) -> Result<Array<'g>, Error> {
+        let (graph, mut stack) = (self.graph, Vec::<Array>::new());
         for item in &expression.items {
             let mut top = |count: usize| stack.split_off(stack.len() - count);
-            let term = match *item {
-                Item::Number(number) => self.graph.constant(number),
+            let array = match *item {
+                Item::Number(number) => graph.constant(number).into(),
                 Item::Name(name) => self.name(name)?,
-                Item::Last(name) => match self.name(name)?.node() {
-                    Node::Now(datum @ Datum::Observed(_)) => self.graph.add(Node::Before(datum)),
-                    _ => return Err(name.error(format!("`{}` is not observed, so it takes no `last`; on a `next` line, a state already has its old value", name.text))),
-                },
-                Item::Negate => -top(1)[0],
-                Item::Operator(sign) => operator(sign.text, &top(2)),
-                Item::Call(function, count) => call(function, &top(count))?,
+                Item::Last(name) => self.last(name)?,
+                Item::Negate => {
+                    Array::elementwise(&top(1), ("-", expression.place), |own| -own[0])?
+                }
+                Item::Operator(sign) if sign.text == "@" => {
+                    let pair = top(2);
+                    let (sizes, _) = pair[0].product_shape(&pair[1], sign.place)?;
+                    self.spend(sizes.iter().product(), sign.place)?;
+                    pair[0].product(&pair[1], graph, sign.place)?
+                }
+                Item::Operator(sign) => {
+                    Array::elementwise(&top(2), (sign.text, sign.place), |own| {
+                        operator(sign.text, own)
+                    })?
+                }
+                Item::Call(function, count) => call(graph, function, &top(count))?,
+                Item::List(place, count) => Array::stacked(top(count), place)?,
+                Item::Range(place) => range(graph, &top(2), place)?,
+                Item::Index(place, count) => self.indexed(top(count + 1), place)?,
             };
-            stack.push(term);
+            self.spend(
+                array.terms.len().div_ceil(if matches!(item, Item::Name(_)) { 64 } else { 1 }),
+                expression.place,
+            )?;
+            stack.push(array);
         }
-        Ok(stack[0])
+        Ok(stack.swap_remove(0))
     }
 
-    pub fn number(&mut self, expression: &Expression<'a>) -> Result<f64, Error> {
-        let value = self.term(expression)?.value().filter(|value| !value.is_nan());
-        value.ok_or_else(|| {
-            expression
-                .place
-                .error("this must be a plain number, and depend on no parameter, state or data")
-        })
+    fn last(&mut self, name: Token<'a>) -> Result<Array<'g>, Error> {
+        let mut array = self.name(name)?;
+        for term in &mut array.terms {
+            let Node::Now(datum @ Datum::Observed(_)) = term.node() else {
+                return Err(name.error(format!("`{}` is not observed, so it takes no `last`; on a `next` line, a state already has its old value", name.text)));
+            };
+            *term = self.graph.add(Node::Before(datum));
+        }
+        Ok(array)
     }
+
+    /// The first of the arrays, at the others.
+    fn indexed(&mut self, mut arrays: Vec<Array<'g>>, place: Place) -> Result<Array<'g>, Error> {
+        let mut array = arrays.remove(0);
+        if array.shape.is_empty() {
+            return Err(place.error(NO_INDEX));
+        } else if !(1..=array.shape.len()).contains(&arrays.len()) {
+            let (shape, most) = (described(&array.shape), array.shape.len());
+            return Err(
+                place.error(format!("{shape} takes {most} index(es), not {}", arrays.len()))
+            );
+        }
+        for (axis, index) in arrays.iter().enumerate().rev() {
+            for term in index.terms.iter().filter(|term| term.value().is_none()) {
+                self.spend(2 * array.terms.len(), place)?;
+                if let Node::State(state) = term.node() {
+                    self.indices.push((state, array.shape[axis], place));
+                }
+            }
+            array = array.picked(axis, index, place)?;
+        }
+        Ok(array)
+    }
+
+    /// An expression that must depend on no parameter, state or data, for each element of a shape.
+    pub fn numbers(
+        &mut self,
+        expression: &Expression<'a>,
+        (shape, whose): (&[usize], &str),
+    ) -> Result<Vec<f64>, Error> {
+        let terms = self.array(expression)?.spread(shape, whose, expression.place)?;
+        terms.into_iter().map(|term| number(term, expression.place)).collect()
+    }
+}
+
+pub const NO_INDEX: &str = "a single number takes no index; on a `next` line a state's plain name is its old value, and an array needs its size, as in `start x[4]`";
+
+pub fn number(term: Term, place: Place) -> Result<f64, Error> {
+    term.value().filter(|value| !value.is_nan()).ok_or_else(|| {
+        place.error("this must be a plain number, and depend on no parameter, state or data")
+    })
+}
+
+/// A size, an index or a lag.
+pub fn whole_number(term: Term, least: usize, place: Place) -> Result<usize, Error> {
+    match number(term, place)? {
+        own if own.fract() == 0.0 && (least as f64..=MOST_ELEMENTS as f64).contains(&own) => {
+            Ok(own as usize)
+        }
+        own => Err(place.error(format!(
+            "this is {own}; it must be a whole number from {least} to {MOST_ELEMENTS}"
+        ))),
+    }
+}
+
+/// It includes both ends, and is empty if the second is before the first.
+fn range<'g>(graph: &'g Graph, ends: &[Array<'g>], place: Place) -> Result<Array<'g>, Error> {
+    let end =
+        |own: usize| whole_number(ends[own].spread(&[], "the end of a range", place)?[0], 0, place);
+    Ok(Array::list((end(0)?..=end(1)?).map(|own| graph.constant(own as f64)).collect()))
 }

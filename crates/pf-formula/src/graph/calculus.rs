@@ -17,7 +17,7 @@ fn fold<'g, T: Copy>(terms: &[Term<'g>], rule: impl Fn(Term<'g>, &[T]) -> T) -> 
 }
 
 /// The terms built anew. `rule` gets each part with its new arguments, and may put another in its place.
-fn rewritten<'g>(
+pub fn rewritten<'g>(
     terms: &[Term<'g>],
     rule: impl Fn(Term<'g>, &[Term<'g>]) -> Option<Term<'g>>,
 ) -> Vec<Term<'g>> {
@@ -33,6 +33,15 @@ pub fn substituted<'g>(
     replacement: impl Fn(Node) -> Option<Term<'g>>,
 ) -> Vec<Term<'g>> {
     rewritten(terms, |term, inner| if inner.is_empty() { replacement(term.node()) } else { None })
+}
+
+/// The terms as they were so many rows earlier.
+pub fn lagged<'g>(terms: &[Term<'g>], rows: usize) -> Vec<Term<'g>> {
+    substituted(terms, |leaf| match leaf {
+        Node::Now(datum) => Some(terms[0].graph.add(Node::Lagged(datum, rows))),
+        Node::Lagged(datum, lag) => Some(terms[0].graph.add(Node::Lagged(datum, lag + rows))),
+        _ => None,
+    })
 }
 
 /// The terms with no exponential that overflows. A particle that has lost its weight can run far
@@ -115,7 +124,13 @@ fn chain_rule<'g>(
     let (da, db) = (slopes[0], slopes[1 % slopes.len()]);
     let log_normal = || -0.5 * a.square() - LN_SQRT_2PI;
     match op {
-        Op::Copy | Op::Positive | Op::NotNegative | Op::Probability | Op::Whole => da,
+        Op::Copy
+        | Op::Positive
+        | Op::NotNegative
+        | Op::Probability
+        | Op::Certain
+        | Op::Settled
+        | Op::Whole => da,
         Op::Add => da + db,
         Op::Sub => da - db,
         Op::Mul => da * b + a * db,
@@ -142,7 +157,7 @@ fn chain_rule<'g>(
         Op::LogGammaHalfStep => da * ((a + 0.5).map(Op::Digamma) - a.map(Op::Digamma)),
         Op::NormalCdf => da * log_normal().exp(),
         Op::LogNormalCdf => da * (log_normal() - value).exp(),
-        Op::Less | Op::LessOrEqual | Op::Equal => value.constant(0.0),
+        Op::Less | Op::LessOrEqual | Op::Equal | Op::Round | Op::Floor => value.constant(0.0),
         Op::If => a.choose(db, slopes[2]),
         // No density holds these, and only two derivatives are ever taken.
         Op::Or
@@ -156,22 +171,75 @@ fn chain_rule<'g>(
     }
 }
 
+/// Whether an operation is linear in those of its arguments that vary.
+pub fn keeps_linear(op: Op, varies: [bool; 2]) -> bool {
+    match op {
+        Op::Add | Op::Sub => true,
+        Op::Mul => varies != [true; 2],
+        Op::Div => !varies[1],
+        Op::If => !varies[0],
+        _ => false,
+    }
+}
+
 /// Whether each term is a constant plus multiples of the leaves of these kinds.
 pub fn are_linear(terms: &[Term], used: u8) -> bool {
-    let rule = |term: Term, inner: &[bool]| {
-        let Some((op, [a, b, _])) = term.operation().filter(|_| term.depends_on(used)) else {
-            return true;
+    parts(terms).into_iter().filter(|part| part.depends_on(used)).all(|part| {
+        part.operation()
+            .is_none_or(|(op, [a, b, _])| keeps_linear(op, [a, b].map(|own| own.depends_on(used))))
+    })
+}
+
+/// A constant plus multiples of some leaves.
+pub struct Affine<'g> {
+    pub intercept: Term<'g>,
+    /// Those that are not always 0.
+    pub slopes: Vec<(Node, Term<'g>)>,
+}
+
+impl<'g> Affine<'g> {
+    /// `None` unless the term is so in the chosen states and normals. It takes one sweep from the top down.
+    pub fn of(term: Term<'g>, is_chosen: impl Fn(Node) -> bool) -> Option<Self> {
+        let varies = |term: Term| term.depends_on(uses::PARTICLE);
+        let all = parts_by(&[term], |own| if varies(own) { own.arguments() } else { Vec::new() });
+        let (zero, mut weights) = (term.constant(0.0), HashMap::new());
+        for part in all.iter().filter(|part| varies(**part)) {
+            let reads = |own: &Term| weights.contains_key(&own.id);
+            if part
+                .operation()
+                .map_or_else(|| is_chosen(part.node()), |own| own.1.iter().any(reads))
+            {
+                weights.insert(part.id, zero);
+            }
+        }
+        weights.entry(term.id).and_modify(|weight| *weight = term.constant(1.0));
+        let mut slopes = Vec::new();
+        for part in all.iter().rev() {
+            let Some(&weight) = weights.get(&part.id) else { continue };
+            let Some((op, [a, b, c])) = part.operation() else {
+                slopes.extend((weight.value() != Some(0.0)).then_some((part.node(), weight)));
+                continue;
+            };
+            let reads = [a, b].map(|own| weights.contains_key(&own.id));
+            let shares = match op {
+                _ if !keeps_linear(op, reads) => return None,
+                Op::Add => [(a, weight), (b, weight)],
+                Op::Sub => [(a, weight), (b, -weight)],
+                Op::Mul if reads[0] => [(a, weight * b), (b, zero)],
+                Op::Mul => [(b, weight * a), (a, zero)],
+                Op::Div => [(a, weight / b), (b, zero)],
+                _ => [(b, a.choose(weight, zero)), (c, a.choose(zero, weight))],
+            };
+            for (argument, share) in shares {
+                weights.entry(argument.id).and_modify(|sum| *sum = *sum + share);
+            }
+        }
+        slopes.reverse();
+        let at_zero = |leaf: Node| {
+            (matches!(leaf, Node::State(_) | Node::Noise(_)) && is_chosen(leaf)).then_some(zero)
         };
-        let keeps_form = match op {
-            Op::Add | Op::Sub => true,
-            Op::Mul => !(a.depends_on(used) && b.depends_on(used)),
-            Op::Div => !b.depends_on(used),
-            Op::If => !a.depends_on(used),
-            _ => false,
-        };
-        keeps_form && inner.iter().all(|is_linear| *is_linear)
-    };
-    fold(terms, rule).into_iter().all(|is_linear| is_linear)
+        Some(Self { intercept: substituted(&[term], at_zero)[0], slopes })
+    }
 }
 
 /// A place where a formula stops being smooth in the state.
@@ -190,6 +258,7 @@ pub fn breaks<'g>(terms: &[Term<'g>]) -> Vec<Break<'g>> {
         let (gap, is_jump) = match op {
             Op::Abs => (a, false),
             Op::Min | Op::Max => (a - b, false),
+            Op::Round | Op::Floor => (part, true),
             Op::If if !is_test(a) => (a, true),
             _ if is_test(part) => (a - b, true),
             _ => return None,

@@ -1,40 +1,34 @@
 //! A model's lines, as nodes of one graph.
 
-use super::law::Law;
-use super::op::Op;
-use super::term::{Graph, Id, Term};
+use super::side::RightSide;
+use super::term::{Graph, Id};
+use pf_models::form::Form;
 use pf_models::{Domain, Prior};
 
-/// A value that must pass a guard, or just be a number.
 #[derive(Clone)]
-pub struct Check {
-    pub value: Id,
-    pub guard: Option<Op>,
-    /// Such as "the sd of `x` on line 7".
-    pub subject: String,
-}
-
-/// The right side of a `start`, `next` or `observe` line.
-pub struct RightSide {
-    /// With none, the first argument is the value.
-    pub law: Option<Law>,
-    /// They are guarded.
-    pub arguments: [Id; 3],
-    pub checks: Vec<Check>,
-}
-
-impl RightSide {
-    pub fn terms<'g>(&self, graph: &'g Graph) -> [Term<'g>; 3] {
-        self.arguments.map(|id| graph.term(id))
-    }
-}
-
 pub struct State {
     pub name: String,
     pub start: RightSide,
     pub next: RightSide,
+    pub origin: Origin,
+    pub is_reported: bool,
 }
 
+/// What is special about a state's start.
+#[derive(Clone, Copy, PartialEq, Eq)]
+pub enum Origin {
+    /// Nothing: its line says all.
+    Stated,
+    /// Its line starts it at 0, for a simulation.
+    Diffuse,
+    /// It is part of a stationary law that has no formula. Its line reads that law's numbers as
+    /// further parameters: for a linear state the means and a root of the variance, row after row,
+    /// and after those the probabilities of a finite one.
+    Linear,
+    Finite,
+}
+
+#[derive(Clone)]
 pub struct Parameter {
     pub name: String,
     pub domain: Domain,
@@ -52,5 +46,18 @@ pub struct Equations {
     /// The states, each after those that its start depends on.
     pub start_order: Vec<usize>,
     pub observed: Vec<(String, RightSide)>,
-    pub volatility: Option<Id>,
+    /// What is reported with the states.
+    pub derived: Vec<(String, Id)>,
+    /// The transition lacks its lagged inputs in so many rows, and holds the state still there.
+    pub held: usize,
+    /// Each state has a line of its own, with no array or component.
+    pub is_scalar: bool,
+    /// As much as the text alone shows.
+    pub form: Form,
+}
+
+impl Equations {
+    pub fn states_from(&self, origin: Origin) -> Vec<usize> {
+        (0..self.states.len()).filter(|state| self.states[*state].origin == origin).collect()
+    }
 }

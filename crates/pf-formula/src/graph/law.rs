@@ -20,6 +20,10 @@ pub enum Law {
     NegativeBinomial,
     Binomial,
     Bernoulli,
+    Beta,
+    BetaBinomial,
+    /// Its probabilities are apart from the arguments, since there may be any number.
+    Categorical,
     LogDensity,
 }
 
@@ -29,8 +33,10 @@ pub enum Support {
     Real,
     Positive,
     NotNegative,
+    Unit,
     Count,
     Binary,
+    Category,
 }
 
 /// An argument's name, and its guard.
@@ -41,8 +47,9 @@ const NOT_NEGATIVE: Option<Op> = Some(Op::NotNegative);
 const CHANCE: Argument = ("p", Some(Op::Probability));
 const CENTRE_AND_SCALE: &[Argument] = &[("centre", None), ("scale", POSITIVE)];
 
-pub const LAWS: [(&str, Law, &[Argument]); 14] = [
+pub const LAWS: [(&str, Law, &[Argument]); 18] = [
     ("normal", Law::Normal, &[("mean", None), ("sd", POSITIVE)]),
+    ("multi_normal", Law::Normal, &[("mean", None), ("cholesky", None)]),
     ("student_t", Law::StudentT, &[("nu", POSITIVE), ("centre", None), ("scale", POSITIVE)]),
     ("laplace", Law::Laplace, CENTRE_AND_SCALE),
     ("cauchy", Law::Cauchy, CENTRE_AND_SCALE),
@@ -55,6 +62,13 @@ pub const LAWS: [(&str, Law, &[Argument]); 14] = [
     ("negative_binomial", Law::NegativeBinomial, &[("mean", NOT_NEGATIVE), ("size", POSITIVE)]),
     ("binomial", Law::Binomial, &[("trials", Some(Op::Whole)), CHANCE]),
     ("bernoulli", Law::Bernoulli, &[CHANCE]),
+    ("beta", Law::Beta, &[("a", POSITIVE), ("b", POSITIVE)]),
+    (
+        "beta_binomial",
+        Law::BetaBinomial,
+        &[("trials", Some(Op::Whole)), ("a", POSITIVE), ("b", POSITIVE)],
+    ),
+    ("categorical", Law::Categorical, &[CHANCE]),
     ("log_density", Law::LogDensity, &[("expression", None)]),
 ];
 
@@ -63,20 +77,25 @@ impl Law {
         match self {
             Self::LogNormal | Self::Gamma | Self::Weibull => Support::Positive,
             Self::Exponential => Support::NotNegative,
-            Self::Poisson | Self::NegativeBinomial | Self::Binomial => Support::Count,
+            Self::Poisson | Self::NegativeBinomial | Self::Binomial | Self::BetaBinomial => {
+                Support::Count
+            }
+            Self::Beta => Support::Unit,
+            Self::Categorical => Support::Category,
             Self::Bernoulli => Support::Binary,
             _ => Support::Real,
         }
     }
 
     pub fn is_discrete(self) -> bool {
-        matches!(self.support(), Support::Count | Support::Binary)
+        matches!(self.support(), Support::Count | Support::Binary | Support::Category)
     }
 
     /// How many normals a draw takes.
     pub fn noise(self) -> usize {
         match self {
-            Self::StudentT | Self::NegativeBinomial => 2,
+            Self::BetaBinomial => 3,
+            Self::StudentT | Self::NegativeBinomial | Self::Beta => 2,
             Self::LogDensity => 0,
             _ => 1,
         }
@@ -121,7 +140,19 @@ impl Law {
                     .choose(never, ways + weigh(y, b.ln()) + weigh(a - y, log_complement(b)))
             }
             Self::Bernoulli => y.choose(a.ln(), log_complement(a)),
-            Self::LogDensity => a,
+            Self::Beta => {
+                let log_beta =
+                    a.map(Op::LogGamma) + b.map(Op::LogGamma) - (a + b).map(Op::LogGamma);
+                (a - 1.0) * y.ln() + (b - 1.0) * (-y).map(Op::Log1p) - log_beta
+            }
+            Self::BetaBinomial => {
+                let failures = (a - y).with(Op::Max, &[y.constant(0.0)]);
+                let ways = log_factorial(a) - log_factorial(y) - log_factorial(failures);
+                let shares = y * (b / (b + c)).ln() + failures * (c / (b + c)).ln();
+                let rises = log_rise(b, y) + log_rise(c, failures) - log_rise(b + c, a);
+                a.less_than(y).choose(never, ways + shares + rises)
+            }
+            Self::LogDensity | Self::Categorical => a,
         }
     }
 
@@ -160,12 +191,40 @@ impl Law {
                 count(y.less_than(a).choose((a - y).with(Op::BetaCdf, &[y + 1.0, 1.0 - b]), one))
             }
             Self::Bernoulli => count(y.choose(one, 1.0 - a)),
-            Self::LogDensity => y.constant(f64::NAN),
+            Self::Beta => a.with(Op::BetaCdf, &[b, y]),
+            Self::BetaBinomial | Self::Categorical | Self::LogDensity => y.constant(f64::NAN),
         }
     }
 
+    /// Its mean, or for a law that is symmetric, its centre.
+    pub fn centre<'g>(self, [a, b, c]: [Term<'g>; 3]) -> Option<Term<'g>> {
+        Some(match self {
+            Self::StudentT => b,
+            Self::LogNormal => (a + 0.5 * b.square()).exp(),
+            Self::Uniform => 0.5 * (a + b),
+            Self::Gamma => a / b,
+            Self::Exponential => 1.0 / a,
+            Self::Weibull => b * (1.0 + 1.0 / a).map(Op::LogGamma).exp(),
+            Self::Binomial => a * b,
+            Self::Beta => a / (a + b),
+            Self::BetaBinomial => a * b / (b + c),
+            Self::Categorical | Self::LogDensity => return None,
+            _ => a,
+        })
+    }
+
     /// A draw by inversion, so that it takes the same normals whatever the arguments.
-    pub fn draw<'g>(self, [a, b, c]: [Term<'g>; 3], [first, second]: [Term<'g>; 2]) -> Term<'g> {
+    pub fn draw<'g>(
+        self,
+        [a, b, c]: [Term<'g>; 3],
+        [first, second, third]: [Term<'g>; 3],
+    ) -> Term<'g> {
+        let beta = |a: Term<'g>, b: Term<'g>| {
+            let [own, other] = [(a, first), (b, second)].map(|(shape, normal)| {
+                shape.with(Op::GammaQuantile, &[normal]).with(Op::Max, &[a.constant(1e-300)])
+            });
+            (own / (own + other)).with(Op::Min, &[a.constant(1.0 - f64::EPSILON)])
+        };
         let signed = |size: Term<'g>| first.less_than(a.constant(0.0)).choose(-size, size);
         let (exponential, lower_tail) = (-(-first).map(Op::LogNormalCdf), -first.map(Op::Abs));
         match self {
@@ -192,7 +251,9 @@ impl Law {
             }
             Self::Binomial => a.with(Op::BinomialQuantile, &[b, first]),
             Self::Bernoulli => (-first).map(Op::NormalCdf).less_than(a),
-            Self::LogDensity => a.constant(f64::NAN),
+            Self::Beta => beta(a, b),
+            Self::BetaBinomial => a.with(Op::BinomialQuantile, &[beta(b, c), third]),
+            Self::Categorical | Self::LogDensity => a.constant(f64::NAN),
         }
     }
 }

@@ -115,9 +115,14 @@ operations! {
         Positive(a) => only(a.above(0.0), a),
         NotNegative(a) => only(!a.below(0.0), a),
         Probability(a) => only(!(a.below(0.0) | a.above(1.0)), a),
+        // It marks a stationary law, which is NaN where there is none.
+        Settled(a) => a,
+        Certain(a) => only((a - 1.0).abs().below(1e-6), a),
     }
     scalar {
         Whole(a) => only(a >= 0.0 && a.fract() == 0.0, a),
+        Round(a) => a.round_ties_even(),
+        Floor(a) => a.floor(),
         LogFactorial(a) => ln_factorial(a),
         Atan2(a, b) => a.atan2(b),
         GammaCdf(shape, x) => gamma_cdf(shape, x),

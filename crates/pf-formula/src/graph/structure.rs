@@ -1,11 +1,17 @@
 //! The formulas of a whole step, and what can be said of their form.
 
+use std::collections::HashSet;
+
 use super::calculus::{Break, are_linear, breaks, substituted};
-use super::equations::{Equations, RightSide, State};
+use super::equations::{Equations, Origin};
 use super::law::{Law, Support};
 use super::op::Op;
-use super::term::{Datum, Graph, Node, Term, parts, uses};
+use super::side::RightSide;
+use super::term::{Datum, Graph, Node, Term, leaves, states_in, uses};
 use pf_models::{Abilities, Density, Description, Domain, Role, Transition};
+
+/// A transition's mean and loadings are written out in full for no more states than this.
+const MOST_DENSE: usize = 64;
 
 pub struct Structure<'g> {
     pub equations: &'g Equations,
@@ -26,20 +32,21 @@ pub struct Drawn<'g> {
 }
 
 impl<'g> Drawn<'g> {
-    fn new(graph: &'g Graph, sides: impl Iterator<Item = &'g RightSide>) -> Self {
-        let mut drawn = Self { values: Vec::new(), noise: 0 };
-        for side in sides {
-            let (arguments, normals) =
-                (side.terms(graph), [0, 1].map(|own| graph.add(Node::Noise(drawn.noise + own))));
-            drawn.values.push(side.law.map_or(arguments[0], |law| law.draw(arguments, normals)));
-            drawn.noise += side.law.map_or(0, Law::noise);
+    fn new(graph: &'g Graph, sides: impl Iterator<Item = &'g RightSide> + Clone) -> Self {
+        let (mut noise, mut firsts) = (0, Vec::new());
+        for side in sides.clone() {
+            firsts.push(noise);
+            noise += side.law.map_or(0, Law::noise);
         }
-        drawn
+        let draw = |(line, side): (usize, &RightSide)| side.draw(graph, line, |own| firsts[own]);
+        Self { values: sides.enumerate().map(draw).collect(), noise }
     }
 }
 
-fn holds(terms: &[Term], leaf: Node) -> bool {
-    parts(terms).iter().any(|part| part.node() == leaf)
+fn holds(terms: &[Term], datum: Datum) -> bool {
+    let is_it =
+        |leaf: &Node| matches!(leaf, Node::Now(own) | Node::Lagged(own, _) if *own == datum);
+    leaves(terms, uses::ROW).iter().any(is_it)
 }
 
 impl<'g> Structure<'g> {
@@ -51,19 +58,45 @@ impl<'g> Structure<'g> {
         }
         let next = Drawn::new(graph, states.iter().map(|state| &state.next));
         let log_density = |(column, (_, side)): (usize, &(String, RightSide))| {
-            let law = side.law.expect("an observation has a law");
-            law.log_density(side.terms(graph), graph.add(Node::Now(Datum::Observed(column))))
+            side.log_density(graph.add(Node::Now(Datum::Observed(column))))
         };
-        Self {
+        let read = leaves(&next.values, uses::ROW);
+        let mut model = Self {
             equations,
             start,
             draws: Drawn::new(graph, observed.iter().map(|(_, side)| side)),
             log_densities: observed.iter().enumerate().map(log_density).collect(),
             fed_back: (0..observed.len())
-                .filter(|column| holds(&next.values, Node::Before(Datum::Observed(*column))))
+                .filter(|column| read.contains(&Node::Before(Datum::Observed(*column))))
                 .collect(),
             next,
+        };
+        for state in 0..states.len() {
+            model.next.values[state] = model.held(state, model.next.values[state]);
         }
+        model
+    }
+
+    /// A state's next value, or its old one in the rows that lack a lagged input.
+    pub fn held(&self, state: usize, value: Term<'g>) -> Term<'g> {
+        let graph = &self.equations.graph;
+        match self.equations.held {
+            0 | 1 => value,
+            rows => {
+                let has_lags = graph.add(Node::Lagged(Datum::First, rows)).is_known();
+                has_lags.choose(value, graph.add(Node::State(state)))
+            }
+        }
+    }
+
+    /// 1 where a column adds to the likelihood, and otherwise 0.
+    pub fn counts(equations: &'g Equations, column: usize) -> Term<'g> {
+        let graph = &equations.graph;
+        let lags = equations.form.lags.get(column).into_iter().flatten();
+        let lagged = lags
+            .map(|lag| Node::Lagged(lag.column.map_or(Datum::First, Datum::Observed), lag.rows));
+        let needed = lagged.chain([Node::Now(Datum::Observed(column))]);
+        graph.sum(needed.map(|node| graph.add(node))).is_known()
     }
 
     /// The terms at these states.
@@ -71,6 +104,19 @@ impl<'g> Structure<'g> {
         substituted(terms, |leaf| {
             if let Node::State(state) = leaf { Some(states.values[state]) } else { None }
         })
+    }
+
+    /// The derived quantities. Each is NaN where an input that it reads is not known.
+    pub fn derived(&self) -> Vec<Term<'g>> {
+        let Equations { graph, derived, .. } = self.equations;
+        let marked = |(_, id): &(String, usize)| {
+            let is_input = |leaf: &Node| matches!(leaf, Node::Now(Datum::Input(_)));
+            match leaves(&[graph.term(*id)], uses::ROW).iter().any(is_input) {
+                true => graph.term(*id) + graph.add(Node::Now(Datum::StandIn)),
+                false => graph.term(*id),
+            }
+        };
+        derived.iter().map(marked).collect()
     }
 
     pub fn laws(&self) -> impl Iterator<Item = Law> {
@@ -96,14 +142,32 @@ impl<'g> Structure<'g> {
         are_linear(&self.start.values, uses::NOISE) && are_linear(&self.next.values, uses::PARTICLE)
     }
 
+    /// Whether the factored Kalman filter takes it. That keeps its digits under any proper start, but
+    /// its work grows as the cube of the state.
     fn is_linear_gaussian(&self) -> bool {
-        self.is_linear()
-            && self.laws().all(|law| law == Law::Normal)
+        let Equations { states, observed, form, is_scalar, .. } = self.equations;
+        let is_plain = |side: &RightSide| side.law == Some(Law::Normal) && side.joint.is_none();
+        *is_scalar
+            && states.len() <= MOST_DENSE
+            && states.iter().all(|state| state.origin == Origin::Stated)
+            && form.lags.is_empty()
+            && observed.iter().all(|(_, side)| is_plain(side))
+            && self.is_linear()
             && are_linear(&self.draws.values, uses::PARTICLE)
     }
 
+    fn particle_obstacle(&self) -> Option<&'static str> {
+        if !self.equations.form.diffuse.is_empty() {
+            return Some("the start is diffuse, so no particle can be drawn from it");
+        }
+        let is_exact = self.equations.observed.iter().any(|(_, side)| side.law.is_none());
+        is_exact.then_some("an observation has no noise, so no particle could match it")
+    }
+
     fn transition(&self) -> Transition {
-        if self.start.noise + self.next.noise == 0 && !self.is_linear_gaussian() {
+        if self.particle_obstacle().is_some() || self.equations.states.len() > MOST_DENSE {
+            Transition::General
+        } else if self.start.noise + self.next.noise == 0 && !self.is_linear_gaussian() {
             Transition::Finite
         } else if self.is_linear() {
             Transition::Linear
@@ -114,6 +178,14 @@ impl<'g> Structure<'g> {
         } else {
             Transition::General
         }
+    }
+
+    /// The probability of less than the one observation, and of no more than it.
+    pub fn distribution(&self) -> Option<[Term<'g>; 2]> {
+        let [(_, side)] = &self.equations.observed[..] else { return None };
+        let y = self.equations.graph.add(Node::Now(Datum::Observed(0)));
+        let below = if side.law?.is_discrete() { y - 1.0 } else { y };
+        Some([side.distribution(below)?, side.distribution(y)?])
     }
 
     fn abilities(&self, density_breaks: &[Break]) -> Abilities {
@@ -128,60 +200,75 @@ impl<'g> Structure<'g> {
             _ => Density::Kinked,
         };
         abilities.observation_noise = has_laws.then_some(self.draws.noise);
-        abilities.distribution = has_laws && abilities.columns == 1;
+        abilities.distribution = self.distribution().is_some();
         abilities.discrete = self.laws().any(Law::is_discrete);
         abilities
     }
 
     /// A state is taken to be discrete if it may be, since it is then only ever copied.
-    fn discrete_states(&self) -> Vec<bool> {
-        let states = &self.equations.states;
+    pub fn discrete_states(&self) -> Vec<bool> {
+        let Equations { graph, states, .. } = self.equations;
         let is_counted = |side: &RightSide| side.law.is_some_and(Law::is_discrete);
-        let mut discrete: Vec<bool> = states
-            .iter()
-            .map(|state| {
-                is_counted(&state.next) || state.next.law.is_none() && is_counted(&state.start)
-            })
-            .collect();
-        for _ in states {
-            for (number, State { next, .. }) in
-                states.iter().enumerate().filter(|(_, state)| state.next.law.is_none())
-            {
-                let value = [next.terms(&self.equations.graph)[0]];
-                let reads_discrete = parts(&value)
-                    .iter()
-                    .any(|part| matches!(part.node(), Node::State(other) if discrete[other]));
-                discrete[number] |=
-                    reads_discrete || breaks(&value).iter().any(|place| place.is_jump);
+        let (mut discrete, mut copiers) = (Vec::new(), vec![Vec::new(); states.len()]);
+        for (number, state) in states.iter().enumerate() {
+            let value = [state.next.terms(graph)[0]];
+            let jumps = || breaks(&value).iter().any(|place| place.is_jump);
+            let is_exact = state.next.law.is_none();
+            discrete
+                .push(is_counted(&state.next) || is_exact && (is_counted(&state.start) || jumps()));
+            for read in if is_exact { states_in(&value) } else { Vec::new() } {
+                copiers[read].push(number);
             }
+        }
+        let mut waiting: Vec<usize> = (0..states.len()).filter(|own| discrete[*own]).collect();
+        while let Some(state) = waiting.pop() {
+            waiting.extend(
+                copiers[state].iter().filter(|own| !std::mem::replace(&mut discrete[**own], true)),
+            );
         }
         discrete
     }
 
-    /// The columns that depend on an input, unless the state does, if only through a missing value.
-    fn readers(&self, input: usize) -> Option<Vec<usize>> {
-        let reads = |terms: &[Term]| holds(terms, Node::Now(Datum::Input(input)));
-        let is_reader = |own: &usize| reads(&[self.log_densities[*own], self.draws.values[*own]]);
-        let moves_state = reads(&self.start.values)
-            || reads(&self.next.values)
-            || self.fed_back.iter().any(is_reader);
-        (!moves_state).then(|| (0..self.log_densities.len()).filter(is_reader).collect())
+    /// For each input, the columns that depend on it, unless the state or a later row does, if only
+    /// through a missing value.
+    fn readers(&self) -> Vec<Option<Vec<usize>>> {
+        let mut readers = vec![Some(Vec::new()); self.equations.inputs.len()];
+        let of_column =
+            |own: usize| (Some(own), vec![self.log_densities[own], self.draws.values[own]]);
+        let moving = (None, [&self.start.values[..], &self.next.values].concat());
+        for (column, terms) in (0..self.log_densities.len()).map(of_column).chain([moving]) {
+            let column = column.filter(|own| !self.fed_back.contains(own));
+            for leaf in leaves(&terms, uses::ROW) {
+                match (leaf, column) {
+                    (Node::Now(Datum::Input(input)), Some(column)) => {
+                        readers[input].iter_mut().for_each(|own| own.push(column));
+                    }
+                    (Node::Now(Datum::Input(input)) | Node::Lagged(Datum::Input(input), _), _) => {
+                        readers[input] = None
+                    }
+                    _ => {}
+                }
+            }
+        }
+        readers
     }
 
     pub fn describe(&self, mut description: Description) -> Description {
-        let Equations { graph, parameters, inputs, states, observed, volatility, .. } =
-            self.equations;
+        let Equations { graph, parameters, inputs, states, observed, .. } = self.equations;
         let density_breaks = breaks(&self.log_densities);
         description.abilities = self.abilities(&density_breaks);
+        description.form = self.equations.form.clone();
+        description.form.particle_obstacle = self.particle_obstacle();
         for parameter in parameters {
             description = description.parameter(&parameter.name, parameter.domain, parameter.prior);
         }
         let (discrete, transition) = (self.discrete_states(), self.after_gap(&self.next.values));
         let may_pass = description.abilities.transition == Transition::General
             && transition.iter().any(|term| term.depends_on(uses::STATE));
+        let carried: HashSet<usize> = states_in(&transition).into_iter().collect();
         for (number, state) in states.iter().enumerate() {
             let role = match () {
-                _ if may_pass && !holds(&transition, Node::State(number)) => Role::Transient,
+                _ if may_pass && !carried.contains(&number) => Role::Transient,
                 _ if discrete[number] => Role::Discrete,
                 _ => Role::Continuous,
             };
@@ -196,6 +283,7 @@ impl<'g> Structure<'g> {
                 if stays_positive { Domain::POSITIVE } else { Domain::REAL },
                 role,
             );
+            description.states[number].reported = state.is_reported;
         }
         let all = [&self.start.values[..], &self.next.values, &self.log_densities].concat();
         let is_volatility = |side: &RightSide| {
@@ -207,15 +295,12 @@ impl<'g> Structure<'g> {
             !centre.depends_on(uses::STATE | uses::ROW) && scale.depends_on(uses::STATE)
         };
         description.regressors.clone_from(inputs);
-        description.readers = (0..inputs.len()).map(|input| self.readers(input)).collect();
-        description.derives_from_inputs = volatility.is_some_and(|id| {
-            (0..inputs.len()).any(|input| holds(&[graph.term(id)], Node::Now(Datum::Input(input))))
-        });
+        description.readers = self.readers();
         description.observed = observed.iter().map(|(name, _)| name.clone()).collect();
-        description.derived.extend(volatility.map(|_| "volatility".into()));
+        description.derived = self.equations.derived.iter().map(|(name, _)| name.clone()).collect();
         description.needs_observations = !self.fed_back.is_empty();
-        description.reads_time = holds(&all, Node::Now(Datum::Time));
-        description.continuous_time = description.reads_time || holds(&all, Node::Now(Datum::Gap));
+        description.reads_time = holds(&all, Datum::Time);
+        description.continuous_time = description.reads_time || holds(&all, Datum::Gap);
         description.zero_is_singular = self.start.noise + self.next.noise > 0
             && observed.iter().any(|(_, side)| is_volatility(side));
         let has_unlisted_breaks = !breaks(&self.next.values).is_empty()

@@ -24,6 +24,10 @@ pub enum Datum {
     Input(usize),
     Time,
     Gap,
+    /// 1 at the first row, and 0 after.
+    First,
+    /// 0, or NaN where another value stands in for an input.
+    StandIn,
 }
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
@@ -32,7 +36,10 @@ pub enum Node {
     Constant(u64),
     Param(usize),
     Now(Datum),
+    /// `last(y)`, which is drawn where it is missing.
     Before(Datum),
+    /// So many rows back, or NaN.
+    Lagged(Datum, usize),
     State(usize),
     /// A standard normal, or an element of the direction of a derivative.
     Noise(usize),
@@ -58,6 +65,14 @@ impl Graph {
         Term { graph: self, id }
     }
 
+    pub fn size(&self) -> usize {
+        self.nodes.borrow().len()
+    }
+
+    pub fn sum<'g>(&'g self, terms: impl IntoIterator<Item = Term<'g>>) -> Term<'g> {
+        terms.into_iter().fold(self.constant(0.0), |sum, term| sum + term)
+    }
+
     pub fn constant(&self, value: f64) -> Term<'_> {
         self.add(Node::Constant(value.to_bits()))
     }
@@ -67,7 +82,7 @@ impl Graph {
         let used = match node {
             Node::Constant(_) => 0,
             Node::Param(_) => uses::PARAM,
-            Node::Now(_) | Node::Before(_) => uses::ROW,
+            Node::Now(_) | Node::Before(_) | Node::Lagged(..) => uses::ROW,
             Node::State(_) => uses::STATE,
             Node::Noise(_) => uses::NOISE,
             Node::Apply(_, arguments) => {
@@ -87,7 +102,21 @@ pub fn parts<'g>(terms: &[Term<'g>]) -> Vec<Term<'g>> {
     parts_by(terms, Term::arguments)
 }
 
-/// The same, with another idea of a term's arguments.
+/// The leaves of these kinds that the terms are made of.
+pub fn leaves(terms: &[Term], used: u8) -> Vec<Node> {
+    let found =
+        parts_by(terms, |term| if term.depends_on(used) { term.arguments() } else { Vec::new() });
+    let is_wanted = |part: &Term| part.operation().is_none() && part.depends_on(used);
+    found.into_iter().filter(is_wanted).map(Term::node).collect()
+}
+
+/// The states that the terms read.
+pub fn states_in(terms: &[Term]) -> Vec<usize> {
+    let state = |leaf: Node| if let Node::State(state) = leaf { Some(state) } else { None };
+    leaves(terms, uses::STATE).into_iter().filter_map(state).collect()
+}
+
+/// Like [`parts`], with another idea of a term's arguments.
 pub fn parts_by<'g>(
     terms: &[Term<'g>],
     arguments: impl Fn(Term<'g>) -> Vec<Term<'g>>,
@@ -167,6 +196,11 @@ impl<'g> Term<'g> {
         self.with(Op::Less, &[other])
     }
 
+    /// 1, or 0 if it is NaN.
+    pub fn is_known(self) -> Self {
+        self.with(Op::Equal, &[self]).with(Op::Or, &[self.constant(0.0)])
+    }
+
     pub fn choose(self, if_true: Self, if_false: Self) -> Self {
         self.with(Op::If, &[if_true, if_false])
     }
@@ -220,6 +254,7 @@ fn simplified<'g>(op: Op, [a, b, c]: [Term<'g>; 3]) -> Option<Term<'g>> {
         }
         (Op::Probability, ..) => a.of(Op::Logistic).or(a.of(Op::NormalCdf)).map(|_| a)?,
         (Op::Or, Some(missing), _) if missing.is_nan() => b,
+        (Op::Or, Some(_), _) => a,
         (Op::If, Some(0.0), _) => c,
         (Op::If, Some(test), _) if !test.is_nan() => b,
         (Op::If, _, Some(0.0)) if c.value() == Some(0.0) => b,

@@ -74,10 +74,23 @@ impl<'a> Evaluator<'a> {
         self.run_on(program, Data::Row(row), particles, mode, out)
     }
 
+    /// What a program that reads only parameters gives, for each list of their values.
+    pub fn constants(&self, program: usize) -> Columns {
+        let lanes = Particles { rows: self.values.rows().max(1), ..Particles::ONE };
+        let mut out = Columns::new(self.programs[program].body.outputs.len(), lanes.rows);
+        self.run_on(program, Data::None, lanes, Mode::Set, out.flat_mut());
+        out
+    }
+
     /// What a program gives for each of a block of rows, or fewer. It reads no particle.
     pub fn table(&self, program: usize, rows: Rows) -> Columns {
+        self.table_at(program, rows, &[])
+    }
+
+    /// The same, with a block for each state that it reads.
+    pub fn table_at(&self, program: usize, rows: Rows, states: &[f64]) -> Columns {
         let mut table = Columns::new(self.programs[program].body.outputs.len(), rows.count);
-        let lanes = Particles { rows: rows.count, ..Particles::ONE };
+        let lanes = Particles { rows: rows.count, states, noise: &[] };
         self.run_on(program, Data::Rows(rows), lanes, Mode::Set, table.flat_mut());
         table
     }

@@ -30,7 +30,7 @@ pub enum Work {
     Compute(Plan<Operand>),
     Read {
         datum: Datum,
-        is_before: bool,
+        lag: usize,
     },
     /// Gives each row's particles the row's value in this column of the table.
     Spread(usize),
@@ -100,9 +100,9 @@ impl Steps {
                 _ if is_tabled(term) => list.add(Work::Spread(pushed(&mut tabled, term)), term),
                 (Node::Param(column) | Node::State(column), _) => (Source::Input, column),
                 (Node::Noise(column), _) => (Source::Noise, column),
-                (node @ (Node::Now(datum) | Node::Before(datum)), _) => {
-                    list.add(Work::Read { datum, is_before: node == Node::Before(datum) }, term)
-                }
+                (Node::Now(datum), _) => list.add(Work::Read { datum, lag: 0 }, term),
+                (Node::Before(datum), _) => list.add(Work::Read { datum, lag: 1 }, term),
+                (Node::Lagged(datum, lag), _) => list.add(Work::Read { datum, lag }, term),
                 (_, plan) => {
                     let plan = plan.expect("what is no leaf is an operation");
                     list.add(Work::Compute(plan.map(|argument| places[&argument.id])), term)

@@ -20,6 +20,8 @@ thread_local! {
 #[derive(Clone, Copy, PartialEq, Eq)]
 pub enum Mode {
     Set,
+    /// The same, but NaN is a result like any other.
+    SetAny,
     Add,
     /// The inputs are in the output, and are replaced.
     Update,
@@ -126,9 +128,9 @@ fn run_on<S: Simd>(
             let (earlier, rest) = scratch.split_at_mut(number * chunk.spacing);
             let (find, results) = (|operand| chunk.find(operand, earlier), &mut rest[..blocks]);
             match step.work {
-                Work::Read { datum, is_before } => match job.data {
-                    Data::Row(row) => results[0].fill(read(row, datum, is_before)),
-                    Data::Rows(rows) => read_each(rows, datum, is_before, &mut results[0]),
+                Work::Read { datum, lag } => match job.data {
+                    Data::Row(row) => results[0].fill(read(row, datum, lag)),
+                    Data::Rows(rows) => read_each(rows, datum, lag, &mut results[0]),
                     _ => unreachable!("a program that reads rows is given them"),
                 },
                 Work::Spread(column) => {
@@ -160,9 +162,9 @@ fn run_on<S: Simd>(
             }
             continue;
         }
-        for output in
-            steps.outputs.iter().filter(|_| matches!(job.data, Data::Row(_) | Data::Table(..)))
-        {
+        let is_checked =
+            matches!(job.data, Data::Row(_) | Data::Table(..)) && job.mode != Mode::SetAny;
+        for output in steps.outputs.iter().filter(|_| is_checked) {
             if has_nan(simd, chunk.find(*output, scratch), rows) {
                 return false;
             }
@@ -202,23 +204,23 @@ fn write<S: Simd>(simd: S, values: Argument, mode: Mode, target: &mut [Block]) {
 }
 
 #[inline(never)]
-fn read_each(rows: Rows, datum: Datum, is_before: bool, out: &mut Block) {
+fn read_each(rows: Rows, datum: Datum, lag: usize, out: &mut Block) {
     let lanes = out[..rows.count].iter_mut().enumerate();
     match datum {
         // There may be many of these.
-        Datum::Input(column) if !is_before && rows.first + rows.count <= rows.series.len() => {
+        Datum::Input(column) if lag == 0 && rows.first + rows.count <= rows.series.len() => {
             let (width, regressors) = (rows.series.regressor_count(), rows.regressors());
             lanes.for_each(|(place, lane)| *lane = regressors[place * width + column]);
         }
-        _ => lanes.for_each(|(place, lane)| *lane = read(&rows.get(place), datum, is_before)),
+        _ => lanes.for_each(|(place, lane)| *lane = read(&rows.get(place), datum, lag)),
     }
 }
 
 #[inline(always)]
-fn read(row: &Row, datum: Datum, is_before: bool) -> f64 {
+fn read(row: &Row, datum: Datum, lag: usize) -> f64 {
     let earlier;
-    let row = if is_before {
-        earlier = row.earlier(1);
+    let row = if lag > 0 {
+        earlier = row.earlier(lag);
         earlier.as_ref()
     } else {
         Some(row)
@@ -229,5 +231,8 @@ fn read(row: &Row, datum: Datum, is_before: bool) -> f64 {
         Datum::Input(column) => row.regressors()[column],
         Datum::Time => row.time(),
         Datum::Gap => row.gap(),
+        Datum::First => row.is_first().into(),
+        Datum::StandIn if row.has_stand_ins() => f64::NAN,
+        Datum::StandIn => 0.0,
     }
 }

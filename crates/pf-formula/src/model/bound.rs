@@ -21,19 +21,33 @@ pub struct Bound<'a> {
     pub evaluator: Evaluator<'a>,
     /// For each program that has no steps, the numbers that it always gives.
     constants: Vec<OnceLock<Vec<f64>>>,
+    pub marginal: OnceLock<Box<Self>>,
 }
 
 impl<'a> Bound<'a> {
     pub fn new(model: &'a Compiled, values: &Columns) -> Self {
+        match &model.tasks.stationary {
+            Some(own) => Self::with_all(
+                model,
+                &own.appended(&Evaluator::new(&model.library.programs, values)),
+            ),
+            None => Self::with_all(model, values),
+        }
+    }
+
+    /// The `values` go on with the numbers of any stationary start.
+    pub fn with_all(model: &'a Compiled, values: &Columns) -> Self {
         let programs = &model.library.programs;
+        let evaluator = Evaluator::new(programs, values);
         Self {
             model,
-            evaluator: Evaluator::new(programs, values),
+            evaluator,
+            marginal: OnceLock::new(),
             constants: programs.iter().map(|_| OnceLock::new()).collect(),
         }
     }
 
-    fn perform(
+    pub fn perform(
         &self,
         task: Task,
         row: &Row,
@@ -77,7 +91,7 @@ impl<'a> Bound<'a> {
         Ok(numbers.into())
     }
 
-    fn outputs(&self, program: usize) -> usize {
+    pub fn outputs(&self, program: usize) -> usize {
         self.model.library.programs[program].body.outputs.len()
     }
 
@@ -119,15 +133,10 @@ impl<'a> Bound<'a> {
         Ok(())
     }
 
-    /// The columns that the row has.
-    fn seen(&self, row: &Row<'a>) -> impl Iterator<Item = &'a Column> {
-        self.model
-            .tasks
-            .columns
-            .iter()
-            .zip(row.values())
-            .filter(|(_, y)| !y.is_nan())
-            .map(|(column, _)| column)
+    /// The columns that count at this row.
+    pub fn seen(&self, row: &Row) -> impl Iterator<Item = &'a Column> {
+        let (form, columns) = (&self.model.description.form, self.model.tasks.columns.iter());
+        (0..).zip(columns).filter(|(own, _)| form.counts(row, *own)).map(|(_, column)| column)
     }
 }
 
@@ -172,6 +181,10 @@ impl CloudModel for Bound<'_> {
         stated.transition_jacobian = next.jacobian.is_some().then_some(self);
         stated.equation_partials = flags.linear_gaussian.then_some(self);
         stated.branch_partials = next.draw_partials.is_some().then_some(self);
+        let Tasks { linear_state, chain, linear_part, .. } = &self.model.tasks;
+        stated.linear_state = linear_state.is_some().then_some(self);
+        stated.chain = chain.is_some().then_some(self);
+        stated.linear_part = linear_part.is_some().then_some(self);
         Some(stated)
     }
 
@@ -227,8 +240,9 @@ impl ObservationSampler for Bound<'_> {
         out: &mut Columns,
     ) -> Result<(), Error> {
         let count = self.description().abilities.observation_noise.unwrap_or(0);
+        let Tasks { draw, lagged_draw, .. } = self.model.tasks;
         self.fill(
-            Some(self.model.tasks.draw),
+            if cloud.count() > self.description().states.len() { lagged_draw } else { Some(draw) },
             row,
             Particles::of(cloud, noise.draw(count, cloud.rows()).flat()),
             out,
@@ -244,7 +258,13 @@ impl ObservationCdf for Bound<'_> {
 
 impl DerivedQuantities for Bound<'_> {
     fn evaluate(&self, row: &Row, cloud: &Columns, out: &mut Columns) -> Result<(), Error> {
-        self.fill(self.model.tasks.derived, row, Particles::of(cloud, &[]), out)
+        let (Tasks { derived, derived_may_lack, .. }, particles) =
+            (&self.model.tasks, Particles::of(cloud, &[]));
+        let Some(task) = derived.filter(|_| *derived_may_lack) else {
+            return self.fill(*derived, row, particles, out);
+        };
+        out.reshape(self.outputs(task.program), cloud.rows());
+        self.perform(task, row, particles, Mode::SetAny, out.flat_mut())
     }
 }
 
@@ -273,7 +293,9 @@ impl FiniteTransition for Bound<'_> {
         last: &[f64],
         visit: &mut dyn FnMut(f64, &[f64]),
     ) -> Result<(), Error> {
-        if self.state_update(row).noise > 0 && !row.is_first() {
+        if let Some(chain) = &self.model.tasks.chain {
+            return self.follow_chain(chain, row, last, visit);
+        } else if self.state_update(row).noise > 0 && !row.is_first() {
             return Err(Error::NotStated("a finite transition after a missing observation"));
         }
         let last: Vec<f64> = last.iter().flat_map(|state| [*state; BLOCK]).collect();

@@ -17,7 +17,7 @@ pub fn diagnose(
 ) -> Error {
     let (description, checks) = (&model.description, &model.library.checks[task.diagnostic]);
     let all = evaluator.values();
-    let width = 2 * (description.states.len() + description.abilities.columns);
+    let width = 3 * (description.states.len() + description.abilities.columns);
     // Failures are found chunk by chunk, and an update has moved the chunks before.
     for particle in (0..particles.rows).rev() {
         let own = |flat: &[f64], count: usize, stride: usize, particle: usize| {
@@ -48,12 +48,14 @@ pub fn diagnose(
         };
         let Some((check, value)) = checks.iter().zip(found).find(fails) else { continue };
         let wanted = match check.guard {
+            Some(Op::Settled) => "at these values; try some that keep it from drifting or exploding, or give it another start".into(),
             _ if value.is_nan() => {
-                "is not a number; look for an overflow, or a log or root of something negative"
+                "is not a number; look for an overflow, an index out of range, or a log or root of something negative"
                     .into()
             }
             Some(Op::Positive) => format!("is {value}; it must be above 0"),
             Some(Op::Probability) => format!("is {value}; it must be from 0 to 1"),
+            Some(Op::Certain) => format!("is {value}; it must be 1"),
             Some(Op::Whole) => format!("is {value}; it must be a whole number, 0 or more"),
             _ => format!("is {value}; it must not be negative"),
         };

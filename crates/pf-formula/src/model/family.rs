@@ -19,13 +19,19 @@ impl Family for Compiled {
         Ok(Box::new(Bound::new(self, values)))
     }
 
+    fn collapsed(&self) -> Option<&dyn Family> {
+        let is_transient = self.tasks.linear_part.as_ref().is_some_and(|own| own.is_transient)
+            && self.tasks.stationary.is_none();
+        is_transient.then(|| self.marginal() as &dyn Family)
+    }
+
     fn check_row(&self, row: &Row) -> Result<(), String> {
         for (number, (column, &y)) in self.tasks.columns.iter().zip(row.values()).enumerate() {
             let (name, is_last) =
                 (&self.description.observed[number], row.index() + 1 == row.series().len());
-            let wanted = match column.law.support() {
+            let wanted = match column.law.map_or(Support::Real, Law::support) {
                 _ if y.is_nan()
-                    && column.law == Law::LogDensity
+                    && column.law == Some(Law::LogDensity)
                     && self.tasks.fed_back.contains(&number)
                     && !is_last =>
                 {
@@ -34,6 +40,10 @@ impl Family for Compiled {
                     ));
                 }
                 _ if y.is_nan() => continue,
+                Support::Category if y < 1.0 || y > column.categories as f64 || y.fract() > 0.0 => {
+                    &format!("a whole number from 1 to {}", column.categories)
+                }
+                Support::Unit if y <= 0.0 || y >= 1.0 => "between 0 and 1",
                 Support::Positive if y <= 0.0 => "above 0",
                 Support::NotNegative if y < 0.0 => "0 or more",
                 Support::Count if y < 0.0 || y.fract() > 0.0 => "a whole number, 0 or more",

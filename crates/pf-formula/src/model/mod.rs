@@ -1,13 +1,18 @@
 //! Equations and the machine together, behind the interface that filters take.
 
 mod bound;
+mod chain;
+mod coefficients;
 mod compiled;
 mod derivatives;
 mod diagnosis;
 mod family;
 mod guesses;
 mod library;
+mod linear_part;
+mod linear_state;
 mod sensitivity;
+mod stationary;
 mod tasks;
 
-pub use compiled::Compiled;
+pub use compiled::Source;

@@ -108,7 +108,7 @@ impl DensityJacobian for Bound<'_> {
         // A missing value leaves NaN in the slopes of quantities that have no effect.
         for number in 0..rows.count {
             let row = &rows.get(number);
-            if row.values().iter().any(|value| value.is_nan()) {
+            if self.seen(row).count() < row.values().len() {
                 let slopes = out.links.iter_mut().map(|link| &mut link.slopes[number]);
                 slopes.filter(|slope| slope.is_nan()).for_each(|slope| *slope = 0.0);
             }

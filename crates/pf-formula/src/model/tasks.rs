@@ -1,9 +1,15 @@
 //! A program for each thing that a filter may ask of the model.
 
+use super::chain::ChainTasks;
 use super::derivatives::{JacobianTask, PartialsTask, RowsTask};
 use super::library::{Library, Task};
+use super::linear_part::PartTasks;
+use super::linear_state::LinearTasks;
+use super::stationary::StationaryTasks;
 use crate::graph::calculus::{at_origin, bounded, breaks, derivatives, partials, substituted};
-use crate::graph::{Datum, Equations, Law, Node, Op, RightSide, Structure, Term, uses};
+use crate::graph::{
+    Datum, Equations, Law, Node, Op, RightSide, Structure, Support, Term, leaves, uses,
+};
 use pf_models::{Density, Description, Transition};
 
 /// What moves the state to a row.
@@ -21,7 +27,8 @@ pub struct StateUpdate {
 }
 
 pub struct Column {
-    pub law: Law,
+    pub law: Option<Law>,
+    pub categories: usize,
     pub log_density: Task,
     /// With two derivatives.
     pub along: Option<Task>,
@@ -33,12 +40,20 @@ pub struct Tasks {
     pub after_gap: Option<StateUpdate>,
     pub columns: Vec<Column>,
     pub draw: Task,
+    /// The same, with each lagged observation that is missing taken from a further state.
+    pub lagged_draw: Option<Task>,
     pub linear_observation: Option<Task>,
     pub observation_partials: Option<PartialsTask>,
     /// The log-density of all the columns that a row has, and its derivatives.
     pub over_rows: Option<(RowsTask, JacobianTask)>,
     pub distribution: Option<Task>,
     pub derived: Option<Task>,
+    /// A derived quantity may be NaN, where the row lacks what it needs.
+    pub derived_may_lack: bool,
+    pub stationary: Option<StationaryTasks>,
+    pub linear_state: Option<LinearTasks>,
+    pub chain: Option<ChainTasks>,
+    pub linear_part: Option<PartTasks>,
     pub break_points: Option<Task>,
     pub fed_back: Vec<usize>,
     /// The transition reads nothing from the row.
@@ -52,7 +67,7 @@ impl Library {
         description: &Description,
         (draw, noise): (&[Term], usize),
         (moments, normals): (&[Term], usize),
-        diagnostic: usize,
+        (diagnostic, has_derivatives): (usize, bool),
     ) -> StateUpdate {
         let abilities = description.abilities;
         let gaussian = || {
@@ -61,13 +76,15 @@ impl Library {
         };
         let gaussian = abilities.transition.is_gaussian().then(|| bounded(&gaussian()));
         let linear = abilities.linear_gaussian.then(|| linear_form(moments, description, normals));
-        let is_finite = abilities.transition == Transition::Finite;
+        let is_finite = abilities.transition == Transition::Finite && has_derivatives;
         StateUpdate {
             draw: self.task(&bounded(draw), diagnostic),
             noise,
             gaussian: gaussian.as_ref().map(|law| self.task(law, diagnostic)),
             linear: linear.as_ref().map(|form| self.task(form, diagnostic)),
-            jacobian: gaussian.filter(|_| suits_eis(description)).map(|law| self.jacobian(&law)),
+            jacobian: gaussian
+                .filter(|_| suits_eis(description) && has_derivatives)
+                .map(|law| self.jacobian(&law)),
             linear_partials: linear
                 .map(|form| self.equation_partials(&form, draw.len(), description, diagnostic)),
             draw_partials: is_finite.then(|| self.partials(&bounded(draw), diagnostic)),
@@ -90,7 +107,8 @@ impl Library {
             self.task(&[value, first[0], derivatives(&first, speed)[0]], diagnostic)
         });
         Column {
-            law: side.law.expect("an observation has a law"),
+            law: side.law,
+            categories: side.chances.len(),
             log_density: self.task(&[value], diagnostic),
             along,
         }
@@ -104,10 +122,9 @@ fn suits_eis(description: &Description) -> bool {
 
 /// The sum of the log-densities of the columns that a row has.
 fn row_log_density<'g>(model: &Structure<'g>) -> Term<'g> {
-    let (graph, zero) = (&model.equations.graph, model.equations.graph.constant(0.0));
+    let zero = model.equations.graph.constant(0.0);
     model.log_densities.iter().enumerate().fold(zero, |sum, (column, log_density)| {
-        let y = graph.add(Node::Now(Datum::Observed(column)));
-        sum + y.with(Op::Equal, &[y]).with(Op::Or, &[zero]).choose(*log_density, zero)
+        sum + Structure::counts(model.equations, column).choose(*log_density, zero)
     })
 }
 
@@ -124,14 +141,35 @@ fn linear_form<'g>(
         .collect()
 }
 
-/// The probability of less than the observation, and of no more than it.
-fn distribution<'g>(model: &Structure<'g>) -> Option<[Term<'g>; 2]> {
-    let (graph, side) = (&model.equations.graph, &model.equations.observed[0].1);
-    let (law, y) = (side.law?, graph.add(Node::Now(Datum::Observed(0))));
-    Some(
-        [if law.is_discrete() { y - 1.0 } else { y }, y]
-            .map(|y| law.distribution(side.terms(graph), y)),
-    )
+/// The draws of an observation. A lagged observation that the row lacks is the `stand_in` for its
+/// column and lag, and any other lag is 0, or 1 if it must be positive.
+fn draws_given<'g>(
+    model: &Structure<'g>,
+    stand_in: impl Fn((usize, usize)) -> Option<Node>,
+) -> Vec<Term<'g>> {
+    let Equations { graph, observed, .. } = model.equations;
+    substituted(&model.draws.values, |leaf| {
+        let other = match leaf {
+            Node::Lagged(Datum::Observed(column), rows) => {
+                let support = observed[column].1.law.map(Law::support);
+                let usual =
+                    f64::from(matches!(support, Some(Support::Positive | Support::Category)));
+                stand_in((column, rows)).map_or(graph.constant(usual), |own| graph.add(own))
+            }
+            Node::Lagged(..) => graph.constant(0.0),
+            _ => return None,
+        };
+        Some(graph.add(leaf).with(Op::Or, &[other]))
+    })
+}
+
+/// The derived quantities, and whether a row may lack what one needs.
+fn derived<'g>(model: &Structure<'g>) -> (Vec<Term<'g>>, bool) {
+    let terms = model.derived();
+    let is_volatility = matches!(&model.equations.derived[..], [(name, _)] if name == "volatility");
+    let may_lack = |leaf: &Node| !matches!(leaf, Node::Now(Datum::Time | Datum::Gap));
+    let may_lack = !is_volatility || leaves(&terms, uses::ROW).iter().any(may_lack);
+    (terms, may_lack)
 }
 
 /// Where each gap, which is linear in a scalar state, is 0.
@@ -144,8 +182,18 @@ fn break_points<'g>(model: &Structure<'g>) -> Vec<Term<'g>> {
 }
 
 impl Tasks {
-    pub fn new(model: &Structure, description: &Description, library: &mut Library) -> Self {
-        let Equations { graph, states, observed, start_order, volatility, .. } = model.equations;
+    pub fn new(model: &Structure, description: &mut Description, library: &mut Library) -> Self {
+        let Equations { graph, states, observed, start_order, .. } = model.equations;
+        let stationary = StationaryTasks::new(model, library);
+        let chain = ChainTasks::new(model, description, library);
+        // The numbers of a stationary law have no formula to differentiate.
+        let has_derivatives = stationary.is_none() && chain.is_none();
+        let linear_state = LinearTasks::new(model, description, library);
+        let linear_part = (description.abilities.transition != Transition::Finite
+            && !description.form.signals.is_some_and(|own| own.are_normal))
+        .then(|| PartTasks::new(model, description, library))
+        .flatten();
+        let description = &*description;
         let (start, next, abilities) = (&model.start, &model.next, description.abilities);
         let starts: Vec<&RightSide> =
             start_order.iter().map(|state| &states[*state].start).collect();
@@ -154,7 +202,7 @@ impl Tasks {
 
         let diagnostic = library.diagnostic(model, &starts, |terms| Structure::at(start, terms));
         let first = (&start.values[..], start.noise.max(states.len()));
-        let start = library.state_update(description, first, first, diagnostic);
+        let start = library.state_update(description, first, first, (diagnostic, has_derivatives));
         let can_fill_gaps =
             model.fed_back.iter().all(|column| observed[*column].1.law != Some(Law::LogDensity));
         let after_gap = (description.needs_observations && can_fill_gaps).then(|| {
@@ -173,7 +221,7 @@ impl Tasks {
                 description,
                 (&draw, next.noise + model.draws.noise),
                 (&likely, next.noise),
-                diagnostic,
+                (diagnostic, has_derivatives),
             )
         });
         let (diagnostic, usual) =
@@ -184,31 +232,41 @@ impl Tasks {
             .then(|| linear_form(&model.draws.values, description, model.draws.noise));
         let is_smooth_and_finite =
             abilities.transition == Transition::Finite && abilities.density == Density::Smooth;
+        let lags = description.form.observed_lags();
+        let further_state = |lag| Some(Node::State(states.len() + lags.binary_search(&lag).ok()?));
+        let (derived, derived_may_lack) = derived(model);
         Self {
             start,
-            next: library.state_update(description, usual, usual, diagnostic),
+            next: library.state_update(description, usual, usual, (diagnostic, has_derivatives)),
             after_gap,
             columns: (0..observed.len())
                 .map(|column| library.column(model, description, column))
                 .collect(),
-            draw: library.task(&model.draws.values, seen),
+            draw: library.task(&draws_given(model, |_| None), seen),
+            lagged_draw: (!lags.is_empty())
+                .then(|| library.task(&draws_given(model, further_state), seen)),
             linear_observation: linear.as_ref().map(|form| library.task(form, seen)),
             observation_partials: linear
                 .map(|form| library.equation_partials(&form, observed.len(), description, seen)),
-            over_rows: (suits_eis(description) || is_smooth_and_finite).then(|| {
-                let log_density = [row_log_density(model)];
-                (library.over_rows(&log_density, &[]), library.jacobian(&log_density))
-            }),
-            distribution: distribution(model)
-                .filter(|_| abilities.distribution)
-                .map(|pair| library.task(&pair, seen)),
-            derived: volatility.map(|id| library.task(&[graph.term(id)], seen)),
+            over_rows: (suits_eis(description) || is_smooth_and_finite || chain.is_some()).then(
+                || {
+                    let log_density = [row_log_density(model)];
+                    (library.over_rows(&log_density, &[]), library.jacobian(&log_density))
+                },
+            ),
+            distribution: model.distribution().map(|pair| library.task(&pair, seen)),
+            derived: (!derived.is_empty()).then(|| library.task(&derived, seen)),
+            derived_may_lack,
             break_points: (states.len() == 1
                 && !points.is_empty()
                 && description.grid_obstacle.is_none())
             .then(|| library.task(&points, seen)),
             fed_back: model.fed_back.clone(),
             repeats: !next.values.iter().any(|value| value.depends_on(uses::ROW)),
+            stationary,
+            linear_state,
+            chain,
+            linear_part,
         }
     }
 }

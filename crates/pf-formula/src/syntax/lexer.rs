@@ -3,8 +3,10 @@
 use crate::error::{Error, Place};
 
 /// Longer ones come first.
-const SIGNS: [&str; 16] =
-    ["<=", ">=", "==", "!=", "<", ">", "=", "~", "+", "-", "*", "/", "^", "(", ")", ","];
+const SIGNS: [&str; 20] = [
+    "<=", ">=", "==", "!=", "..", "<", ">", "=", "~", "+", "-", "*", "/", "^", "@", "(", ")", "[",
+    "]", ",",
+];
 const LONGEST_WORD: usize = 64;
 
 #[derive(Clone, Copy, Debug, PartialEq)]
@@ -58,7 +60,7 @@ fn token(text: &str, first: char) -> Result<(Kind, usize), String> {
     let (kind, length) = if first.is_alphabetic() || first == '_' {
         let is_inside = |c: char| c.is_alphabetic() || c.is_ascii_digit() || c == '_';
         (Kind::Name, text.find(|c| !is_inside(c)).unwrap_or(text.len()))
-    } else if first.is_ascii_digit() || first == '.' {
+    } else if first.is_ascii_digit() || first == '.' && !text.starts_with("..") {
         let length = number_length(text.as_bytes());
         let number = text[..length].parse().ok().filter(|number: &f64| number.is_finite());
         (
@@ -73,9 +75,8 @@ fn token(text: &str, first: char) -> Result<(Kind, usize), String> {
         (Kind::Sign, sign.len())
     } else {
         let hint = match first {
-            '[' | ']' => {
-                "a state takes no index, so write `next x ~ ...` with x for its old value; to group, use round brackets"
-            }
+            ':' => "write a range as 1..4",
+            '%' => "the product of matrices is A @ x",
             '{' | '}' => "use round brackets",
             ';' => "give each statement its own line",
             '−' | '–' => "type a plain minus sign",
@@ -93,7 +94,10 @@ fn token(text: &str, first: char) -> Result<(Kind, usize), String> {
 fn number_length(text: &[u8]) -> usize {
     let digits =
         |from: usize| from + text[from..].iter().take_while(|c| c.is_ascii_digit()).count();
-    let mantissa = text.iter().take_while(|c| c.is_ascii_digit() || **c == b'.').count();
+    let is_inside = |at: &usize| {
+        text[*at].is_ascii_digit() || text[*at] == b'.' && text.get(at + 1) != Some(&b'.')
+    };
+    let mantissa = (0..text.len()).take_while(is_inside).count();
     match text[mantissa..] {
         [b'e' | b'E', b'+' | b'-', b'0'..=b'9', ..] => digits(mantissa + 2),
         [b'e' | b'E', b'0'..=b'9', ..] => digits(mantissa + 1),

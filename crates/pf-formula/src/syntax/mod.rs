@@ -1,9 +1,11 @@
 //! From text to a tree of statements. No name is looked up here.
 
+mod expression;
 mod lexer;
 mod parser;
+mod reader;
 mod tree;
 
 pub use lexer::Token;
-pub use parser::parse;
-pub use tree::{Body, Expression, File, Item, LawCall, Param, Rule, Statement};
+pub use parser::{parse, parse_shorthand};
+pub use tree::{Body, Expression, File, Item, LawCall, Param, Rule, Statement, Subscript};

@@ -1,7 +1,8 @@
-//! From tokens to statements, by recursive descent.
+//! From tokens to statements.
 
-use super::lexer::{Kind, Token, tokens};
-use super::tree::{Body, Expression, File, Item, LawCall, Param, Rule, Statement};
+use super::lexer::{Kind, Token};
+use super::reader::Parser;
+use super::tree::{Body, Expression, File, LawCall, Param, Rule, Statement, Subscript};
 use crate::error::{Error, Place};
 use pf_models::did_you_mean;
 
@@ -9,9 +10,10 @@ const VERSION: f64 = 1.0;
 const MOST_BYTES: usize = 1 << 18;
 const MOST_STATEMENTS: usize = 500;
 const MOST_TOKENS: usize = 20_000;
-const DEEPEST: usize = 64;
-const KEYWORDS: [&str; 7] = ["param", "input", "let", "start", "next", "observe", "version"];
-const COMPARISONS: [&str; 6] = ["<", "<=", ">", ">=", "==", "!="];
+const KEYWORDS: [&str; 8] =
+    ["param", "input", "let", "component", "start", "next", "observe", "version"];
+/// The starts that take no arguments.
+const BARE_LAWS: [&str; 2] = ["diffuse", "stationary"];
 
 pub fn parse(text: &str) -> Result<File<'_>, Error> {
     if text.len() > MOST_BYTES {
@@ -25,7 +27,7 @@ pub fn parse(text: &str) -> Result<File<'_>, Error> {
     let (mut statements, mut size) = (Vec::new(), 0);
     for (index, line) in text.lines().enumerate() {
         let code = line.split('#').next().unwrap_or_default();
-        let mut parser = Parser { tokens: tokens(index + 1, code)?, position: 0, depth: 0 };
+        let mut parser = Parser::new(index + 1, code)?;
         let first = parser.peek();
         size += parser.tokens.len() - 1;
         if first.kind == Kind::End {
@@ -40,46 +42,27 @@ pub fn parse(text: &str) -> Result<File<'_>, Error> {
     Ok(File { summary: summary.map(str::trim), statements })
 }
 
-struct Parser<'a> {
-    tokens: Vec<Token<'a>>,
-    position: usize,
-    depth: usize,
+/// One of the lines that a component stands for, as `code` with `_1`, `_2`, … for its arguments, and as
+/// the `text` that is shown. Any mistake but in an argument is laid at the component's `name`.
+pub fn parse_shorthand<'a>(
+    name: Token,
+    arguments: &[Expression<'a>],
+    (code, text): (&'a str, &'a str),
+) -> Result<Statement<'a>, Error> {
+    let mut parser = Parser::new(name.place.line, code).map_err(|own| name.error(own.message))?;
+    parser.tokens.iter_mut().for_each(|token| token.place = name.place);
+    parser.arguments = arguments;
+    let statement = parser.statement(text)?.expect("it is no `version` line");
+    Ok(Statement { is_implied: true, ..statement })
 }
 
-impl<'a> Parser<'a> {
-    fn peek(&self) -> Token<'a> {
-        self.tokens[self.position.min(self.tokens.len() - 1)]
-    }
-
-    fn advance(&mut self) -> Token<'a> {
-        let token = self.peek();
-        self.position += 1;
-        token
-    }
-
-    fn take_any(&mut self, texts: &[&str]) -> Option<Token<'a>> {
-        texts.contains(&self.peek().text).then(|| self.advance())
-    }
-
-    fn take(&mut self, text: &str) -> bool {
-        self.take_any(&[text]).is_some()
-    }
-
-    fn expect(&mut self, text: &str, wanted: &str) -> Result<(), Error> {
-        if self.take(text) { Ok(()) } else { Err(self.peek().unexpected(wanted)) }
-    }
-
-    fn name(&mut self, wanted: &str) -> Result<Token<'a>, Error> {
-        let token = self.advance();
-        if token.kind == Kind::Name { Ok(token) } else { Err(token.unexpected(wanted)) }
-    }
-
+impl<'a> Parser<'_, 'a> {
     fn statement(&mut self, text: &'a str) -> Result<Option<Statement<'a>>, Error> {
         let keyword = self.advance();
         if !KEYWORDS.contains(&keyword.text) {
             let hint = did_you_mean(keyword.text, &KEYWORDS);
             return Err(keyword.error(format!(
-                "a line cannot begin with `{}`{hint}; begin with param, input, let, start, next or observe",
+                "a line cannot begin with `{}`{hint}; begin with param, input, let, component, start, next or observe",
                 keyword.text
             )));
         } else if keyword.text == "version" {
@@ -91,7 +74,19 @@ impl<'a> Parser<'a> {
             }
             return self.expect("", "nothing more").map(|()| None);
         }
-        let name = self.name("a name")?;
+        let mut list = Vec::new();
+        if keyword.text == "observe" && self.take("[") {
+            list = self.list_until("]", |parser| parser.name("the name of a column"))?;
+        }
+        let name = list.first().copied().map_or_else(|| self.name("a name"), Ok)?;
+        let mut subscripts = Vec::new();
+        if list.is_empty() && keyword.text != "component" && self.take("[") {
+            subscripts.push(self.subscript()?);
+            while !self.take("]") {
+                self.expect(",", "an operator, a comma or ]")?;
+                subscripts.push(self.subscript()?);
+            }
+        }
         let body = match keyword.text {
             "param" => Body::Param(self.param()?),
             "input" => Body::Input,
@@ -100,32 +95,49 @@ impl<'a> Parser<'a> {
                 .and_then(|()| self.expression().map(Body::Let))?,
             "start" => Body::Start(self.rule()?),
             "next" => Body::Next(self.rule()?),
-            _ => self
-                .expect("~", "~ and a law, such as ~ normal(x, 1)")
-                .and_then(|()| self.law().map(Body::Observe))?,
+            "component" => {
+                self.expect("=", "= and a component, such as = random_walk(sigma)")?;
+                Body::Component(self.law()?)
+            }
+            _ => Body::Observe(self.rule()?),
         };
         self.expect(
             "",
             match body {
                 Body::Param(_) => "param NAME in (LOW, HIGH) = START ~ PRIOR, in that order",
-                Body::Let(_) | Body::Start(Rule::Exactly(_)) | Body::Next(Rule::Exactly(_)) => {
-                    "an operator, such as *, or end the line"
-                }
+                Body::Let(_)
+                | Body::Start(Rule::Exactly(_))
+                | Body::Next(Rule::Exactly(_))
+                | Body::Observe(Rule::Exactly(_)) => "an operator, such as *, or end the line",
                 _ => "nothing more on the line",
             },
         )?;
-        Ok(Some(Statement { name, body, text }))
+        Ok(Some(Statement { name, subscripts, list, body, text, is_implied: false }))
+    }
+
+    fn subscript(&mut self) -> Result<Subscript<'a>, Error> {
+        let variable =
+            (self.second() == "in").then(|| self.name("a name, such as i")).transpose()?;
+        if variable.is_some() {
+            self.advance();
+        }
+        Ok(Subscript { variable, value: self.index()? })
     }
 
     fn param(&mut self) -> Result<Param<'a>, Error> {
-        let mut bounds = None;
+        let (is_cholesky, mut bounds) = (self.take("cholesky"), None);
         if self.take("in") {
             let place = self.peek().place;
             let pair = self.arguments()?.try_into();
             bounds = Some(pair.map_err(|_| place.error("write two bounds, as in (0, inf)"))?);
         }
         let start = self.take("=").then(|| self.expression()).transpose()?;
-        Ok(Param { bounds, start, prior: self.take("~").then(|| self.law()).transpose()? })
+        Ok(Param {
+            is_cholesky,
+            bounds,
+            start,
+            prior: self.take("~").then(|| self.law()).transpose()?,
+        })
     }
 
     fn rule(&mut self) -> Result<Rule<'a>, Error> {
@@ -143,96 +155,9 @@ impl<'a> Parser<'a> {
         while self.take("-") {
             name = format!("{name}_{}", self.name(WANTED)?.text);
         }
-        Ok(LawCall { name, place: first.place, arguments: self.arguments()? })
-    }
-
-    fn arguments(&mut self) -> Result<Vec<Expression<'a>>, Error> {
-        self.expect("(", "( and the arguments")?;
-        let mut arguments = Vec::new();
-        while !self.take(")") {
-            if !arguments.is_empty() {
-                self.expect(",", "an operator, a comma or )")?;
-            }
-            arguments.push(self.expression()?);
-        }
-        Ok(arguments)
-    }
-
-    fn expression(&mut self) -> Result<Expression<'a>, Error> {
-        let (place, mut items) = (self.peek().place, Vec::new());
-        self.sum(&mut items)?;
-        if let Some(comparison) = self.take_any(&COMPARISONS) {
-            self.sum(&mut items)?;
-            items.push(Item::Operator(comparison));
-            if let Some(second) = self.take_any(&COMPARISONS) {
-                return Err(second.error("comparisons do not chain; write (a < b) * (b < c)"));
-            }
-        }
-        Ok(Expression { place, items })
-    }
-
-    fn sum(&mut self, items: &mut Vec<Item<'a>>) -> Result<(), Error> {
-        self.product(items)?;
-        while let Some(operator) = self.take_any(&["+", "-"]) {
-            self.product(items)?;
-            items.push(Item::Operator(operator));
-        }
-        Ok(())
-    }
-
-    fn product(&mut self, items: &mut Vec<Item<'a>>) -> Result<(), Error> {
-        self.signed(items)?;
-        while let Some(operator) = self.take_any(&["*", "/"]) {
-            self.signed(items)?;
-            items.push(Item::Operator(operator));
-        }
-        Ok(())
-    }
-
-    /// Every recursion passes through here.
-    fn signed(&mut self, items: &mut Vec<Item<'a>>) -> Result<(), Error> {
-        self.depth += 1;
-        if self.depth > DEEPEST {
-            return Err(self.peek().error(format!(
-                "this is nested over {DEEPEST} deep; name a part of it with `let`"
-            )));
-        }
-        if let Some(sign) = self.take_any(&["-", "+"]) {
-            self.signed(items)?;
-            items.extend((sign.text == "-").then_some(Item::Negate));
-        } else {
-            self.atom(items)?;
-            if let Some(power) = self.take_any(&["^"]) {
-                self.signed(items)?;
-                items.push(Item::Operator(power));
-            }
-        }
-        self.depth -= 1;
-        Ok(())
-    }
-
-    fn atom(&mut self, items: &mut Vec<Item<'a>>) -> Result<(), Error> {
-        let token = self.advance();
-        match (token.kind, token.text, self.peek().text) {
-            (Kind::Number(number), ..) => items.push(Item::Number(number)),
-            (Kind::Name, "last", "(") => {
-                self.advance();
-                items.push(Item::Last(self.name("the name of an observed series")?));
-                self.expect(")", ") after the name")?;
-            }
-            (Kind::Name, _, "(") => {
-                let arguments = self.arguments()?;
-                let count = arguments.len();
-                items.extend(arguments.into_iter().flat_map(|argument| argument.items));
-                items.push(Item::Call(token, count));
-            }
-            (Kind::Name, ..) => items.push(Item::Name(token)),
-            (_, "(", _) => {
-                items.extend(self.expression()?.items);
-                self.expect(")", "an operator or )")?;
-            }
-            _ => return Err(token.unexpected("a number, a name or (")),
-        }
-        Ok(())
+        let is_bare = self.peek().kind == Kind::End && !did_you_mean(&name, &BARE_LAWS).is_empty();
+        let is_bare = is_bare || self.peek().text != "(" && BARE_LAWS.contains(&&*name);
+        let arguments = if is_bare { Vec::new() } else { self.arguments()? };
+        Ok(LawCall { name, place: first.place, arguments })
     }
 }

@@ -13,11 +13,18 @@ pub enum Item<'a> {
     Operator(Token<'a>),
     /// A function, and the number of its arguments.
     Call(Token<'a>, usize),
+    /// `[a, b]`, and the number of its elements.
+    List(Place, usize),
+    /// `x[i, j]`, and the number of its indices.
+    Index(Place, usize),
+    /// `a..b`, as an index.
+    Range(Place),
 }
 
-#[derive(Debug)]
+#[derive(Clone, Debug)]
 pub struct Expression<'a> {
     pub place: Place,
+    pub text: &'a str,
     pub items: Vec<Item<'a>>,
 }
 
@@ -37,6 +44,7 @@ pub enum Rule<'a> {
 
 #[derive(Debug)]
 pub struct Param<'a> {
+    pub is_cholesky: bool,
     pub bounds: Option<[Expression<'a>; 2]>,
     pub start: Option<Expression<'a>>,
     pub prior: Option<LawCall<'a>>,
@@ -49,14 +57,27 @@ pub enum Body<'a> {
     Let(Expression<'a>),
     Start(Rule<'a>),
     Next(Rule<'a>),
-    Observe(LawCall<'a>),
+    Observe(Rule<'a>),
+    Component(LawCall<'a>),
+}
+
+/// A size or an index after a statement's name. In `i in 2..5` it has a variable.
+#[derive(Debug)]
+pub struct Subscript<'a> {
+    pub variable: Option<Token<'a>>,
+    pub value: Expression<'a>,
 }
 
 #[derive(Debug)]
 pub struct Statement<'a> {
     pub name: Token<'a>,
+    pub subscripts: Vec<Subscript<'a>>,
+    /// All the names of `observe [a, b]`.
+    pub list: Vec<Token<'a>>,
     pub body: Body<'a>,
     pub text: &'a str,
+    /// A component stands for it.
+    pub is_implied: bool,
 }
 
 #[derive(Debug)]
