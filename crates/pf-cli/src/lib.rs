@@ -22,6 +22,7 @@ use terminal::{Terminal, to_stderr, to_stdout};
 pub fn main(words: Vec<OsString>) -> u8 {
     let report = |error: Error| {
         to_stderr(&format!("error: {error}"));
+        error.excerpt().iter().for_each(|line| to_stderr(&format!("    {line}")));
         error.kind().status()
     };
     let cluster = match Cluster::join() {

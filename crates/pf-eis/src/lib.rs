@@ -34,6 +34,8 @@ mod pairs;
 mod paths;
 mod propagator;
 mod sampler;
+#[doc(hidden)]
+pub mod signal;
 mod target;
 
 pub use density::{ImportanceDensity, Termination};

@@ -26,8 +26,8 @@ pub struct Nodes<const D: usize> {
     projections: Columns,
 }
 
-/// The Gauss–Hermite rule of an odd size, from the centre out (Golub and Welsch 1969).
-fn hermite(size: usize) -> Vec<(f64, f64)> {
+/// The Gauss–Hermite rule, from the centre out (Golub and Welsch 1969).
+pub fn hermite(size: usize) -> Vec<(f64, f64)> {
     let entry =
         |i: usize, j: usize| if i.abs_diff(j) == 1 { (i.max(j) as f64).sqrt() } else { 0.0 };
     let eigen = pf_kalman::DMatrix::from_fn(size, size, entry).symmetric_eigen();

@@ -67,9 +67,11 @@ pub struct ImportanceRun {
     pub tail_shape: Option<f64>,
     /// If asked for, each row's log-density given the earlier rows. They are far noisier than their sum.
     pub terms: Vec<f64>,
+    /// How many elements of a diffuse start the observations say nothing of.
+    pub unsettled: usize,
 }
 
-pf_num::persist_fields!(ImportanceRun: run, least_ess, misfit, tail_shape, terms);
+pf_num::persist_fields!(ImportanceRun: run, least_ess, misfit, tail_shape, terms, unsettled);
 
 impl ImportanceSampler {
     /// Plain EIS with antithetics. With a fixed key it is smooth in the parameters.

@@ -27,7 +27,8 @@ pub enum Error {
     },
     /// Newton's method did not find the likeliest path.
     #[error(
-        "Laplace's approximation found no likeliest path; try less extreme parameters, or another method"
+        "no likeliest path of the state was found; try less extreme parameters, or another method. \
+         A diffuse state has none if the data do not bound it, as when its counts are all 0; give it a start such as normal(0, 10)"
     )]
     NoMode,
 }
@@ -43,4 +44,8 @@ impl Error {
 /// Refuses a filter with `reason`, unless `condition` holds.
 pub(crate) fn require(condition: bool, reason: &'static str) -> Result<(), Error> {
     condition.then_some(()).ok_or(Error::NotApplicable(reason))
+}
+
+pub(crate) fn check_particles_apply(description: &pf_models::Description) -> Result<(), Error> {
+    description.form.particle_obstacle.map_or(Ok(()), |reason| Err(Error::NotApplicable(reason)))
 }

@@ -1,6 +1,6 @@
 //! What every filter does.
 
-use crate::{Atoms, Error, Moments, SharedModel, StateLaw};
+use crate::{Atoms, Error, Moments, NormalLaw, SharedModel, StateLaw};
 use pf_models::{Description, Family, Key, Row};
 use pf_num::Archive;
 
@@ -28,6 +28,24 @@ pub trait Filter {
     #[doc(hidden)]
     fn normal(&self) -> Option<&pf_kalman::State> {
         None
+    }
+
+    /// The laws of the derived quantities, if the state is normal but too large to give whole.
+    #[doc(hidden)]
+    fn marginals(&self) -> Option<NormalLaw> {
+        None
+    }
+
+    /// The elements with a diffuse start that the observations have not settled. Atoms hold them at 0.
+    #[doc(hidden)]
+    fn diffuse_states(&self) -> Vec<usize> {
+        Vec::new()
+    }
+
+    /// The law as about so many atoms, even if it is normal.
+    #[doc(hidden)]
+    fn draws(&self, _count: usize, _key: Key) -> Option<Atoms> {
+        self.atoms()
     }
 
     /// The law of each column of the `next` row's observation, if they are normal.
@@ -91,9 +109,15 @@ impl StateLaw for &dyn Filter {
     fn normal(&self) -> Option<&pf_kalman::State> {
         Filter::normal(*self)
     }
-}
 
-pub(crate) const DIFFUSE: Moments = Moments { mean: f64::NAN, variance: f64::INFINITY };
+    fn marginals(&self) -> Option<NormalLaw> {
+        Filter::marginals(*self)
+    }
+
+    fn diffuse_states(&self) -> Vec<usize> {
+        Filter::diffuse_states(*self)
+    }
+}
 
 /// What happened at one step.
 #[derive(Clone, Copy, Debug, Default, PartialEq)]

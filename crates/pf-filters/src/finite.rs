@@ -7,9 +7,9 @@
 use std::ops::Deref;
 
 use crate::error::require;
-use crate::filter::DIFFUSE;
 use crate::shared_model::check_same_shape;
 use crate::start::{Start, check_no_gap, is_weighed};
+use crate::state_law::DIFFUSE;
 use crate::{Atoms, BoxedFilter, Error, Filter, Moments, Record, SharedModel};
 use pf_models::{CloudModel, Columns, Description, FiniteTransition, Key, Row, Stated, Transition};
 use pf_num::special::ln_add_exp;

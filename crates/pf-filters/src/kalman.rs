@@ -9,9 +9,9 @@
 use std::ops::Deref;
 
 use crate::error::require;
-use crate::filter::DIFFUSE;
 use crate::shared_model::check_same_shape;
 use crate::start::{Start, check_no_gap, is_weighed};
+use crate::state_law::DIFFUSE;
 use crate::{BoxedFilter, Error, Filter, Moments, Record, SharedModel, StateLaw};
 use pf_kalman::{DMatrix, DVector, Equation, State};
 use pf_models::{CloudModel, Columns, Description, Key, LinearGaussian, Row, Stated};

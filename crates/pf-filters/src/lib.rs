@@ -2,6 +2,7 @@
 
 mod ancestry;
 mod bias;
+mod chain;
 mod error;
 mod filter;
 mod finite;
@@ -9,6 +10,7 @@ mod fixed_lag;
 mod grid;
 mod impoverishment;
 mod kalman;
+mod marginal;
 mod particle;
 mod prediction;
 mod proposals;
@@ -16,12 +18,15 @@ mod run;
 mod score;
 mod shared_model;
 pub mod smoothing;
+mod sparse;
 mod start;
 mod state_law;
 mod strata;
 
 #[doc(hidden)]
 pub use bias::BiasCorrected;
+#[doc(hidden)]
+pub use chain::ChainPass;
 pub use error::Error;
 pub use filter::{BoxedFilter, Filter, Record};
 pub use finite::FiniteFilter;
@@ -30,6 +35,8 @@ pub use grid::GridFilter;
 #[doc(hidden)]
 pub use impoverishment::Monitored;
 pub use kalman::KalmanFilter;
+#[doc(hidden)]
+pub use marginal::MarginalFilter;
 pub use particle::{JitteredFilter, ParticleFilter, Sampling, Selection, Settings};
 pub use pf_num::Moments;
 pub use pf_resample::{Bandwidth, Jitter, JitterLaw, Scheme};
@@ -41,6 +48,10 @@ pub use proposals::{
 pub use run::{Run, run, run_with};
 pub use score::{Score, exact_score};
 pub use shared_model::SharedModel;
+#[doc(hidden)]
+pub use sparse::{SparseFilter, smooth_sparse, sparse_likelihood};
 pub use start::first_gap;
 pub use state_law::{Atoms, StateLaw};
+#[doc(hidden)]
+pub use state_law::{NormalLaw, PartlyDiffuse};
 pub use strata::{Strata, StratumEstimator};

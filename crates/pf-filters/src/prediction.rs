@@ -1,10 +1,10 @@
 //! One step ahead of a filter: the probability integral transform, and the start of a forecast.
 
 use crate::start::{Start, is_weighed};
-use crate::{Atoms, Error, Filter};
+use crate::{Atoms, Error, Filter, Moments};
 use pf_models::special::{normal_cdf, normal_quantile};
 use pf_models::{CloudModel, Columns, Key, Noise, Row};
-use pf_rng::{Normals, Spread};
+use pf_rng::{Normals, Spread, Zeros};
 
 /// With this many atoms or fewer, each is followed along evenly spaced shocks and not one random one.
 const FEW_ATOMS: usize = 1500;
@@ -84,17 +84,25 @@ pub fn transform(
     let description = model.description();
     // A state that waits for its first observation has no finite variance yet.
     let has_started = next.index() > 0
-        && (0..description.states.len()).all(|state| filter.moments(state).variance.is_finite());
+        && (!description.given_first
+            || (0..description.states.len())
+                .all(|state| filter.moments(state).variance.is_finite()));
+    let counts = |column: usize| description.form.counts(next, column);
     let row = if has_started { Some(*next) } else { Start::default().place(description, next) };
-    let Some(row) = row.filter(|row| is_weighed(description, row)) else {
+    let Some(row) =
+        row.filter(|row| is_weighed(description, row) && (0..row.values().len()).any(counts))
+    else {
         return Ok(vec![f64::NAN; next.values().len()]);
     };
     if let Some(laws) = filter.normal_prediction(&row)? {
-        return Ok(laws
-            .iter()
-            .zip(row.values())
-            .map(|(law, y)| normal_cdf((y - law.mean) / law.sd()))
-            .collect());
+        let transform = |(column, law): (usize, &Moments)| {
+            if counts(column) {
+                normal_cdf((row.values()[column] - law.mean) / law.sd())
+            } else {
+                f64::NAN
+            }
+        };
+        return Ok(laws.iter().enumerate().map(transform).collect());
     }
 
     let before_start =
@@ -102,6 +110,9 @@ pub fn transform(
     let atoms = if row.is_first() { Some(before_start()) } else { filter.atoms() };
     let mut atoms =
         atoms.ok_or(Error::NotApplicable("this filter gives no law for the next observation"))?;
+    if is_diffuse(model, filter, &atoms, &row)? {
+        return Ok(vec![f64::NAN; row.values().len()]);
+    }
     let (abilities, mut stream) = (description.abilities, key.named("transform").stream());
     let mut noise = PresetNoise {
         first: None,
@@ -139,10 +150,36 @@ pub fn transform(
         let rank = |(column, y): (usize, &f64)| {
             let [below, tied] = [f64::lt, f64::eq]
                 .map(|test| mean(&mut out[column].iter().map(|draw| f64::from(test(draw, y)))));
-            if y.is_nan() { *y } else { (below + stream.uniform() * (tied + own)) / (1.0 + own) }
+            if !counts(column) {
+                f64::NAN
+            } else {
+                (below + stream.uniform() * (tied + own)) / (1.0 + own)
+            }
         };
         row.values().iter().enumerate().map(rank).collect()
     };
-    let is_lost = transforms.iter().zip(row.values()).any(|(u, y)| u.is_nan() && !y.is_nan());
+    let is_lost = transforms.iter().enumerate().any(|(column, u)| u.is_nan() && counts(column));
     if is_lost { Err(Error::not_finite(&row)) } else { Ok(transforms) }
+}
+
+/// Whether the row's observation depends on a state that is still diffuse.
+fn is_diffuse(
+    model: &dyn CloudModel,
+    filter: &dyn Filter,
+    atoms: &Atoms,
+    row: &Row,
+) -> Result<bool, Error> {
+    let diffuse = filter.diffuse_states();
+    if diffuse.is_empty() {
+        return Ok(row.is_first() && !model.description().form.diffuse.is_empty());
+    }
+    let (mut pair, mut draws) = (atoms.with_and_without(&diffuse), Columns::default());
+    model.advance(row, &mut pair, &mut Zeros::default())?;
+    let mut logs = vec![0.0; pair.stride()];
+    if model.add_log_density(row, &pair, &mut logs).is_ok() {
+        return Ok(logs[0] != logs[1]);
+    }
+    // An exact observation has no density.
+    model.as_sampler()?.draw(row, &pair, &mut Zeros::default(), &mut draws)?;
+    Ok((0..draws.count()).any(|column| draws[column][0] != draws[column][1]))
 }

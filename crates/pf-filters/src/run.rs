@@ -25,6 +25,13 @@ pub struct Run {
 persist_fields!(Run: loglik, impossible, resamplings, collapses, worst_collapse);
 
 impl Run {
+    /// That of an exact method, from each row's log-density. They end at any that is −∞.
+    #[doc(hidden)]
+    pub fn of_terms(terms: &[f64]) -> Self {
+        let impossible = terms.iter().position(|term| *term == f64::NEG_INFINITY);
+        Self { loglik: terms.iter().sum(), impossible, ..Self::default() }
+    }
+
     /// Takes in one step. Returns whether the filter can go on.
     pub fn add(&mut self, row: &Row, record: &Record) -> Result<bool, Error> {
         if record.loglik.is_nan() || record.loglik == f64::INFINITY {

@@ -1,7 +1,7 @@
 //! The stratified filter (Pitt and Shephard 1997, §4.2).
 
-use crate::filter::DIFFUSE;
 use crate::start::is_weighed;
+use crate::state_law::DIFFUSE;
 use crate::{Bootstrap, Error, Filter, Moments, ParticleFilter, Proposal, Record};
 use pf_models::{Description, Key, Row};
 use pf_num::{Weights, weighted_quantiles};

@@ -7,6 +7,7 @@ use std::fmt::{self, Display};
 pub struct Error {
     kind: ErrorKind,
     message: String,
+    excerpt: Vec<String>,
 }
 
 /// Whose fault a failure is.
@@ -35,7 +36,7 @@ impl ErrorKind {
 impl Error {
     /// A complaint about the input.
     pub fn input(message: impl Display) -> Self {
-        Self { kind: ErrorKind::Input, message: message.to_string() }
+        Self { kind: ErrorKind::Input, message: message.to_string(), excerpt: Vec::new() }
     }
 
     /// Whose fault it is.
@@ -43,8 +44,30 @@ impl Error {
         self.kind
     }
 
+    /// For a mistake in a model file: its line, and under that a caret at the place.
+    pub fn excerpt(&self) -> &[String] {
+        &self.excerpt
+    }
+
+    /// Both are counted from 1. A long line is cut to the part about the column.
+    pub(crate) fn pointing_at(self, text: &str, line: usize, column: usize) -> Self {
+        const AROUND: usize = 60;
+        let (line, skipped) = (
+            text.trim_start_matches('\u{feff}').lines().nth(line - 1),
+            (column - 1).saturating_sub(AROUND),
+        );
+        let shown = |c: char| if c.is_whitespace() { ' ' } else { c };
+        let line: String =
+            line.unwrap_or_default().chars().skip(skipped).take(2 * AROUND).map(shown).collect();
+        let caret = format!("{}^", " ".repeat(column - 1 - skipped));
+        Self {
+            excerpt: if line.trim().is_empty() { Vec::new() } else { vec![line, caret] },
+            ..self
+        }
+    }
+
     pub(crate) fn numerical(message: impl Display) -> Self {
-        Self { kind: ErrorKind::Numerical, message: message.to_string() }
+        Self { kind: ErrorKind::Numerical, ..Self::input(message) }
     }
 
     /// The same, said of one model among several.
@@ -81,6 +104,7 @@ impl From<pf_infer::Error> for Error {
                 ))
             }
             pf_infer::Error::Cancelled => Self {
+                excerpt: Vec::new(),
                 kind: ErrorKind::Cancelled,
                 message: "interrupted; run the same command again to go on from the checkpoint"
                     .into(),

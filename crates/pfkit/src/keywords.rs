@@ -304,7 +304,9 @@ impl Keywords {
         let (trials, time) = (self.one("trials", text)?, self.one("time", text)?);
         let start =
             (self.one("start-mean", four_numbers)?, self.one("start-variance", four_numbers)?);
+        let show = self.list("show", names)?;
         for model in &mut request.models {
+            model.show.clone_from(&show);
             (model.regressors, model.substeps) = (regressors.clone(), substeps);
             (model.trials, model.time) = (trials.clone(), time.clone());
             (model.start_mean, model.start_variance) = start;

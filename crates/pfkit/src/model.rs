@@ -7,7 +7,7 @@ use crate::error::Error;
 use crate::file::File;
 use pf_data::Request;
 use pf_models::builtin::{Options, by_name};
-use pf_models::{Description, Family};
+use pf_models::{Description, Family, did_you_mean};
 
 /// The one model whose parameters depend on the data: it has a cut for each category.
 const ORDERED_PROBIT: &str = "ordered-probit-ar1";
@@ -26,6 +26,8 @@ pub struct Model {
     pub trials: Option<String>,
     /// For a model in continuous time: the column of observation times. Dates count in days.
     pub time: Option<String>,
+    /// For a model file: the `let` names to report with the states.
+    pub show: Vec<String>,
     /// For a built-in diffusion: the Euler steps in a unit of time; 20 unless given.
     pub substeps: Option<usize>,
     /// For `bearings`: the mean of the first state.
@@ -53,6 +55,7 @@ impl Model {
             regressors: Vec::new(),
             trials: None,
             time: None,
+            show: Vec::new(),
             substeps: None,
             start_mean: None,
             start_variance: None,
@@ -108,7 +111,7 @@ impl Model {
     pub(crate) fn unchecked(&self, top_category: Option<usize>) -> Result<Arc<dyn Family>, Error> {
         match &self.source {
             Source::Family(family) => Ok(family.clone()),
-            Source::File(file) => compile(file, &self.short_name()),
+            Source::File(file) => compile(file, &self.short_name(), &self.show),
             Source::BuiltIn(name) => {
                 if let Some(name) = first_repeat(self.regressors.iter()) {
                     return Err(Error::input(format!(
@@ -136,6 +139,8 @@ impl Model {
             "takes no --regressors or --trials; name each column as an `input` of the model"
         } else if is_own && (self.substeps.is_some() || has_start) {
             "takes no --substeps, --start-mean or --start-variance; write them into the model"
+        } else if self.file().is_none() && !self.show.is_empty() {
+            "takes no --show, which names `let` lines of a model file"
         } else if self.substeps.is_some() && !description.continuous_time {
             "takes no --substeps, since it is not in continuous time"
         } else if has_start && description.name != "bearings" {
@@ -175,15 +180,26 @@ impl Model {
     }
 }
 
-fn compile(file: &File, name: &str) -> Result<Arc<dyn Family>, Error> {
+fn compile(file: &File, name: &str, show: &[String]) -> Result<Arc<dyn Family>, Error> {
     let swapped =
         || Error::in_file(file, "is not a model file; give the model first, and then the data");
     let text = pf_data::decode(file.read()?).map_err(|_| swapped())?;
     let is_table = file.path().extension().is_some_and(|own| own.eq_ignore_ascii_case("csv"));
-    let family = pf_formula::compile(name, &text);
-    family
-        .map(Arc::from)
-        .map_err(|error| if is_table { swapped() } else { Error::in_file(file, error) })
+    let family =
+        pf_formula::compile_showing(name, &text, show).map_err(|error| match is_table {
+            true => swapped(),
+            false => Error::in_file(file, &error).pointing_at(&text, error.line, error.column),
+        })?;
+    let known = &family.description().form.showable;
+    let Some(unknown) = show.iter().find(|name| !known.contains(name)) else {
+        return Ok(family.into());
+    };
+    Err(Error::input(format!(
+        "--show takes the names of `let` lines that depend on a state, and `{}` is none{}; {file} has {}",
+        unknown.escape_debug(),
+        did_you_mean(unknown, known),
+        if known.is_empty() { "no such line".into() } else { known.join(", ") }
+    )))
 }
 
 /// No built-in name has a dot or a slash, so a name that has one is a path.

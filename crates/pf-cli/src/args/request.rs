@@ -104,6 +104,7 @@ impl Model {
     fn model(&self, name: &str, open: Open) -> pfkit::Model {
         let mut model = named(name, open);
         (model.regressors, model.substeps) = (self.regressors.clone(), self.substeps);
+        model.show.clone_from(&self.show);
         (model.trials, model.time) = (self.trials.clone(), self.time.clone());
         (model.start_mean, model.start_variance) = (self.start_mean, self.start_variance);
         model

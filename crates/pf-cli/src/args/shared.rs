@@ -55,6 +55,9 @@ pub struct Model {
     /// The order of day and month, where dates such as 03/04/2020 leave it open
     #[arg(long, value_name = "ORDER", value_parser = one_of(DateOrder::ALL, DateOrder::name), help_heading = "Data")]
     pub dates: Option<DateOrder>,
+    /// For a model file: `let` names to report with the states
+    #[arg(long, value_name = "A,B", value_delimiter = ',', help_heading = "Model")]
+    pub show: Vec<String>,
     /// Euler steps in a unit of time [default: 20]
     #[arg(long, value_name = "N", help_heading = "Model")]
     pub substeps: Option<usize>,

@@ -6,8 +6,8 @@ use std::ops::Deref;
 use super::panel::Tabulated;
 use super::recursion::Recursion;
 use crate::error::require;
-use crate::filter::DIFFUSE;
 use crate::shared_model::check_same_shape;
+use crate::state_law::DIFFUSE;
 use crate::{
     Atoms, Bootstrap, BoxedFilter, Error, Filter, Moments, Proposal, Record, SharedModel, StateLaw,
 };

@@ -2,9 +2,9 @@
 
 use super::selector::{Selector, WeightForm};
 use super::settings::{Selection, Settings};
-use crate::filter::DIFFUSE;
 use crate::shared_model::check_same_shape;
 use crate::start::Start;
+use crate::state_law::DIFFUSE;
 use crate::{
     Atoms, Bootstrap, BoxedFilter, Error, Filter, Moments, Proposal, Record, Scheme, SharedModel,
 };

@@ -9,8 +9,8 @@
 
 use super::filter::ParticleFilter;
 use super::settings::{Selection, Settings};
-use crate::filter::DIFFUSE;
 use crate::shared_model::check_same_shape;
+use crate::state_law::DIFFUSE;
 use crate::{BoxedFilter, Error, Filter, Jitter, Moments, Proposal, Record};
 use pf_models::{
     CloudModel, Columns, Description, Domain, Family, JointPrior, Key, Role, Row, Space,
@@ -49,6 +49,7 @@ impl<'a> JitteredFilter<'a> {
     ) -> Result<Self, Error> {
         let (description, space, count) = (family.description(), prior.space(), settings.particles);
         settings.check()?;
+        crate::error::check_particles_apply(description)?;
         proposal.applies(description)?;
         let copies = matches!(settings.selection, Selection::Copies(_));
         if !(copies && settings.is_unbiased() && settings.proposals == count) {

@@ -1,6 +1,6 @@
 //! The choices within the particle filter.
 
-use crate::error::require;
+use crate::error::{check_particles_apply, require};
 use crate::{Error, Proposal, Scheme, Spread};
 use pf_models::{Description, Role};
 
@@ -21,6 +21,7 @@ pub enum Selection {
 impl Selection {
     /// Says why a proposal does not apply to a model with this selection, if it does not.
     pub fn applies(self, proposal: &dyn Proposal, description: &Description) -> Result<(), Error> {
+        check_particles_apply(description)?;
         if self != Self::Smooth {
             return proposal.applies(description);
         }

@@ -9,6 +9,8 @@ mod tangents;
 
 pub use result::Score;
 
+use crate::chain::ChainPass;
+use crate::sparse::{self, SparseFilter};
 use crate::{Error, FiniteFilter, KalmanFilter, run};
 use pf_models::{CloudModel, Series};
 
@@ -22,6 +24,13 @@ pub fn exact_score(
     by_row: bool,
 ) -> Result<Option<Score>, Error> {
     let stated = model.statements().unwrap_or_default();
+    if stated.chain.is_some() {
+        let Some(pass) = ChainPass::new(model, series)? else { return Ok(None) };
+        let found = if by_row { pass.row_scores() } else { pass.score() };
+        return Ok(found.ok().flatten());
+    } else if stated.equation_partials.is_none() && SparseFilter::applies(model.description()) {
+        return if by_row || series.is_empty() { Ok(None) } else { sparse::score(model, series) };
+    }
     // Where a derivative fails, the filter itself says whether more is wrong.
     if let Some(partials) = stated.equation_partials {
         let loglik = run(&mut KalmanFilter::new(model)?, series)?.loglik;

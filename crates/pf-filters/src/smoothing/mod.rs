@@ -6,6 +6,7 @@ mod exact;
 mod genealogy;
 mod grid;
 mod history;
+mod marginal;
 mod particle;
 mod transitions;
 
@@ -14,4 +15,6 @@ pub use exact::{smooth_finite, smooth_kalman};
 pub use grid::smooth_grid;
 #[doc(hidden)]
 pub use history::{Generation, Lineage};
+#[doc(hidden)]
+pub use marginal::smooth_marginal;
 pub use particle::{Lookback, smooth_lineage, smooth_particles};

@@ -1,7 +1,9 @@
 //! Which of several fitted models the data favour.
 
 use crate::{EstimateStatus, Fit, Posterior, Problem, Warning};
-use pf_models::{Description, Nesting, Series};
+use pf_kalman::sparse::{Prior, System};
+use pf_models::structured::system;
+use pf_models::{Description, Key, Nesting, Series};
 use statrs::distribution::{ChiSquared, ContinuousCDF};
 
 /// A model, fitted to the same data as its rivals.
@@ -16,13 +18,34 @@ pub struct Candidate<'a> {
     pub fit: &'a Fit,
     /// Its posterior by IS², if Bayes factors are wanted.
     pub posterior: Option<&'a Posterior>,
+    /// A number that two models share only if their diffuse parts are the same.
+    diffuse_part: f64,
 }
 
 impl<'a> Candidate<'a> {
     /// A problem with its fit, and no posterior.
     pub fn new(problem: &Problem<'a>, fit: &'a Fit) -> Self {
-        Self { description: problem.description(), series: problem.series, fit, posterior: None }
+        let (description, diffuse_part) =
+            (problem.description(), diffuse_part(problem, &fit.values()));
+        Self { description, series: problem.series, fit, posterior: None, diffuse_part }
     }
+}
+
+/// The log-likelihood of arbitrary data under the diffuse part alone, with unit noise. It depends on
+/// the span of that part's effects, and on their scale. Without a linear state, only the names can be compared.
+fn diffuse_part(problem: &Problem, values: &[f64]) -> f64 {
+    let (series, names) = (problem.series, &problem.description().form.diffuse);
+    let by_effects = || {
+        let model = problem.family.at(values).ok()?;
+        let mut whole = system(&*model, series, 0..series.len(), None).ok()?;
+        let (layout, mut stream) =
+            (whole.diffuse_part(), Key::new(0).named("diffuse part").stream());
+        whole.observations.iter_mut().filter(|y| !y.is_nan()).for_each(|y| *y = stream.uniform());
+        let prior = Prior::of_origins(&layout, &whole.coefficients.fixed)?;
+        Some(System { layout: &layout, prior, ..whole }.likelihood().ok()?.terms.iter().sum())
+    };
+    let by_names = || names.iter().map(|name| Key::new(0).named(name).stream().uniform()).sum();
+    if names.is_empty() { 0.0 } else { by_effects().unwrap_or_else(by_names) }
 }
 
 /// How one model does.
@@ -123,6 +146,13 @@ impl Comparison {
                 (candidates[place].description.name.clone(), scores[place].observations)
             });
             warnings.push(Warning::NotComparable { models });
+        }
+        let differ = |&(a, b): &(usize, usize)| {
+            (candidates[a].diffuse_part - candidates[b].diffuse_part).abs() > 1e-5
+        };
+        if let Some((second, first)) = pairs().find(differ).filter(|_| warnings.is_empty()) {
+            let models = [first, second].map(|place| candidates[place].description.name.clone());
+            warnings.push(Warning::DifferentDiffuseParts { models });
         }
         let tests: Vec<RatioTest> = pairs()
             .filter_map(|(smaller, larger)| ratio_test(candidates, &scores, smaller, larger))

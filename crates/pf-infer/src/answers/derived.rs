@@ -19,9 +19,9 @@ pub(crate) fn unknown(probabilities: &[f64]) -> Law {
     (Moments { mean: f64::NAN, variance: f64::NAN }, vec![f64::NAN; probabilities.len()])
 }
 
-/// Whether the quantities would rest on an input that is not known at this row.
-pub(crate) fn lacks_inputs(model: &dyn CloudModel, row: &Row) -> bool {
-    model.description().derives_from_inputs && row.has_stand_ins()
+/// A quantity is NaN where the row lacks something that it reads.
+pub(crate) fn are_known(values: &[f64]) -> bool {
+    !values.iter().any(|value| value.is_nan())
 }
 
 /// A column for each quantity, unless they are not defined at these states.
@@ -31,7 +31,7 @@ pub(crate) fn values(
     states: &Columns,
 ) -> Result<Option<Columns>, Error> {
     let mut values = Columns::default();
-    if model.description().derived.is_empty() || lacks_inputs(model, row) {
+    if model.description().derived.is_empty() {
         return Ok(None);
     }
     Ok(unless_numerical(model.as_derived()?.evaluate(row, states, &mut values))?.map(|()| values))
@@ -58,28 +58,37 @@ pub(crate) fn of_normals(
     row: &Row,
     probabilities: &[f64],
 ) -> Result<Vec<Law>, Error> {
-    let law = |which: usize| {
-        let (mut values, mut weights, mut exact) = (Vec::new(), Vec::new(), None);
-        for part in parts {
-            let Some(nodes) = part.nodes(row, which, probabilities)? else {
-                return Ok(unknown(probabilities));
-            };
-            let total: f64 = nodes.weights.iter().sum();
-            values.extend(nodes.values);
-            weights.extend(nodes.weights.iter().map(|weight| weight / total));
-            exact = nodes.quantiles.filter(|_| parts.len() == 1);
-        }
-        let moments = Moments::weighted(&values, &weights);
-        // Where the outermost nodes count, the moments lie beyond them.
-        let is_covered = [0, values.len() - 1].iter().all(|end| {
-            weights[*end] * (values[*end] - moments.mean).powi(2) <= 1e-4 * moments.variance
-        });
-        Ok((
-            if is_covered { moments } else { unknown(&[]).0 },
-            exact.unwrap_or_else(|| weighted_quantiles(&values, &weights, probabilities)),
-        ))
-    };
-    (0..parts[0].model.description().derived.len()).map(law).collect()
+    (0..parts[0].model.description().derived.len())
+        .map(|own| of_one(parts, row, own, probabilities))
+        .collect()
+}
+
+/// That of one quantity.
+pub(crate) fn of_one(
+    parts: &[&NormalState],
+    row: &Row,
+    which: usize,
+    probabilities: &[f64],
+) -> Result<Law, Error> {
+    let (mut values, mut weights, mut exact) = (Vec::new(), Vec::new(), None);
+    for part in parts {
+        let Some(nodes) = part.nodes(row, which, probabilities)? else {
+            return Ok(unknown(probabilities));
+        };
+        let total: f64 = nodes.weights.iter().sum();
+        values.extend(nodes.values);
+        weights.extend(nodes.weights.iter().map(|weight| weight / total));
+        exact = nodes.quantiles.filter(|_| parts.len() == 1);
+    }
+    let moments = Moments::weighted(&values, &weights);
+    // Where the outermost nodes count, the moments lie beyond them.
+    let is_covered = [0, values.len() - 1].iter().all(|end| {
+        weights[*end] * (values[*end] - moments.mean).powi(2) <= 1e-4 * moments.variance
+    });
+    Ok((
+        if is_covered { moments } else { unknown(&[]).0 },
+        exact.unwrap_or_else(|| weighted_quantiles(&values, &weights, probabilities)),
+    ))
 }
 
 impl NormalState<'_> {
@@ -96,7 +105,7 @@ impl NormalState<'_> {
             states[state].iter_mut().zip(shifts.row(state)).for_each(|(x, own)| *x = mean + own);
         }
         let values = values(self.model, row, &states)?.map(|values| values[which].to_vec());
-        Ok(values.filter(|values| !values.iter().any(|value| value.is_nan())))
+        Ok(values.filter(|values| are_known(values)))
     }
 
     /// The unit vector of normals along which the quantity changes fastest.

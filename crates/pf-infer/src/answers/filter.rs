@@ -31,7 +31,8 @@ impl Tracker for Filtering<'_> {
         let is_blank = |path: &StatePath| path.quantiles[1].iter().all(|median| median.is_nan());
         let mut derived =
             self.paths.variables.iter().skip(self.model.description().reported().count());
-        archive.require(!derived.any(is_blank));
+        archive
+            .require(!self.model.description().abilities.linear_gaussian || !derived.any(is_blank));
         is_whole
     }
 }
@@ -65,10 +66,12 @@ impl Problem<'_> {
                 paths: Paths::new(description),
             })
         };
-        let Paths { loglik, ess, variables: states, run } =
-            self.track(4 * estimator.particles().unwrap_or(250), fresh)?.paths;
+        let Filtering { paths, filter, .. } =
+            self.track(4 * estimator.particles().unwrap_or(250), fresh)?;
+        let Paths { loglik, ess, variables: states, run } = paths;
 
-        let warnings = self.state_warnings(&estimator, &[run]);
+        let mut warnings = self.state_warnings(&estimator, &[run]);
+        warnings.extend(Warning::of_unsettled(filter.diffuse_states().len()));
         Ok(Filtered { loglik, ess, states, estimator, warnings })
     }
 

@@ -1,11 +1,13 @@
 //! The observations and states that follow the series.
 
+use std::collections::VecDeque;
+
 use super::derived::{self, NormalState};
 use super::paths::Summary;
 use crate::core::progress::Counter;
 use crate::core::tasks;
 use crate::{Error, Estimator, Method, Problem, QUANTILES, StatePath, Warning};
-use pf_filters::{Atoms, Filter, Run, Spread, StateLaw};
+use pf_filters::{Atoms, Filter, NormalLaw, Run, Spread, StateLaw};
 use pf_models::{CloudModel, Columns, Series};
 use pf_num::Moments;
 use pf_num::special::normal_cdf;
@@ -73,6 +75,8 @@ struct NormalStep<'a> {
     marginals: Vec<Moments>,
     /// That of the whole state, if something is derived from it.
     state: Option<NormalState<'a>>,
+    /// The moments of each derived quantity that is known to be linear.
+    derived: Vec<Option<Moments>>,
 }
 
 impl Problem<'_> {
@@ -97,6 +101,11 @@ impl Problem<'_> {
         let fed_back = description.needs_observations && description.abilities.linear_gaussian;
         let mut problem = self.clone();
         problem.options.method = self.options.method.or(fed_back.then_some(Method::Bootstrap));
+        let lags = description.form.observed_lags();
+        let last_observed = last_observed || !lags.is_empty();
+        // A large state has fewer paths, so that they fit in memory.
+        let paths =
+            PATHS.min((PATHS << 5) / description.states.len().max(1)).div_ceil(draws.len().max(1));
         let (estimator, origin) =
             (problem.prepare_for_states(draws, false)?, self.origin(horizon, last_observed)?);
         let series =
@@ -116,11 +125,15 @@ impl Problem<'_> {
                 }
             }
             tally.finish()?;
-            let start = match filter.atoms() {
-                Some(atoms) => Start::Paths(atoms.resampled(
-                    PATHS.div_ceil(draws.len()),
-                    key.named("paths").numbered(draw as u64),
-                )?),
+            let (key, unsettled) =
+                (key.named("paths").numbered(draw as u64), filter.diffuse_states().len());
+            let is_fed_back = description.needs_observations || !lags.is_empty();
+            let start = match if is_fed_back {
+                filter.draws(paths, key.named("draws"))
+            } else {
+                filter.atoms()
+            } {
+                Some(atoms) => Start::Paths(atoms.resampled(paths, key)?),
                 None => Start::Normal(normal_laws(
                     &*models[draw],
                     &mut *filter,
@@ -128,13 +141,14 @@ impl Problem<'_> {
                     origin..origin + horizon,
                 )?),
             };
-            Ok((run, start))
+            Ok(((run, unsettled), start))
         };
-        let (runs, starts): (Vec<Run>, Vec<Start>) =
+        let ((runs, unsettled), starts): ((Vec<Run>, Vec<usize>), Vec<Start>) =
             tasks::map(draws.len(), start)?.into_iter().unzip();
 
         let mut warnings = estimator.warnings();
         warnings.extend(Warning::of_runs(&runs, estimator.method()));
+        warnings.extend(Warning::of_unsettled(unsettled[0]));
         let (observations, states) = (
             vec![ObservationForecast::default(); series.columns()],
             StatePath::for_model(self.description()),
@@ -147,7 +161,9 @@ impl Problem<'_> {
                 Normals::new(key.named("noise").numbered(draw as u64).stream(), Spread::Antithetic);
             match start {
                 Start::Normal(laws) => normals.push(laws),
-                Start::Paths(cloud) => path_sets.push(PathSet { model: &**model, cloud, noise }),
+                Start::Paths(cloud) => {
+                    path_sets.push(PathSet { model: &**model, cloud, noise, past: VecDeque::new() })
+                }
             }
         }
         let counter = Counter::new(self.watcher, "steps ahead", Some(horizon));
@@ -167,12 +183,15 @@ impl Problem<'_> {
                     .map(|state| law(state, &QUANTILES))
                     .collect();
                 let parts: Vec<_> = normals.iter().flat_map(|laws| &laws[step].state).collect();
-                if !parts.is_empty() {
-                    states.extend(derived::of_normals(
-                        &parts,
-                        &series.row(origin + step),
-                        &QUANTILES,
-                    )?);
+                for which in 0..description.derived.len() {
+                    let linear = normals.iter().map(|laws| *laws[step].derived.get(which)?);
+                    states.push(match linear.collect::<Option<Vec<_>>>() {
+                        Some(linear) => normal_mixture(&linear, &QUANTILES),
+                        None if parts.len() < normals.len() => derived::unknown(&QUANTILES),
+                        None => {
+                            derived::of_one(&parts, &series.row(origin + step), which, &QUANTILES)?
+                        }
+                    });
                 }
                 forecast.push(
                     (0..series.columns()).map(|column| law(column, &FORECAST_QUANTILES)).collect(),
@@ -219,9 +238,14 @@ fn normal_laws<'a>(
         filter.step(&row)?;
         let states = model.description().reported().map(|state| filter.moments(state));
         let law = Filter::normal(filter).filter(|_| !model.description().derived.is_empty());
+        let (derived, joint) = match Filter::marginals(filter) {
+            Some(NormalLaw { derived, joint, .. }) => (derived, joint),
+            None => (Vec::new(), law.map(|law| (law.mean().clone(), law.root()))),
+        };
         Ok(NormalStep {
             marginals: observation.into_iter().chain(states).collect(),
-            state: law.map(|law| NormalState { model, mean: law.mean().clone(), root: law.root() }),
+            state: joint.map(|(mean, root)| NormalState { model, mean, root }),
+            derived,
         })
     };
     rows.map(|index| series.row(index)).map(laws).collect()
@@ -250,6 +274,19 @@ struct PathSet<'a> {
     model: &'a dyn CloudModel,
     cloud: Columns,
     noise: Normals,
+    /// The observations that were drawn at the latest steps, the last first, if the model reads them.
+    past: VecDeque<Columns>,
+}
+
+/// The cloud, and then a column for each lagged observation. Those before the first step are in the series.
+fn with_past(cloud: &Columns, past: &VecDeque<Columns>, lags: &[(usize, usize)]) -> Columns {
+    let unknown = vec![f64::NAN; cloud.rows()];
+    let lagged = lags
+        .iter()
+        .map(|(column, lag)| past.get(lag - 1).map_or(&unknown[..], |own| &own[*column]));
+    Columns::from_slices(
+        &(0..cloud.count()).map(|own| &cloud[own]).chain(lagged).collect::<Vec<_>>(),
+    )
 }
 
 fn simulate_step(
@@ -258,10 +295,22 @@ fn simulate_step(
     forecast: &mut Forecast,
 ) -> Result<(), Error> {
     let description = path_sets[0].model.description();
-    let steps = tasks::map_mut(path_sets, |PathSet { model, cloud, noise }| {
+    let lags = description.form.observed_lags();
+    let steps = tasks::map_mut(path_sets, |PathSet { model, cloud, noise, past }| {
         let (mut observations, mut derived) = (Columns::default(), Columns::default());
         model.advance(row, cloud, noise)?;
-        model.as_sampler()?.draw(row, cloud, noise, &mut observations)?;
+        if let Some(longest) = lags.iter().map(|own| own.1).max() {
+            model.as_sampler()?.draw(
+                row,
+                &with_past(cloud, past, &lags),
+                noise,
+                &mut observations,
+            )?;
+            past.push_front(observations.clone());
+            past.truncate(longest);
+        } else {
+            model.as_sampler()?.draw(row, cloud, noise, &mut observations)?;
+        }
         if !description.derived.is_empty() {
             model.as_derived()?.evaluate(row, cloud, &mut derived)?;
         }
@@ -280,7 +329,10 @@ fn simulate_step(
     let law = |variable: usize| {
         let values: Vec<f64> =
             steps.iter().flat_map(|step| step[variable].iter().copied()).collect();
-        if !values.iter().all(|value| value.is_finite()) {
+        let is_derived = variable + description.derived.len() >= steps[0].len();
+        if is_derived && !derived::are_known(&values) {
+            return Ok(derived::unknown(&QUANTILES));
+        } else if !values.iter().all(|value| value.is_finite()) {
             return Err(Error::from(pf_filters::Error::not_finite(row)));
         }
         let probabilities: &[f64] =

@@ -2,7 +2,7 @@
 
 use super::derived::{self, NormalState};
 use crate::{Error, QUANTILES};
-use pf_filters::{Atoms, Filter, Record, Run, StateLaw};
+use pf_filters::{Atoms, Filter, NormalLaw, Record, Run, StateLaw};
 use pf_models::{CloudModel, Columns, Description, Row};
 use pf_num::{Archive, Moments, Persist, persist_fields, weighted_quantiles};
 
@@ -46,8 +46,10 @@ impl Summary {
         weights: &[f64],
     ) -> Vec<Self> {
         let summary = |which: usize| match &values {
-            Some(values) => Self::weighted(&values[which], weights),
-            None => Self::from(&derived::unknown(&QUANTILES)),
+            Some(values) if derived::are_known(&values[which]) => {
+                Self::weighted(&values[which], weights)
+            }
+            _ => Self::from(&derived::unknown(&QUANTILES)),
         };
         (0..description.derived.len()).map(summary).collect()
     }
@@ -85,7 +87,18 @@ pub(crate) fn summarize(
     let description = model.description();
     let mut summaries: Vec<_> =
         description.reported().map(|state| law.summary(state, probabilities)).collect();
-    let is_wanted = !description.derived.is_empty() && !derived::lacks_inputs(model, row);
+    let is_wanted = !description.derived.is_empty();
+    if let Some(NormalLaw { derived, joint, .. }) = is_wanted.then(|| law.marginals()).flatten() {
+        let state = joint.map(|(mean, root)| NormalState { model, mean, root });
+        for (which, moments) in derived.into_iter().enumerate() {
+            summaries.push(match (moments, &state) {
+                (Some(moments), _) => (moments, NormalLaw::quantiles(moments, probabilities)),
+                (None, Some(state)) => derived::of_one(&[state], row, which, probabilities)?,
+                (None, None) => derived::unknown(probabilities),
+            });
+        }
+        return Ok(summaries);
+    }
     if let Some(normal) = law.normal().filter(|_| is_wanted) {
         let state = NormalState { model, mean: normal.mean().clone(), root: normal.root() };
         summaries.extend(derived::of_normals(&[&state], row, probabilities)?);
@@ -95,10 +108,19 @@ pub(crate) fn summarize(
         summaries.extend(description.derived.iter().map(|_| derived::unknown(probabilities)));
         return Ok(summaries);
     };
+    let (diffuse, mut probe) = (law.diffuse_states(), Columns::default());
+    if !diffuse.is_empty() {
+        model.as_derived()?.evaluate(row, &atoms.with_and_without(&diffuse), &mut probe)?;
+    }
     let (mut derived, mut mapped) =
         (Atoms { states: Columns::default(), weights: atoms.weights }, Columns::default());
     model.as_derived()?.evaluate(row, &atoms.states, &mut derived.states)?;
     for which in 0..description.derived.len() {
+        let is_diffuse = !diffuse.is_empty() && probe[which][0] != probe[which][1];
+        if is_diffuse || !derived::are_known(&derived.states[which]) {
+            summaries.push(derived::unknown(probabilities));
+            continue;
+        }
         let (moments, mut quantiles) = derived.summary(which, probabilities);
         // The grid's nodes are in order, and its own quantiles are finer than they are.
         if atoms.states.count() == 1

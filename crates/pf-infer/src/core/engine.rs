@@ -3,7 +3,7 @@
 use crate::{Adaption, Method, MethodOptions};
 use pf_filters::{
     Auxiliary, Bootstrap, Error, FiniteFilter, FixedLag, FullyAdapted, GlobalTaylor, GridFilter,
-    KalmanFilter,
+    KalmanFilter, MarginalFilter, SparseFilter,
 };
 use pf_filters::{
     Filter, Monitored, ParticleFilter, Proposal, Scheme, Selection, Settings, SimulatedDensity,
@@ -32,6 +32,14 @@ pub(crate) enum Engine {
     Simulated(usize),
     Importance,
     Laplace,
+    /// The Kalman filter for a state that is large or diffuse.
+    Sparse,
+    /// EIS and Laplace's approximation in the space of the signal.
+    Signal,
+    SignalMode,
+    /// The likelihood that the sites of EIS imply, with no draws. A search climbs on it.
+    Sites,
+    Marginal,
 }
 
 impl Engine {
@@ -47,7 +55,19 @@ impl Engine {
         let draws = options.simulated_density.or(only_simulates.then_some(USUAL_DENSITY_DRAWS));
         let candidates: &[Self] = match (method, draws, options.adaption) {
             (Method::Exact, ..) if FiniteFilter::applies(description).is_ok() => &[Self::Finite],
+            (Method::Exact, ..)
+                if !abilities.linear_gaussian && SparseFilter::applies(description) =>
+            {
+                &[Self::Sparse]
+            }
             (Method::Exact, ..) => &[Self::Kalman],
+            (Method::Eis | Method::Peis, ..) if suits_signals(description, series, options) => {
+                &[Self::Signal]
+            }
+            (Method::Laplace, ..) if suits_signals(description, series, options) => {
+                &[Self::SignalMode]
+            }
+            (Method::Marginal, ..) => &[Self::Marginal],
             (Method::Eis | Method::Peis, ..) => &[Self::Importance],
             (Method::Laplace, ..) => &[Self::Laplace],
             (Method::Grid, ..) => &[Self::Grid],
@@ -81,7 +101,18 @@ impl Engine {
         series: &Series,
     ) -> Result<(), Error> {
         let proposal = self.proposal(None, Key::new(0))?;
+        let form = &description.form;
         match (self, &proposal) {
+            (Self::Marginal, _) => MarginalFilter::applies(description),
+            (Self::SignalMode, _) if !form.signals.is_some_and(|own| own.are_smooth) => {
+                Err(Error::NotApplicable("the observation's density has a kink"))
+            }
+            (Self::Sparse | Self::Signal | Self::SignalMode | Self::Sites, _) => Ok(()),
+            (Self::Importance | Self::Laplace | Self::Grid, _)
+                if let Some(reason) = form.particle_obstacle =>
+            {
+                Err(Error::NotApplicable(reason))
+            }
             (_, Some(proposal)) => selection.applies(&**proposal, description),
             (Self::Kalman, _) => KalmanFilter::applies(description),
             (Self::Finite, _) => FiniteFilter::applies(description),
@@ -108,10 +139,18 @@ impl Engine {
             None => taylor,
         };
         Ok(Some(match self {
-            Self::Kalman | Self::Finite | Self::Grid | Self::Importance | Self::Laplace => {
+            Self::Kalman
+            | Self::Finite
+            | Self::Grid
+            | Self::Importance
+            | Self::Laplace
+            | Self::Sparse
+            | Self::Signal
+            | Self::SignalMode
+            | Self::Sites => {
                 return Ok(None);
             }
-            Self::Bootstrap => Box::new(Bootstrap),
+            Self::Bootstrap | Self::Marginal => Box::new(Bootstrap),
             Self::Auxiliary => {
                 Box::new(defence.map_or_else(Auxiliary::default, Auxiliary::with_defence))
             }
@@ -135,7 +174,16 @@ impl Engine {
         key: Key,
     ) -> Result<Box<dyn Filter + 'a>, Error> {
         Ok(match (self, self.proposal(defence, key)?) {
-            (Self::Importance | Self::Laplace, _) => return Err(Error::NotApplicable(NO_FILTER)),
+            (
+                Self::Importance | Self::Laplace | Self::Signal | Self::SignalMode | Self::Sites,
+                _,
+            ) => return Err(Error::NotApplicable(NO_FILTER)),
+            (Self::Sparse, _) => Box::new(SparseFilter::new(model)?),
+            (Self::Marginal, _) => {
+                let inner =
+                    |own| Self::Bootstrap.filter(own, settings, lag, defence, monitored, key);
+                Box::new(MarginalFilter::new(model, inner, monitored, key)?)
+            }
             (Self::Kalman, _) => Box::new(KalmanFilter::new(model)?),
             (Self::Finite, _) => Box::new(FiniteFilter::new(model)?),
             (_, None) => Box::new(GridFilter::new(model)?),
@@ -152,6 +200,24 @@ impl Engine {
             )?),
         })
     }
+}
+
+/// Whether EIS is to work on the signals, and not on the whole state. Where both apply, that is better
+/// for a state that the signals do not span, unless an observation may have two modes.
+pub(crate) fn suits_signals(
+    description: &Description,
+    series: &Series,
+    options: &MethodOptions,
+) -> bool {
+    let Some(signals) = description.form.signals.filter(|own| own.are_continuous) else {
+        return false;
+    };
+    let (states, is_structural) =
+        (description.states.len(), !description.form.components.is_empty());
+    let is_better = signals.are_monotone
+        && states > description.abilities.columns
+        && (states > 2 || is_structural);
+    !options.tunes_state_eis() && (is_better || pf_eis::applies(description, series).is_err())
 }
 
 impl Method {

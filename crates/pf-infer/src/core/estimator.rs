@@ -2,10 +2,11 @@
 
 use std::sync::Arc;
 
-use super::engine::{Engine, NO_FILTER};
+use super::engine::{Engine, NO_FILTER, suits_signals};
 use super::importance::{DensitySource, Importance};
 use super::options::check_combination;
 use crate::{Error, Job, Method, MethodOptions, Sampling, Warning};
+use pf_eis::signal::{Site, WindowFilter};
 use pf_eis::{ImportanceSampler, Laplace};
 use pf_filters::{BiasCorrected, Filter, FixedLag, Proposal, Selection, Settings, Spread};
 use pf_models::{CloudModel, Description, Key, Series};
@@ -23,6 +24,9 @@ pub struct Estimator {
     /// A second filter shows the bias of the log-likelihood.
     is_paired: bool,
     importance: Option<Importance>,
+    /// For EIS on the signals: how it draws, and sites at nearby values from which its fit starts.
+    pub(crate) sampler: Option<ImportanceSampler>,
+    pub(crate) nearby_sites: Option<Arc<[Site]>>,
     /// For Laplace's approximation: one at nearby values, from which Newton's method starts.
     pub(crate) nearby_mode: Option<Arc<Laplace>>,
     /// Where the approximation only serves a search by EIS, Newton's method stops at this coarser gain.
@@ -72,7 +76,11 @@ impl Estimator {
         job: Job,
     ) -> Result<Self, Error> {
         check_combination(method, options)?;
-        let suits_job = |method: &Method| job != Job::Filter || method.is_filter();
+        let suits_job = |method: &Method| {
+            job != Job::Filter
+                || method.is_filter()
+                || method.is_eis() && suits_signals(description, series, options)
+        };
         let engine = if suits_job(&method) {
             Engine::choose(method, description, series, options)
         } else {
@@ -97,6 +105,16 @@ impl Estimator {
             unused.then_some(Warning::ParticlesUnused(method)),
             method.is_approximate().then_some(Warning::Approximate { method, excess: None }),
         ];
+        let mut importance =
+            method.is_eis().then(|| Importance::new(method, options, job)).transpose()?;
+        let mut sampler = importance.take_if(|_| engine == Engine::Signal).map(|own| own.sampler);
+        if let Some(sampler) = sampler.as_mut() {
+            sampler.particles = options.particles.unwrap_or(if job == Job::Filter {
+                2048
+            } else {
+                sampler.particles
+            });
+        }
         Ok(Self {
             method,
             engine,
@@ -107,10 +125,9 @@ impl Estimator {
             is_paired: options.bias_correction
                 && !options.stepwise_correction
                 && !method.is_deterministic(),
-            importance: method
-                .is_eis()
-                .then(|| Importance::new(method, options, job))
-                .transpose()?,
+            importance,
+            sampler,
+            nearby_sites: None,
             nearby_mode: None,
             mode_tolerance: None,
             has_derivatives: false,
@@ -125,14 +142,14 @@ impl Estimator {
 
     /// The number of particles, if the method has any.
     pub fn particles(&self) -> Option<usize> {
-        let own = self.importance.as_ref().map(|importance| importance.sampler.particles);
+        let own = self.sampler().map(|sampler| sampler.particles);
         own.or((!self.method.is_deterministic()).then_some(self.settings.particles))
     }
 
     /// Whether the estimate of the likelihood is unbiased.
     pub fn is_unbiased(&self) -> bool {
-        if let Some(importance) = &self.importance {
-            return importance.sampler.memory.is_none();
+        if let Some(sampler) = self.sampler() {
+            return sampler.memory.is_none();
         }
         let proposal = self.engine.proposal(self.defence, Key::new(0)).ok().flatten();
         !self.method.is_approximate()
@@ -143,8 +160,8 @@ impl Estimator {
 
     /// Whether, with a fixed key, the estimate is continuous in the parameters.
     pub fn is_continuous(&self) -> bool {
-        match &self.importance {
-            Some(importance) => importance.sampler.ess_threshold == 0.0,
+        match self.sampler() {
+            Some(sampler) => sampler.ess_threshold == 0.0,
             None => self.method.is_deterministic() || self.settings.selection == Selection::Smooth,
         }
     }
@@ -154,8 +171,33 @@ impl Estimator {
         self.has_derivatives
             && match &self.importance {
                 Some(importance) => self.is_continuous() && importance.sampler.defence == 0.0,
-                None => matches!(self.engine, Engine::Kalman | Engine::Finite | Engine::Laplace),
+                None => matches!(
+                    self.engine,
+                    Engine::Kalman
+                        | Engine::Finite
+                        | Engine::Laplace
+                        | Engine::Sparse
+                        | Engine::Sites
+                ),
             }
+    }
+
+    /// The settings of either kind of EIS.
+    fn sampler(&self) -> Option<&ImportanceSampler> {
+        self.sampler.as_ref().or(self.importance.as_ref().map(|own| &own.sampler))
+    }
+
+    /// What a search climbs on. For EIS on the signals, that is the likelihood which its sites imply.
+    pub(crate) fn for_search(&self) -> Self {
+        match self.engine {
+            Engine::Signal => Self {
+                method: Method::Laplace,
+                engine: Engine::Sites,
+                sampler: None,
+                ..self.clone()
+            },
+            _ => self.clone(),
+        }
     }
 
     /// Laplace's approximation in place of EIS.
@@ -187,6 +229,9 @@ impl Estimator {
         model: &'a dyn CloudModel,
         key: Key,
     ) -> Result<Box<dyn Filter + 'a>, Error> {
+        if let Some(sampler) = &self.sampler {
+            return Ok(Box::new(WindowFilter::new(model, sampler.clone(), key)));
+        }
         let filter = |settings: &Settings, key: Key, monitored: bool| {
             self.engine.filter(model, settings, self.lag, self.defence, monitored, key)
         };
@@ -251,13 +296,14 @@ impl Estimator {
     pub(crate) fn set_particles(&mut self, particles: usize) {
         (self.settings.particles, self.settings.proposals) = (particles, particles);
         self.importance.iter_mut().for_each(|importance| importance.sampler.particles = particles);
+        self.sampler.iter_mut().for_each(|sampler| sampler.particles = particles);
     }
 
     /// The other form of EIS, with the same settings.
     pub(crate) fn with_method(mut self, method: Method) -> Self {
-        if let Some(Importance { sampler, .. }) =
-            self.importance.as_mut().filter(|_| method != self.method)
-        {
+        let sampler =
+            self.sampler.as_mut().or(self.importance.as_mut().map(|own| &mut own.sampler));
+        if let Some(sampler) = sampler.filter(|_| method != self.method) {
             let usual = if method == Method::Eis {
                 ImportanceSampler::eis
             } else {
@@ -292,10 +338,10 @@ fn best_method(
     job: Job,
     may_be_eis: bool,
 ) -> Method {
-    use Method::{Adapted, Auxiliary, Bootstrap, Eis, Exact, Peis, Smooth};
+    use Method::{Adapted, Auxiliary, Bootstrap, Eis, Exact, Marginal, Peis, Smooth};
     // Full adaption is exact within a step, whatever the shape of the observation's density.
     let suits_eis = may_be_eis
-        && job != Job::Filter
+        && (job != Job::Filter || suits_signals(description, series, options))
         && !options.needs_filter()
         && !description.abilities.adapted;
     let wants_continuity = job == Job::Surface && !options.sets_resampling();
@@ -313,10 +359,10 @@ fn best_method(
                 &[Peis]
             }
         }
-        _ if wants_continuity && suits_eis => &[Exact, Eis, Smooth, Bootstrap],
-        _ if job == Job::Likelihood && suits_eis => &[Exact, Peis, Bootstrap],
-        _ if wants_continuity => &[Exact, Smooth, Adapted, Bootstrap],
-        _ => &[Exact, Adapted, Bootstrap],
+        _ if wants_continuity && suits_eis => &[Exact, Eis, Smooth, Marginal, Bootstrap],
+        _ if job != Job::Surface && suits_eis => &[Exact, Peis, Marginal, Bootstrap],
+        _ if wants_continuity => &[Exact, Smooth, Adapted, Marginal, Bootstrap],
+        _ => &[Exact, Adapted, Marginal, Bootstrap],
     };
     let applies = |method: &Method| Engine::choose(*method, description, series, options).is_ok();
     ranked.iter().copied().find(applies).unwrap_or(ranked[ranked.len() - 1])

@@ -84,6 +84,9 @@ impl Problem<'_> {
         if let Some(series) = &self.without_blank_end() {
             return Problem { series, ..self.clone() }.at_each(points, replicates, job);
         }
+        if let Some(problem) = self.collapsed() {
+            return problem.at_each(points, replicates, job);
+        }
         let Some(middle) = points.get(points.len() / 2) else { return Ok(Vec::new()) };
         points.iter().try_for_each(|values| self.description().check_values(values))?;
         let mut estimator = self.prepare(middle, job)?;
@@ -152,7 +155,7 @@ impl Problem<'_> {
         let mut settled = estimator.clone();
         let doubt = match settled.importance_mut() {
             Some(importance) => importance.fit_once(&*self.family.at(values)?, self.series, key)?,
-            None => None,
+            None => self.settle_sites(&mut settled, values)?,
         };
         let run = |replicate: usize| {
             self.estimate(&settled, values, key.numbered(replicate as u64), false, counter)
@@ -201,6 +204,7 @@ fn summarize(estimator: &Estimator, Runs { estimates, doubt }: &Runs, count: usi
     let mut warnings = estimator.warnings();
     warnings.extend(doubt.or(EisDiagnostic::of_tails(estimates)).map(Warning::Doubted));
     warnings.extend(Warning::of_runs(&runs, estimator.method()));
+    warnings.extend(Warning::of_unsettled(estimates.first().map_or(0, |own| own.unsettled)));
     warnings.extend((!exact && count == 1).then_some(Warning::SingleReplicate));
     // The second test is of the effective number that log-normal replicates would have.
     let is_dominated = sd > SCATTERED

@@ -28,6 +28,8 @@ pub enum Method {
     Peis,
     /// Laplace's approximation about the likeliest path. It has no Monte Carlo error, but is biased.
     Laplace,
+    /// The Rao–Blackwellised filter: a Kalman filter in each particle, for the states that are linear given the others.
+    Marginal,
 }
 
 impl Method {
@@ -44,6 +46,7 @@ impl Method {
         Self::Eis,
         Self::Peis,
         Self::Laplace,
+        Self::Marginal,
     ];
 
     /// The name that `--method` takes.
@@ -60,6 +63,7 @@ impl Method {
             Self::Eis => "eis",
             Self::Peis => "peis",
             Self::Laplace => "laplace",
+            Self::Marginal => "marginal",
         }
     }
 

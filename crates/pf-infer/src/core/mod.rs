@@ -14,6 +14,7 @@ pub mod pilot;
 pub mod problem;
 pub mod progress;
 pub mod score;
+pub mod signal;
 pub mod store;
 pub mod tasks;
 pub mod termination;

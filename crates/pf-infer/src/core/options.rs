@@ -79,6 +79,14 @@ impl MethodOptions {
         self.no_antithetics || self.trajectories.is_some() || self.partial_eis
     }
 
+    /// Whether some option is one that EIS takes only on the whole state.
+    pub(crate) fn tunes_state_eis(&self) -> bool {
+        self.trajectories.is_some()
+            || self.partial_eis
+            || self.defence.is_some()
+            || self.resample.is_some()
+    }
+
     pub(crate) fn sets_particles(&self) -> bool {
         self.sets_resampling()
             || self.particles.is_some()
@@ -99,6 +107,8 @@ pub(crate) fn check_combination(method: Method, options: &MethodOptions) -> Resu
             || !smooth && method != Method::Bootstrap)
     {
         "a simulated density goes only with the bootstrap or smooth filter, and with no adaption or lag"
+    } else if method == Method::Marginal && options.lag.is_some() {
+        "the Rao–Blackwellised filter takes no lag"
     } else if method.is_eis() && options.needs_filter() {
         "EIS takes no number of proposals, bias correction, sort, other sampling, lag or choice of look-ahead"
     } else if !method.is_eis() && options.needs_importance() {

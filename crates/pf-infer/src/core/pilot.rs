@@ -13,9 +13,9 @@ const PILOT_PARTICLES: usize = 128;
 /// A variance of the log-weights that is far from any limit.
 const EVEN: f64 = 0.5;
 /// The variance of the log-weights beyond which plain EIS has begun to degenerate.
-const DEGENERATE: f64 = 1.5;
+pub const DEGENERATE: f64 = 1.5;
 /// Log-weights that are discounted over fewer rows than this would bias a fit.
-const SHORTEST_MEMORY: f64 = 48.0;
+pub const SHORTEST_MEMORY: f64 = 48.0;
 
 /// What a few runs of particle EIS show at one point.
 pub(crate) struct Pilot {

@@ -4,9 +4,9 @@ use std::ops::ControlFlow;
 
 use super::engine::Engine;
 use super::progress::{Counter, Watcher};
-use crate::{Error, Estimator, Job, MethodOptions, Progress, Store, Threads, Workers};
+use crate::{Error, Estimator, Job, Method, MethodOptions, Progress, Store, Threads, Workers};
 use pf_eis::{ImportanceRun, ImportanceSampler};
-use pf_filters::run_with;
+use pf_filters::{ChainPass, Run, run_with, sparse_likelihood};
 use pf_models::{CloudModel, Description, Family, Key, Series, verify};
 
 /// A model with a series that it can take, the choice of method, and the seed.
@@ -124,7 +124,11 @@ impl<'a> Problem<'a> {
             return importance.run(&*self.family.at(values)?, self.series, key, terms, counter);
         }
         let (model, mut estimate) = (self.family.at(values)?, ImportanceRun::default());
-        if estimator.engine() == Engine::Laplace {
+        if let Some(estimate) = self.at_once(estimator, &*model, terms)? {
+            return counter.add(self.series.len()).map(|()| estimate);
+        } else if estimator.engine() == Engine::Signal {
+            return self.estimate_by_signals(estimator, &*model, key, terms, counter);
+        } else if estimator.engine() == Engine::Laplace {
             let laplace = estimator.laplace(&*model, self.series)?;
             if terms {
                 // The approximation has none of its own.
@@ -145,12 +149,52 @@ impl<'a> Problem<'a> {
             })?;
         tally.finish().map(|()| estimate)
     }
+
+    /// The likelihood by a method that has no draws, and is quicker over the whole series than a row at a time.
+    fn at_once(
+        &self,
+        estimator: &Estimator,
+        model: &dyn CloudModel,
+        terms: bool,
+    ) -> Result<Option<ImportanceRun>, Error> {
+        let mut estimate = ImportanceRun::default();
+        match estimator.engine() {
+            _ if self.series.is_empty() => {}
+            Engine::Sparse => {
+                (estimate.run, estimate.terms, estimate.unsettled) =
+                    sparse_likelihood(model, self.series)?
+            }
+            Engine::Finite if let Some(pass) = ChainPass::new(model, self.series)? => {
+                (estimate.run, estimate.terms) = (Run::of_terms(&pass.terms), pass.terms);
+            }
+            Engine::SignalMode | Engine::Sites => {
+                let density = estimator.signal_density(model, self.series)?;
+                (estimate.run.loglik, estimate.unsettled) = (density.loglik(), density.unsettled());
+                estimate.terms = if terms { density.terms()? } else { Vec::new() };
+            }
+            _ => return Ok(None),
+        }
+        estimate.least_ess = f64::NAN;
+        Ok(Some(estimate))
+    }
+
+    /// The same problem with the states that keep nothing of their past integrated out, if the method
+    /// is open and gains by it.
+    pub(crate) fn collapsed(&self) -> Option<Self> {
+        let is_open = self.options.method.is_none() && self.description().form.signals.is_none();
+        let family = self.family.collapsed().filter(|_| is_open && !self.options.needs_filter())?;
+        let has_eis = |own: &Description| Method::Peis.obstacle(own, self.series).is_none();
+        (has_eis(family.description()) || !has_eis(self.description()))
+            .then(|| Self { family, ..self.clone() })
+    }
 }
 
 fn states_derivatives(model: &dyn CloudModel, engine: Engine) -> bool {
     let (stated, description) = (model.statements().unwrap_or_default(), model.description());
     match engine {
         Engine::Kalman => stated.equation_partials.is_some(),
+        Engine::Sparse | Engine::Signal => true,
+        Engine::Finite if stated.chain.is_some() => true,
         Engine::Finite => stated.branch_partials.and(stated.density_jacobian).is_some(),
         _ => {
             stated.transition_jacobian.and(stated.density_jacobian).is_some()

@@ -37,6 +37,7 @@ impl Problem<'_> {
             (None, Engine::Laplace) => {
                 estimator.laplace(model, series)?.score(model, series)?.map(alone)
             }
+            (None, Engine::Sites) => estimator.signal_density(model, series)?.score()?.map(alone),
             _ => exact_score(model, series, false)?.map(alone),
         })
     }
@@ -58,6 +59,7 @@ impl Problem<'_> {
             (None, Engine::Laplace) => {
                 estimator.laplace(model, series)?.density().row_scores(model, series, is_refined)?
             }
+            (None, Engine::Sites) => None,
             _ => exact_score(model, series, true)?.map(|score| score.rows),
         })
     }

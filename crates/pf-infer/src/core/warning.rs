@@ -118,9 +118,19 @@ pub enum Warning {
     /// The draws of IS² were worth only so many, and a random walk ran in its place.
     #[non_exhaustive]
     SwitchedSampler { ess: f64 },
+    /// The observations say nothing of so many elements of a diffuse start.
+    #[non_exhaustive]
+    Unsettled { count: usize },
+    /// These models' likelihoods are given different diffuse parts, so their heights have no common scale.
+    #[non_exhaustive]
+    DifferentDiffuseParts { models: [String; 2] },
 }
 
 impl Warning {
+    pub(crate) fn of_unsettled(count: usize) -> Option<Self> {
+        (count > 0).then_some(Self::Unsettled { count })
+    }
+
     /// What the worst of these runs shows.
     pub(crate) fn of_runs(runs: &[Run], method: Method) -> Vec<Self> {
         let collapses = runs
@@ -173,6 +183,16 @@ impl fmt::Display for Warning {
                 }
                 write!(f, ". Leave it out for the exact likelihood")
             }
+            Self::Unsettled { count } => write!(
+                f,
+                "the data do not settle the diffuse start of {count} state(s), so those have no estimate, and the likelihood and any simulated forecast take them as 0. \
+                 Look for an input that is always 0, a season that is never seen, or parts that repeat one another; centre an input that is far from 0"
+            ),
+            Self::DifferentDiffuseParts { models: [first, second] } => write!(
+                f,
+                "the likelihoods of `{first}` and `{second}` cannot be compared, since their diffuse parts differ: each is given a different part of the data. \
+                 Give both the same diffuse states, with a deviation of 0 for a part that is to stay constant, or write an effect as a parameter"
+            ),
             Self::SwitchedSampler { ess } => write!(
                 f,
                 "the sampler `pmmh` ran in place of `is2`, whose draws were worth only {ess:.0} independent ones; it gives no marginal likelihood"

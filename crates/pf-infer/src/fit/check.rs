@@ -4,6 +4,7 @@ use super::attempt::Attempt;
 use super::ends;
 use super::finding::{Caveats, Finding, NOTABLE, SHORT};
 use super::surface::{Point, Surface};
+use crate::core::engine::Engine;
 use crate::core::error::unless_numerical;
 use crate::{
     Error, Estimate, EstimateStatus, Estimator, FitOptions, Job, Method, MethodOptions,
@@ -97,7 +98,9 @@ fn examine(attempt: &Attempt, options: &FitOptions) -> Result<Finding, Error> {
         Finding::Confirmed(caveats) => caveats,
         other => return Ok(other),
     };
-    if attempt.likelihood.estimator.method().is_approximate() {
+    if attempt.surface.estimator.engine() == Engine::Sites {
+        // The correction that follows is by draws, and checks it.
+    } else if attempt.likelihood.estimator.method().is_approximate() {
         caveats.warnings.push(how_approximate(attempt)?);
     } else if let Some((method, excess, error)) = by_another_method(attempt)? {
         let warning = Warning::Disagreement { method, excess };

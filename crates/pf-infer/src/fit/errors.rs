@@ -33,6 +33,23 @@ pub struct Errors {
 }
 
 impl Errors {
+    fn unknown(surface: &Surface, optimum: &Optimum, point: Point) -> Self {
+        let count = surface.problem.description().parameters.len();
+        Self {
+            estimates: without_errors(surface, optimum, &point),
+            covariance: vec![vec![f64::NAN; count]; count],
+            ridges: Vec::new(),
+            runs: Vec::new(),
+            point,
+        }
+    }
+
+    /// The positions of the parameters that are unidentified.
+    pub fn withdrawn(&self) -> impl Iterator<Item = usize> {
+        (0..self.estimates.len())
+            .filter(|own| self.estimates[*own].standing == EstimateStatus::Unidentified)
+    }
+
     /// Marks a parameter as unidentified, and takes back its errors.
     pub fn withdraw(&mut self, position: usize) {
         let estimate = &mut self.estimates[position];
@@ -46,21 +63,24 @@ impl Errors {
 }
 
 pub fn at(surface: &Surface, optimum: &Optimum, kind: Covariance) -> Result<Errors, Error> {
-    let count = surface.problem.description().parameters.len();
-    let plain = |point: Point| Errors {
-        estimates: without_errors(surface, optimum, &point),
-        covariance: vec![vec![f64::NAN; count]; count],
-        ridges: Vec::new(),
-        runs: Vec::new(),
-        point,
-    };
     let Some(shape) = optimum.shape.as_ref().filter(|shape| shape.frame.size() > 0) else {
-        return Ok(plain(optimum.point.clone()));
+        return Ok(Errors::unknown(surface, optimum, optimum.point.clone()));
     };
     let mut runs = Vec::new();
-    let (point, slope_covariance) = simulation_error(surface, optimum, shape, &mut runs)?;
+    let simulation = simulation_error(surface, optimum, shape, &mut runs)?;
+    Ok(Errors { runs, ..with_simulation(surface, optimum, kind, simulation)? })
+}
+
+/// The errors at the final point, given the covariance of the simulated score. The optimum must have its shape.
+pub fn with_simulation(
+    surface: &Surface,
+    optimum: &Optimum,
+    kind: Covariance,
+    (point, slope_covariance): (Point, DMatrix<f64>),
+) -> Result<Errors, Error> {
+    let shape = optimum.shape.as_ref().expect("the search has converged");
     let jacobian = jacobian(&surface.space, &point, &shape.frame.axes);
-    let mut errors = Errors { runs, ..plain(point) };
+    let mut errors = Errors::unknown(surface, optimum, point);
     let of_values = |covariance: &DMatrix<f64>| &jacobian * covariance * jacobian.transpose();
     let deviations =
         |covariance: &DMatrix<f64>| of_values(covariance).diagonal().map(|v| v.abs().sqrt());

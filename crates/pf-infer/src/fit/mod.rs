@@ -5,6 +5,7 @@ mod attempt;
 mod boundary;
 mod check;
 mod climb;
+mod correction;
 mod decorrelate;
 mod ends;
 mod errors;
@@ -12,6 +13,7 @@ mod finding;
 mod frame;
 mod gradient;
 mod hessian;
+mod implied;
 mod maxima;
 mod mode;
 mod moments;
@@ -54,6 +56,11 @@ impl Problem<'_> {
         if let Some(series) = &self.without_blank_end() {
             return Problem { series, ..self.clone() }.fit(options);
         }
+        if let Some(problem) = self.collapsed() {
+            let mut fit = problem.fit(options)?;
+            fit.search.is_collapsed = true;
+            return Ok(fit);
+        }
         options.check()?;
         let space = Space::new(self.description(), &options.fixed)?;
         let shortness = self.check_enough_data(space.free().len())?;
@@ -64,7 +71,8 @@ impl Problem<'_> {
         let estimator = self.prepare(&first, Job::Surface)?;
         let (counter, spikes) =
             (Counter::new(self.watcher, "likelihoods", None), Spikes::find(self));
-        let mut surface = Surface::new(self, space, estimator, &counter, &spikes);
+        let mut surface = Surface::new(self, space, estimator.for_search(), &counter, &spikes);
+        surface.move_sites(&given[0])?;
 
         let Starts { count, likeliest, basins } =
             Starts::explore(&mut surface, options, &given, &guesses)
@@ -98,24 +106,38 @@ impl Problem<'_> {
                 }
             }
         }
-        let mut fit = assemble(best, &attempts, profiles, count)?;
+        let maxima = maxima::distinct(&best, &attempts);
+        let found = best.errors.point.clone();
+        correction::to_exact_likelihood(&mut best, estimator, options)?;
+        let mut fit = assemble(best, &attempts, (maxima, profiles), count)?;
+        fit.search.point = found;
         fit.warnings.extend(shortness);
         Ok(fit)
     }
 
     /// The number of observations that the likelihood covers.
     pub(crate) fn covered(&self) -> usize {
-        self.series.observed().saturating_sub(self.description().given_first.into())
+        let description = self.description();
+        description.form.counted_rows(self.series).saturating_sub(description.given_first.into())
     }
 }
 
 fn assemble(
     best: Attempt,
     others: &[Attempt],
-    profiles: Vec<Profile>,
+    (mut maxima, profiles): (Vec<Maximum>, Vec<Profile>),
     starts: usize,
 ) -> Result<Fit, Error> {
-    let (mut estimates, maxima) = (best.estimates().to_vec(), maxima::distinct(&best, others));
+    let mut estimates = best.estimates().to_vec();
+    // The last correction to the highest applies about as well to the others.
+    let correction = maxima.first().map_or(0.0, |own| best.likelihood.loglik - own.loglik);
+    maxima.iter_mut().for_each(|own| own.loglik += correction);
+    if let Some(highest) = maxima.first_mut().filter(|_| best.is_converged()) {
+        *highest = Maximum {
+            loglik: best.likelihood.loglik,
+            values: estimates.iter().map(|own| own.value).collect(),
+        };
+    }
     profiles.iter().for_each(|profile| estimates[profile.position].interval = profile.interval);
     let mut warnings = warnings::of_search(&best);
     warnings.extend(best.surface.far_start(&best.optimum.point)?);
@@ -149,6 +171,7 @@ fn assemble(
             point: errors.point,
             ridges: errors.ridges,
             profiles,
+            is_collapsed: false,
         },
     })
 }

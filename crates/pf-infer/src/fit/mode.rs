@@ -54,7 +54,8 @@ impl Problem<'_> {
             problem.prepare(&space.values(guesses[guesses.len() - 1].as_slice()), Job::Surface)?;
         let (counter, spikes) =
             (Counter::new(self.watcher, "likelihoods", None), Spikes::find(self));
-        let mut surface = Surface::new(&problem, space, estimator, &counter, &spikes).coarse();
+        let mut surface =
+            Surface::new(&problem, space, estimator.for_search(), &counter, &spikes).coarse();
         surface.penalty =
             Some(Penalty { prior, scales: scales.map(|scale| scale.abs().max(1e-12)) });
         let first = surface.space.values(guesses[0].as_slice());

@@ -31,6 +31,14 @@ impl Problem<'_> {
         if !search.profiles.is_empty() || search.ridges.is_empty() {
             return Ok(search.profiles.clone());
         }
+        if let Some(family) = self.family.collapsed().filter(|_| search.is_collapsed) {
+            return Problem { family, ..self.clone() }.profiles_of(fit);
+        }
+        self.profiles_of(fit)
+    }
+
+    fn profiles_of(&self, fit: &Fit) -> Result<Vec<Profile>, Error> {
+        let search = &fit.search;
         let space = Space::new(self.description(), &fixed_values(&fit.estimates))?;
         let (counter, spikes) =
             (Counter::new(self.watcher, "likelihoods", None), Spikes::find(self));

@@ -83,6 +83,8 @@ pub(super) struct SearchState {
     pub ridges: Vec<(usize, Point)>,
     /// If they have been traced already.
     pub profiles: Vec<Profile>,
+    /// It ran on the model with some states integrated out.
+    pub is_collapsed: bool,
 }
 
 /// A maximum-likelihood fit.

@@ -10,7 +10,11 @@ impl Problem<'_> {
     pub(super) fn check_enough_data(&self, free: usize) -> Result<Option<Warning>, Error> {
         let seen = self.series.rows().filter(|row| !row.is_missing());
         let rows = seen.skip(self.description().given_first.into());
-        let values = rows.flat_map(|row| row.values()).filter(|value| !value.is_nan()).count();
+        let form = &self.description().form;
+        let counted =
+            rows.map(|row| (0..row.values().len()).filter(|own| form.counts(&row, *own)).count());
+        // Each diffuse state uses up one.
+        let values = counted.sum::<usize>().saturating_sub(form.diffuse.len());
         let is_constant = |column: &usize| {
             let mut values = self.series.column(*column).filter(|value| !value.is_nan());
             values.next().is_none_or(|first| values.all(|value| value == first))

@@ -67,6 +67,7 @@ pub fn search(
         if surface.is_on_spike(&optimum.point)? {
             return Ok(Optimum { termination: Termination::Unbounded, ..optimum });
         }
+        surface.move_sites(&optimum.point)?;
         if !has_arrived {
             surface.move_warm_start(&optimum.point)?;
             continue;

@@ -91,7 +91,7 @@ impl<'a> Surface<'a> {
     /// of EIS and of a rough filter are noisy.
     pub fn for_rows(&self) -> Result<Self, Error> {
         let (problem, mut estimator) = (self.problem, self.estimator.clone());
-        if !(estimator.method().is_filter() && estimator.is_continuous()) {
+        if !(estimator.method().is_filter() && estimator.is_continuous() || estimator.has_sites()) {
             let usual = MethodOptions::default();
             let filter = Estimator::choose_filter(
                 problem.description(),
@@ -159,7 +159,9 @@ impl<'a> Surface<'a> {
     pub fn far_start(&self, point: &Point) -> Result<Option<Warning>, Error> {
         /// Six standard deviations of a normal law.
         const FAR: f64 = 18.0;
-        if !self.estimator.method().is_filter() {
+        let form = &self.problem.description().form;
+        if !self.estimator.method().is_filter() || !form.diffuse.is_empty() || !form.lags.is_empty()
+        {
             return Ok(None);
         }
         let Some(all) = self.terms(point, self.key, Detail::Rows)? else { return Ok(None) };

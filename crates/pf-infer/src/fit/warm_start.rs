@@ -35,8 +35,20 @@ impl Surface<'_> {
         self.set_estimator(estimator);
     }
 
+    /// From now on, starts the fits of any sites from this point's.
+    pub fn move_sites(&mut self, point: &Point) -> Result<(), Error> {
+        let values = self.space.values(point.as_slice());
+        if self.estimator.has_sites() && self.contains(point) {
+            unless_numerical(self.problem.fit_sites(&mut self.estimator, &values))?;
+        }
+        Ok(())
+    }
+
     /// From now on, warm-starts the densities from this point's.
     pub fn move_warm_start(&mut self, point: &Point) -> Result<(), Error> {
+        if self.estimator.has_sites() {
+            return self.move_sites(point);
+        }
         let is_laplace = self.estimator.method() == Method::Laplace;
         if !(self.is_warm_started() || is_laplace) || !self.contains(point) {
             return Ok(());

@@ -36,6 +36,11 @@ impl Problem<'_> {
         if let Some(series) = &self.without_blank_end() {
             return Problem { series, ..self.clone() }.sample(options);
         }
+        if let Some(problem) = self.collapsed() {
+            return problem.sample(options);
+        }
+        let priors = self.description().form.by_element(self.description(), &options.priors);
+        let options = &SampleOptions { priors, ..options.clone() };
         let may_switch = options.sampler == Sampler::Auto;
         let sampler = if may_switch { Sampler::Is2 } else { options.sampler };
         let options = &SampleOptions { sampler, ..options.clone() };
@@ -213,17 +218,21 @@ fn run(
         return Err(Error::NoStart);
     }
 
-    let (marginals, std_error) =
+    let (mut marginals, std_error) =
         summary::marginals(target.problem, target.prior, &draws, acceptance.is_some())?;
     let mut posterior = Posterior {
         sampler: options.sampler,
         estimator: target.estimator.clone(),
-        log_marginal_likelihood: log_mean.map(|value| LogMean { value, std_error }),
+        // A diffuse start leaves it with an arbitrary constant.
+        log_marginal_likelihood: log_mean
+            .filter(|_| target.problem.description().form.diffuse.is_empty())
+            .map(|value| LogMean { value, std_error }),
         pareto_k: log_mean
             .map(|_| pareto_shape(&draws.iter().map(|draw| draw.weight).collect::<Vec<_>>())),
         warnings: target.warnings(total),
         loglik_variance,
         draws,
+        implied: marginals.split_off(target.problem.description().parameters.len()),
         marginals,
         acceptance,
         is_redrawn,

@@ -7,7 +7,7 @@ use pf_num::{Moments, weighted_quantiles};
 
 const ENOUGH_ESS: f64 = 200.0;
 
-/// Each parameter's summary, and the bootstrap error of the log of the mean weight. With no
+/// The summary of each parameter and then of each quantity that they imply, and the bootstrap error of the log of the mean weight. With no
 /// `chains`, the draws are weighted and independent.
 pub fn marginals(
     problem: &Problem,
@@ -18,25 +18,33 @@ pub fn marginals(
     let (description, key) = (problem.description(), problem.key.named("bootstrap"));
     let (weights, space): (Vec<f64>, _) =
         (draws.iter().map(|draw| draw.weight).collect(), prior.space());
-    let column = |draws: &[Draw], position: usize| {
-        draws.iter().map(|draw| draw.values[position]).collect::<Vec<_>>()
-    };
-    let columns: Vec<Vec<f64>> =
-        (0..description.parameters.len()).map(|position| column(draws, position)).collect();
+    let implied = |draw: &Draw| description.form.implied(&draw.values);
+    let mut names: Vec<String> =
+        description.parameters.iter().map(|own| own.name.clone()).collect();
+    names.extend(implied(&draws[0]).into_iter().map(|own| own.0));
+    let mut columns = vec![Vec::new(); names.len()];
+    for draw in draws {
+        let values = draw.values.iter().copied().chain(implied(draw).into_iter().map(|own| own.1));
+        columns.iter_mut().zip(values).for_each(|(column, value)| column.push(value));
+    }
     let (total_error, errors) = if chains {
         (f64::NAN, Vec::new())
     } else {
         bootstrap(&weights, &columns, key, problem.workers)?
     };
     let marginal = |(position, values): (usize, &Vec<f64>)| {
-        let (moments, is_free) =
-            (Moments::weighted(values, &weights), space.free().contains(&position));
+        let (moments, is_parameter) =
+            (Moments::weighted(values, &weights), position < description.parameters.len());
+        let is_free = if is_parameter {
+            space.free().contains(&position)
+        } else {
+            values.iter().any(|own| *own != values[0])
+        };
         let convergence = (chains && is_free).then(|| {
+            let mut rest = &values[..];
+            let chain = |own: &[Draw]| rest.split_off(..own.len()).unwrap_or_default().to_vec();
             Convergence::of(
-                &draws
-                    .chunk_by(|a, b| a.chain == b.chain)
-                    .map(|chain| column(chain, position))
-                    .collect::<Vec<_>>(),
+                &draws.chunk_by(|a, b| a.chain == b.chain).map(chain).collect::<Vec<_>>(),
             )
         });
         let (ess, mc_error) = match convergence {
@@ -51,7 +59,7 @@ pub fn marginals(
         let quantiles =
             weighted_quantiles(values, &weights, &QUANTILES).try_into().expect("one for each");
         let (name, prior) =
-            (description.parameters[position].name.clone(), is_free.then(|| prior.of(position)));
+            (names[position].clone(), (is_free && is_parameter).then(|| prior.of(position)));
         Marginal {
             name,
             prior,

@@ -54,6 +54,9 @@ pub fn tune(target: &mut Target, are_independent: bool) -> Result<f64, Error> {
             importance.source = DensitySource::Warm(pilot.density, Iterations::UntilConverged);
         }
     }
+    if let Some(doubt) = problem.settle_sites(&mut target.estimator, &values)? {
+        target.estimator.warn(Warning::Doubted(doubt));
+    }
     if let Some(variance) = tune_side_by_side(target)? {
         return Ok(variance);
     }

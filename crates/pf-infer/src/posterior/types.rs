@@ -154,6 +154,8 @@ pub struct Posterior {
     pub draws: Vec<Draw>,
     /// One for each parameter, in the model's order.
     pub marginals: Vec<Marginal>,
+    /// The deviations and correlations that each Cholesky factor implies. They have no prior of their own.
+    pub implied: Vec<Marginal>,
     /// For IS²: the log marginal likelihood, and its Monte Carlo error, which is NaN if a few
     /// draws hold all the weight.
     pub log_marginal_likelihood: Option<LogMean>,

@@ -6,6 +6,7 @@ use std::sync::Arc;
 use super::plot::plot;
 use super::text::{aligned, rounded};
 use pf_infer::{QUANTILES, StatePath};
+use pf_models::Description;
 use serde_json::Value;
 
 /// The cells of one column.
@@ -26,8 +27,10 @@ pub enum Cells {
 pub struct Table {
     rows: usize,
     columns: Vec<(String, Cells)>,
-    /// The column that its text plots.
-    plotted: String,
+    /// The columns that its text plots, each after its title.
+    plotted: Vec<(String, Vec<String>)>,
+    /// For each plot, any data that it shows in place of a band.
+    data: Vec<Vec<f64>>,
 }
 
 impl Table {
@@ -59,7 +62,21 @@ impl Table {
     }
 
     pub(crate) fn new(rows: usize, plotted: impl Into<String>) -> Self {
-        Self { rows, columns: Vec::new(), plotted: plotted.into() }
+        let name = plotted.into();
+        Self {
+            rows,
+            columns: Vec::new(),
+            plotted: vec![(name.clone(), vec![name])],
+            data: Vec::new(),
+        }
+    }
+
+    /// Plots these variables' means within their bands, in place of its one column. Each may have data behind it.
+    pub(crate) fn plot_laws(&mut self, laws: Vec<(String, &str, Vec<f64>)>) {
+        let columns =
+            |name: &str| ["mean", "q05", "q95"].map(|part| format!("{name}_{part}")).into();
+        self.plotted = laws.iter().map(|(title, name, _)| (title.clone(), columns(name))).collect();
+        self.data = laws.into_iter().map(|(.., data)| data).collect();
     }
 
     /// Adds `t`, and `date` if there are dates.
@@ -93,7 +110,11 @@ impl Table {
         (header, (0..self.rows).map(|row| self.cells(row, &readable)))
     }
 
-    pub(crate) fn add_state(&mut self, state: &StatePath) {
+    /// Of a probability, only the mean is of use.
+    pub(crate) fn add_state(&mut self, state: &StatePath, description: &Description) {
+        if description.form.probabilities.contains(&state.name) {
+            return self.add(&state.name, state.mean.iter().copied());
+        }
         self.add_law(&state.name, &state.mean, &state.sd, QUANTILES.iter().zip(&state.quantiles));
     }
 
@@ -155,10 +176,18 @@ impl Table {
         };
         let names: Vec<String> = self.columns.iter().map(|(name, _)| inert(name)).collect();
         let header: Vec<&str> = names.iter().map(String::as_str).collect();
-        let plot = self.numbers(&self.plotted).and_then(|values| plot(&self.plotted, values));
+        let plots = self.plotted.iter().enumerate().map(|(place, (title, names))| {
+            let lines: Vec<&[f64]> = names.iter().filter_map(|name| self.numbers(name)).collect();
+            match self.data.get(place).filter(|data| !data.is_empty()) {
+                Some(data) => plot(title, lines.first()?, &[data]),
+                None => plot(title, lines.first()?, &lines[1..]),
+            }
+        });
         let hint = shortened.then(|| format!("{} rows in all; --out FILE saves them", self.rows));
-        [Some(aligned(&header, (0..self.rows).filter_map(row), 0)), plot, hint]
+        [Some(aligned(&header, (0..self.rows).filter_map(row), 0))]
             .into_iter()
+            .chain(plots)
+            .chain([hint])
             .flatten()
             .collect::<Vec<_>>()
             .join("\n\n")

@@ -57,7 +57,21 @@ impl Loaded {
     /// Explains any blanks in a derived quantity, at rows where the state is known.
     pub fn explain_blanks(&self, states: &[StatePath], log: &Log) {
         let (own, derived) = states.split_at(states.len() - self.description().derived.len());
+        let form = &self.description().form;
+        let has_blanks = |path: &StatePath| path.mean.iter().any(|mean| mean.is_nan());
+        if !form.diffuse.is_empty() && states.iter().any(has_blanks) {
+            return log.explain_null("a diffuse state, and whatever depends on it, has no estimate until the data settle it");
+        }
         for path in derived {
+            if form.fitted.iter().flatten().any(|name| *name == path.name) {
+                if has_blanks(path) {
+                    log.explain_null(format!(
+                        "{} is blank where the row lacks an input or a lag that it reads",
+                        path.name
+                    ));
+                }
+                continue;
+            }
             let is_blank = |row: &usize| {
                 !path.mean[*row].is_finite() && own.iter().all(|state| state.mean[*row].is_finite())
             };

@@ -169,7 +169,7 @@ pub fn compare(
 }
 
 fn has(loaded: &Loaded, name: &str) -> bool {
-    loaded.description().position(name).is_ok()
+    loaded.description().positions(name).is_ok()
 }
 
 fn load_all(
@@ -195,10 +195,19 @@ fn load_all(
         if !model.takes_trials() && models.iter().any(Model::takes_trials) {
             model.trials = None;
         }
+        model.show.clear();
         let problem = Problem::new(model, data.clone())?.with_options(options.clone());
         problem.load_into(&Question::Compare(own.clone()), log)
     };
     let all: Vec<Loaded> = models.iter().map(load).collect::<Result<_, _>>()?;
+    if let Some(loaded) =
+        all.iter().find(|loaded| own.bayes && !loaded.description().form.diffuse.is_empty())
+    {
+        return Err(Error::input(format!(
+            "`{}` has a diffuse start, so it has no marginal likelihood; leave out --bayes, or give its states proper starts such as normal(0, 10)",
+            loaded.description().name
+        )));
+    }
     let values = options.params.iter().chain(&options.fixed).map(|(name, _)| name);
     let mut named = values.chain(own.priors.iter().map(|(name, _)| name));
     if let Some(stray) = named.find(|name| !all.iter().any(|loaded| has(loaded, name))) {
@@ -235,7 +244,9 @@ impl Entry {
 }
 
 fn verdict(entries: &[Entry], comparison: &pf_infer::Comparison, bayes: bool) -> String {
-    if comparison.warnings.iter().any(|own| matches!(own, Warning::NotComparable { .. })) {
+    if comparison.warnings.iter().any(|own| {
+        matches!(own, Warning::NotComparable { .. } | Warning::DifferentDiffuseParts { .. })
+    }) {
         return "These likelihoods cannot be compared; see the warning.".into();
     }
     let best = |criterion: fn(&pf_infer::Score) -> f64| {

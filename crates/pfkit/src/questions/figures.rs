@@ -5,6 +5,9 @@ use crate::problem::Loaded;
 use pf_infer::StatePath;
 use pf_report::{Chart, Report, Tone};
 
+/// A page shows no more states than this. The table has them all.
+const MOST_CHARTS: usize = 64;
+
 /// Where each row lies along a chart.
 pub struct Timeline {
     pub places: Vec<f64>,
@@ -86,6 +89,18 @@ pub fn states(report: &mut Report, loaded: &Loaded, states: &[StatePath]) {
                 .map(|factor| volatility.mean.iter().map(|sd| factor * sd).collect::<Vec<_>>());
             chart = chart.band("± 2 × volatility", &timeline.places, &low, &high);
         }
+        let fitted = description.form.fitted.get(column).and_then(Option::as_ref);
+        if let Some(path) = states.iter().find(|path| Some(&path.name) == fitted) {
+            let (places, [low, _, high]) = (&timeline.places, &path.quantiles);
+            chart = chart.band("5% to 95%", places, low, high).line(
+                "observed",
+                Tone::Faint,
+                places,
+                &values,
+            );
+            report.chart(chart.line("fitted signal", Tone::Main, places, &path.mean));
+            continue;
+        }
         chart = chart.line("observed", Tone::Faint, &timeline.places, &values);
         let is_level = description.abilities.linear_gaussian
             && description.states.len() == 1
@@ -97,14 +112,29 @@ pub fn states(report: &mut Report, loaded: &Loaded, states: &[StatePath]) {
             chart
         });
     }
-    let (hidden, derived) = states.split_at(description.reported().count());
-    for (path, kind) in derived
+    let (form, (hidden, derived)) =
+        (&description.form, states.split_at(description.reported().count()));
+    let mut paths: Vec<_> = derived
         .iter()
-        .map(|path| (path, "The"))
-        .chain(hidden.iter().map(|path| (path, "The state")))
-    {
-        report.chart(
-            timeline.path(Chart::wide(&format!("{kind} {}", path.name.replace('_', " "))), path),
-        );
+        .map(|own| (own, "The"))
+        .chain(hidden.iter().map(|own| (own, "The state")))
+        .collect();
+    paths.retain(|(path, _)| !form.fitted.iter().flatten().any(|name| *name == path.name));
+    let component = |path: &StatePath| form.components.iter().position(|name| *name == path.name);
+    paths.sort_by_key(|(path, _)| component(path).unwrap_or(usize::MAX));
+    for (path, kind) in paths.into_iter().take(MOST_CHARTS) {
+        let name = path.name.replace('_', " ");
+        report.chart(match form.probabilities.iter().any(|own| *own == path.name) {
+            true => timeline.chart(&format!("The probability {name}")).line(
+                "",
+                Tone::Main,
+                &timeline.places,
+                &path.mean,
+            ),
+            false => {
+                let kind = if component(path).is_some() { "The component" } else { kind };
+                timeline.path(Chart::wide(&format!("{kind} {name}")), path)
+            }
+        });
     }
 }

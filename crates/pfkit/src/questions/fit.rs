@@ -33,6 +33,9 @@ pub struct Fit {
     pub stopped: String,
     /// The estimates.
     pub params: Named<Estimate>,
+    /// The deviations and correlations that each Cholesky factor implies, by the delta method.
+    #[serde(skip_serializing_if = "Named::is_empty")]
+    pub implied: Named<Estimate>,
     /// Where each observed column lies.
     pub data: Vec<Level>,
     /// How time was measured, if the model depends on it.
@@ -109,7 +112,7 @@ impl Problem {
         fit.warnings.iter().for_each(|warning| log.warn(warning));
         explain_fixed(&fit.estimates, &log);
         let result = Fit::new(&fit, &options, &loaded);
-        let body = Body::Text(text(&fit, &result));
+        let body = Body::Text(text(&fit, &result, &loaded));
         Ok(Answer::new(result, body, fit.is_reliable(), log, move || report(&fit, &loaded)))
     }
 }
@@ -127,6 +130,7 @@ impl Fit {
             version: FIT_VERSION,
             converged: fit.termination == Termination::Converged,
             stopped: fit.termination.to_string(),
+            implied: named_estimates(&fit.implied(loaded.description())),
             data: Level::of_columns(&loaded.data.series),
             clock: loaded.clock.clone(),
             optimizer: fit.optimizer.name(),
@@ -175,7 +179,7 @@ fn report(fit: &pf_infer::Fit, loaded: &Loaded) -> Result<Report, Error> {
         method_phrase(&fit.likelihood.estimator),
         fit.termination
     );
-    report.table("Estimates", &HEADER, fit.estimates.iter().map(estimate_row), &note);
+    report.table("Estimates", &HEADER, rows(fit, loaded), &note);
     if let Some((header, rows)) = maxima_table(fit) {
         report.table("Maxima", &header, rows, &format!("From {} starts.", fit.starts));
     }
@@ -200,6 +204,11 @@ fn report(fit: &pf_infer::Fit, loaded: &Loaded) -> Result<Report, Error> {
         ));
     }
     Ok(report)
+}
+
+/// The parameters, and then what they imply.
+fn rows(fit: &pf_infer::Fit, loaded: &Loaded) -> Vec<Vec<String>> {
+    fit.estimates.iter().chain(&fit.implied(loaded.description())).map(estimate_row).collect()
 }
 
 pub(super) fn estimate_row(estimate: &pf_infer::Estimate) -> Vec<String> {
@@ -237,7 +246,7 @@ pub(super) fn verdict(termination: Termination) -> String {
     format!("{word}: {termination}")
 }
 
-fn text(fit: &pf_infer::Fit, result: &Fit) -> String {
+fn text(fit: &pf_infer::Fit, result: &Fit, loaded: &Loaded) -> String {
     let maxima = maxima_table(fit)
         .map_or(String::new(), |(header, rows)| aligned(&header, rows, 1) + "\n\n");
     let starts = if fit.starts > 1 { format!(", {} starts", fit.starts) } else { String::new() };
@@ -245,7 +254,7 @@ fn text(fit: &pf_infer::Fit, result: &Fit) -> String {
         "{}: maximum likelihood on {} observations\n\n{}\n\n{maxima}{}; AIC {}, BIC {}\nmethod: {}; optimiser: {}{starts}; standard errors: {}; intervals: {}\n{}",
         result.run.model,
         result.run.observations,
-        aligned(&HEADER, fit.estimates.iter().map(estimate_row), 1),
+        aligned(&HEADER, rows(fit, loaded), 1),
         loglik_line(&fit.likelihood),
         with_error(fit.aic(), 1.0),
         with_error(fit.bic(), 1.0),

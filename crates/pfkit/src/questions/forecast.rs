@@ -73,12 +73,15 @@ impl Problem {
 fn table(loaded: &Loaded, forecast: &pf_infer::Forecast, horizon: usize) -> Table {
     let name = |column: usize| observation_name(loaded.description(), column);
     let mut table = Table::new(horizon, format!("{}_sd", name(0)));
+    if !loaded.description().form.components.is_empty() {
+        table.plot_laws(vec![(format!("{}, with its 90% band", name(0)), &name(0), Vec::new())]);
+    }
     table.add("step", (1..=horizon).map(|step| step as f64));
     for (column, outlook) in forecast.observations.iter().enumerate() {
         let quantiles = FORECAST_QUANTILES.iter().zip(&outlook.quantiles);
         table.add_law(&name(column), &outlook.mean, &outlook.sd, quantiles);
     }
-    forecast.states.iter().for_each(|state| table.add_state(state));
+    forecast.states.iter().for_each(|state| table.add_state(state, loaded.description()));
     table
 }
 

@@ -83,6 +83,30 @@ pub(super) fn states_table(
     );
     table.add_times(loaded.data.dates.as_deref());
     leading.iter().for_each(|(name, values)| table.add(*name, values.iter().copied()));
-    states.iter().for_each(|state| table.add_state(state));
+    states.iter().for_each(|state| table.add_state(state, loaded.description()));
+    plot_decomposition(&mut table, loaded);
     table
+}
+
+/// Has the text of a model with components plot the data with their fitted signal, and then each component.
+fn plot_decomposition(table: &mut Table, loaded: &Loaded) {
+    const MOST_COLUMNS: usize = 2;
+    let form = &loaded.description().form;
+    let fitted = form.fitted.iter().zip(&loaded.data.names).enumerate().filter_map(
+        |(column, (fitted, name))| {
+            let data = loaded.data.series.column(column).collect();
+            Some((
+                format!("{} (dots), and its fitted signal", name.escape_debug()),
+                fitted.as_deref()?,
+                data,
+            ))
+        },
+    );
+    let parts = form
+        .components
+        .iter()
+        .map(|name| (format!("{name}, with its 90% band"), &**name, Vec::new()));
+    if !form.components.is_empty() {
+        table.plot_laws(fitted.take(MOST_COLUMNS).chain(parts).collect());
+    }
 }

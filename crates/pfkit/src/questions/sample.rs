@@ -54,6 +54,9 @@ pub struct Posterior {
     pub priors: Named<String>,
     /// The posterior of each parameter.
     pub params: Named<Marginal>,
+    /// That of the deviations and correlations that each Cholesky factor implies.
+    #[serde(skip_serializing_if = "Named::is_empty")]
+    pub implied: Named<Marginal>,
     /// What importance sampling adds.
     #[serde(flatten)]
     pub evidence: Option<Evidence>,
@@ -151,6 +154,11 @@ impl Problem {
                 marginal.name
             ));
         }
+        if posterior.acceptance.is_none() && posterior.log_marginal_likelihood.is_none() {
+            log.explain_null(
+                "a diffuse start has no proper prior, so there is no marginal likelihood",
+            );
+        }
         let result = Posterior::new(&posterior, &loaded);
         let body =
             Body::Draws(text(&posterior, &loaded), draws_table(&posterior, &result.run.model));
@@ -161,9 +169,11 @@ impl Problem {
 
 impl Posterior {
     fn new(posterior: &pf_infer::Posterior, loaded: &Loaded) -> Self {
-        let evidence = posterior.log_marginal_likelihood.map(|own| Evidence {
-            log_marginal_likelihood: own.value,
-            log_marginal_likelihood_std_error: own.std_error,
+        let (own, is_weighted) =
+            (posterior.log_marginal_likelihood, posterior.acceptance.is_none());
+        let evidence = is_weighted.then(|| Evidence {
+            log_marginal_likelihood: own.map_or(f64::NAN, |own| own.value),
+            log_marginal_likelihood_std_error: own.map_or(f64::NAN, |own| own.std_error),
             pareto_k: posterior.pareto_k,
             redrawn: posterior.is_redrawn,
         });
@@ -181,6 +191,11 @@ impl Posterior {
             loglik_variance: posterior.loglik_variance,
             priors: priors(posterior),
             params: marginals.map(|own| (own.name.clone(), Marginal::new(own))).collect(),
+            implied: posterior
+                .implied
+                .iter()
+                .map(|own| (own.name.clone(), Marginal::new(own)))
+                .collect(),
             chains: evidence.is_none().then_some(chains),
             evidence,
         }
@@ -223,7 +238,7 @@ fn draws_table(posterior: &pf_infer::Posterior, model: &str) -> Table {
 }
 
 fn marginal_row(marginal: &pf_infer::Marginal) -> Vec<String> {
-    if marginal.prior.is_none() {
+    if marginal.prior.is_none() && marginal.ess.is_nan() {
         return vec![marginal.name.clone(), marginal.mean.to_string(), "fixed".into()];
     }
     let mut row = vec![
@@ -247,23 +262,24 @@ fn marginal_row(marginal: &pf_infer::Marginal) -> Vec<String> {
 fn layout(posterior: &pf_infer::Posterior) -> (&'static [&'static str], String) {
     let (columns, evidence, health) =
         match (posterior.log_marginal_likelihood, posterior.acceptance) {
-            (Some(evidence), _) => (
+            (evidence, None) => (
                 8,
-                format!(
-                    "log marginal likelihood: {:.3} (Monte Carlo error {})\n",
-                    evidence.value,
-                    rounded(evidence.std_error, 2)
+                evidence.map_or(
+                    "log marginal likelihood: none, since the start is diffuse\n".into(),
+                    |own| {
+                        format!(
+                            "log marginal likelihood: {:.3} (Monte Carlo error {})\n",
+                            own.value,
+                            rounded(own.std_error, 2)
+                        )
+                    },
                 ),
                 format!("Pareto k {}", rounded(posterior.pareto_k.unwrap_or(f64::NAN), 2)),
             ),
-            (_, acceptance) => (
+            (_, Some(acceptance)) => (
                 HEADER.len(),
                 String::new(),
-                format!(
-                    "{} chain(s), {:.0}% accepted",
-                    chains(posterior),
-                    100.0 * acceptance.unwrap_or(f64::NAN)
-                ),
+                format!("{} chain(s), {:.0}% accepted", chains(posterior), 100.0 * acceptance),
             ),
         };
     let lines = format!(
@@ -281,7 +297,7 @@ fn text(posterior: &pf_infer::Posterior, loaded: &Loaded) -> String {
     let (header, lines) = layout(posterior);
     let (name, table) = (
         &loaded.description().name,
-        aligned(header, posterior.marginals.iter().map(marginal_row), 1),
+        aligned(header, posterior.marginals.iter().chain(&posterior.implied).map(marginal_row), 1),
     );
     format!(
         "{name}: posterior on {} observations\n\n{table}\n\n{lines}",
@@ -294,7 +310,7 @@ fn report(posterior: &pf_infer::Posterior, loaded: &Loaded) -> Report {
     report.table(
         "Parameters",
         header,
-        posterior.marginals.iter().map(marginal_row),
+        posterior.marginals.iter().chain(&posterior.implied).map(marginal_row),
         &lines.replace('\n', "; "),
     );
     let parameters = posterior.marginals.iter().zip(&loaded.description().parameters).enumerate();

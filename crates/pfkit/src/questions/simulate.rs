@@ -10,7 +10,7 @@ use crate::model::Model;
 use crate::options::Options;
 use crate::problem::{check_euler_steps, given_values, top_cut};
 use crate::question::Question;
-use pf_models::{Family, Key, Series};
+use pf_models::{CloudModel, Columns, Family, Key, Path, Series};
 use pf_report::{Chart, Report, Tone};
 use serde::Serialize;
 
@@ -79,6 +79,31 @@ pub fn simulate_along(
     })
 }
 
+/// Those of the derived quantities that are components, or that were asked for.
+fn derived(
+    model: &dyn CloudModel,
+    path: &Path,
+    show: &[String],
+) -> Result<Vec<(String, Vec<f64>)>, Error> {
+    let description = model.description();
+    if description.form.components.is_empty() && show.is_empty() || description.derived.is_empty() {
+        return Ok(Vec::new());
+    }
+    let mut all: Vec<_> =
+        description.derived.iter().map(|name| (name.clone(), Vec::new())).collect();
+    let (mut state, mut values) = (Columns::new(path.states.len(), 1), Columns::default());
+    for row in path.series.rows() {
+        path.states
+            .iter()
+            .enumerate()
+            .for_each(|(own, states)| state[own][0] = states[row.index()]);
+        model.as_derived()?.evaluate(&row, &state, &mut values)?;
+        all.iter_mut().enumerate().for_each(|(own, (_, column))| column.push(values[own][0]));
+    }
+    all.retain(|(name, _)| !description.form.probabilities.contains(name));
+    Ok(all)
+}
+
 fn draw(
     model: &Model,
     options: &Options,
@@ -93,6 +118,10 @@ fn draw(
     let (template, dates) = template(&*family, &log)?;
     let path = pf_models::simulate(&*family.at(&values)?, template, Key::new(options.seed))?;
 
+    if !description.form.diffuse.is_empty() {
+        log.note("a diffuse state has no law to draw from, so each starts at 0");
+    }
+
     let series = &path.series;
     let mut table = Table::new(series.len(), observation_name(&description, 0));
     table.add_times(dates.as_deref());
@@ -101,6 +130,9 @@ fn draw(
     }
     for state in description.reported() {
         table.add(&description.states[state].name, path.states[state].iter().copied());
+    }
+    for (name, values) in derived(&*family.at(&values)?, &path, &model.show)? {
+        table.add(name, values);
     }
     for (position, name) in description.regressors.iter().enumerate() {
         table.add(name, series.rows().map(|row| row.regressors()[position]));

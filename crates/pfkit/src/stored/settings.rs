@@ -62,6 +62,7 @@ impl Settings {
         settings.set("--regressors", listed(&model.regressors));
         settings.set("--trials", model.trials.as_ref());
         settings.set("--time", model.time.as_ref());
+        settings.set("--show", listed(&model.show));
         settings.set("--substeps", model.substeps);
         settings.set("--start-mean", model.start_mean.and_then(listed));
         settings.set("--start-variance", model.start_variance.and_then(listed));

@@ -28,6 +28,18 @@ impl Problem<'_> {
             let estimator = self.prepare(&draws[draws.len() / 2], Job::Likelihood)?;
             return self.smooth_with(&estimator, Smoother::Laplace, draws);
         }
+        let mut for_signals = self.options.clone();
+        for_signals.particles.get_or_insert(if draws.len() == 1 { 4096 } else { 128 });
+        let problem = self.clone().with_method(for_signals);
+        if lag.is_none()
+            && problem.estimator(Job::Likelihood).is_ok_and(|own| own.engine() == Engine::Signal)
+        {
+            self.check_draws(draws)?;
+            let values = &draws[draws.len() / 2];
+            let mut estimator = problem.prepare(values, Job::Likelihood)?;
+            let doubt = self.settle_sites(&mut estimator, values)?;
+            return self.smooth_by_paths(estimator, doubt, draws);
+        }
         if method.map_or(self.options.needs_importance(), Method::is_eis) {
             let (estimator, doubt) = self.prepare_for_paths(draws)?;
             return self.smooth_by_paths(estimator, doubt, draws);
@@ -83,7 +95,8 @@ impl Problem<'_> {
         draws: &[Vec<f64>],
     ) -> Result<Smoothed, Error> {
         let smoother = match (filter.engine(), lag) {
-            (Engine::Kalman, _) => Smoother::Kalman,
+            (Engine::Kalman | Engine::Sparse, _) => Smoother::Kalman,
+            (Engine::Marginal, _) => return self.smooth_with(&filter, Smoother::Marginal, draws),
             (Engine::Finite, _) => Smoother::ForwardBackward,
             (Engine::Grid, _) => Smoother::Grid,
             (_, Some(lag)) => Smoother::FixedLag(lag),

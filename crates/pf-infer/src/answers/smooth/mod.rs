@@ -28,6 +28,8 @@ pub enum Smoother {
     WholePaths,
     /// The normal law about the likeliest path, which is approximate.
     Laplace,
+    /// A path from each of many Rao–Blackwellised filters, and the Kalman smoother along it.
+    Marginal,
 }
 
 impl fmt::Display for Smoother {
@@ -41,6 +43,7 @@ impl fmt::Display for Smoother {
             Self::AdaptiveLag => f.write_str("adaptive lag"),
             Self::WholePaths => f.write_str("whole paths"),
             Self::Laplace => f.write_str("laplace"),
+            Self::Marginal => f.write_str("marginal paths"),
         }
     }
 }

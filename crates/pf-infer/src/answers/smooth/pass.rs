@@ -5,14 +5,15 @@ use std::ops::ControlFlow;
 use super::pool::{Laws, Pool};
 use super::{Smoothed, Smoother};
 use crate::answers::paths::summarize;
+use crate::core::engine::Engine;
 use crate::core::progress::Counter;
 use crate::core::tasks;
 use crate::{Error, Estimator, Problem, QUANTILES, StatePath, Warning};
-use pf_eis::Laplace;
+use pf_eis::{ImportanceSampler, Laplace};
 use pf_filters::smoothing::{
-    Event, Lookback, smooth_finite, smooth_grid, smooth_kalman, smooth_particles,
+    Event, Lookback, smooth_finite, smooth_grid, smooth_kalman, smooth_marginal, smooth_particles,
 };
-use pf_filters::{ParticleFilter, Run};
+use pf_filters::{ParticleFilter, Run, smooth_sparse};
 use pf_models::Key;
 
 /// What a smoother found at one list of values.
@@ -74,6 +75,14 @@ impl Problem<'_> {
             warnings.push(Warning::ShortLag { name, index, lag });
         }
         let (states, estimator) = (pool.finish(), estimator.clone());
+        if !description.form.diffuse.is_empty() {
+            let is_diffuse = |path: &&StatePath| path.mean.last().is_some_and(|mean| mean.is_nan());
+            let parts = states.iter().filter(|own| {
+                description.form.components.contains(&own.name)
+                    || description.form.diffuse.contains(&own.name)
+            });
+            warnings.extend(Warning::of_unsettled(parts.filter(is_diffuse).count()));
+        }
         Ok(Smoothed { states, smoother, estimator, effective_paths, warnings })
     }
 
@@ -125,6 +134,29 @@ impl Problem<'_> {
             Smoother::BackwardSampling => by_filter(Lookback::BackwardSampling)?,
             Smoother::FixedLag(lag) => by_filter(Lookback::FixedLag(lag))?,
             Smoother::AdaptiveLag => by_filter(Lookback::AdaptiveLag)?,
+            Smoother::WholePaths | Smoother::Laplace if estimator.has_sites() => {
+                let (sampler, is_weighed) = match &estimator.sampler {
+                    Some(sampler) => (sampler.clone(), true),
+                    None => (ImportanceSampler::eis(count), false),
+                };
+                estimator.signal_density(&*model, series)?.smooth(
+                    &sampler,
+                    is_weighed,
+                    key,
+                    &mut listener,
+                )?
+            }
+            Smoother::Marginal => {
+                // Its particles are shared out among filters that each give one path.
+                let mut settings = estimator.settings().clone();
+                settings.particles = (settings.particles / 32).max(256);
+                settings.proposals = settings.particles;
+                let paths = if probabilities == QUANTILES { 256 } else { 8 };
+                smooth_marginal(&*model, series, (&settings, paths), key, &mut listener)?
+            }
+            Smoother::Kalman if estimator.engine() == Engine::Sparse => {
+                smooth_sparse(&*model, series, &mut listener)?
+            }
             Smoother::WholePaths => {
                 let importance = estimator.importance().expect("it is EIS");
                 let density = importance.density(&*model, series, key)?;
