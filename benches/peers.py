@@ -1,9 +1,12 @@
 """Times a Python peer on one core, and prints its timings and answers as JSON.
 
-Usage: peers.py particles|jax|statsmodels RETURNS.csv. `cargo xtask bench --peers` runs it.
+Usage: peers.py particles|jax|statsmodels RETURNS.csv, for the filters, or
+peers.py seatbelts|factor|hamilton DATA.csv, for statsmodels' fit of that file in models/.
+`cargo xtask bench --peers` runs it.
 """
 
 import json
+import math
 import os
 import statistics
 import sys
@@ -97,6 +100,52 @@ def statsmodels_jobs(returns: list[float]) -> Iterator[Job]:
     yield "kalman", 100, 20, prepared(100)
 
 
+def fit_seatbelts(data: Any) -> float:
+    from statsmodels.tsa.statespace.structural import UnobservedComponents
+
+    model = UnobservedComponents(
+        data["log_drivers"].to_numpy(),
+        level="local level",
+        freq_seasonal=[{"period": 12, "harmonics": 6}],
+        exog=data[["log_petrol", "law"]].to_numpy(),
+        mle_regression=False,
+        use_exact_diffuse=True,
+    )
+    fit = model.fit(disp=False)
+    # statsmodels counts a 2 pi for each row that determines a diffuse state. Its last
+    # harmonic has a second state, which no row sees.
+    return float(fit.llf + (model.k_states - 1) * math.log(2 * math.pi) / 2)
+
+
+def fit_factor(data: Any) -> float:
+    from statsmodels.tsa.statespace.dynamic_factor import DynamicFactor
+
+    growth = data[["gdp", "cons", "inv", "dpi"]].to_numpy()
+    model = DynamicFactor(growth, k_factors=1, factor_order=2)
+    return float(model.fit(maxiter=500, disp=False).llf)
+
+
+def fit_hamilton(data: Any) -> float:
+    from statsmodels.tsa.regime_switching.markov_autoregression import (
+        MarkovAutoregression,
+    )
+
+    growth = data["growth"].to_numpy()
+    model = MarkovAutoregression(growth, k_regimes=2, order=4, switching_ar=False)
+    return float(model.fit().llf)
+
+
+# Each returns the highest log-likelihood that it finds.
+FITS = {"seatbelts": fit_seatbelts, "factor": fit_factor, "hamilton": fit_hamilton}
+
+
+def fit_job(model: str, file: str) -> Job:
+    import pandas as pd
+
+    data = pd.read_csv(file)
+    return "fit", len(data), 5, lambda _: FITS[model](data)
+
+
 def measure(peer: str, job: Job) -> dict[str, Any]:
     name, size, runs, run = job
     run(0)  # Compilation is not timed.
@@ -110,14 +159,17 @@ def measure(peer: str, job: Job) -> dict[str, Any]:
         "job": name,
         "size": size,
         "seconds": statistics.median(times),
-        "logliks": logliks[:1] if name == "kalman" else logliks,
+        "logliks": logliks[:1] if name in ("kalman", "fit") else logliks,
     }
 
 
 def main() -> None:
-    peer, file = sys.argv[1:]
+    name, file = sys.argv[1:]
     if sys.platform == "linux":
         os.sched_setaffinity(0, {min(os.sched_getaffinity(0))})
+    if name in FITS:
+        print(json.dumps([measure("statsmodels", fit_job(name, file))]))
+        return
     with open(file, encoding="utf-8") as lines:
         returns = [float(line) for line in list(lines)[1:]]
     jobs = {
@@ -125,7 +177,7 @@ def main() -> None:
         "jax": jax_jobs,
         "statsmodels": statsmodels_jobs,
     }
-    print(json.dumps([measure(peer, job) for job in jobs[peer](returns)]))
+    print(json.dumps([measure(name, job) for job in jobs[name](returns)]))
 
 
 if __name__ == "__main__":

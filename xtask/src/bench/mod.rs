@@ -10,6 +10,7 @@ mod process;
 mod r_peers;
 mod regressors;
 mod scaling;
+mod structural;
 mod table;
 mod targets;
 mod threads;
@@ -30,7 +31,7 @@ pub use yardstick::timed;
 #[derive(clap::Args)]
 pub struct Args {
     /// The tables to measure
-    #[arg(default_values = ["targets", "models", "files", "regressors", "scaling", "lengths", "threads", "panel"])]
+    #[arg(default_values = ["targets", "structural", "models", "files", "regressors", "scaling", "lengths", "threads", "panel"])]
     tables: Vec<Section>,
     /// A folder with sterling-1981-1985.csv and ge-ibm-1990-2012.csv [default: stand-ins for them]
     #[arg(long, value_name = "DIR")]
@@ -56,6 +57,8 @@ pub struct Args {
 enum Section {
     /// The speed targets, in units of a plain scalar filter
     Targets,
+    /// Fits of models with components, diffuse starts and finite states
+    Structural,
     /// Every built-in model, on each instruction set
     Models,
     /// Model files against the same models built in
@@ -114,7 +117,7 @@ pub fn run(root: &Path, args: &Args) -> Outcome {
             .current_dir(root),
     )?;
 
-    let (sets, mut tables) = (InstructionSet::available(), Vec::new());
+    let (sets, mut tables, mut verdict) = (InstructionSet::available(), Vec::new(), Ok(()));
     let mut show = |table: Table| {
         println!("{}", table.markdown(base.iter().find(|old| old.title == table.title)));
         tables.push(table);
@@ -122,6 +125,11 @@ pub fn run(root: &Path, args: &Args) -> Outcome {
     for section in &args.tables {
         match section {
             Section::Targets => show(args.across("targets", &sets[..(sets.len() - 1).max(1)])?),
+            Section::Structural => {
+                let (table, own) = structural::measure(root, &yardstick, args.peers)?;
+                verdict = verdict.and(own);
+                show(table);
+            }
             Section::Models => show(args.across("models", &sets)?),
             Section::Files => show(args.across("files", &sets[..1])?),
             Section::Scaling => scaling::measure(args.quick, &|cell| args.child(cell, sets[0]))?
@@ -134,8 +142,9 @@ pub fn run(root: &Path, args: &Args) -> Outcome {
             Section::Ranks => show(many::ranks(root, &yardstick)?),
         }
     }
-    let mut verdict = Ok(());
-    for measure in [r_peers::measure, peers::measure].into_iter().filter(|_| args.peers) {
+    // The table of structural models holds its own peer.
+    let wants_peers = args.peers && args.tables != [Section::Structural];
+    for measure in [r_peers::measure, peers::measure].into_iter().filter(|_| wants_peers) {
         let (table, own) = measure(root, &yardstick)?;
         verdict = verdict.and(own);
         show(table);

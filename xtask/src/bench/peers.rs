@@ -24,21 +24,38 @@ const LINEAR: [f64; 4] = [0.0, 0.9, 0.2, 0.7];
 
 /// What `benches/peers.py` prints for one job.
 #[derive(Deserialize)]
-struct Timing {
-    peer: String,
+pub struct Timing {
+    pub peer: String,
     job: String,
-    /// The particles, or for the Kalman filter, how many times the series is repeated.
+    /// The particles; for the Kalman filter, how many times the series is repeated; for a fit, the rows.
     size: usize,
     seconds: f64,
-    logliks: Vec<f64>,
+    pub logliks: Vec<f64>,
 }
 
-fn install(root: &Path, name: &str, packages: &[&str]) -> Outcome<PathBuf> {
+pub fn install(root: &Path, name: &str, packages: &[&str]) -> Outcome<PathBuf> {
     let folder = root.join("target/peers").join(name);
     let python = folder.join(if cfg!(windows) { "Scripts/python" } else { "bin/python" });
     succeed(Command::new("python3").args(["-m", "venv"]).arg(&folder))?;
     succeed(Command::new(&python).args(["-m", "pip", "install", "--quiet"]).args(packages))?;
     Ok(python)
+}
+
+/// Runs the jobs of this name in `benches/peers.py` on a series, and gives each one's time in U.
+pub fn time_peer(
+    root: &Path,
+    yardstick: &Yardstick,
+    python: &Path,
+    name: &str,
+    series: &str,
+) -> Outcome<Vec<(f64, Timing)>> {
+    let mut command = Command::new(python);
+    command.arg(root.join("benches/peers.py")).arg(name).arg(yardstick.file(series));
+    command.env("OPENBLAS_NUM_THREADS", "1");
+    let units = || (0..5).map(|_| yardstick.unit()).collect::<Outcome<Vec<_>>>();
+    let (before, timings) = (units()?, json_from::<Vec<Timing>>(&mut command)?);
+    let unit = median([before, units()?].concat());
+    Ok(timings.into_iter().map(|timing| (timing.seconds / unit, timing)).collect())
 }
 
 /// The table, and an error if some answer disagrees.
@@ -50,14 +67,9 @@ pub fn measure(root: &Path, yardstick: &Yardstick) -> Outcome<(Table, Outcome)> 
     for (peers, packages) in ENVIRONMENTS {
         let python = install(root, peers[0], packages)?;
         for peer in peers {
-            let mut command = Command::new(&python);
-            command.arg(root.join("benches/peers.py")).arg(peer).arg(yardstick.file("sterling"));
-            let units = || (0..5).map(|_| yardstick.unit()).collect::<Outcome<Vec<_>>>();
-            let (before, timings) = (units()?, json_from::<Vec<Timing>>(&mut command)?);
-            let unit = median([before, units()?].concat());
-            for timing in timings {
+            for (time, timing) in time_peer(root, yardstick, &python, peer, "sterling")? {
                 let (own, exact) = ours(yardstick, &timing)?;
-                let (time, count) = (timing.seconds / unit, timing.logliks.len() as f64);
+                let count = timing.logliks.len() as f64;
                 let error =
                     timing.logliks.iter().map(|loglik| (loglik - exact).powi(2)).sum::<f64>()
                         / count;
