@@ -11,6 +11,33 @@ start x ~ normal(log(K), sigma / sqrt(1 - exp(-2 * r)))
 next x ~ normal(log(K) + exp(-r) * (x - log(K)), sigma)
 observe y ~ poisson(exp(x))";
 
+const STRUCTURAL: &str = "input year
+param sigma in (0, inf) = 0.3
+param sigma_season in (0, inf) = 0.3
+param sigma_obs in (0, inf) = 1
+component level = random_walk(sigma)
+component season = seasonal(4, sigma_season)
+component effect = random_walk(0)
+observe y ~ normal(level + season + effect * year, sigma_obs)";
+
+/// A simulated level starts at 0, so the constant sets the size of the counts.
+const STRUCTURAL_COUNTS: &str = "input year
+param sigma in (0, inf) = 0.05
+param beta_year = 0
+component level = random_walk(sigma)
+component season = seasonal(4, 0)
+observe y ~ poisson(exp(4 + level + season + beta_year * (year - 1970)))";
+
+/// The gap is positive, so the regimes cannot change places.
+const REGIMES: &str = "param mu = -1
+param gap in (0, inf) = 2
+param sigma in (0, inf) = 0.7
+param stay[2] in (0, 1) = 0.8
+let P = [[stay[1], 1 - stay[1]], [1 - stay[2], stay[2]]]
+start s ~ stationary
+next s ~ categorical(P[s])
+observe y ~ normal(mu + gap * (s - 1), sigma)";
+
 pub struct Design {
     pub name: &'static str,
     /// A built-in model's name, or the text of a file.
@@ -87,6 +114,35 @@ pub const DESIGNS: &[Design] = &[
         GOMPERTZ,
         "r~log-normal(-1,1) K~log-normal(5,1.5) sigma~log-normal(-1.5,0.5)",
     ),
+    Design {
+        is_awkward: true,
+        ..design(
+            "structural",
+            STRUCTURAL,
+            "sigma~log-normal(-1,0.5) sigma_season~log-normal(-1,0.5) sigma_obs~log-normal(-0.5,0.5)",
+        )
+    },
+    Design {
+        is_awkward: true,
+        ..design(
+            "structural-counts",
+            STRUCTURAL_COUNTS,
+            "sigma~log-normal(-2.7,0.3) beta_year~normal(0,0.02)",
+        )
+    },
+    design(
+        "regimes-file",
+        REGIMES,
+        "mu~normal(-1,0.5) gap~log-normal(0.8,0.25) sigma~uniform(0.4,0.9) stay_1~beta(12,2) stay_2~beta(8,2)",
+    ),
+    Design {
+        particles: Some(128),
+        ..design(
+            "factor-sv",
+            include_str!("../../../models/factor-sv.pf"),
+            "b~normal(0.8,0.2) s1~log-normal(-1.1,0.25) s2~log-normal(-1.1,0.25)",
+        )
+    },
 ];
 
 /// A series, with the model and the values behind it.
@@ -124,10 +180,13 @@ impl Design {
                 (_, true) => series.with_trials(&vec![20.0; length]),
                 _ => Ok(series),
             };
-        let whole =
-            simulate(&*family.at(&truth)?, dressed(Series::missing(length, 1))?, key)?.series;
-        let seen = |y: f64| if self.is_awkward && stream.uniform() < 0.2 { f64::NAN } else { y };
-        let series = dressed(Series::new(&whole.column(0).map(seen).collect::<Vec<_>>())?)?;
+        let blank = Series::missing(length, family.description().abilities.columns);
+        let whole = simulate(&*family.at(&truth)?, dressed(blank)?, key)?.series;
+        let mut seen =
+            |y: f64| if self.is_awkward && stream.uniform() < 0.2 { f64::NAN } else { y };
+        let columns: Vec<Vec<f64>> =
+            (0..whole.columns()).map(|own| whole.column(own).map(&mut seen).collect()).collect();
+        let series = dressed(Series::from_columns(&columns)?)?;
         Ok(Subject { family, priors, truth, series, particles: self.particles })
     }
 }
@@ -140,12 +199,16 @@ impl Subject {
     }
 
     pub fn to_csv(&self) -> String {
-        let names = &self.family.description().regressors;
-        let header: String = names.iter().map(|name| format!(",{name}")).collect();
-        let line = |row: pf_models::Row| {
-            let regressors: String = row.regressors().iter().map(|x| format!(",{x}")).collect();
-            format!("{}{regressors}\n", row.y())
+        let description = self.family.description();
+        let observed = match description.observed.is_empty() {
+            true => "y".into(),
+            false => description.observed.join(","),
         };
-        format!("y{header}\n{}", self.series.rows().map(line).collect::<String>())
+        let header: String = description.regressors.iter().map(|name| format!(",{name}")).collect();
+        let line = |row: pf_models::Row| {
+            let cells = row.values().iter().chain(row.regressors()).map(f64::to_string);
+            cells.collect::<Vec<_>>().join(",") + "\n"
+        };
+        format!("{observed}{header}\n{}", self.series.rows().map(line).collect::<String>())
     }
 }

@@ -4,12 +4,14 @@ use super::designs::Subject;
 use super::tally::Tally;
 use crate::Outcome;
 use pf_infer::{
-    Error, EstimateStatus, Fit, FitOptions, Method, MethodOptions, Posterior, Problem,
+    Error, EstimateStatus, Fit, FitOptions, Likelihood, Method, MethodOptions, Posterior, Problem,
     SampleOptions, Warning,
 };
 use pf_models::Key;
 
 const DRAWS: usize = 1000;
+/// For the reference likelihood of a model that has no exact method.
+const MANY_PARTICLES: usize = 4096;
 /// An answer this many of its stated errors from the right one is wrong. The errors are themselves
 /// estimates, so chance reaches further than for a normal law.
 const WRONG: f64 = 6.0;
@@ -28,6 +30,11 @@ fn has_poor_interval(fit: &Fit, name: &String) -> bool {
         .any(|own| matches!(own, Warning::PoorIntervals { names, .. } if names.contains(name)))
 }
 
+/// The difference of two log-likelihoods, and its error if they are independent.
+fn gap(own: &Likelihood, other: &Likelihood) -> (f64, f64) {
+    (own.loglik - other.loglik, own.std_error.hypot(other.std_error))
+}
+
 /// A refusal is no wrong answer.
 fn unless_refused<T>(outcome: Result<T, Error>) -> Outcome<Option<T>> {
     match outcome {
@@ -40,8 +47,8 @@ struct Trial<'a> {
     subject: &'a Subject,
     /// With the default method, and two seeds.
     twins: [Problem<'a>; 2],
-    /// With Kalman, the model's own recursion or the grid.
-    exact: Problem<'a>,
+    /// With Kalman, the model's own recursion or the grid; failing those, with many particles and a third seed.
+    reference: Problem<'a>,
     tally: Tally,
 }
 
@@ -50,17 +57,19 @@ pub fn run(subject: &Subject, key: Key) -> Outcome<Tally> {
     options.particles = subject.particles;
     let problem = Problem::new(&*subject.family, &subject.series)?.with_method(options);
     let methods = Method::usable(subject.family.description(), &subject.series);
-    let exact =
-        methods.into_iter().find(|own| own.is_exact()).ok_or("a design needs an exact method")?;
+    let reference = match methods.into_iter().find(|own| own.is_exact()) {
+        Some(exact) => MethodOptions::of(exact),
+        None => MethodOptions::default().with_particles(MANY_PARTICLES),
+    };
     let mut trial = Trial {
         subject,
         twins: [0, 1].map(|twin| problem.clone().with_seed(key.numbered(twin).word())),
-        exact: problem.with_method(MethodOptions::of(exact)),
+        reference: problem.with_method(reference).with_seed(key.numbered(2).word()),
         tally: Tally { series: 1, ..Tally::default() },
     };
-    let at_truth = trial.exact.loglik(&subject.truth, None)?.loglik;
-    trial.likelihood(at_truth)?;
-    trial.fit(at_truth)?;
+    let at_truth = trial.reference.loglik(&subject.truth, None)?;
+    trial.likelihood(&at_truth)?;
+    trial.fit(&at_truth)?;
     trial.posterior()?;
     Ok(trial.tally)
 }
@@ -74,16 +83,17 @@ impl Trial<'_> {
         }
     }
 
-    fn likelihood(&mut self, exact: f64) -> Outcome {
+    fn likelihood(&mut self, reference: &Likelihood) -> Outcome {
         let found = self.twins[0].loglik(&self.subject.truth, None)?;
-        if is_quiet(&found.warnings) && found.std_error > 0.0 {
-            self.tally.likelihoods.add(found.loglik - exact, found.std_error);
-            self.judge("the log-likelihood", found.loglik - exact, found.std_error, SLIGHT);
+        let (difference, error) = gap(&found, reference);
+        if is_quiet(&found.warnings) && error > 0.0 {
+            self.tally.likelihoods.add(difference, error);
+            self.judge("the log-likelihood", difference, error, SLIGHT);
         }
         Ok(())
     }
 
-    fn fit(&mut self, at_truth: f64) -> Outcome {
+    fn fit(&mut self, at_truth: &Likelihood) -> Outcome {
         let fit = |twin: usize| unless_refused(self.twins[twin].fit(&FitOptions::default()));
         let Some(first) = fit(0)?.filter(Fit::converged) else { return Ok(()) };
         let is_exact = first.likelihood.estimator.method().is_exact();
@@ -97,10 +107,11 @@ impl Trial<'_> {
         }
 
         self.tally.quiet_fits += 1;
-        let exact = self.exact.loglik(&first.values(), None)?.loglik;
-        let own = &first.likelihood;
-        self.judge("the fit's log-likelihood", own.loglik - exact, own.std_error, 3.0 * SLIGHT);
-        self.judge("the maximum, which the truth beats,", (at_truth - exact).max(0.0), 0.0, SLIGHT);
+        let at_top = self.reference.loglik(&first.values(), None)?;
+        let (difference, error) = gap(&first.likelihood, &at_top);
+        self.judge("the fit's log-likelihood", difference, error, 3.0 * SLIGHT);
+        let (excess, error) = gap(at_truth, &at_top);
+        self.judge("the maximum, which the truth beats,", excess.max(0.0), error, SLIGHT);
         let parameters = &self.subject.family.description().parameters;
         for (position, estimate) in first.estimates.iter().enumerate() {
             if estimate.standing != EstimateStatus::Interior {
