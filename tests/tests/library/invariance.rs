@@ -4,7 +4,7 @@ use crate::recovery::CASES;
 use crate::support::{Case, assert_within, locate, pairs};
 use pf_infer::{EstimateStatus, Fit, FitOptions, Method, MethodOptions, Problem, SampleOptions};
 use pf_models::builtin::{Options, by_name};
-use pf_models::{Domain, Key, Series, simulate};
+use pf_models::{Domain, Family, Key, Series, simulate};
 use rayon::prelude::*;
 
 /// Each model; the parameters that absorb a constant in a regressor, if any can; and for a model
@@ -103,11 +103,20 @@ impl Subject {
             options.regressors = vec!["a".into(), "b".into()];
             values.extend(pairs("beta_a=0.3,beta_b=-0.2"));
         }
-        let mut case =
-            Case { family: by_name(model, &options).unwrap(), series: Series::default() };
+        Self::drawn(by_name(model, &options).unwrap(), &values, intercepts, powers, length)
+    }
+
+    fn drawn(
+        family: Box<dyn Family>,
+        values: &[(String, f64)],
+        intercepts: Option<&'static str>,
+        powers: &str,
+        length: usize,
+    ) -> Self {
+        let mut case = Case { family, series: Series::default() };
         let description = case.family.description();
-        let truth = description.values(&values).unwrap();
-        let mut regressors = vec![vec![0.0; length]; options.regressors.len()];
+        let truth = description.values(values).unwrap();
+        let mut regressors = vec![vec![0.0; length]; description.regressors.len()];
         let mut stream = Key::new(1).named("regressors").stream();
         regressors.iter_mut().for_each(|column| stream.fill_normal(column));
         let blank = vec![vec![f64::NAN; length]; description.abilities.columns];
@@ -132,6 +141,11 @@ impl Subject {
 
     fn shift(&self) -> f64 {
         if self.intercepts.is_some() { SHIFT } else { 0.0 }
+    }
+
+    /// The regressors' coefficients are diffuse states, and not the last parameters.
+    fn has_diffuse_coefficients(&self) -> bool {
+        self.case.family.description().form.diffuse.iter().any(|name| name == "beta_a")
     }
 
     fn series_after(&self, change: Change) -> Series {
@@ -160,8 +174,10 @@ impl Subject {
 
     fn values_after(&self, change: Change, values: &[f64]) -> Vec<f64> {
         let (description, mut values) = (self.case.family.description(), values.to_vec());
-        let own = values.len() - description.regressors.len();
+        let is_diffuse = self.has_diffuse_coefficients();
+        let own = values.len() - if is_diffuse { 0 } else { description.regressors.len() };
         match change {
+            Change::Regressors if is_diffuse => {}
             Change::Regressors => {
                 let (a, b) = (values[own], values[own + 1]);
                 for name in self.intercepts.unwrap_or("").split_terminator(',') {
@@ -185,12 +201,21 @@ impl Subject {
         values
     }
 
-    /// The log of the Jacobian. A censored 0 has a probability, and no density.
+    /// The log of the Jacobian. A censored 0 has a probability, and no density. A diffuse state has
+    /// a flat density in its own units, so multiplying it by c adds ln c.
     fn loglik_after(&self, change: Change, loglik: f64) -> f64 {
-        let Change::Units(factor) = change else { return loglik };
-        let rows = self.case.series.rows().skip(self.case.family.description().given_first.into());
-        loglik
-            - factor.ln() * rows.flat_map(|row| row.values()).filter(|y| **y != 0.0).count() as f64
+        let description = self.case.family.description();
+        match change {
+            Change::Regressors if self.has_diffuse_coefficients() => {
+                loglik - (FACTORS[0] * FACTORS[1]).ln()
+            }
+            Change::Units(factor) => {
+                let rows = self.case.series.rows().skip(description.given_first.into());
+                let densities = rows.flat_map(|row| row.values()).filter(|y| **y != 0.0).count();
+                loglik - factor.ln() * (densities - description.form.diffuse.len()) as f64
+            }
+            _ => loglik,
+        }
     }
 
     fn problem<'a>(&'a self, series: &'a Series, method: Option<Method>) -> Problem<'a> {
@@ -380,7 +405,7 @@ fn a_start_far_away_leads_to_the_same_fit() {
 }
 
 /// The shipped file of a built-in model, with the two regressors added to the observation's mean.
-fn as_file(model: &str, observation: &str) -> Box<dyn pf_models::Family> {
+fn as_file(model: &str, observation: &str) -> Box<dyn Family> {
     let text = std::fs::read_to_string(locate(&format!("models/{model}.pf")).unwrap()).unwrap();
     let lines = text.lines().filter(|line| !line.starts_with("observe"));
     let lines = lines
@@ -418,6 +443,60 @@ fn a_file_follows_every_change_as_its_built_in_model_does() {
             );
         }
     });
+}
+
+/// Fits a model that uses `effect`, the regressors' sum, before and after each change. The coefficients
+/// are parameters, and then diffuse states if the level is one, which absorbs their constant.
+fn assert_file_follows(text: &str, truth: &str, intercepts: &'static str, powers: &str) {
+    let mut coefficients = vec![("param beta_a = 0\nparam beta_b = 0", "beta_a=0.3,beta_b=-0.2")];
+    if intercepts.is_empty() {
+        coefficients
+            .push(("component beta_a = random_walk(0)\ncomponent beta_b = random_walk(0)", ""));
+    }
+    coefficients.par_iter().for_each(|(lines, betas)| {
+        let effect = format!("input a\ninput b\n{lines}\nlet effect = beta_a * a + beta_b * b");
+        let text = text.replace("observe", &format!("{effect}\nobserve"));
+        let name = if betas.is_empty() { "diffuse coefficients" } else { "free coefficients" };
+        let family = pf_formula::compile(name, &text).unwrap();
+        let values = [pairs(truth), pairs(betas)].concat();
+        let subject = Subject::drawn(family, &values, Some(intercepts), powers, 200);
+        subject.assert_fits_follow(None, &CHANGES, |_| true);
+    });
+}
+
+#[test]
+fn a_gaussian_model_with_a_diffuse_start_follows_every_change() {
+    let text = "param sigma in (0, inf) = 0.5
+param sigma_season in (0, inf) = 0.5
+param sigma_obs in (0, inf) = 1
+component level = random_walk(sigma)
+component season = seasonal(4, sigma_season)
+observe y ~ normal(level + season + effect, sigma_obs)";
+    let truth = "sigma=0.5,sigma_season=0.5,sigma_obs=1";
+    assert_file_follows(text, truth, "", "sigma=1,sigma_season=1,sigma_obs=1");
+}
+
+#[test]
+fn counts_with_a_diffuse_start_follow_every_change() {
+    let text = "param sigma in (0, inf) = 0.1
+component level = random_walk(sigma)
+component season = seasonal(4, 0)
+observe y ~ poisson(exp(3 + level + season + effect))";
+    assert_file_follows(text, "sigma=0.1", "", "");
+}
+
+#[test]
+fn a_file_with_finite_states_follows_every_change() {
+    let text = "param mu = 0
+param gap in (0, inf) = 2
+param sigma in (0, inf) = 0.5
+param stay[2] in (0, 1) = 0.9
+let P = [[stay[1], 1 - stay[1]], [1 - stay[2], stay[2]]]
+start s ~ stationary
+next s ~ categorical(P[s])
+observe y ~ normal(mu + gap * (s - 1) + effect, sigma)";
+    let truth = "mu=0,gap=2,sigma=0.5,stay_1=0.9,stay_2=0.9";
+    assert_file_follows(text, truth, "mu", "mu=1,gap=1,sigma=1");
 }
 
 #[test]
