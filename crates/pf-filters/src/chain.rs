@@ -15,7 +15,7 @@ use pf_models::{CloudModel, Columns, Series};
 use pf_num::{Real, Simd, dispatch};
 
 /// The general filter works in logs, and keeps a probability under this.
-const SMALLEST: f64 = 1e-200;
+const SMALLEST: f64 = 1e-100;
 
 /// The filter, run over a series.
 pub struct ChainPass<'a> {
@@ -79,6 +79,9 @@ impl<'a> ChainPass<'a> {
     fn filter(&mut self) -> bool {
         let (mut values, mut next) =
             (self.coefficients.fixed.clone(), vec![0.0; self.ratios.rows()]);
+        // In a chain that mixes, a value whose probability underflows soon gets more from the others.
+        let Chain { origins, next: moves, .. } = self.stated.chain();
+        let may_never_return = *origins < next.len() && moves.len() < next.len().pow(2);
         for row in 0..self.series.len() {
             self.coefficients.load(row, &mut values);
             next.fill(0.0);
@@ -91,19 +94,21 @@ impl<'a> ChainPass<'a> {
             let peak = ratios
                 .iter()
                 .fold(f64::NEG_INFINITY, |peak, log| if *log > peak { *log } else { peak });
-            if ratios.iter().any(|log| (f64::MIN..peak + SMALLEST.ln()).contains(log)) {
+            if may_never_return
+                && ratios.iter().any(|log| (f64::MIN..peak + 2.0 * SMALLEST.ln()).contains(log))
+            {
                 return false;
             }
             dispatch!(simd => for own in ratios.chunks_exact_mut(simd.width()) {
                 (simd.load(own) - peak).exp().store(own);
             });
             let total: f64 = next.iter().zip(&*ratios).map(|(chance, ratio)| chance * ratio).sum();
-            let (scale, mut is_lost) = (total.recip(), !total.is_normal());
+            let (scale, mut is_lost) = (total.recip(), !(SMALLEST..).contains(&total));
             for ((filtered, ratio), chance) in self.filtered[row].iter_mut().zip(ratios).zip(&next)
             {
                 *ratio *= scale;
                 *filtered = chance * *ratio;
-                is_lost |= *filtered < 1e-100 && *filtered > 0.0;
+                is_lost |= may_never_return && *filtered < SMALLEST && *filtered > 0.0;
             }
             if is_lost {
                 return false;

@@ -170,6 +170,38 @@ fn every_law_has_the_right_density_distribution_and_draws() {
 }
 
 #[test]
+fn the_beta_and_categorical_laws_are_right() {
+    use statrs::function::{beta::ln_beta, factorial::ln_binomial};
+    let beta = |x: f64| law::Beta::new(x, 1.5).unwrap();
+    assert_density("beta(x, a)", 0.8, 0.3, |x| beta(x).ln_pdf(0.3));
+    assert_draws("beta(x, a)", 0.3, beta(0.8).cdf(0.3));
+
+    let log_mass = |k: u64, x: f64| {
+        ln_binomial(5, k) + ln_beta(x + k as f64, 6.5 - k as f64) - ln_beta(x, 1.5)
+    };
+    assert_density("beta_binomial(5, x, a)", 0.8, 2.0, |x| log_mass(2, x));
+    assert_draws("beta_binomial(5, x, a)", 2.0, (0..=2).map(|k| log_mass(k, 0.8).exp()).sum());
+
+    let text = "categorical([0.1, x / 2, 0.9 - x / 2])";
+    assert_density(text, 0.8, 2.0, |x| (x / 2.0).ln());
+    assert_draws(text, 2.0, 0.5);
+}
+
+#[test]
+fn arrays_and_the_functions_near_zero_have_their_usual_values() {
+    type Formula = fn(f64) -> f64;
+    let cases: [(&str, Formula); 4] = [
+        ("sum([[1, x], [a, 4]] @ [x, 2] * [1, x])", |x| 3.0 * x + (1.5 * x + 8.0) * x),
+        ("sum(exp([x, 2 * x]) / 2)", |x| (x.exp() + (2.0 * x).exp()) / 2.0),
+        ("1e20 * (log1p(1e-20 * x) + expm1(1e-20 * x * x))", |x| x + x * x),
+        ("x * round(y + 0.6) + floor(-a)", |x| 4.0 * x - 2.0),
+    ];
+    for (text, truth) in cases {
+        assert_density(&format!("log_density({text})"), 0.7, 3.0, truth);
+    }
+}
+
+#[test]
 fn a_negative_binomial_of_huge_size_is_poisson() {
     let found = density(&*observing("negative_binomial(x, a)"), 1e15, 4.0, 7.0)[0];
     assert_close("", found, law::Poisson::new(4.0).unwrap().ln_pmf(7), 1e-12);
@@ -202,6 +234,24 @@ fn a_mistake_gets_its_place_and_a_suggestion() {
         ("observe z ~ normal(last(y), 1)", (1, 20), "only on a `next` line"),
         ("let a = last(x)", (1, 14), "old value"),
         ("version 2", (1, 9), "newer"),
+        ("let a = [1, 2] * [1, 2, 3]", (1, 16), "a list of 2 and a list of 3"),
+        ("param a[2]\nlet b = a[3]", (2, 11), "from 1 to 2"),
+        ("param A[2, 3]\nlet b = A @ [1, 2]", (2, 11), "a 2 × 3 matrix by a list of 2"),
+        ("param a[2] = [1, 2, 3]", (1, 14), "the same shape"),
+        ("param L[2, 3] cholesky", (1, 7), "square"),
+        ("let A = [[1, 2], [3]]", (1, 9), "one shape"),
+        ("start z[2] ~ diffuse\nnext z[1] = z[2]", (1, 7), "add `next z[2] = z[2]`"),
+        ("start z ~ stationary\nnext z ~ normal(sin(z), 1)", (1, 7), "another start"),
+        ("component s = seasonal(12.5, 1)", (1, 24), "`harmonics` takes any period"),
+        ("component s = seasonl(12, 1)", (1, 15), "did you mean `seasonal`"),
+        ("component s = harmonics(12, 7, 1)", (1, 29), "at most 6 harmonics"),
+        ("component s = trend(1)", (1, 15), "trend(sd_level, sd_slope)"),
+        ("let a = lag(x, 1)", (1, 13), "an observation or an input"),
+        ("observe z = exp(x)", (1, 9), "linear and normal"),
+        ("component s = seasonal(100000000, 1)", (1, 24), "whole number"),
+        ("param A[100000, 100000]", (1, 7), "limit"),
+        ("observe z[5000] ~ normal(x, 1)", (1, 9), "200 observed columns"),
+        ("let z[i in 1..1000000000] = i", (1, 13), "whole number"),
         (&deep, (1, 73), "nested over 64"),
         (&"#".repeat(1 << 19), (1, 1), "limit"),
     ];
@@ -233,6 +283,8 @@ fn the_longest_chains_compile_without_recursion() {
 
 const WORDS: &str = "param input let start next observe version in x y z a t dt pi inf last if exp log max normal poisson uniform \
     student_t binomial log_density ( ( ) ) , ~ = + - * / ^ < == 0 1 -1 2.5 1e308 # é";
+const ARRAY_WORDS: &str = "component cholesky diffuse stationary in i x s L a y t 0 1 2 3 -1 2.5 1e9 [ [ ] ] ( ) , .. @ * + ~ = sum lag \
+    random_walk trend seasonal harmonics cycle arma multi_normal categorical normal poisson let next start observe";
 
 proptest! {
     #![proptest_config(ProptestConfig { cases: 5000, rng_seed: proptest::test_runner::RngSeed::Fixed(1), failure_persistence: None, ..ProptestConfig::default() })]
@@ -262,6 +314,35 @@ proptest! {
                 let series = Series::missing(4, family.description().abilities.columns);
                 let model = family.at(&family.guesses(&series)[0]).unwrap();
                 if let Ok(path) = simulate(&*model, series, Key::new(1)) {
+                    prop_assert!(path.states.iter().flatten().all(|state| !state.is_nan()));
+                }
+            }
+        }
+    }
+
+    #[test]
+    fn a_damaged_model_with_arrays_is_refused_or_runs(which in 0..2_usize, edits in prop::collection::vec((any::<prop::sample::Index>(), any::<prop::sample::Index>(), 0..3), 1..3)) {
+        let text = [
+            "param L [ 2 , 2 ] cholesky = 0.5 \n param a [ 2 ] = [ 0.2 , 0.1 ] \n component s = seasonal ( 3 , 1 ) \n component c = arma ( a , [ ] , 1 ) \n \
+            start x [ 2 ] ~ diffuse \n next x ~ multi_normal ( x , L ) \n observe y [ 2 ] ~ normal ( L @ x + s + c , 1 )",
+            "param a [ 2 ] in ( 0 , 1 ) = 0.8 \n let L = [ [ a [ 1 ] , 1 - a [ 1 ] ] , [ 0.5 , 0.5 ] ] \n start s [ 3 ] ~ stationary \n \
+            next s [ 1 ] ~ categorical ( L [ s [ 1 ] ] ) \n next s [ i in 2 .. 3 ] = s [ i - 1 ] \n observe y ~ normal ( sum ( s ) + a [ s [ 2 ] ] * lag ( y , 2 ) , 1 )",
+        ][which];
+        prop_assert!(compile("test", text).is_ok());
+        let (mut words, spare): (Vec<&str>, Vec<&str>) = (text.split(' ').collect(), ARRAY_WORDS.split_whitespace().collect());
+        for (place, word, kind) in edits {
+            let (place, word) = (place.index(words.len()), *word.get(&spare));
+            match kind {
+                0 => words.insert(place, word),
+                1 => words[place] = word,
+                _ => words[place] = "",
+            }
+        }
+        match compile("test", &words.join(" ")) {
+            Err(error) => prop_assert!(error.line <= 7 && error.message.len() > 10),
+            Ok(family) => {
+                let series = Series::missing(4, family.description().abilities.columns);
+                if let Ok(model) = family.at(&family.guesses(&series)[0]) && let Ok(path) = simulate(&*model, series, Key::new(1)) {
                     prop_assert!(path.states.iter().flatten().all(|state| !state.is_nan()));
                 }
             }

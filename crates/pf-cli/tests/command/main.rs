@@ -15,6 +15,7 @@ mod repeatability;
 mod resuming;
 mod slips;
 mod stored;
+mod structural;
 
 use std::io::Write;
 use std::process::{Command, Stdio};

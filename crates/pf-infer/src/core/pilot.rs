@@ -7,6 +7,7 @@ use super::tasks;
 use crate::{EisDiagnostic, Error, Estimator, Job, Method, Problem, Warning};
 use pf_eis::{ImportanceDensity, ImportanceRun, ImportanceSampler, Termination};
 use pf_models::CloudModel;
+use pf_num::Moments;
 
 const PILOT_RUNS: usize = 4;
 const PILOT_PARTICLES: usize = 128;
@@ -133,6 +134,10 @@ impl Problem<'_> {
             filter.warn(Warning::FellBack { from: first_choice, to: filter.method(), doubt });
             return Ok(filter);
         }
+        let is_rival = filter.method() == Method::Marginal && job != Job::Surface;
+        if is_rival && pilot.misfit > EVEN && self.beats_eis(&filter, pilot, values)? {
+            return Ok(filter);
+        }
         if first_choice == Method::Eis && pilot.misfit > DEGENERATE {
             estimator = estimator.with_method(Method::Peis);
             estimator.warn(Warning::FellBack {
@@ -143,6 +148,34 @@ impl Problem<'_> {
             estimator.importance_mut().expect("it is EIS").make_continuous(pilot);
         }
         Ok(estimator)
+    }
+
+    /// Whether the Rao–Blackwellised filter has the smaller variance for the work. The work is counted
+    /// in particles, which cost about as much in each: a clock would make the choice unrepeatable.
+    fn beats_eis(&self, filter: &Estimator, pilot: &Pilot, values: &[f64]) -> Result<bool, Error> {
+        const RUNS: usize = 16;
+        let (model, mut filter) = (self.family.at(values)?, filter.clone());
+        let sampler = ImportanceSampler::particle_eis(PILOT_PARTICLES);
+        filter.set_particles(PILOT_PARTICLES);
+        let (key, counter) = (self.key.named("rivals"), self.step_counter(RUNS));
+        let pairs = tasks::map(RUNS, |run| {
+            let key = key.numbered(run as u64);
+            Ok::<_, Error>([
+                self.estimate(&filter, values, key, false, &counter)?.run.loglik,
+                sampler.run(&pilot.density, &*model, self.series, key)?.run.loglik,
+            ])
+        });
+        match pairs {
+            Ok(pairs) => {
+                let variance = |which: usize| {
+                    Moments::of_sample(&pairs.iter().map(|pair| pair[which]).collect::<Vec<_>>())
+                        .variance
+                };
+                Ok(variance(0) < variance(1))
+            }
+            Err(error) if error.is_numerical() => Ok(false),
+            Err(error) => Err(error),
+        }
     }
 
     /// The filter's log-likelihood, if its weights collapse.

@@ -173,7 +173,9 @@ impl fmt::Display for Warning {
                     f,
                     "the method `{method}` is approximate, and no stated error allows for that"
                 )?;
-                if let Some(excess) = excess {
+                if excess.is_some_and(|excess| excess.abs() < 0.005) {
+                    write!(f, ": at the estimates the true log-likelihood is within 0.01")?;
+                } else if let Some(excess) = excess {
                     let side = if *excess > 0.0 { "higher" } else { "lower" };
                     write!(
                         f,

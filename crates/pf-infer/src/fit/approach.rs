@@ -9,6 +9,7 @@ use crate::core::importance::{DensitySource, Importance};
 use crate::core::pilot::Pilot;
 use crate::{Error, Job, Method, Problem};
 use pf_models::Transition;
+use pf_num::Moments;
 
 const MOST_ROUNDS: usize = 20;
 const FEW_PARTICLES: usize = 32;
@@ -21,7 +22,7 @@ impl Surface<'_> {
         let mut estimator = self.estimator.clone().with_method(Method::Peis);
         let few = match estimator.method() {
             Method::Peis => FEW_PARTICLES,
-            Method::Smooth => 256,
+            Method::Smooth | Method::Marginal => 256,
             _ => 1024,
         };
         if let Some(particles) = estimator.particles() {
@@ -31,6 +32,26 @@ impl Surface<'_> {
         let mut surface = self.clone();
         surface.set_estimator(estimator);
         surface
+    }
+
+    /// A particle of the Rao–Blackwellised filter costs much and is worth much, so it takes only as many
+    /// as a search through the noise needs.
+    fn spare_particles(&mut self, point: &Point) -> Result<(), Error> {
+        const FEWEST: usize = 256;
+        const VARIANCE: f64 = 0.15;
+        let (Method::Marginal, Some(most), false) = (
+            self.estimator.method(),
+            self.estimator.particles(),
+            self.problem.options.sets_particles(),
+        ) else {
+            return Ok(());
+        };
+        self.estimator.set_particles(FEWEST);
+        let keys: Vec<_> = (0..16).map(|seed| self.key.named("pilot").numbered(seed)).collect();
+        let variance = Moments::of_sample(&self.heights_by_seed(point, &keys)?).variance;
+        let needed = (FEWEST as f64 * variance / VARIANCE).min(most as f64) as usize;
+        self.estimator.set_particles(needed.max(1).next_multiple_of(FEWEST));
+        Ok(())
     }
 
     /// The same surface by Laplace's approximation, if that is a quicker way than EIS to come near the top.
@@ -80,6 +101,7 @@ pub fn approach(
 ) -> Result<(Point, bool), Error> {
     let (problem, wanted) = (surface.problem, surface.estimator.clone());
     let Some(importance) = wanted.importance() else {
+        surface.spare_particles(start)?;
         return surface.move_warm_start(start).map(|()| (start.clone(), false));
     };
     let mut coarse = surface.coarse();
@@ -99,6 +121,7 @@ pub fn approach(
     };
     let Some(importance) = estimator.importance_mut() else {
         surface.set_estimator(estimator);
+        surface.spare_particles(&point)?;
         let points = [std::slice::from_ref(&point), guesses].concat();
         return Ok((
             surface.ranked(&points)?.into_iter().next().map_or(point, |best| best.1),

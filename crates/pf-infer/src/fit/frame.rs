@@ -63,7 +63,7 @@ impl Frame {
                     if unfelt { 1.0 } else { (old / information.clamp(1e-3, 1e4)).min(longest) };
                 let growth = scales[coordinate] / old;
                 scores.set_column(coordinate, &(difference * (growth / step)));
-                !unfelt && !(0.4..=4.0).contains(&growth)
+                !unfelt && !rows.latitude().contains(&growth)
             });
         }
         let (mut axes, mut scores) = (along(active, scales), scores.select_columns(active));
@@ -113,6 +113,22 @@ impl Frame {
             Some((axes, ridge_root)) => Self { axes, ridge_root, ..self.clone() },
             None => self.clone(),
         }
+    }
+
+    /// A frame at `origin` in the other coordinates, once one is held. `covariance` is in this frame's axes.
+    pub fn holding(&self, held: usize, covariance: &DMatrix<f64>, origin: Point) -> Option<Self> {
+        let root = &self.axes * covariance.clone().cholesky()?.l();
+        // The reflection that turns the held coordinate's row onto the first axis leaves it still along the others.
+        let mut normal = root.row(held).transpose().try_normalize(0.0)?;
+        normal[0] += normal[0].signum();
+        let turned = &root - &root * &normal * normal.transpose() * (2.0 / normal.norm_squared());
+        let axes = turned.remove_column(0).remove_row(held);
+        Some(Self {
+            origin,
+            ridge_root: DMatrix::zeros(axes.ncols(), axes.ncols()),
+            axes,
+            aliased: Vec::new(),
+        })
     }
 
     pub fn shrunk(self, factor: f64) -> Self {

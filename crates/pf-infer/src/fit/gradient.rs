@@ -1,8 +1,12 @@
 //! The surface's derivatives where the method gives them with no differences.
 
+use std::ops::RangeInclusive;
+
 use super::surface::{Detail, Penalty, Point, Surface};
 use crate::Error;
+use crate::core::engine::Engine;
 use crate::core::error::unless_numerical;
+use crate::core::tasks;
 use nalgebra::{DMatrix, DVector};
 use pf_eis::ImportanceRun;
 use pf_models::{Key, Space};
@@ -106,11 +110,25 @@ pub struct RowScores<'a> {
     origin: &'a Point,
     /// Without them, each change takes two likelihoods.
     scores: Option<DMatrix<f64>>,
+    /// The terms at the origin, if they are so precise that one likelihood serves instead.
+    terms: Option<DVector<f64>>,
 }
 
 impl<'a> RowScores<'a> {
     pub fn at(surface: &'a Surface<'a>, origin: &'a Point) -> Result<Self, Error> {
-        Ok(Self { surface, origin, scores: surface.row_scores(origin, false)? })
+        let scores = surface.row_scores(origin, false)?;
+        let is_precise = scores.is_none()
+            && matches!(surface.estimator.engine(), Engine::Sparse | Engine::Sites);
+        let terms = is_precise
+            .then(|| surface.terms(origin, surface.key, Detail::Rows))
+            .transpose()?
+            .flatten();
+        Ok(Self { surface, origin, scores, terms })
+    }
+
+    /// The factors by which a step may be too long or too short, and still give the scores.
+    pub fn latitude(&self) -> RangeInclusive<f64> {
+        if self.terms.is_some() { 0.1..=30.0 } else { 0.4..=4.0 }
     }
 
     /// The changes over each column of `steps`. `None` where the likelihood fails.
@@ -131,6 +149,17 @@ impl<'a> RowScores<'a> {
         surface: &Surface,
         steps: &DMatrix<f64>,
     ) -> Result<Vec<Option<DVector<f64>>>, Error> {
+        if let Some(terms) = &self.terms {
+            let changes = tasks::map(steps.ncols(), |step| {
+                let moved = surface.terms(
+                    &(self.origin + steps.column(step)),
+                    surface.key,
+                    Detail::Rows,
+                )?;
+                Ok::<_, Error>(moved.map(|moved| moved - terms))
+            })?;
+            return Ok(surface.with_start_folded(changes));
+        }
         let Some(scores) = &self.scores else {
             return surface.differences(self.origin, steps, surface.key, Detail::Rows);
         };

@@ -28,18 +28,24 @@ impl Fit {
                 .collect()
         };
         let slopes: Vec<Vec<f64>> = free.iter().map(slopes_in).collect();
+        let is_any_held = estimates.iter().any(|own| {
+            matches!(own.standing, EstimateStatus::Boundary | EstimateStatus::Unidentified)
+        });
         let estimate = |(own, (name, value)): (usize, (String, f64))| {
             let terms =
                 || free.iter().zip(&slopes).map(|(position, slopes)| (*position, slopes[own]));
             let products =
                 terms().flat_map(|(i, a)| terms().map(move |(j, b)| a * b * self.covariance[i][j]));
-            let std_error =
-                Some(products.sum::<f64>().sqrt()).filter(|error| *error > 0.0).unwrap_or(f64::NAN);
             let domain = if name.rsplit('_').nth(1) == Some("sd") {
                 Domain::POSITIVE
             } else {
                 Domain::SIGNED_UNIT
             };
+            // With an element held at 0, a correlation of ±1 would seem to be known exactly.
+            let is_at_edge = domain != Domain::POSITIVE && value.abs() > 0.999 && is_any_held;
+            let std_error = Some(products.sum::<f64>().sqrt())
+                .filter(|error| *error > 0.0 && !is_at_edge)
+                .unwrap_or(f64::NAN);
             Estimate {
                 // The elements' Monte Carlo errors may all point one way.
                 mc_error: terms()

@@ -1,6 +1,8 @@
 //! Profile likelihoods, and the intervals that they give.
 
+use super::climb::climb;
 use super::errors::NORMAL_975;
+use super::quadratic::Quadratic;
 use super::search::{Goal, search};
 use super::spikes::Spikes;
 use super::surface::{Point, Surface};
@@ -83,6 +85,8 @@ pub struct Profiler<'a> {
     top: &'a Point,
     /// The log-likelihood there, for each seed.
     heights: Vec<f64>,
+    /// If given, each node climbs in this shape's frame, and leaves any parameter on a boundary there.
+    shape: Option<&'a Quadratic>,
 }
 
 impl<'a> Profiler<'a> {
@@ -93,7 +97,42 @@ impl<'a> Profiler<'a> {
         seeds: usize,
     ) -> Result<Self, Error> {
         let seeds = if surface.estimator.method().is_deterministic() { 1 } else { seeds };
-        Ok(Self { surface, estimates, top, heights: Self::heights(surface, top, seeds)? })
+        Ok(Self {
+            surface,
+            estimates,
+            top,
+            heights: Self::heights(surface, top, seeds)?,
+            shape: None,
+        })
+    }
+
+    /// The same, for a check that needs each drop only roughly. That saves most of the time of a large model.
+    pub fn rough(self, shape: &'a Quadratic) -> Self {
+        Self { shape: Some(shape), ..self }
+    }
+
+    /// The likeliest point that some climbs from `start` reach, if the shape serves.
+    fn climb_roughly(
+        &self,
+        surface: &mut Surface,
+        position: usize,
+        start: &Point,
+    ) -> Result<Option<Point>, Error> {
+        const MOST_ROUNDS: usize = 3;
+        let held = self.surface.space.free().iter().position(|own| *own == position);
+        let frame = self.shape.zip(held).and_then(|(shape, held)| {
+            shape.frame.holding(held, &(&shape.inverse + &shape.flat), start.clone())
+        });
+        let Some(mut frame) = frame else { return Ok(None) };
+        surface.tolerances.slope = 0.2;
+        for _ in 0..MOST_ROUNDS {
+            let ascent = climb(surface, &frame, surface.optimizer())?;
+            frame = frame.moved_to(ascent.point);
+            if ascent.finished || ascent.gain < 0.1 {
+                break;
+            }
+        }
+        Ok(Some(frame.origin))
     }
 
     fn heights(surface: &Surface, point: &Point, seeds: usize) -> Result<Vec<f64>, Error> {
@@ -236,10 +275,14 @@ impl<'a> Profiler<'a> {
         if surface.tolerances != Tolerances::ROUGH {
             surface.tolerances.slope = surface.tolerances.slope.max(0.03);
         }
-        let optimizer = surface.optimizer();
-        let optimum = search(&mut surface, &start, optimizer, Goal::Height)?;
-        let best =
-            if optimum.termination == Termination::Unbounded { start } else { optimum.point };
+        let best = match self.climb_roughly(&mut surface, position, &start)? {
+            Some(best) => best,
+            None => {
+                let optimizer = surface.optimizer();
+                let optimum = search(&mut surface, &start, optimizer, Goal::Height)?;
+                if optimum.termination == Termination::Unbounded { start } else { optimum.point }
+            }
+        };
 
         let heights = Self::heights(&surface, &best, self.heights.len())?;
         let drops: Vec<f64> =

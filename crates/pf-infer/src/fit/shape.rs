@@ -1,9 +1,11 @@
 //! Whether the likelihood has the quadratic shape that standard errors assume.
 
+use std::cell::OnceCell;
+
 use super::attempt::Attempt;
 use super::finding::{Caveats, Finding, NOTABLE, SHORT};
 use super::profile::Profiler;
-use super::surface::Point;
+use super::surface::{Point, Surface};
 use super::tolerances::Tolerances;
 use crate::{Error, FitOptions, Intervals, Warning};
 
@@ -32,9 +34,14 @@ pub fn examine(
         let [least, most] = [drop - slack, drop + slack].map(|drop| (2.0 * drop.max(0.0)).sqrt());
         most >= *FAIR.start() && least <= *FAIR.end()
     };
-    let is_vague = is_vague(attempt);
+    let (is_vague, profiler) = (is_vague(attempt), OnceCell::new());
     let profile = |position: usize, point: &Point| {
-        Profiler::new(surface, attempt.estimates(), centre, 1)?.drop_at(position, point)
+        if profiler.get().is_none() {
+            let own = Profiler::new(surface, attempt.estimates(), centre, 1)?;
+            let shape = attempt.optimum.shape.as_ref().filter(|_| is_large(surface));
+            profiler.get_or_init(|| if let Some(shape) = shape { own.rough(shape) } else { own });
+        }
+        profiler.get().expect("it was just made").drop_at(position, point)
     };
 
     let (mut poor, mut level, mut unidentified) = (Vec::new(), Vec::new(), Vec::new());
@@ -85,6 +92,14 @@ pub fn examine(
     let poor = (!names.is_empty()).then_some(Warning::PoorIntervals { names });
     let warnings = poor.into_iter().chain(flat_top).collect();
     Ok(Finding::Confirmed(Caveats { warnings, unidentified }))
+}
+
+/// Whether it has exact gradients, and a state of some size.
+fn is_large(surface: &Surface) -> bool {
+    let (estimator, description) = (&surface.estimator, surface.problem.description());
+    estimator.method().is_deterministic()
+        && estimator.has_gradient()
+        && (description.states.len() > 2 || !description.form.components.is_empty())
 }
 
 fn is_vague(Attempt { surface, errors, .. }: &Attempt) -> bool {

@@ -226,7 +226,44 @@ impl<'a> Surface<'a> {
             centre + steps.column(task / 2) * if task.is_multiple_of(2) { 1.0 } else { -1.0 }
         };
         let ends = tasks::map(2 * steps.ncols(), |task| self.terms(&end(task), key, detail))?;
-        Ok(ends.chunks(2).map(|ends| Some((ends[0].as_ref()? - ends[1].as_ref()?) * 0.5)).collect())
+        let half =
+            |ends: &[Option<DVector<f64>>]| Some((ends[0].as_ref()? - ends[1].as_ref()?) * 0.5);
+        Ok(self.with_start_folded(ends.chunks(2).map(half).collect()))
+    }
+
+    /// While a diffuse start is barely settled, as by slow harmonics, the rows' terms have rounding errors
+    /// that cancel only in their sum. So the changes in those rows count as one.
+    pub fn with_start_folded(
+        &self,
+        mut changes: Vec<Option<DVector<f64>>>,
+    ) -> Vec<Option<DVector<f64>>> {
+        const WILD: f64 = 30.0;
+        let (series, diffuse) =
+            (self.problem.series, self.problem.description().form.diffuse.len());
+        if diffuse == 0 || changes.iter().flatten().any(|change| change.len() < series.len()) {
+            return changes;
+        }
+        let seen: Vec<usize> =
+            series.rows().filter(|row| !row.is_missing()).map(|row| row.index()).collect();
+        let (early, late) = seen.split_at(seen.len() / 2);
+        let mut count = 0;
+        for change in changes.iter().flatten() {
+            let usual =
+                late.iter().map(|row| change[*row].powi(2)).sum::<f64>() / late.len() as f64;
+            for (place, row) in early.iter().enumerate() {
+                if place <= 2 * count.max(diffuse) && change[*row].abs() > WILD * usual.sqrt() {
+                    count = count.max(place + 1);
+                }
+            }
+        }
+        if let Some(last) = count.checked_sub(1).map(|place| early[place]) {
+            for change in changes.iter_mut().flatten() {
+                let sum = change.rows(0, last).sum();
+                change.rows_mut(0, last).fill(0.0);
+                change[last] += sum;
+            }
+        }
+        changes
     }
 
     /// Each observation's score along each of the `axes` by differences, a column for each axis. `None`

@@ -94,6 +94,13 @@ impl Problem<'_> {
         method.particles.get_or_insert(if is_strata { 256 } else { 16_384 });
         let space = prior.space();
         let centre = space.values(&prior.draw(&space, &vec![0.5; space.free().len()]).0);
-        self.clone().with_method(method).prepare(&centre, Job::Filter)
+        match self.clone().with_method(method).prepare(&centre, Job::Filter) {
+            Err(Error::NotApplicable { reason, .. }) if !usable.contains(&Method::Bootstrap) => {
+                Err(Error::Request(format!(
+                    "online learning needs a plain particle filter, and none applies: {reason}. Use `fit` or `sample`"
+                )))
+            }
+            outcome => outcome,
+        }
     }
 }

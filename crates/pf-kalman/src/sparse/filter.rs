@@ -35,7 +35,7 @@ impl Filter {
         let (narrow, wide): (Vec<&Part>, Vec<&Part>) =
             prior.parts.iter().partition(|part| part.origin == Origin::Stationary);
         let mut matrix = Matrix::symmetric((0..size).collect(), wide.len() + 1);
-        narrow.iter().for_each(|part| matrix.add_square(&part.terms, &part.values, 1.0));
+        narrow.iter().for_each(|part| matrix.add_squares(&[&part.terms], &part.values));
         for (column, part) in (size..).zip(&wide) {
             matrix.add_to_column(&part.terms, &part.values, column);
         }
@@ -63,7 +63,7 @@ impl Filter {
     pub fn predict(&mut self, transition: &Transition, values: &[f64]) {
         self.matrix.advance(transition, values);
         self.matrix.add_to_column(&transition.intercepts, values, self.mean_column());
-        transition.shocks.iter().for_each(|terms| self.matrix.add_square(terms, values, 1.0));
+        self.matrix.add_squares(&transition.shocks, values);
     }
 
     /// Takes in `y`, which is the signal plus noise of this variance. Returns its log-density given

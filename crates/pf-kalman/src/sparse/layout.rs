@@ -43,9 +43,10 @@ pub struct Transition {
     pub(super) shocks: Vec<Vec<Term>>,
     /// The old element whose place each new one takes.
     pub(super) sources: Vec<usize>,
-    pub(super) copied: Vec<usize>,
     pub(super) computed: Vec<usize>,
     pub(super) intercepts: Vec<Term>,
+    /// T is the identity.
+    pub(super) is_identity: bool,
 }
 
 impl Transition {
@@ -59,7 +60,8 @@ impl Transition {
                 *source = Some(state);
             }
         }
-        let (copied, computed) = (0..size).partition(|state| sources[*state].is_some());
+        let is_identity = (0..size).all(|state| sources[state] == Some(state));
+        let computed = (0..size).filter(|state| sources[*state].is_none()).collect();
         let mut left = (0..size).filter(|state| !is_taken[*state]);
         let sources = sources.into_iter().filter_map(|own| own.or_else(|| left.next())).collect();
         let intercepts = (0..size)
@@ -67,7 +69,7 @@ impl Transition {
             .filter(|term| term.coefficient != ZERO)
             .collect();
         shocks.retain(|loadings| !loadings.is_empty());
-        Self { rows, shocks, sources, copied, computed, intercepts }
+        Self { rows, shocks, sources, computed, intercepts, is_identity }
     }
 
     /// Each old element with a slope that is `wanted`, and the new elements that have those slopes.

@@ -16,45 +16,115 @@ pub(super) struct Matrix {
     /// The size of the square: that of the state, or 0.
     square: usize,
     steps: usize,
-    /// Room for the rows that a transition computes, for the slots after it, and for some numbers.
+    /// Room for the rows that a transition computes, for the slots after it, for some numbers, and for one row.
     fresh: Columns,
     other_slots: Vec<usize>,
     room: Vec<f64>,
+    spread: Vec<f64>,
+}
+
+/// Runs `$body` on the widest instruction set, with `$width` as the length of a short row, or else 0.
+/// Loops over a row of known length unroll, and its sums stay in registers.
+macro_rules! with_width {
+    ($matrix:expr, $simd:ident, $width:ident => $body:expr) => {{
+        let stride = $matrix.rows.stride();
+        dispatch!($simd => match stride {
+            16 => with_width!(@one 16, $width, $body),
+            32 => with_width!(@one 32, $width, $body),
+            48 => with_width!(@one 48, $width, $body),
+            _ => with_width!(@one 0, $width, $body),
+        })
+    }};
+    (@one $value:literal, $width:ident, $body:expr) => {{
+        const $width: usize = $value;
+        $body
+    }};
+}
+
+/// Rows end to end, `W` long unless that is 0.
+struct Rows<'a, const W: usize>(&'a mut [f64], usize);
+
+impl<'a, const W: usize> Rows<'a, W> {
+    #[inline(always)]
+    fn of(columns: &'a mut Columns) -> Self {
+        let stride = columns.stride();
+        Self(columns.flat_mut(), stride)
+    }
+
+    #[inline(always)]
+    fn width(&self) -> usize {
+        if W == 0 { self.1 } else { W }
+    }
+
+    #[inline(always)]
+    fn get(&mut self, slot: usize) -> &mut [f64] {
+        let width = self.width();
+        &mut self.0[slot * width..][..width]
+    }
+
+    #[inline(always)]
+    fn all(&mut self) -> impl Iterator<Item = &mut [f64]> {
+        let width = self.width();
+        self.0.chunks_exact_mut(width)
+    }
+
+    /// Adds `factor` × `row` to the row in this slot.
+    #[inline(always)]
+    fn add(&mut self, simd: impl Simd, slot: usize, factor: f64, row: &[f64]) {
+        add_scaled::<W>(simd, self.get(slot), factor, row);
+    }
+
+    #[inline(always)]
+    fn add_outer(&mut self, simd: impl Simd, scale: f64, factors: &[f64], row: &[f64]) {
+        for (own, factor) in self.all().zip(factors).filter(|(_, factor)| W > 0 || **factor != 0.0)
+        {
+            add_scaled::<W>(simd, own, scale * factor, row);
+        }
+    }
+}
+
+/// `sum` += `factor` × `terms`: for `W` entries, or if that is 0, as far as both reach.
+#[inline(always)]
+fn add_scaled<const W: usize>(simd: impl Simd, sum: &mut [f64], factor: f64, terms: &[f64]) {
+    let length = if W > 0 { W } else { sum.len().min(terms.len()) };
+    let (sum, terms, factor) = (&mut sum[..length], &terms[..length], simd.constant(factor));
+    for (sum, terms) in sum.chunks_exact_mut(simd.width()).zip(terms.chunks_exact(simd.width())) {
+        simd.load(terms).mul_add(factor, simd.load(sum)).store(sum);
+    }
 }
 
 /// `out` = Σ factor × the row in that slot.
 #[inline(always)]
-fn sum_rows<S: Simd>(
-    simd: S,
-    rows: &Columns,
-    terms: impl Iterator<Item = (usize, f64)> + Clone,
+fn sum_rows<const W: usize>(
+    simd: impl Simd,
+    rows: &[f64],
+    terms: impl Iterator<Item = (usize, f64)>,
     out: &mut [f64],
 ) {
-    let (flat, stride) = (rows.flat(), rows.stride());
-    // A sum stays in registers, unless the rows are so long that they are best read in order.
-    if stride > 4 * BLOCK {
+    if W == 0 {
         out.fill(0.0);
         for (slot, factor) in terms {
-            add_scaled(simd, out, factor, rows.padded(slot));
+            add_scaled::<0>(simd, out, factor, &rows[slot * out.len()..]);
         }
         return;
     }
-    for at in (0..stride).step_by(simd.width()) {
-        let mut sum = simd.constant(0.0);
-        for (slot, factor) in terms.clone() {
-            sum = simd.load(&flat[slot * stride + at..]).mul_add(simd.constant(factor), sum);
+    let (mut sums, width) = ([simd.constant(0.0); 12], simd.width());
+    for (slot, factor) in terms {
+        let (row, factor) = (&rows[slot * W..][..W], simd.constant(factor));
+        for part in 0..W / width {
+            sums[part] = simd.load(&row[part * width..]).mul_add(factor, sums[part]);
         }
-        sum.store(&mut out[at..]);
+    }
+    for part in 0..W / width {
+        sums[part].store(&mut out[..W][part * width..]);
     }
 }
 
-/// `sum` += `factor` × `terms`, as far as both reach.
+/// Makes a row of the terms' coefficients, each in its element's slot.
 #[inline(always)]
-fn add_scaled<S: Simd>(simd: S, sum: &mut [f64], factor: f64, terms: &[f64]) {
-    let factor = simd.constant(factor);
-    for (sum, terms) in sum.chunks_exact_mut(simd.width()).zip(terms.chunks_exact(simd.width())) {
-        simd.load(terms).mul_add(factor, simd.load(sum)).store(sum);
-    }
+fn spread_out(terms: &[Term], values: &[f64], slots: &[usize], row: &mut [f64]) {
+    row.fill(0.0);
+    terms.iter().for_each(|term| row[slots[term.state]] = values[term.coefficient]);
 }
 
 #[inline]
@@ -77,8 +147,17 @@ impl Matrix {
     /// Zeros, with vectors alone.
     pub fn plain(slots: Vec<usize>, vectors: usize) -> Self {
         let rows = Columns::new(slots.len(), vectors);
-        let (room, other_slots) = (vec![0.0; rows.stride()], slots.clone());
-        Self { rows, slots, square: 0, steps: 0, fresh: Columns::default(), other_slots, room }
+        let (room, spread, other_slots) = (Vec::new(), vec![0.0; rows.stride()], slots.clone());
+        Self {
+            rows,
+            slots,
+            square: 0,
+            steps: 0,
+            fresh: Columns::default(),
+            other_slots,
+            room,
+            spread,
+        }
     }
 
     /// Zeros as long as a row with its padding.
@@ -106,40 +185,40 @@ impl Matrix {
     /// `out` = Σ coefficient × that element's row.
     pub fn combine(&self, terms: &[Term], values: &[f64], out: &mut [f64]) {
         let terms = terms.iter().map(|term| (self.slots[term.state], values[term.coefficient]));
-        dispatch!(simd => sum_rows(simd, &self.rows, terms, out));
+        with_width!(self, simd, W => sum_rows::<W>(simd, self.rows.flat(), terms, out));
     }
 
     /// `out` = Σ weight × row, with a weight for each slot.
     pub fn weigh(&self, weights: &[f64], out: &mut [f64]) {
         let terms = weights[..self.slots.len()].iter().copied().enumerate();
-        dispatch!(simd => sum_rows(simd, &self.rows, terms, out));
+        with_width!(self, simd, W => sum_rows::<W>(simd, self.rows.flat(), terms, out));
     }
 
     /// Adds coefficient × `row` to each term's row.
     pub fn add_to_rows(&mut self, terms: &[Term], values: &[f64], row: &[f64]) {
-        dispatch!(simd => for term in terms {
-            let own = self.rows.padded_mut(self.slots[term.state]);
-            add_scaled(simd, own, values[term.coefficient], row);
+        with_width!(self, simd, W => {
+            let mut rows = Rows::<W>::of(&mut self.rows);
+            for term in terms {
+                rows.add(simd, self.slots[term.state], values[term.coefficient], row);
+            }
         });
     }
 
     /// Adds `scale` × factor × `row` to the row in each slot.
     pub fn add_outer(&mut self, scale: f64, factors: &[f64], row: &[f64]) {
-        let stride = self.rows.stride();
-        dispatch!(simd => for (own, factor) in self.rows.flat_mut().chunks_exact_mut(stride).zip(factors) {
-            if *factor != 0.0 {
-                add_scaled(simd, own, scale * factor, row);
-            }
-        });
+        with_width!(self, simd, W => Rows::<W>::of(&mut self.rows).add_outer(simd, scale, factors, row));
     }
 
-    /// With z from the terms: adds `scale` zz′ to the square.
-    #[inline]
-    pub fn add_square(&mut self, terms: &[Term], values: &[f64], scale: f64) {
-        for a in terms {
-            let (own, factor) =
-                (self.rows.padded_mut(self.slots[a.state]), scale * values[a.coefficient]);
-            terms.iter().for_each(|b| own[self.slots[b.state]] += factor * values[b.coefficient]);
+    /// With z from each list of terms: adds zz′ to the square.
+    pub fn add_squares(&mut self, lists: &[impl AsRef<[Term]>], values: &[f64]) {
+        let (stride, flat, slots) = (self.rows.stride(), self.rows.flat_mut(), &self.slots[..]);
+        for terms in lists.iter().map(AsRef::as_ref) {
+            for a in terms {
+                let (first, factor) = (slots[a.state] * stride, values[a.coefficient]);
+                for b in terms {
+                    flat[first + slots[b.state]] += factor * values[b.coefficient];
+                }
+            }
         }
     }
 
@@ -152,20 +231,17 @@ impl Matrix {
     /// Turns the moments of x into those of x + zη. The `cross` row has the covariances of η with
     /// x, and then its value for each vector.
     pub fn add_correlated(&mut self, terms: &[Term], values: &[f64], cross: &[f64], variance: f64) {
-        let mut loadings = self.spread_out(terms, values);
-        self.add_outer(1.0, cross, &loadings[..self.square.next_multiple_of(BLOCK)]);
-        loadings.iter_mut().zip(cross).for_each(|(own, cross)| *own = variance * *own + cross);
-        self.add_to_rows(terms, values, &loadings);
-        self.room = loadings;
-    }
-
-    /// The terms' coefficients in their slots of a row. It lends the room, which must be put back.
-    fn spread_out(&mut self, terms: &[Term], values: &[f64]) -> Vec<f64> {
-        let mut row = std::mem::take(&mut self.room);
-        row.clear();
-        row.resize(self.rows.stride(), 0.0);
-        terms.iter().for_each(|term| row[self.slots[term.state]] = values[term.coefficient]);
-        row
+        let (slots, loadings, square) = (&self.slots[..], &mut self.spread[..], self.square);
+        with_width!(self, simd, W => {
+            let mut rows = Rows::<W>::of(&mut self.rows);
+            let loadings = &mut loadings[..rows.width()];
+            spread_out(terms, values, slots, loadings);
+            rows.add_outer(simd, 1.0, cross, if W == 0 { &loadings[..square.next_multiple_of(BLOCK)] } else { loadings });
+            loadings.iter_mut().zip(cross).for_each(|(own, cross)| *own = variance * *own + cross);
+            for term in terms {
+                rows.add(simd, slots[term.state], values[term.coefficient], loadings);
+            }
+        });
     }
 
     /// Multiplies a vector by T, ahead of the [`advance`](Self::advance) that gives it its new slots.
@@ -182,94 +258,109 @@ impl Matrix {
 
     /// Makes the square S into TST′, and each vector v into Tv.
     pub fn advance(&mut self, transition: &Transition, values: &[f64]) {
-        let Self { rows, slots, fresh, other_slots: new, room: corner, .. } = self;
-        let computed = &transition.computed[..];
-        fresh.reshape(computed.len(), rows.rows());
-        let terms = |state: usize| {
-            let terms = transition.rows[state].terms.iter();
-            terms.map(|term| (slots[term.state], values[term.coefficient]))
-        };
-        dispatch!(simd => for (place, state) in computed.iter().enumerate() {
-            sum_rows(simd, rows, terms(*state), fresh.padded_mut(place));
-        });
-        new.iter_mut().zip(&transition.sources).for_each(|(new, source)| *new = slots[*source]);
+        if !transition.is_identity {
+            self.fresh.reshape(transition.computed.len(), self.rows.rows());
+            with_width!(self, simd, W => self.advance_rows::<W>(simd, transition, values));
+        }
+        self.tidy();
+    }
 
-        // Of the square, only the entries between two computed elements need T a second time.
-        let count = if self.square > 0 { computed.len() } else { 0 };
-        corner.clear();
-        for (place, state) in computed[..count].iter().enumerate() {
-            corner.resize(corner.len() + place + 1, 0.0);
-            let first = corner.len() - place - 1;
-            for (slot, factor) in terms(*state) {
-                let column = fresh.flat()[slot..].iter().step_by(fresh.stride());
-                corner[first..].iter_mut().zip(column).for_each(|(sum, own)| *sum += factor * own);
+    #[inline(always)]
+    fn advance_rows<const W: usize>(
+        &mut self,
+        simd: impl Simd,
+        transition: &Transition,
+        values: &[f64],
+    ) {
+        let Self { slots, other_slots: new, .. } = self;
+        let (mut rows, mut fresh) = (Rows::<W>::of(&mut self.rows), Rows::<W>::of(&mut self.fresh));
+        let (computed, old) = (&transition.computed[..], &slots[..]);
+        new.iter_mut().zip(&transition.sources).for_each(|(new, source)| *new = old[*source]);
+        // By symmetry the new rows of TS are the new columns of ST′, so a square takes two passes.
+        for is_last in [false, true].into_iter().skip(usize::from(self.square == 0)) {
+            for (state, out) in computed.iter().zip(fresh.all()) {
+                let terms = transition.rows[*state].terms.iter();
+                sum_rows::<W>(
+                    simd,
+                    rows.0,
+                    terms.map(|term| (old[term.state], values[term.coefficient])),
+                    out,
+                );
             }
-        }
-        let (stride, flat, mut corner) = (rows.stride(), rows.flat_mut(), corner.iter());
-        for (place, state) in computed.iter().enumerate() {
-            flat[new[*state] * stride..][..stride].copy_from_slice(fresh.padded(place));
-        }
-        for (place, own) in computed[..count].iter().map(|state| new[*state]).enumerate() {
-            for (other, entry) in
-                computed[..=place].iter().map(|state| new[*state]).zip(&mut corner)
-            {
-                (flat[own * stride + other], flat[other * stride + own]) = (*entry, *entry);
-            }
-            for other in transition.copied.iter().map(|state| new[*state]) {
-                flat[other * stride + own] = flat[own * stride + other];
+            for (slot, own) in computed.iter().map(|state| new[*state]).zip(fresh.all()) {
+                if is_last {
+                    rows.get(slot).copy_from_slice(own);
+                } else {
+                    rows.all().zip(&*own).for_each(|(row, entry)| row[slot] = *entry);
+                }
             }
         }
         std::mem::swap(slots, new);
-        self.tidy();
     }
 
     /// Makes the square S into T′ST, and each vector v into T′v.
     pub fn retreat(&mut self, transition: &Transition, values: &[f64]) {
+        if !transition.is_identity {
+            self.fresh.reshape(transition.computed.len(), self.rows.rows());
+            with_width!(self, simd, W => self.retreat_rows::<W>(simd, transition, values));
+        }
+        self.tidy();
+    }
+
+    #[inline(always)]
+    fn retreat_rows<const W: usize>(
+        &mut self,
+        simd: impl Simd,
+        transition: &Transition,
+        values: &[f64],
+    ) {
         /// With more terms than this, whole rows are quicker than single entries.
         const FEW: usize = 4;
-        let (computed, stride) = (&transition.computed[..], self.rows.stride());
-        let mut taken = std::mem::take(&mut self.fresh);
-        taken.reshape(computed.len(), self.rows.rows());
-        for (slot, source) in self.slots.iter().zip(&transition.sources) {
-            self.other_slots[*source] = *slot;
-        }
-        std::mem::swap(&mut self.slots, &mut self.other_slots);
+        let Self { slots, other_slots, spread, .. } = self;
+        let (mut rows, mut taken) = (Rows::<W>::of(&mut self.rows), Rows::<W>::of(&mut self.fresh));
+        slots
+            .iter()
+            .zip(&transition.sources)
+            .for_each(|(slot, source)| other_slots[*source] = *slot);
+        std::mem::swap(slots, other_slots);
+        let (computed, old, new) = (&transition.computed[..], &slots[..], &other_slots[..]);
 
         // The columns first. By symmetry each is its element's row.
-        for (place, state) in computed.iter().enumerate() {
-            taken.padded_mut(place).copy_from_slice(self.rows.padded(self.other_slots[*state]));
+        for (state, row) in computed.iter().zip(taken.all()) {
+            row.copy_from_slice(rows.get(new[*state]));
         }
-        for row in self.rows.flat_mut().chunks_exact_mut(stride) {
-            computed.iter().for_each(|state| row[self.other_slots[*state]] = 0.0);
+        for slot in computed.iter().map(|state| new[*state]) {
+            rows.all().for_each(|row| row[slot] = 0.0);
         }
-        for (place, state) in computed.iter().enumerate() {
-            let (terms, column) = (&transition.rows[*state].terms, taken.padded(place));
+        for (state, column) in computed.iter().zip(taken.all()) {
+            let terms = &transition.rows[*state].terms;
             if terms.len() > FEW {
-                let slopes = self.spread_out(terms, values);
-                self.add_outer(1.0, column, &slopes[..self.square.next_multiple_of(BLOCK)]);
-                self.room = slopes;
+                spread_out(terms, values, old, spread);
+                rows.add_outer(
+                    simd,
+                    1.0,
+                    column,
+                    if W == 0 { &spread[..self.square.next_multiple_of(BLOCK)] } else { spread },
+                );
                 continue;
             }
-            for term in terms {
-                let (slot, factor) = (self.slots[term.state], values[term.coefficient]);
-                let entries = self.rows.flat_mut()[slot..].iter_mut().step_by(stride);
-                entries.zip(column).for_each(|(entry, own)| *entry += factor * own);
+            for (slot, factor) in
+                terms.iter().map(|term| (old[term.state], values[term.coefficient]))
+            {
+                rows.all().zip(&*column).for_each(|(row, own)| row[slot] += factor * own);
             }
         }
 
-        for (place, state) in computed.iter().enumerate() {
-            let row = self.rows.padded_mut(self.other_slots[*state]);
-            taken.padded_mut(place).copy_from_slice(row);
-            row.fill(0.0);
+        for (state, row) in computed.iter().zip(taken.all()) {
+            let own = rows.get(new[*state]);
+            row.copy_from_slice(own);
+            own.fill(0.0);
         }
-        dispatch!(simd => for (place, state) in computed.iter().enumerate() {
+        for (state, row) in computed.iter().zip(taken.all()) {
             for term in &transition.rows[*state].terms {
-                let own = self.rows.padded_mut(self.slots[term.state]);
-                add_scaled(simd, own, values[term.coefficient], taken.padded(place));
+                rows.add(simd, old[term.state], values[term.coefficient], row);
             }
-        });
-        self.fresh = taken;
-        self.tidy();
+        }
     }
 
     /// Restores the symmetry, whose loss an explosive transition would magnify. Clears the effects

@@ -87,7 +87,7 @@ impl Regression {
             }
             let total = variance + lead * lead * *own_variance;
             let (kept, share) = match total > 0.0 {
-                true => (variance / total, lead * *own_variance / total),
+                true => [variance, lead * *own_variance].map(|own| own * total.recip()).into(),
                 false => (1.0, 0.0),
             };
             (*own_variance, variance) = (*own_variance * kept, total);

@@ -128,12 +128,15 @@ fn details(description: &Description, is_built_in: bool) -> String {
     } else {
         ""
     };
+    let mut parts = states(description);
+    let others = description.form.components.iter().filter(|name| !parts.contains(name));
+    parts.extend(others.cloned().collect::<Vec<_>>());
     let constraints: String =
         description.constraints.iter().map(|constraint| format!("\nwith {constraint}")).collect();
     [
         format!("{}: {}", description.name, description.summary),
         format!("  {}", description.equations.join("\n  ")),
-        format!("{notation}States: {}.", states(description).join(", ")),
+        format!("{notation}States: {}.", parts.join(", ")),
         aligned(
             &["parameter", "domain", "default prior"],
             description.parameters.iter().map(parameter),
