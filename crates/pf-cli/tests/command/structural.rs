@@ -148,7 +148,8 @@ fn eis_on_the_signal_matches_the_grid_on_a_long_series_with_gaps() {
 fn the_marginal_filter_is_exact_when_the_other_states_do_not_matter() {
     let folder = Folder::new();
     let parts = "component level = trend(0.02, 0.002); component season = seasonal(4, 0.03)";
-    let plain = folder.file("plain.pf", &format!("{parts}; observe log_gas ~ normal(level + season, 0.05)"));
+    let plain = folder
+        .file("plain.pf", &format!("{parts}; observe log_gas ~ normal(level + season, 0.05)"));
     let volatile = folder.file(
         "volatile.pf",
         &format!(
@@ -169,7 +170,9 @@ fn the_marginal_filter_is_chosen_where_its_error_is_the_smaller() {
         "start x ~ normal(0, 1); next x ~ normal(0.9 * x, exp(h / 2)); start h ~ normal(0, 0.3); next h ~ normal(0.5 * h, 0.3); observe y ~ normal(x, 1)",
     );
     let data = folder.simulated(&model, "--length 400");
-    let error = |options: &str| number(&json(&format!("loglik {model} {data} --particles 256 {options}"))["std_error"]);
+    let error = |options: &str| {
+        number(&json(&format!("loglik {model} {data} --particles 256 {options}"))["std_error"])
+    };
     let [marginal, eis] = ["marginal", "peis"].map(|own| error(&format!("--method {own}")));
     assert_eq!(error(""), marginal.min(eis), "{marginal} and {eis}");
 }
@@ -222,9 +225,13 @@ fn slow_harmonics_leave_the_fit_its_standard_errors() {
 fn every_command_takes_each_kind_of_model() {
     let folder = Folder::new();
     let report = folder.file("report.html", "");
-    for (problem, values) in [(SEATBELTS, AT_SEATBELTS), (VAN, "--param sigma=0.025"), (HAMILTON, AT_HAMILTON)] {
+    for (problem, values) in
+        [(SEATBELTS, AT_SEATBELTS), (VAN, "--param sigma=0.025"), (HAMILTON, AT_HAMILTON)]
+    {
         assert!(!json(&format!("filter {problem} {values}"))["columns"].is_null());
-        assert!(number(&json(&format!("diagnose {problem} {values}"))["tests"][0]["p_value"]) > 0.01);
+        assert!(
+            number(&json(&format!("diagnose {problem} {values}"))["tests"][0]["p_value"]) > 0.01
+        );
         assert!(succeeds(&format!("simulate {problem} {values}")).stdout.lines().count() > 100);
     }
     succeeds(&format!("smooth {SEATBELTS} {AT_SEATBELTS} --report {report}"));

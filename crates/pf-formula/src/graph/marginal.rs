@@ -265,7 +265,12 @@ impl<'g> Writer<'_, 'g> {
             });
             let noise = side.law.map_or(zero, |_| side.terms(graph)[1].square());
             let mean = row.intercept + self.apply(row, |k| law.mean[k]);
-            let variance = self.apply(row, |k| finite[k]).with(Op::Max, &[zero]) + noise;
+            let mut variance = self.apply(row, |k| finite[k]);
+            // Rounding can build up only over the rows, and a floor is a kink that would bar EIS.
+            if !self.part.is_transient(self.equations) {
+                variance = variance.with(Op::Max, &[zero]);
+            }
+            let variance = variance + noise;
             let (wide, error) = (self.apply(row, |k| infinite[k]), counted(y - mean));
             let scale = graph.sum(row.slopes.iter().map(|(_, slope)| slope.square()));
             let is_diffuse = match wide.value() {

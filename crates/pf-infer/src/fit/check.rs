@@ -32,10 +32,9 @@ pub fn maximize<'a>(
     };
 
     let used = &attempt.surface.estimator;
-    let is_in_doubt = attempt.is_converged()
-        && used.engine() != Engine::Sites
-        && attempt.estimates().iter().any(is_doubtful);
-    if used.has_gradient() && !used.method().is_exact() && (has_failed(&attempt) || is_in_doubt) {
+    let is_in_doubt = attempt.is_converged() && attempt.estimates().iter().any(is_doubtful);
+    let is_noisy = !used.method().is_exact() && used.engine() != Engine::Sites;
+    if used.has_gradient() && is_noisy && (has_failed(&attempt) || is_in_doubt) {
         // The noise may have carried the search far out on a plateau, so its end is no start.
         surface.estimator.has_derivatives = false;
         attempt = search_and_check(&surface, start, guesses, options)?;

@@ -16,6 +16,8 @@ use nalgebra::DMatrix;
 use pf_eis::ImportanceSampler;
 
 const SEEDS: usize = 8;
+/// Log-weights that vary less than this leave next to nothing to correct, and need half the seeds.
+const CLOSE: f64 = 0.02;
 /// In standard errors: the step of the differences, and the longest Newton step that is trusted.
 const STEP: f64 = 0.2;
 const LONGEST: f64 = 1.5;
@@ -43,6 +45,7 @@ pub fn to_exact_likelihood(
             &problem.step_counter(1),
         )?
         .misfit;
+    let seeds = if misfit < CLOSE { SEEDS / 2 } else { SEEDS };
     let particles = problem
         .options
         .particles
@@ -57,15 +60,15 @@ pub fn to_exact_likelihood(
         let frame = shape.frame.moved_to(best.errors.point.clone());
         let ends = tasks::map(2 * frame.size(), |task| {
             let end = &frame.origin + frame.axes.column(task / 2) * [STEP, -STEP][task % 2];
-            excesses(&best.surface, &sampler, &end)
+            excesses(&best.surface, &sampler, &end, seeds)
         })?;
-        let slopes = DMatrix::from_fn(frame.size(), SEEDS, |axis, seed| {
+        let slopes = DMatrix::from_fn(frame.size(), seeds, |axis, seed| {
             (ends[2 * axis][seed] - ends[2 * axis + 1][seed]) / (2.0 * STEP)
         });
         let mean = slopes.column_mean();
         let centred =
-            DMatrix::from_fn(frame.size(), SEEDS, |axis, seed| slopes[(axis, seed)] - mean[axis]);
-        let (step, count) = (&shape.inverse * (&mean + &shape.slope), SEEDS as f64);
+            DMatrix::from_fn(frame.size(), seeds, |axis, seed| slopes[(axis, seed)] - mean[axis]);
+        let (step, count) = (&shape.inverse * (&mean + &shape.slope), seeds as f64);
         let length = step.dot(&(&shape.information * &step)).sqrt();
         let point = frame.at(&step);
         if length < LONGEST && surface.contains(&point) {
@@ -97,17 +100,18 @@ fn excesses(
     surface: &Surface,
     sampler: &ImportanceSampler,
     point: &Point,
+    seeds: usize,
 ) -> Result<Vec<f64>, Error> {
-    surface.evaluations.add(SEEDS)?;
+    surface.evaluations.add(seeds)?;
     let model = surface.problem.family.at(&surface.space.values(point.as_slice()));
     let density = |model| surface.estimator.signal_density(model, surface.problem.series);
     let Some(density) = model.as_deref().ok().and_then(|model| density(model).ok()) else {
-        return Ok(vec![f64::NAN; SEEDS]);
+        return Ok(vec![f64::NAN; seeds]);
     };
     let excess = |seed: usize| {
         let key = surface.key.named("scores").numbered(seed as u64);
         Ok(density.run(sampler, key, &mut || ControlFlow::Continue(()))?.run.loglik
             - density.loglik())
     };
-    (0..SEEDS).map(excess).collect()
+    (0..seeds).map(excess).collect()
 }

@@ -14,6 +14,7 @@ const DISTINCT: f64 = 0.5;
 const LEAP: f64 = 1e3;
 /// A direction that has no effect at this multiple of its first length is lost in rounding.
 const UNFELT: f64 = 1e9;
+const SHRUNK: f64 = 1e-3;
 const MOST_ROUNDS: usize = 40;
 
 /// Rewrites the `axes` of the unbounded coordinates among the `active` ones, with their `scores` and the outer
@@ -55,6 +56,10 @@ pub fn decorrelate(
                 aliased.extend(moving.map(|other| active[other]));
                 dropped.push(axis);
                 continue 'axes;
+            }
+            // Taking out other directions cannot call for a shorter step, unless the scores bend.
+            if growth(axis) < SHRUNK {
+                break;
             }
             let Some(change) = rows.long_change(&direction * step)? else { break };
             axes.set_column(axis, &direction);

@@ -128,7 +128,8 @@ impl Conditional {
     pub fn new(system: &System, sites: &[Site], for_derivatives: bool) -> Result<Self, Failure> {
         let (layout, size) = (system.layout, system.layout.size());
         let matrix = Matrix::symmetric((0..size).collect(), 1);
-        let (row, shocks) = (matrix.blank_row(), Vec::new());
+        let count = system.rows().len() * layout.next.shocks.len() + 2 * size;
+        let (row, shocks) = (matrix.blank_row(), Vec::with_capacity(count * (size + 2)));
         let mut back = Backward { matrix, row, shocks, log: 0.0, product: 1.0 };
         let (mut values, mut recorded) = (system.coefficients.fixed.clone(), Vec::new());
         let mut record = |matrix: &Matrix, states: &mut dyn Iterator<Item = usize>| {

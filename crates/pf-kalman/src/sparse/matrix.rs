@@ -236,7 +236,12 @@ impl Matrix {
             let mut rows = Rows::<W>::of(&mut self.rows);
             let loadings = &mut loadings[..rows.width()];
             spread_out(terms, values, slots, loadings);
-            rows.add_outer(simd, 1.0, cross, if W == 0 { &loadings[..square.next_multiple_of(BLOCK)] } else { loadings });
+            if let [term] = terms {
+                let (slot, value) = (slots[term.state], values[term.coefficient]);
+                rows.all().zip(cross).for_each(|(row, cross)| row[slot] += cross * value);
+            } else {
+                rows.add_outer(simd, 1.0, cross, if W == 0 { &loadings[..square.next_multiple_of(BLOCK)] } else { loadings });
+            }
             loadings.iter_mut().zip(cross).for_each(|(own, cross)| *own = variance * *own + cross);
             for term in terms {
                 rows.add(simd, slots[term.state], values[term.coefficient], loadings);
