@@ -235,7 +235,7 @@ fn a_mistake_gets_its_place_and_a_suggestion() {
         ("let a = last(x)", (1, 14), "old value"),
         ("version 2", (1, 9), "newer"),
         ("let a = [1, 2] * [1, 2, 3]", (1, 16), "a list of 2 and a list of 3"),
-        ("param a[2]\nlet b = a[3]", (2, 11), "from 1 to 2"),
+        ("param a[2]\nlet b = a[3]", (2, 10), "from 1 to 2"),
         ("param A[2, 3]\nlet b = A @ [1, 2]", (2, 11), "a 2 × 3 matrix by a list of 2"),
         ("param a[2] = [1, 2, 3]", (1, 14), "the same shape"),
         ("param L[2, 3] cholesky", (1, 7), "square"),

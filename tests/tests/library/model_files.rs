@@ -150,7 +150,8 @@ fn the_grid_finds_kinks_and_jumps_or_is_refused() {
         ("uniform(x - 1, x + 1)", 0.5 * (below(y + 1.0) - below(y - 1.0))),
     ] {
         let case = case(&format!("{state}observe y ~ {law}"), Series::new(&[y; 3]).unwrap());
-        assert!(case.methods().contains(&Grid) && !case.methods().contains(&Peis));
+        assert!(case.methods().contains(&Grid));
+        assert_eq!(case.methods().contains(&Peis), law.starts_with("laplace"));
         assert_all_methods(law, &case, &[], &case.methods(), 3.0 * density.ln());
     }
     assert!(

@@ -5,7 +5,7 @@ use serde_json::Value;
 use crate::{Outcome, SV, Word, number, pf, pf_on};
 
 const TREND: &str = "tests/faults/trend.csv --column y --json --regressors";
-const GAS: &str = "tests/faults/uk-gas.pf data/uk-gas.csv --json";
+const GAS: &str = "models/uk-gas.pf data/uk-gas.csv --json";
 
 #[track_caller]
 fn assert_near(value: &Value, truth: f64, tolerance: f64) {
@@ -94,11 +94,10 @@ fn heavy_tails_do_not_write_off_the_series() {
 }
 
 #[test]
-#[ignore = "slow"]
-fn a_fit_under_heavy_tails_reaches_the_top_or_says_that_it_has_not() {
-    let outcome = pf(&format!("fit {GAS} --method eis"));
-    let loglik = number(&outcome.json()["loglik"]);
-    assert!(loglik > 89.5 || outcome.status == 3 && loglik > 83.0, "{loglik}");
+fn a_fit_under_heavy_tails_reaches_the_top() {
+    let outcome = pf(&format!("fit {GAS}"));
+    assert_eq!(outcome.status, 0);
+    assert_near(&outcome.json()["loglik"], 90.58, 1.1);
 }
 
 #[test]

@@ -41,8 +41,7 @@ fn a_smoother_that_cannot_be_trusted_says_why_and_exits_with_3() {
 #[test]
 fn a_seasonal_with_heavy_tailed_noise_keeps_its_paths() {
     let params = "sigma_obs=0.04,sigma_level=0.01,sigma_slope=0.003,sigma_seas=0.05,nu=6";
-    let outcome =
-        pf(&format!("smooth tests/faults/uk-gas.pf data/uk-gas.csv --param {params} --json"));
+    let outcome = pf(&format!("smooth models/uk-gas.pf data/uk-gas.csv --param {params} --json"));
     assert_eq!(outcome.status, 0, "{}", outcome.stderr);
     assert!(number(&outcome.json()["effective_paths"]) > 200.0);
 }

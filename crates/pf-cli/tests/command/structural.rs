@@ -104,14 +104,12 @@ fn a_diffuse_level_is_the_built_in_one_in_every_answer() {
         "param sigma; param sigma_obs; component x = random_walk(sigma); observe y ~ normal(x, sigma_obs)",
     );
     let values = "data/nile.csv --param sigma=38,sigma_obs=123";
-    for (command, own, built_in) in
-        [("filter", "x", "level"), ("smooth", "x", "level"), ("forecast", "y", "y")]
-    {
+    for (command, name) in [("filter", "x"), ("smooth", "x"), ("forecast", "y")] {
         let [found, truth] =
             [&*file, "local-level"].map(|model| json(&format!("{command} {model} {values}")));
         for (part, row) in [("mean", 1), ("sd", 1), ("q05", 9)] {
-            let truth = number(&truth["columns"][format!("{built_in}_{part}")][row]);
-            assert_near(&found["columns"][format!("{own}_{part}")][row], truth, 1e-6);
+            let truth = number(&truth["columns"][format!("{name}_{part}")][row]);
+            assert_near(&found["columns"][format!("{name}_{part}")][row], truth, 1e-6);
         }
     }
 }
