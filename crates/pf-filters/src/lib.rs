@@ -7,6 +7,7 @@ mod error;
 mod filter;
 mod finite;
 mod fixed_lag;
+mod gradient;
 mod grid;
 mod impoverishment;
 mod kalman;
@@ -31,6 +32,7 @@ pub use error::Error;
 pub use filter::{BoxedFilter, Filter, Record};
 pub use finite::FiniteFilter;
 pub use fixed_lag::FixedLag;
+pub use gradient::Score;
 pub use grid::GridFilter;
 #[doc(hidden)]
 pub use impoverishment::Monitored;
@@ -46,7 +48,7 @@ pub use proposals::{
     Auxiliary, Bootstrap, FullyAdapted, GlobalTaylor, Proposal, SimulatedDensity, Stage, Taylor,
 };
 pub use run::{Run, run, run_with};
-pub use score::{Score, exact_score};
+pub use score::exact_score;
 pub use shared_model::SharedModel;
 #[doc(hidden)]
 pub use sparse::{SparseFilter, smooth_sparse, sparse_likelihood};

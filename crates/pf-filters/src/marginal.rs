@@ -51,7 +51,7 @@ impl<'a> MarginalFilter<'a> {
         key: Key,
     ) -> Result<Self, Error> {
         let part = linear_part(model)?;
-        let (inner, key) = (inner(part.marginal()?)?, key.named("linear states"));
+        let (inner, key) = (inner(model.marginal()?)?, key.named("linear states"));
         Ok(Self {
             model,
             part,
@@ -106,7 +106,7 @@ impl Filter for MarginalFilter<'_> {
         (self.last, self.whole, self.index) = (None, Default::default(), row.index());
         if let Some(atoms) = self.gives_states.then(|| self.inner.atoms()).flatten() {
             let mut moments = Columns::default();
-            self.part.marginal()?.as_derived()?.evaluate(row, &atoms.states, &mut moments)?;
+            self.model.marginal()?.as_derived()?.evaluate(row, &atoms.states, &mut moments)?;
             self.last = Some((atoms, moments));
         }
         Ok(record)

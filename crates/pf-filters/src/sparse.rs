@@ -7,7 +7,8 @@ use crate::state_law::NormalLaw;
 use crate::{Atoms, Error, Filter, Moments, Record, Run, Score};
 use pf_kalman::sparse::{self, Combination, Laws, root};
 use pf_kalman::{DMatrix, DVector};
-use pf_models::structured::{LinearState, system};
+use pf_models::linear_system::{linear_state, system};
+use pf_models::structured::LinearState;
 use pf_models::{CloudModel, Columns, Description, Key, Row, Series};
 use pf_num::{Archive, Persist};
 
@@ -29,7 +30,7 @@ impl<'a> SparseFilter<'a> {
 
     /// A filter that has seen nothing yet.
     pub fn new(model: &'a dyn CloudModel) -> Result<Self, Error> {
-        let (linear, description) = (<dyn LinearState>::of(model)?, model.description());
+        let (linear, description) = (linear_state(model)?, model.description());
         let blank = Series::missing(1, description.abilities.columns);
         let blank = blank.with_regressors(&vec![[0.0]; description.regressors.len()])?;
         let coefficients = linear.coefficients(&blank, 0..0);
@@ -145,13 +146,13 @@ pub fn sparse_likelihood(
         return Ok(Default::default());
     }
     let found = system(model, series, 0..series.len(), None)?.likelihood();
-    let linear = <dyn LinearState>::of(model)?;
+    let linear = linear_state(model)?;
     let found = found.map_err(|failure| linear.explain(failure, series))?;
     Ok((Run::of_terms(&found.terms), found.terms, found.unsettled))
 }
 
 pub(crate) fn score(model: &dyn CloudModel, series: &Series) -> Result<Option<Score>, Error> {
-    let linear = <dyn LinearState>::of(model)?;
+    let linear = linear_state(model)?;
     let found = system(model, series, 0..series.len(), None)?.derivatives();
     Ok(found.map_err(|failure| linear.explain(failure, series))?.and_then(
         |(loglik, derivatives)| {
@@ -171,7 +172,7 @@ pub fn smooth_sparse(
     if series.is_empty() || run.impossible.is_some() {
         return Ok(run);
     }
-    let (linear, description) = (<dyn LinearState>::of(model)?, model.description());
+    let (linear, description) = (linear_state(model)?, model.description());
     let (system, views) = (system(model, series, 0..series.len(), None)?, linear.views());
     let explained = |laws: Result<Laws, _>| laws.map_err(|failure| linear.explain(failure, series));
     let states: Vec<Combination> = description.reported().map(Combination::of_state).collect();

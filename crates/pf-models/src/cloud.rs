@@ -78,6 +78,14 @@ pub trait CloudModel: Send + Sync {
         None
     }
 
+    /// If some states are linear given the others: the model of those others, which go on with the Kalman
+    /// filter's moments. It derives the filtered means of the linear states, the lower triangle of their
+    /// variance row after row, and then for each whether it is still diffuse.
+    #[doc(hidden)]
+    fn marginal(&self) -> Result<&dyn CloudModel, Error> {
+        Err(Error::NotStated("that some states are linear given the others"))
+    }
+
     /// A hint: how many rows after this one are known to have just the same transition.
     fn transition_repeats(&self, _row: &Row) -> usize {
         0

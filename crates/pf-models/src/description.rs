@@ -329,6 +329,24 @@ impl Description {
     pub fn reported(&self) -> impl Iterator<Item = usize> {
         (0..self.states.len()).filter(|state| self.states[*state].reported)
     }
+
+    /// The same list, with the name of each array replaced by its elements' names.
+    #[doc(hidden)]
+    pub fn by_element<T: Clone>(&self, named: &[(String, T)]) -> Vec<(String, T)> {
+        let names = |name: &String| match self.form.arrays.iter().find(|array| array.name == *name)
+        {
+            Some(array) => {
+                let elements = &self.parameters[array.positions.clone()];
+                let names = elements.iter().map(|element| element.name.clone());
+                names.filter(|own| named.iter().all(|(other, _)| other != own)).collect()
+            }
+            None => vec![name.clone()],
+        };
+        let each = |(name, value): &(String, T)| {
+            names(name).into_iter().map(|name| (name, value.clone())).collect::<Vec<_>>()
+        };
+        named.iter().flat_map(each).collect()
+    }
 }
 
 impl Parameter {

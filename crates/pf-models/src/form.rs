@@ -2,7 +2,7 @@
 
 use std::ops::Range;
 
-use crate::{Description, Row, Series};
+use crate::{Row, Series};
 
 #[derive(Clone, Debug, Default)]
 pub struct Form {
@@ -80,26 +80,6 @@ impl Form {
         lags.sort_unstable();
         lags.dedup();
         lags
-    }
-
-    /// The same list, with the name of each array replaced by its elements' names.
-    pub fn by_element<T: Clone>(
-        &self,
-        description: &Description,
-        named: &[(String, T)],
-    ) -> Vec<(String, T)> {
-        let names = |name: &String| match self.arrays.iter().find(|array| array.name == *name) {
-            Some(array) => {
-                let elements = &description.parameters[array.positions.clone()];
-                let names = elements.iter().map(|element| element.name.clone());
-                names.filter(|own| named.iter().all(|(other, _)| other != own)).collect()
-            }
-            None => vec![name.clone()],
-        };
-        let each = |(name, value): &(String, T)| {
-            names(name).into_iter().map(|name| (name, value.clone())).collect::<Vec<_>>()
-        };
-        named.iter().flat_map(each).collect()
     }
 
     /// The deviations and the correlations that each Cholesky factor implies at these values.

@@ -26,7 +26,7 @@ impl JointPrior {
     ) -> Result<Self, Error> {
         let free = Space::new(description, fixed)?.free().to_vec();
         let mut narrowed = description.clone();
-        let chosen = description.form.by_element(description, chosen);
+        let chosen = description.by_element(chosen);
         for (number, (name, prior)) in chosen.iter().enumerate() {
             let position = description.position(name)?;
             let problem = if chosen[..number].iter().any(|(earlier, _)| earlier == name) {

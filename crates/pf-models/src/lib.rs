@@ -17,6 +17,8 @@ mod gaussian;
 mod guess;
 mod joint_prior;
 pub mod law;
+#[doc(hidden)]
+pub mod linear_system;
 mod model;
 mod prior;
 #[doc(hidden)]

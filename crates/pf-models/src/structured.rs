@@ -5,7 +5,7 @@
 use std::ops::Range;
 
 use crate::derivatives::Rows;
-use crate::{CloudModel, Columns, Error, Row, Series};
+use crate::{Columns, Error, Row, Series};
 use pf_kalman::sparse::{Coefficients, Combination, Failure, Layout, Prior, System};
 
 /// Equations whose coefficients depend on the parameters and the row alone.
@@ -99,12 +99,6 @@ pub struct Views {
 }
 
 impl<'a> dyn LinearState + 'a {
-    /// The model's, or why there is none.
-    pub fn of(model: &'a dyn CloudModel) -> Result<&'a Self, Error> {
-        let stated = model.statements().and_then(|stated| stated.linear_state);
-        stated.ok_or(Error::NotStated("a linear Gaussian state"))
-    }
-
     /// The law of the state before the first row.
     pub fn origin(&self, coefficients: &Coefficients, first: &Row) -> Result<Prior, Error> {
         Prior::of_origins(self.layout(), &coefficients.fixed).ok_or_else(|| self.fault(first))
@@ -119,24 +113,6 @@ impl<'a> dyn LinearState + 'a {
             Failure::Improper => Error::NotFinite { index: 0 },
         }
     }
-}
-
-/// The model at some rows of a series, which must have one. Unless they are its first, they need their `prior`.
-pub fn system<'a>(
-    model: &'a dyn CloudModel,
-    series: &Series,
-    rows: Range<usize>,
-    prior: Option<Prior>,
-) -> Result<System<'a>, Error> {
-    let (linear, form) = (<dyn LinearState>::of(model)?, &model.description().form);
-    let coefficients = linear.coefficients(series, rows.clone());
-    let prior = prior.map_or_else(|| linear.origin(&coefficients, &series.row(0)), Ok)?;
-    let mut observations = Vec::with_capacity(rows.len() * series.columns());
-    for row in rows.map(|index| series.row(index)) {
-        let value = |(own, y): (usize, &f64)| if form.counts(&row, own) { *y } else { f64::NAN };
-        observations.extend(row.values().iter().enumerate().map(value));
-    }
-    Ok(System { layout: linear.layout(), coefficients, prior, observations })
 }
 
 /// The state takes one of a list of values.
@@ -188,11 +164,6 @@ impl Equilibrium {
 
 /// Some states are linear and Gaussian given the others.
 pub trait LinearPart: Send + Sync {
-    /// The model of the other states, which go on with the Kalman filter's moments. It derives the
-    /// filtered means of the linear states, the lower triangle of their variance row after row,
-    /// and then for each whether it is still diffuse.
-    fn marginal(&self) -> Result<&dyn CloudModel, Error>;
-
     /// The positions of the linear states.
     fn linear_states(&self) -> &[usize];
 

@@ -3,7 +3,8 @@
 use crate::Error;
 use pf_kalman::sparse::{Conditional, Failure, Signals, Site, System};
 use pf_models::derivatives::{BATCH, Rows};
-use pf_models::structured::{LinearState, Wanted, system};
+use pf_models::linear_system::{linear_state, system};
+use pf_models::structured::{LinearState, Wanted};
 use pf_models::{CloudModel, Columns, Series};
 use pf_num::BLOCK;
 
@@ -47,7 +48,7 @@ impl<'a> Blocks<'a> {
 impl<'a> Window<'a> {
     pub fn whole(model: &'a dyn CloudModel, series: &'a Series) -> Result<Self, Error> {
         let system = system(model, series, 0..series.len(), None)?;
-        Ok(Self { model, linear: <dyn LinearState>::of(model)?, series, system })
+        Ok(Self { model, linear: linear_state(model)?, series, system })
     }
 
     pub fn cells(&self) -> impl Iterator<Item = usize> {

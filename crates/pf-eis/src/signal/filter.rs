@@ -7,7 +7,7 @@ use super::density::{SignalDensity, Window};
 use crate::{Error, ImportanceSampler};
 use pf_filters::{Atoms, Filter, Moments, PartlyDiffuse, Record, StateLaw};
 use pf_kalman::sparse::{self, Prior, Site};
-use pf_models::structured::{LinearState, system};
+use pf_models::linear_system::{linear_state, system};
 use pf_models::{CloudModel, Columns, Description, Key, Row, Series};
 use pf_num::{Archive, Persist};
 
@@ -53,7 +53,7 @@ impl<'a> WindowFilter<'a> {
     {
         let system =
             system(self.model, series, rows, self.before.as_ref().map(|own| own.1.clone()))?;
-        Ok(Window { model: self.model, linear: <dyn LinearState>::of(self.model)?, series, system })
+        Ok(Window { model: self.model, linear: linear_state(self.model)?, series, system })
     }
 
     /// The Kalman filter before the window, which a checkpoint may have left as words.

@@ -1,9 +1,9 @@
 //! Each row's score under a finite transition. Every possible state carries the derivatives of its
 //! probability and of its own value.
 
-use super::result::Score;
 use super::tangents::{Tangents, add_scaled};
 use crate::Error;
+use crate::Score;
 use crate::error::require;
 use crate::finite::MOST_STATES;
 use crate::start::{Start, check_no_gap, is_weighed};

@@ -15,9 +15,9 @@
 //! Reference: Durbin and Koopman (2012), §6.4 and §7.3.3.
 
 use super::covariance_filter::{CovarianceFilter, Partials, Place, add_product, seen};
-use super::result::Score;
 use super::tangents::{add_scaled, inner};
 use crate::Error;
+use crate::Score;
 use pf_models::derivatives::{EquationPartials, Partial};
 use pf_models::{CloudModel, Series};
 

@@ -10,9 +10,9 @@
 //! Reference: Harvey (1989), §3.4.6.
 
 use super::covariance_filter::{CovarianceFilter, Innovation, Partials, Place, seen};
-use super::result::Score;
 use super::tangents::{Tangents, add_scaled};
 use crate::Error;
+use crate::Score;
 use pf_models::derivatives::{EquationPartials, Partial};
 use pf_models::{CloudModel, Series};
 

@@ -4,10 +4,9 @@ mod covariance_filter;
 mod finite;
 mod kalman_backward;
 mod kalman_forward;
-mod result;
 mod tangents;
 
-pub use result::Score;
+use crate::Score;
 
 use crate::chain::ChainPass;
 use crate::sparse::{self, SparseFilter};

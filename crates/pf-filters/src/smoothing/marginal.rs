@@ -31,7 +31,7 @@ fn one_path(
     let (linear, mut stream) = (part.linear_states(), key.named("path").stream());
     let others: Vec<usize> = (0..size).filter(|state| !linear.contains(state)).collect();
     let (mut filter, mut run, mut history) =
-        (ParticleFilter::bootstrap(part.marginal()?, settings, key)?, Run::default(), Vec::new());
+        (ParticleFilter::bootstrap(model.marginal()?, settings, key)?, Run::default(), Vec::new());
     for row in series.rows() {
         let (record, parents) = filter.step_with_parents(&row)?;
         if !run.add(&row, &record)? {

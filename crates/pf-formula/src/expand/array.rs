@@ -191,3 +191,21 @@ impl<'g> Array<'g> {
         Ok(Self { terms: (0..count(&shape, place)?).map(element).collect(), shape })
     }
 }
+
+pub fn number(term: Term, place: Place) -> Result<f64, Error> {
+    term.value().filter(|value| !value.is_nan()).ok_or_else(|| {
+        place.error("this must be a plain number, and depend on no parameter, state or data")
+    })
+}
+
+/// A size, an index or a lag.
+pub fn whole_number(term: Term, least: usize, place: Place) -> Result<usize, Error> {
+    match number(term, place)? {
+        own if own.fract() == 0.0 && (least as f64..=MOST_ELEMENTS as f64).contains(&own) => {
+            Ok(own as usize)
+        }
+        own => Err(place.error(format!(
+            "this is {own}; it must be a whole number from {least} to {MOST_ELEMENTS}"
+        ))),
+    }
+}

@@ -1,8 +1,9 @@
 //! The plain lines that each kind of component stands for.
 
+use super::array::whole_number;
 use super::declare::declare;
 use super::functions::count_error;
-use super::scope::{Scope, whole_number};
+use super::scope::Scope;
 use crate::error::Error;
 use crate::graph::Graph;
 use crate::syntax::{Body, Expression, File, Item, LawCall, Statement, parse_shorthand};

@@ -1,7 +1,6 @@
 //! The language's operators and functions, as operations on the graph.
 
-use super::array::Array;
-use super::scope::whole_number;
+use super::array::{Array, whole_number};
 use crate::error::{Error, Place};
 use crate::graph::calculus::lagged;
 use crate::graph::{Graph, LAWS, Node, Op, Term, leaves, uses};

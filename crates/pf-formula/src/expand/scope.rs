@@ -2,11 +2,11 @@
 
 use std::collections::HashMap;
 
-use super::array::{Array, MOST_ELEMENTS, described};
+use super::array::{Array, described, number, whole_number};
 use super::functions::{call, operator};
 use super::order::cycle;
 use crate::error::{Error, Place};
-use crate::graph::{Datum, Graph, Node, Term};
+use crate::graph::{Datum, Graph, Node};
 use crate::syntax::{Expression, Item, Statement, Token};
 use pf_models::did_you_mean;
 
@@ -189,24 +189,6 @@ impl<'f, 'a, 'g> Scope<'f, 'a, 'g> {
 }
 
 pub const NO_INDEX: &str = "a single number takes no index; on a `next` line a state's plain name is its old value, and an array needs its size, as in `start x[4]`";
-
-pub fn number(term: Term, place: Place) -> Result<f64, Error> {
-    term.value().filter(|value| !value.is_nan()).ok_or_else(|| {
-        place.error("this must be a plain number, and depend on no parameter, state or data")
-    })
-}
-
-/// A size, an index or a lag.
-pub fn whole_number(term: Term, least: usize, place: Place) -> Result<usize, Error> {
-    match number(term, place)? {
-        own if own.fract() == 0.0 && (least as f64..=MOST_ELEMENTS as f64).contains(&own) => {
-            Ok(own as usize)
-        }
-        own => Err(place.error(format!(
-            "this is {own}; it must be a whole number from {least} to {MOST_ELEMENTS}"
-        ))),
-    }
-}
 
 /// It includes both ends, and is empty if the second is before the first.
 fn range<'g>(graph: &'g Graph, ends: &[Array<'g>], place: Place) -> Result<Array<'g>, Error> {

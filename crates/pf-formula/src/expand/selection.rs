@@ -1,7 +1,7 @@
 //! The elements that a line defines, from the subscripts after its name.
 
-use super::array::{Array, count, described, element_name};
-use super::scope::{GIVEN_NAMES, NO_INDEX, Scope, whole_number};
+use super::array::{Array, count, described, element_name, whole_number};
+use super::scope::{GIVEN_NAMES, NO_INDEX, Scope};
 use crate::error::Error;
 use crate::syntax::{Body, Item, Statement, Subscript};
 

@@ -167,6 +167,15 @@ impl CloudModel for Bound<'_> {
         })
     }
 
+    fn marginal(&self) -> Result<&dyn CloudModel, Error> {
+        if self.model.tasks.linear_part.is_none() {
+            return Err(Error::NotStated("that some states are linear given the others"));
+        }
+        // These values end with the numbers of any stationary law, which the marginal model reads too.
+        let bind = || Box::new(Bound::with_all(self.model.marginal(), self.evaluator.values()));
+        Ok(&**self.marginal.get_or_init(bind))
+    }
+
     fn statements(&self) -> Option<Statements<'_>> {
         let (flags, mut stated) = (&self.description().abilities, Statements::default());
         stated.gaussian = flags.transition.is_gaussian().then_some(self);

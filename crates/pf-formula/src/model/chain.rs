@@ -2,21 +2,19 @@
 
 use std::collections::HashMap;
 
-use super::bound::Bound;
 use super::coefficients::{CoefficientTasks, Gathered};
-use super::library::{Library, Task};
+use super::library::Library;
 use crate::graph::chain::{Enumeration, Move, is_enumerable};
 use crate::graph::{Equations, Origin, Structure};
-use crate::machine::Particles;
-use pf_models::structured::{Chain, Edge, FiniteChain, Tabulated};
-use pf_models::{Columns, Description, Error, Role, Row, Transition};
+use pf_models::structured::{Chain, Edge};
+use pf_models::{Columns, Description, Role, Transition};
 
 pub struct ChainTasks {
     pub coefficients: CoefficientTasks,
-    chain: Chain,
-    values: Vec<Vec<f64>>,
+    pub chain: Chain,
+    pub values: Vec<Vec<f64>>,
     /// Each value's place, by its bits.
-    places: HashMap<Vec<u64>, usize>,
+    pub places: HashMap<Vec<u64>, usize>,
 }
 
 pub fn edges<'g>(moves: &[Move<'g>], gathered: &mut Gathered<'g>) -> Vec<Edge> {
@@ -26,7 +24,7 @@ pub fn edges<'g>(moves: &[Move<'g>], gathered: &mut Gathered<'g>) -> Vec<Edge> {
         .collect()
 }
 
-fn bits(values: &[f64]) -> Vec<u64> {
+pub fn bits(values: &[f64]) -> Vec<u64> {
     values.iter().map(|value| value.to_bits()).collect()
 }
 
@@ -79,46 +77,5 @@ impl ChainTasks {
             places: all.values.iter().map(|own| bits(own)).zip(0..).collect(),
             values: all.values,
         })
-    }
-}
-
-impl Bound<'_> {
-    pub fn follow_chain(
-        &self,
-        ChainTasks { coefficients, chain, values, places }: &ChainTasks,
-        row: &Row,
-        last: &[f64],
-        visit: &mut dyn FnMut(f64, &[f64]),
-    ) -> Result<(), Error> {
-        let task = Task { program: coefficients.fixed(), ..self.state_update(row).draw };
-        let mut chances = self.numbers(task, row, Particles::ONE).map_err(|_| self.fault(row))?;
-        if coefficients.vary() {
-            self.coefficients(row.series(), row.index()..row.index() + 1)
-                .load(row.index(), chances.to_mut());
-        }
-        let edges = match places.get(&bits(last)) {
-            _ if row.is_first() => &chain.start[..],
-            Some(from) => {
-                let after = |from: usize| chain.next.partition_point(|edge| edge.from < from);
-                &chain.next[after(*from)..after(from + 1)]
-            }
-            None => return Err(Error::NotFinite { index: row.index() }),
-        };
-        let stationary = self.model.tasks.stationary.as_ref().filter(|_| row.is_first());
-        for edge in edges {
-            let before = stationary
-                .map_or(1.0, |own| self.evaluator.values()[own.first_probability() + edge.from][0]);
-            match before * chances[edge.coefficient] {
-                chance if chance.is_nan() => return Err(self.fault(row)),
-                chance => visit(chance, &values[edge.to]),
-            }
-        }
-        Ok(())
-    }
-}
-
-impl FiniteChain for Bound<'_> {
-    fn chain(&self) -> &Chain {
-        &self.model.tasks.chain.as_ref().expect("it has stated a chain").chain
     }
 }

@@ -3,16 +3,13 @@
 use std::collections::HashMap;
 use std::ops::Range;
 
-use super::bound::Bound;
-use super::diagnosis::diagnose;
 use super::library::Library;
 use crate::graph::calculus::sparse_partials;
 use crate::graph::{Graph, Node, Term, uses};
-use crate::machine::{Evaluator, Particles};
+use crate::machine::Evaluator;
 use pf_kalman::sparse::Coefficients;
+use pf_models::Series;
 use pf_models::derivatives::{BATCH, Rows};
-use pf_models::structured::{Slopes, Tabulated};
-use pf_models::{Error, Row, Series};
 
 /// Distinct terms, each with its place. The first two are 0 and 1.
 pub struct Gathered<'g> {
@@ -90,9 +87,9 @@ impl Tabulator {
 
 /// Coefficients, with the derivatives of those that the likelihood depends on.
 pub struct CoefficientTasks {
-    values: Tabulator,
-    slopes: Tabulator,
-    links: Vec<(usize, usize)>,
+    pub values: Tabulator,
+    pub slopes: Tabulator,
+    pub links: Vec<(usize, usize)>,
 }
 
 impl CoefficientTasks {
@@ -123,48 +120,5 @@ impl CoefficientTasks {
 
     pub fn fixed(&self) -> usize {
         self.values.fixed
-    }
-}
-
-impl<'a> Bound<'a> {
-    fn coefficient_tasks(&self) -> &'a CoefficientTasks {
-        let tasks = &self.model.tasks;
-        let linear = tasks.linear_state.as_ref().map(|own| &own.coefficients);
-        linear
-            .or(tasks.chain.as_ref().map(|own| &own.coefficients))
-            .expect("it has stated one or the other")
-    }
-}
-
-impl Tabulated for Bound<'_> {
-    fn coefficients(&self, series: &Series, rows: Range<usize>) -> Coefficients {
-        self.coefficient_tasks().values.tabulate(&self.evaluator, series, rows, |_| Vec::new())
-    }
-
-    fn slopes(&self, series: &Series) -> Slopes<'_> {
-        let CoefficientTasks { slopes, links, .. } = self.coefficient_tasks();
-        Slopes {
-            links,
-            values: slopes.tabulate(&self.evaluator, series, 0..series.len(), |_| Vec::new()),
-        }
-    }
-
-    fn fault(&self, row: &Row) -> Error {
-        // A state of 1 is in the range of any index.
-        let states = vec![1.0; self.model.description.states.len() * pf_num::BLOCK];
-        let moves = [self.state_update(row).draw, self.model.tasks.next.draw];
-        let tasks =
-            moves[..1 + usize::from(!self.model.description.needs_observations)].iter().copied();
-        let found = tasks.chain(self.seen(row).map(|column| column.log_density)).map(|task| {
-            diagnose(
-                self.model,
-                &self.evaluator,
-                task,
-                row,
-                Particles { states: &states, ..Particles::ONE },
-            )
-        });
-        let mut explained = found.filter(|error| matches!(error, Error::Undefined { .. }));
-        explained.next().unwrap_or(Error::NotFinite { index: row.index() })
     }
 }

@@ -1,24 +1,21 @@
 //! States that are linear given the others, as the Rao–Blackwellised filter and its smoother take them.
 
-use super::bound::Bound;
 use super::coefficients::{Gathered, Tabulator};
 use super::library::Library;
 use crate::graph::calculus::substituted;
 use crate::graph::marginal::LinearPart as Part;
 use crate::graph::{Node, Origin, Structure};
-use pf_kalman::sparse::{self, Combination, Layout, Prior, System};
-use pf_models::structured::LinearPart;
-use pf_models::{CloudModel, Columns, Description, Error, Series};
-use pf_num::BLOCK;
+use pf_kalman::sparse::{self, Combination, Layout};
+use pf_models::Description;
 
 pub struct PartTasks {
     pub is_transient: bool,
-    linear: Vec<usize>,
-    layout: Layout,
+    pub linear: Vec<usize>,
+    pub layout: Layout,
     /// It reads the other states at the row, and then at the row before.
-    coefficients: Tabulator,
+    pub coefficients: Tabulator,
     /// For each column, whether it reads a linear state.
-    is_linear: Vec<bool>,
+    pub is_linear: Vec<bool>,
 }
 
 impl PartTasks {
@@ -75,45 +72,5 @@ impl PartTasks {
             is_linear: part.means.iter().map(Option::is_some).collect(),
             linear: part.linear,
         })
-    }
-}
-
-impl<'a> Bound<'a> {
-    fn part_tasks(&self) -> &'a PartTasks {
-        self.model.tasks.linear_part.as_ref().expect("it has stated a linear part")
-    }
-}
-
-impl LinearPart for Bound<'_> {
-    fn marginal(&self) -> Result<&dyn CloudModel, Error> {
-        // These values end with the numbers of any stationary law, which the marginal model reads too.
-        let bind = || Box::new(Bound::with_all(self.model.marginal(), self.evaluator.values()));
-        Ok(&**self.marginal.get_or_init(bind))
-    }
-
-    fn linear_states(&self) -> &[usize] {
-        &self.part_tasks().linear
-    }
-
-    fn along(&self, series: &Series, path: &Columns) -> Result<System<'_>, Error> {
-        let PartTasks { layout, coefficients, is_linear, .. } = self.part_tasks();
-        let coefficients =
-            coefficients.tabulate(&self.evaluator, series, 0..series.len(), |rows| {
-                let lane = |own: usize| {
-                    let (column, row) = (own / BLOCK, (rows.start + own % BLOCK).min(rows.end - 1));
-                    path[column % path.count()][row.saturating_sub(column / path.count())]
-                };
-                (0..2 * path.count() * BLOCK).map(lane).collect()
-            });
-        let (form, mut observations) = (&self.description().form, Vec::new());
-        for row in series.rows() {
-            let value = |own: usize| {
-                if is_linear[own] && form.counts(&row, own) { row.values()[own] } else { f64::NAN }
-            };
-            observations.extend((0..series.columns()).map(value));
-        }
-        let prior =
-            Prior::of_origins(layout, &coefficients.fixed).ok_or(Error::NotFinite { index: 0 })?;
-        Ok(System { layout, coefficients, prior, observations })
     }
 }

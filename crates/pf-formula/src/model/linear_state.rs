@@ -1,31 +1,28 @@
 //! A linear Gaussian state, as the sparse filters take it.
 
-use super::bound::Bound;
 use super::coefficients::{CoefficientTasks, Gathered};
 use super::derivatives::RowsTask;
 use super::library::Library;
 use crate::graph::calculus::{Affine, partials, sparse_partials};
 use crate::graph::linear::Linear;
 use crate::graph::{Datum, Joint, Node, Op, Origin, RightSide, Structure, Term, states_in, uses};
-use crate::machine::{Mode, Particles};
 use pf_kalman::sparse::{self, Combination, Layout, Transition};
-use pf_models::derivatives::Rows;
-use pf_models::structured::{LinearState, Views, Wanted};
-use pf_models::{Columns, Description, Row};
+use pf_models::Description;
+use pf_models::structured::Views;
 
 pub struct LinearTasks {
     pub coefficients: CoefficientTasks,
-    layout: Layout,
-    views: Views,
-    densities: Vec<DensityTasks>,
+    pub layout: Layout,
+    pub views: Views,
+    pub densities: Vec<DensityTasks>,
 }
 
 /// A column's log-density, as a function of its signal.
-struct DensityTasks {
-    at_one_row: usize,
+pub struct DensityTasks {
+    pub at_one_row: usize,
     /// For each thing that may be [`Wanted`].
-    over_rows: [RowsTask; 3],
-    parameters: Vec<usize>,
+    pub over_rows: [RowsTask; 3],
+    pub parameters: Vec<usize>,
 }
 
 impl<'g> Gathered<'g> {
@@ -161,45 +158,5 @@ impl DensityTasks {
         let over_rows =
             [&[value][..], &expansion, &slopes].map(|outputs| library.over_rows(outputs, &[]));
         Self { at_one_row: library.add(&[value], Vec::new()), over_rows, parameters }
-    }
-}
-
-impl<'a> Bound<'a> {
-    fn linear_tasks(&self) -> &'a LinearTasks {
-        self.model.tasks.linear_state.as_ref().expect("it has stated a linear state")
-    }
-}
-
-impl LinearState for Bound<'_> {
-    fn layout(&self) -> &Layout {
-        &self.linear_tasks().layout
-    }
-
-    fn views(&self) -> &Views {
-        &self.linear_tasks().views
-    }
-
-    fn log_density(&self, column: usize, row: &Row, signals: &Columns, out: &mut [f64]) {
-        let program = self.linear_tasks().densities[column].at_one_row;
-        self.evaluator.run(program, row, Particles::of(signals, &[]), Mode::SetAny, out);
-    }
-
-    fn over_rows(
-        &self,
-        column: usize,
-        wanted: Wanted,
-        rows: Rows,
-        signals: &Columns,
-        out: &mut Columns,
-    ) {
-        let RowsTask { table, program } =
-            self.linear_tasks().densities[column].over_rows[wanted as usize];
-        out.reshape(self.outputs(program), signals.rows());
-        let table = self.evaluator.table(table, rows);
-        self.evaluator.run_over_rows(program, &table, signals, Mode::SetAny, out.flat_mut());
-    }
-
-    fn density_parameters(&self, column: usize) -> &[usize] {
-        &self.linear_tasks().densities[column].parameters
     }
 }

@@ -13,6 +13,7 @@ mod linear_part;
 mod linear_state;
 mod sensitivity;
 mod stationary;
+mod structured;
 mod tasks;
 
 pub use compiled::Source;

@@ -2,7 +2,7 @@
 
 use crate::{EstimateStatus, Fit, Posterior, Problem, Warning};
 use pf_kalman::sparse::{Prior, System};
-use pf_models::structured::system;
+use pf_models::linear_system::system;
 use pf_models::{Description, Key, Nesting, Series};
 use statrs::distribution::{ChiSquared, ContinuousCDF};
 

@@ -39,7 +39,7 @@ impl Problem<'_> {
         if let Some(problem) = self.collapsed() {
             return problem.sample(options);
         }
-        let priors = self.description().form.by_element(self.description(), &options.priors);
+        let priors = self.description().by_element(&options.priors);
         let options = &SampleOptions { priors, ..options.clone() };
         let may_switch = options.sampler == Sampler::Auto;
         let sampler = if may_switch { Sampler::Is2 } else { options.sampler };
