@@ -135,14 +135,11 @@ pub const DESIGNS: &[Design] = &[
         REGIMES,
         "mu~normal(-1,0.5) gap~log-normal(0.8,0.25) sigma~uniform(0.4,0.9) stay_1~beta(12,2) stay_2~beta(8,2)",
     ),
-    Design {
-        particles: Some(128),
-        ..design(
-            "factor-sv",
-            include_str!("../../../models/factor-sv.pf"),
-            "b~normal(0.8,0.2) s1~log-normal(-1.1,0.25) s2~log-normal(-1.1,0.25)",
-        )
-    },
+    design(
+        "factor-sv",
+        include_str!("../../../models/factor-sv.pf"),
+        "b~normal(0.8,0.2) s1~log-normal(-1.1,0.25) s2~log-normal(-1.1,0.25)",
+    ),
 ];
 
 /// A series, with the model and the values behind it.

@@ -6,6 +6,7 @@ use super::finding::{Caveats, Finding, NOTABLE, SHORT};
 use super::surface::{Point, Surface};
 use crate::core::engine::Engine;
 use crate::core::error::unless_numerical;
+use crate::core::tasks;
 use crate::{
     Error, Estimate, EstimateStatus, Estimator, FitOptions, Job, Method, MethodOptions,
     Termination, Warning,
@@ -16,6 +17,30 @@ const LONGEST_FOR_GRID: usize = 20_000;
 const GRAVE: f64 = 1.0;
 /// How many times a search may go on from a higher point that its checks found.
 const MOST_RESTARTS: usize = 3;
+
+/// The maximum in each basin. In a large model the checks cost most of the time, so only the `highest` gets them.
+pub fn maximize_each<'a>(
+    surface: &Surface<'a>,
+    basins: &[Point],
+    guesses: &[Point],
+    options: &FitOptions,
+    highest: impl Fn(&[Attempt]) -> usize,
+) -> Result<Vec<Attempt<'a>>, Error> {
+    if !(surface.is_large() && surface.estimator.method().is_exact()) {
+        return tasks::map(basins.len(), |own| maximize(surface, &basins[own], guesses, options));
+    }
+    let search = |own: usize| Attempt::new(surface.clone(), &basins[own], guesses, options);
+    let (mut attempts, mut is_checked) =
+        (tasks::map(basins.len(), search)?, vec![false; basins.len()]);
+    loop {
+        let best = highest(&attempts);
+        if std::mem::replace(&mut is_checked[best], true) {
+            return Ok(attempts);
+        }
+        let attempt = check(surface, attempts.remove(best), guesses, options)?;
+        attempts.insert(best, attempt);
+    }
+}
 
 /// Searches from `start`, and checks the result. It tries again without simulated gradients if they
 /// fail, and then without EIS's warm starts.
@@ -61,12 +86,19 @@ fn search_and_check<'a>(
     guesses: &[Point],
     options: &FitOptions,
 ) -> Result<Attempt<'a>, Error> {
-    let mut start = start.clone();
+    check(surface, Attempt::new(surface.clone(), start, guesses, options)?, guesses, options)
+}
+
+fn check<'a>(
+    surface: &Surface<'a>,
+    mut attempt: Attempt<'a>,
+    guesses: &[Point],
+    options: &FitOptions,
+) -> Result<Attempt<'a>, Error> {
     for restarts in 0.. {
-        let mut attempt = Attempt::new(surface.clone(), &start, guesses, options)?;
         match examine(&attempt, options)? {
             Finding::Higher(point) if restarts < MOST_RESTARTS => {
-                start = point;
+                attempt = Attempt::new(surface.clone(), &point, guesses, options)?;
                 continue;
             }
             Finding::Higher(_) => attempt.refute(Termination::OutOfRounds),

@@ -23,6 +23,14 @@ impl Surface<'_> {
         Ok(Some(self.space.values(point.as_slice())))
     }
 
+    /// Whether it has exact gradients, and a state of some size.
+    pub fn is_large(&self) -> bool {
+        let description = self.problem.description();
+        self.estimator.method().is_deterministic()
+            && self.estimator.has_gradient()
+            && (description.states.len() > 2 || !description.form.components.is_empty())
+    }
+
     /// The height, and the gradient in the coordinates.
     pub fn gradient(&self, point: &Point, key: Key) -> Result<Option<HeightAndGradient>, Error> {
         Ok(self.gradient_with_run(point, key)?.map(|(found, _)| found))

@@ -40,7 +40,6 @@ pub use results::{Estimate, EstimateStatus, Fit, Maximum, Profile};
 pub(crate) use ties::Ties;
 
 use crate::core::progress::Counter;
-use crate::core::tasks;
 use crate::{Error, Job, Problem, Termination, Warning};
 use attempt::Attempt;
 use pf_models::Space;
@@ -79,9 +78,9 @@ impl Problem<'_> {
                 .map_err(|error| self.explained(error, &surface.estimator, &first))?;
         surface.may_approximate = count == 1;
         let fallbacks = if basins.len() == 1 { &given[..] } else { &[] };
-        let attempt = |basin: usize| check::maximize(&surface, &basins[basin], fallbacks, options);
-        let mut attempts = tasks::map(basins.len(), attempt)?;
-        let mut best = attempts.remove(maxima::highest(&attempts, given != guesses));
+        let highest = |attempts: &[Attempt]| maxima::highest(attempts, given != guesses);
+        let mut attempts = check::maximize_each(&surface, &basins, fallbacks, options, highest)?;
+        let mut best = attempts.remove(highest(&attempts));
         maxima::keep_above(&mut best, &likeliest)?;
 
         let mut profiles = Vec::new();

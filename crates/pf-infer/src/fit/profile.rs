@@ -111,13 +111,13 @@ impl<'a> Profiler<'a> {
         Self { shape: Some(shape), ..self }
     }
 
-    /// The likeliest point that some climbs from `start` reach, if the shape serves.
+    /// The likeliest point that some climbs from `start` reach, and what they gain, if the shape serves.
     fn climb_roughly(
         &self,
         surface: &mut Surface,
         position: usize,
         start: &Point,
-    ) -> Result<Option<Point>, Error> {
+    ) -> Result<Option<(Point, f64)>, Error> {
         const MOST_ROUNDS: usize = 3;
         let held = self.surface.space.free().iter().position(|own| *own == position);
         let frame = self.shape.zip(held).and_then(|(shape, held)| {
@@ -125,14 +125,15 @@ impl<'a> Profiler<'a> {
         });
         let Some(mut frame) = frame else { return Ok(None) };
         surface.tolerances.slope = 0.2;
+        let mut gain = 0.0;
         for _ in 0..MOST_ROUNDS {
             let ascent = climb(surface, &frame, surface.optimizer())?;
-            frame = frame.moved_to(ascent.point);
+            (frame, gain) = (frame.moved_to(ascent.point), gain + ascent.gain);
             if ascent.finished || ascent.gain < 0.1 {
                 break;
             }
         }
-        Ok(Some(frame.origin))
+        Ok(Some((frame.origin, gain)))
     }
 
     fn heights(surface: &Surface, point: &Point, seeds: usize) -> Result<Vec<f64>, Error> {
@@ -263,7 +264,7 @@ impl<'a> Profiler<'a> {
         let reduced = |guess: &Point| Point::from(space.point(&whole.values(guess.as_slice())));
         let guesses: Vec<Point> = guesses.iter().map(reduced).collect();
         let mut surface = Surface { space, ..self.surface.clone() };
-        let Some((_, start)) = surface.converged().ranked(&guesses)?.into_iter().next() else {
+        let Some((height, start)) = surface.converged().ranked(&guesses)?.into_iter().next() else {
             return Ok(Some(Node {
                 place,
                 point: self.top.clone(),
@@ -275,16 +276,20 @@ impl<'a> Profiler<'a> {
         if surface.tolerances != Tolerances::ROUGH {
             surface.tolerances.slope = surface.tolerances.slope.max(0.03);
         }
-        let best = match self.climb_roughly(&mut surface, position, &start)? {
-            Some(best) => best,
+        let (best, gain) = match self.climb_roughly(&mut surface, position, &start)? {
+            Some((best, gain)) => (best, Some(gain)),
             None => {
                 let optimizer = surface.optimizer();
                 let optimum = search(&mut surface, &start, optimizer, Goal::Height)?;
-                if optimum.termination == Termination::Unbounded { start } else { optimum.point }
+                let is_spike = optimum.termination == Termination::Unbounded;
+                (if is_spike { start } else { optimum.point }, None)
             }
         };
 
-        let heights = Self::heights(&surface, &best, self.heights.len())?;
+        let heights = match gain.filter(|_| surface.estimator.method().is_exact()) {
+            Some(gain) => vec![height + gain],
+            None => Self::heights(&surface, &best, self.heights.len())?,
+        };
         let drops: Vec<f64> =
             self.heights.iter().zip(heights).map(|(top, own)| top - own).collect();
         let drop = Moments::of_sample(&drops);

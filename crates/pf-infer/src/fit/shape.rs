@@ -5,7 +5,7 @@ use std::cell::OnceCell;
 use super::attempt::Attempt;
 use super::finding::{Caveats, Finding, NOTABLE, SHORT};
 use super::profile::Profiler;
-use super::surface::{Point, Surface};
+use super::surface::Point;
 use super::tolerances::Tolerances;
 use crate::{Error, FitOptions, Intervals, Warning};
 
@@ -38,7 +38,7 @@ pub fn examine(
     let profile = |position: usize, point: &Point| {
         if profiler.get().is_none() {
             let own = Profiler::new(surface, attempt.estimates(), centre, 1)?;
-            let shape = attempt.optimum.shape.as_ref().filter(|_| is_large(surface));
+            let shape = attempt.optimum.shape.as_ref().filter(|_| surface.is_large());
             profiler.get_or_init(|| if let Some(shape) = shape { own.rough(shape) } else { own });
         }
         profiler.get().expect("it was just made").drop_at(position, point)
@@ -92,14 +92,6 @@ pub fn examine(
     let poor = (!names.is_empty()).then_some(Warning::PoorIntervals { names });
     let warnings = poor.into_iter().chain(flat_top).collect();
     Ok(Finding::Confirmed(Caveats { warnings, unidentified }))
-}
-
-/// Whether it has exact gradients, and a state of some size.
-fn is_large(surface: &Surface) -> bool {
-    let (estimator, description) = (&surface.estimator, surface.problem.description());
-    estimator.method().is_deterministic()
-        && estimator.has_gradient()
-        && (description.states.len() > 2 || !description.form.components.is_empty())
 }
 
 fn is_vague(Attempt { surface, errors, .. }: &Attempt) -> bool {

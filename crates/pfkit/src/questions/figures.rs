@@ -124,7 +124,7 @@ pub fn states(report: &mut Report, loaded: &Loaded, states: &[StatePath]) {
     paths.sort_by_key(|(path, _)| component(path).unwrap_or(usize::MAX));
     for (path, kind) in paths.into_iter().take(MOST_CHARTS) {
         let name = path.name.replace('_', " ");
-        report.chart(match form.probabilities.iter().any(|own| *own == path.name) {
+        report.chart(match form.probabilities.contains(&path.name) {
             true => timeline.chart(&format!("The probability {name}")).line(
                 "",
                 Tone::Main,
