@@ -286,6 +286,25 @@ const WORDS: &str = "param input let start next observe version in x y z a t dt 
 const ARRAY_WORDS: &str = "component cholesky diffuse stationary in i x s L a y t 0 1 2 3 -1 2.5 1e9 [ [ ] ] ( ) , .. @ * + ~ = sum lag \
     random_walk trend seasonal harmonics cycle arma multi_normal categorical normal poisson let next start observe";
 
+/// The text with some words inserted, replaced or dropped.
+fn damaged(
+    text: &str,
+    spare: &str,
+    edits: Vec<(prop::sample::Index, prop::sample::Index, i32)>,
+) -> String {
+    let mut words: Vec<&str> = text.split(' ').collect();
+    let spare: Vec<&str> = spare.split_whitespace().collect();
+    for (place, word, kind) in edits {
+        let (place, word) = (place.index(words.len()), *word.get(&spare));
+        match kind {
+            0 => words.insert(place, word),
+            1 => words[place] = word,
+            _ => words[place] = "",
+        }
+    }
+    words.join(" ")
+}
+
 proptest! {
     #![proptest_config(ProptestConfig { cases: 5000, rng_seed: proptest::test_runner::RngSeed::Fixed(1), failure_persistence: None, ..ProptestConfig::default() })]
 
@@ -299,16 +318,7 @@ proptest! {
     fn a_damaged_model_is_refused_or_runs(edits in prop::collection::vec((any::<prop::sample::Index>(), any::<prop::sample::Index>(), 0..3), 1..4)) {
         let text = "param a in ( 0 , 2 ) = 1 \n let b = a * x \n start x ~ normal ( 0 , a ) \n start z = x \n next z = z + t \n \
             next x ~ normal ( b + last ( y ) / 9 , 1 ) \n observe y ~ normal ( z , exp ( x ) )";
-        let (mut words, spare): (Vec<&str>, Vec<&str>) = (text.split(' ').collect(), WORDS.split_whitespace().collect());
-        for (place, word, kind) in edits {
-            let (place, word) = (place.index(words.len()), *word.get(&spare));
-            match kind {
-                0 => words.insert(place, word),
-                1 => words[place] = word,
-                _ => words[place] = "",
-            }
-        }
-        match compile("test", &words.join(" ")) {
+        match compile("test", &damaged(text, WORDS, edits)) {
             Err(error) => prop_assert!(error.line <= 7 && error.message.len() > 10),
             Ok(family) => {
                 let series = Series::missing(4, family.description().abilities.columns);
@@ -329,16 +339,7 @@ proptest! {
             next s [ 1 ] ~ categorical ( L [ s [ 1 ] ] ) \n next s [ i in 2 .. 3 ] = s [ i - 1 ] \n observe y ~ normal ( sum ( s ) + a [ s [ 2 ] ] * lag ( y , 2 ) , 1 )",
         ][which];
         prop_assert!(compile("test", text).is_ok());
-        let (mut words, spare): (Vec<&str>, Vec<&str>) = (text.split(' ').collect(), ARRAY_WORDS.split_whitespace().collect());
-        for (place, word, kind) in edits {
-            let (place, word) = (place.index(words.len()), *word.get(&spare));
-            match kind {
-                0 => words.insert(place, word),
-                1 => words[place] = word,
-                _ => words[place] = "",
-            }
-        }
-        match compile("test", &words.join(" ")) {
+        match compile("test", &damaged(text, ARRAY_WORDS, edits)) {
             Err(error) => prop_assert!(error.line <= 7 && error.message.len() > 10),
             Ok(family) => {
                 let series = Series::missing(4, family.description().abilities.columns);
