@@ -246,7 +246,7 @@ fn a_mistake_gets_its_place_and_a_suggestion() {
         ("component s = seasonl(12, 1)", (1, 15), "did you mean `seasonal`"),
         ("component s = harmonics(12, 7, 1)", (1, 29), "at most 6 harmonics"),
         ("component s = trend(1)", (1, 15), "trend(sd_level, sd_slope)"),
-        ("let a = lag(x, 1)", (1, 13), "an observation or an input"),
+        ("let a = lag(x, 1)", (1, 9), "an observation or an input"),
         ("observe z = exp(x)", (1, 9), "linear and normal"),
         ("component s = seasonal(100000000, 1)", (1, 24), "whole number"),
         ("param A[100000, 100000]", (1, 7), "limit"),
