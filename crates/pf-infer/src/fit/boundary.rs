@@ -50,7 +50,7 @@ pub fn probe(
             };
             let trials: Vec<Point> =
                 DISTANCES.map(trial).into_iter().filter(|trial| surface.contains(trial)).collect();
-            let heights = surface.heights(&trials)?;
+            let heights = heights_outward(&surface, &trials, height)?;
             if let Some(higher) = heights.iter().position(|trial| *trial > height + tolerance) {
                 return Ok(Probe::Higher(trials[higher].clone()));
             }
@@ -66,4 +66,21 @@ pub fn probe(
         };
     }
     Ok(Probe::Plateaus(plateaus))
+}
+
+/// Sites settle slowly where the data are far from the model, so with them the trials end at a steep fall.
+fn heights_outward(surface: &Surface, trials: &[Point], top: f64) -> Result<Vec<f64>, Error> {
+    const STEEP: f64 = 20.0;
+    if !surface.estimator.has_sites() {
+        return surface.heights(trials);
+    }
+    let mut heights = Vec::new();
+    for trial in trials {
+        let height = surface.height(trial, surface.key)?;
+        heights.push(height);
+        if height < top - STEEP {
+            break;
+        }
+    }
+    Ok(heights)
 }
