@@ -1,19 +1,9 @@
 //! Fits and posteriors on data that are badly scaled, short, or have several maxima.
 
-use serde_json::Value;
-
-use crate::{Outcome, SV, Word, number, pf, pf_on};
+use crate::{Outcome, SV, Word, assert_near, number, pf, pf_on};
 
 const TREND: &str = "tests/faults/trend.csv --column y --json --regressors";
 const GAS: &str = "models/uk-gas.pf data/uk-gas.csv --json";
-
-#[track_caller]
-fn assert_near(value: &Value, truth: f64, tolerance: f64) {
-    assert!(
-        (number(value) - truth).abs() <= tolerance,
-        "{value} is not within {tolerance} of {truth}"
-    );
-}
 
 fn warns(outcome: &Outcome, words: &str) -> bool {
     outcome.stderr.lines().any(|line| line.starts_with("warning") && line.contains(words))

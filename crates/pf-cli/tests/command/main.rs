@@ -104,3 +104,11 @@ fn pf_on(words: &str, input: &str) -> Outcome {
 fn number(value: &Value) -> f64 {
     value.as_f64().unwrap_or_else(|| panic!("{value} is not a number"))
 }
+
+#[track_caller]
+fn assert_near(value: &Value, truth: f64, tolerance: f64) {
+    assert!(
+        (number(value) - truth).abs() <= tolerance,
+        "{value} is not within {tolerance} of {truth}"
+    );
+}

@@ -1,6 +1,6 @@
 //! Components, diffuse starts, finite states and partly linear models, against published values and exact methods.
 
-use super::{Outcome, Word, number, pf};
+use super::{Outcome, Word, assert_near, number, pf};
 use serde_json::Value;
 
 const SEATBELTS: &str = "models/seatbelts.pf data/seatbelts.csv";
@@ -38,11 +38,6 @@ fn succeeds(words: &str) -> Outcome {
 #[track_caller]
 fn json(words: &str) -> Value {
     succeeds(&format!("{words} --json")).json()
-}
-
-#[track_caller]
-fn assert_near(found: &Value, truth: f64, tolerance: f64) {
-    assert!((number(found) - truth).abs() <= tolerance, "{found} is not {truth} ± {tolerance}");
 }
 
 /// Four standard errors of the difference, and some rounding.
