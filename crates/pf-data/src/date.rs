@@ -248,6 +248,6 @@ fn days_since_1970(date: Date) -> f64 {
 }
 
 /// The day that holds this moment, as 2020-12-31.
-pub(crate) fn iso(days: f64) -> String {
+pub fn iso(days: f64) -> String {
     EPOCH.saturating_add(jiff::SignedDuration::from_hours(24 * days.floor() as i64)).to_string()
 }

@@ -51,7 +51,9 @@ impl Reader<'_> {
                 "the number of trials is missing; fill it in or remove the row".into(),
             ));
         }
-        let times = self.inputs.time.first().map(|own| self.times(*own, timed_rows)).transpose()?;
+        let read_times =
+            |column: &usize| times(table, *column, timed_rows, request).map(|own| own.0);
+        let times = self.inputs.time.first().map(read_times).transpose()?;
 
         let assemble = || {
             let series = Series::from_columns(values)?
@@ -65,7 +67,13 @@ impl Reader<'_> {
                 None => Ok(series),
             }
         };
-        assemble().map_err(|error| Error::located(error, |index| table.line(rows[index])))
+        let series =
+            assemble().map_err(|error| Error::located(error, |index| table.line(rows[index])))?;
+        Ok(if request.curves.is_empty() {
+            series
+        } else {
+            series.with_curves(request.curves.clone())
+        })
     }
 
     /// Copies a neighbour into each blank that only missing observations depend on, and returns their places.
@@ -105,20 +113,6 @@ impl Reader<'_> {
             }
         }
         Ok(places)
-    }
-
-    /// The numbers in these rows of a column, or its dates in days from 1970.
-    fn times(&self, column: usize, rows: &[usize]) -> Result<Vec<f64>, Error> {
-        let (table, labels) = (self.table, self.table.labels(column));
-        let labels: Vec<&str> = labels.iter().map(AsRef::as_ref).collect();
-        let calendar = Calendar::read(table, &labels, false, self.request.dates);
-        let is_compact = labels[0].len() == 8
-            && calendar.as_ref().is_ok_and(|calendar| calendar.year(0).is_some());
-        if table.kinds[column] == Kind::Number && !is_compact {
-            return table.numbers(column, rows, self.request.decimal);
-        }
-        let times = calendar?.times()?;
-        Ok(rows.iter().map(|row| times[*row]).collect())
     }
 
     /// Of the rows that follow the last observation, those that give the inputs of a forecast's steps.
@@ -171,4 +165,36 @@ impl Reader<'_> {
             )),
         })
     }
+}
+
+/// The numbers in these rows of a column, or its dates in days from 1970, and whether they are dates.
+pub(crate) fn times(
+    table: &Table,
+    column: usize,
+    rows: &[usize],
+    request: &Request,
+) -> Result<(Vec<f64>, bool), Error> {
+    let labels = table.labels(column);
+    let labels: Vec<&str> = labels.iter().map(AsRef::as_ref).collect();
+    let calendar = Calendar::read(table, &labels, false, request.dates);
+    let is_compact = labels[0].len() == 8
+        && request.has_dated_times != Some(false)
+        && calendar.as_ref().is_ok_and(|calendar| calendar.year(0).is_some());
+    let (times, is_dated) = if table.kinds[column] == Kind::Number && !is_compact {
+        (table.numbers(column, rows, request.decimal)?, false)
+    } else {
+        let calendar = calendar?;
+        let times = calendar.times()?;
+        (rows.iter().map(|row| times[*row]).collect(), calendar.is_dated())
+    };
+    let name = quoted(&table.names[column]);
+    Err(Error::whole(match request.has_dated_times {
+        Some(true) if !is_dated => format!(
+            "the times in {name} are numbers, and the model's start or its inputs have dates; use one kind for all"
+        ),
+        Some(false) if is_dated => format!(
+            "the times in {name} are dates, and the model's start or its inputs have numbers; use one kind for all, as in `time date from 2020-03-01 step 0.5`"
+        ),
+        _ => return Ok((times, is_dated)),
+    }))
 }

@@ -3,6 +3,7 @@
 mod calendar;
 mod cell;
 mod columns;
+mod curves;
 mod dataset;
 mod date;
 mod encoding;
@@ -25,6 +26,8 @@ mod text;
 pub use cell::Decimal;
 pub use dataset::Dataset;
 pub use date::DateOrder;
+#[doc(hidden)]
+pub use date::iso;
 pub use encoding::decode;
 pub use error::Error;
 pub use frame::Column;

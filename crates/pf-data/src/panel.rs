@@ -2,7 +2,7 @@
 
 use crate::kind::Kind;
 use crate::table::Table;
-use crate::{Column, Dataset, Error, Request, dataset, sheet, text};
+use crate::{Column, Dataset, Error, Request, curves, dataset, sheet, text};
 
 /// The largest file that is read, in bytes.
 pub const MOST_BYTES: usize = 2 << 30;
@@ -44,6 +44,13 @@ impl Panel {
     /// The series that the request names.
     pub fn read(&self, request: &Request) -> Result<Dataset, Error> {
         dataset::read(&self.0, request)
+    }
+
+    /// Takes the table as inputs at times of their own. Those of the request's regressors that it has
+    /// are then interpolated from it, and not looked for beside the observations.
+    #[doc(hidden)]
+    pub fn supply_inputs(&self, request: &mut Request) -> Result<(), Error> {
+        curves::take(&self.0, request)
     }
 
     /// The names of the request's columns. If it has none, those of all the columns that hold

@@ -1,6 +1,9 @@
 //! What the user says about a file.
 
+use std::sync::Arc;
+
 use crate::{DateOrder, Decimal};
+use pf_models::Curve;
 
 /// What to take from a file.
 #[derive(Clone, Debug)]
@@ -50,6 +53,12 @@ pub struct Request {
     /// The model could take observation times.
     #[doc(hidden)]
     pub continuous_time: bool,
+    /// Whether the times must be dates, or must be numbers.
+    #[doc(hidden)]
+    pub has_dated_times: Option<bool>,
+    /// The inputs that another file gave, with a `None` in the place of each regressor.
+    #[doc(hidden)]
+    pub curves: Arc<[Option<Curve>]>,
 }
 
 impl Request {
@@ -81,6 +90,8 @@ impl Default for Request {
             readers: Vec::new(),
             horizon: 0,
             continuous_time: false,
+            has_dated_times: None,
+            curves: Arc::default(),
         }
     }
 }

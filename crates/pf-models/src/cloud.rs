@@ -18,6 +18,13 @@ pub trait Family: Send + Sync {
     /// either one row for all particles or one row for each.
     fn bind(&self, values: &Columns) -> Result<Box<dyn CloudModel + '_>, Error>;
 
+    /// Like [`bind`](Self::bind), for a search. A particle at whose values the model is undefined may
+    /// lose its weight, and not fail the whole cloud.
+    #[doc(hidden)]
+    fn bind_tolerantly(&self, values: &Columns) -> Result<Box<dyn CloudModel + '_>, Error> {
+        self.bind(values)
+    }
+
     /// The same likelihood with some states integrated out, if the rest are then a smaller model of the same kind.
     #[doc(hidden)]
     fn collapsed(&self) -> Option<&dyn Family> {

@@ -2,6 +2,7 @@
 
 use std::ops::Range;
 
+use crate::process::Process;
 use crate::{Row, Series};
 
 #[derive(Clone, Debug, Default)]
@@ -25,6 +26,8 @@ pub struct Form {
     pub probabilities: Vec<String>,
     /// The `let` names that may be reported.
     pub showable: Vec<String>,
+    /// If the state moves in continuous time.
+    pub process: Option<Process>,
 }
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]

@@ -4,6 +4,7 @@ mod abilities;
 mod adapter;
 pub mod builtin;
 mod cloud;
+mod curve;
 mod defaults;
 #[doc(hidden)]
 pub mod derivatives;
@@ -22,6 +23,8 @@ pub mod linear_system;
 mod model;
 mod prior;
 #[doc(hidden)]
+pub mod process;
+#[doc(hidden)]
 pub mod quantile;
 mod scale;
 mod series;
@@ -37,6 +40,8 @@ mod verify;
 pub use abilities::{Abilities, Density, Transition};
 pub use adapter::{family, with_regressors};
 pub use cloud::{CloudModel, Family};
+#[doc(hidden)]
+pub use curve::Curve;
 pub use description::{Description, Nesting, Parameter, Role, Variable};
 pub use domain::{Constraint, Domain};
 pub use error::Error;

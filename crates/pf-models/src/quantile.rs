@@ -2,10 +2,10 @@
 //! arguments outside its domain.
 
 use crate::special::{ln_gamma, normal_cdf};
-use statrs::function::beta::beta_reg;
+use pf_rng::draws;
 use statrs::function::gamma::{gamma_lr, gamma_ur};
 
-/// Beyond this variance, or shape, a normal with a correction for skew is good to about 1e-5.
+/// Beyond this shape, a normal with a correction for skew is good to about 1e-5.
 const NEARLY_NORMAL: f64 = 1e4;
 
 /// A gamma variable of scale 1.
@@ -39,44 +39,12 @@ pub fn gamma(shape: f64, normal: f64) -> f64 {
 
 /// A Poisson count.
 pub fn poisson(mean: f64, normal: f64) -> f64 {
-    count(mean, mean, 1.0, f64::INFINITY, normal, |k| {
-        if mean > 1e-14 { gamma_ur(k + 1.0, mean) } else { 1.0 }
-    })
+    draws::poisson(mean, normal_cdf(normal))
 }
 
 /// A binomial count.
 pub fn binomial(trials: f64, chance: f64, normal: f64) -> f64 {
-    let mean = trials * chance;
-    count(mean, mean * (1.0 - chance), 1.0 - 2.0 * chance, trials, normal, |k| {
-        beta_reg(trials - k, k + 1.0, 1.0 - chance)
-    })
-}
-
-/// The least count, up to `most`, at which `cdf` reaches Φ(`normal`). `skew` is the third
-/// cumulant over the variance.
-fn count(
-    mean: f64,
-    variance: f64,
-    skew: f64,
-    most: f64,
-    normal: f64,
-    cdf: impl Fn(f64) -> f64,
-) -> f64 {
-    let guess = mean + variance.sqrt() * normal + skew * (normal * normal - 1.0) / 6.0;
-    if !guess.is_finite() {
-        return f64::NAN;
-    }
-    let (mut count, probability) =
-        (guess.round().clamp(0.0, most), normal_cdf(normal).min(1.0 - 1e-14));
-    if variance < NEARLY_NORMAL {
-        while count > 0.0 && cdf(count - 1.0) >= probability {
-            count -= 1.0;
-        }
-        while count < most && cdf(count) < probability {
-            count += 1.0;
-        }
-    }
-    count.abs()
+    draws::binomial(trials, chance / (1.0 - chance), normal_cdf(normal))
 }
 
 #[cfg(test)]

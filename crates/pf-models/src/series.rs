@@ -1,6 +1,9 @@
 //! Observations, and what is known alongside them.
 
+use std::sync::Arc;
+
 use crate::Error;
+use crate::curve::{Curve, between};
 
 /// A series of observations in time order. NaN marks a missing value.
 #[derive(Clone, Debug, Default)]
@@ -14,6 +17,8 @@ pub struct Series {
     regressor_count: usize,
     /// In order.
     stand_ins: Vec<usize>,
+    /// For each regressor, its values at times of its own, if it has those. It is empty if none has.
+    curves: Arc<[Option<Curve>]>,
     times: Vec<f64>,
     first_gap: Option<f64>,
     trials: Vec<f64>,
@@ -93,6 +98,28 @@ impl Series {
         Self { stand_ins: rows, ..self }
     }
 
+    /// Puts inputs with times of their own among the regressors, whose places are the `None`s. A row
+    /// outside a curve's range gets NaN.
+    #[must_use]
+    #[doc(hidden)]
+    pub fn with_curves(self, curves: Arc<[Option<Curve>]>) -> Self {
+        let mut regressors = Vec::new();
+        for row in self.rows() {
+            let mut own = row.regressors().iter().copied();
+            regressors.extend(curves.iter().map(|curve| match curve {
+                Some(curve) => curve.at(row.time()),
+                None => own.next().unwrap_or(f64::NAN),
+            }));
+        }
+        Self { regressors, regressor_count: curves.len(), curves, ..self }
+    }
+
+    /// Each input that has times of its own, after its place among the regressors.
+    #[doc(hidden)]
+    pub fn curves(&self) -> impl Iterator<Item = (usize, &Curve)> {
+        self.curves.iter().enumerate().filter_map(|(place, curve)| Some((place, curve.as_ref()?)))
+    }
+
     /// Adds the times of the observations, which are otherwise one unit apart.
     pub fn with_times(mut self, times: &[f64]) -> Result<Self, Error> {
         check_length("the list of times", times, self.len())?;
@@ -140,6 +167,12 @@ impl Series {
             self.regressors.extend_from_within(last_regressors.clone());
             self.times.extend(self.times.last().map(|time| time + gap));
             self.trials.extend(self.trials.last().copied());
+            let first = self.regressors.len() - self.regressor_count;
+            for (regressor, curve) in self.regressors[first..].iter_mut().zip(&*self.curves) {
+                if let (Some(curve), Some(time)) = (curve, self.times.last()) {
+                    *regressor = curve.at(*time);
+                }
+            }
         }
         self
     }
@@ -209,6 +242,7 @@ impl Series {
             series: self,
             index,
             first: index == 0,
+            step: None,
             values: self.values_at(index),
             previous: index.checked_sub(1).map_or(&[], |before| self.values_at(before)),
             regressors: regressors(index),
@@ -242,6 +276,8 @@ pub struct Row<'a> {
     series: &'a Series,
     index: usize,
     first: bool,
+    /// If it stands for a step on the way to the row: when that begins, and its length.
+    step: Option<&'a [f64; 2]>,
     values: &'a [f64],
     previous: &'a [f64],
     regressors: &'a [f64],
@@ -285,6 +321,27 @@ impl<'a> Row<'a> {
     #[doc(hidden)]
     pub fn with_values(self, values: &'a [f64]) -> Self {
         Self { values, ..self }
+    }
+
+    /// One step on the way to this row, from when it begins, its length, and the inputs then.
+    #[must_use]
+    #[doc(hidden)]
+    pub fn as_step(self, step: &'a [f64; 2], regressors: &'a [f64]) -> Self {
+        Self { first: false, step: Some(step), regressors, ..self }
+    }
+
+    /// The inputs at a time between the previous row and this one. One that only the rows give is
+    /// linear between them, and constant before the first.
+    #[doc(hidden)]
+    pub fn inputs_at(&self, time: f64, inputs: &mut [f64]) {
+        let (begin, end) = (self.time() - self.gap(), self.time());
+        for (place, input) in inputs.iter_mut().enumerate() {
+            let ends = [(begin, self.previous_regressors[place]), (end, self.regressors[place])];
+            *input = match self.series.curves.get(place) {
+                Some(Some(curve)) => curve.at(time),
+                _ => between(time, ends),
+            };
+        }
     }
 
     /// The observation of a series with one column. NaN if it is missing.
@@ -337,12 +394,18 @@ impl<'a> Row<'a> {
     /// The time, or the row's number from 1 if the series has no times.
     #[inline]
     pub fn time(&self) -> f64 {
+        if let Some([time, _]) = self.step {
+            return *time;
+        }
         self.series.times.get(self.index).copied().unwrap_or((self.index + 1) as f64)
     }
 
     /// The time since the previous row. Unless it was given, the first row takes the gap of the second.
     #[inline(always)]
     pub fn gap(&self) -> f64 {
+        if let Some([_, length]) = self.step {
+            return *length;
+        }
         if let (0, Some(gap)) = (self.index, self.series.first_gap) {
             return gap;
         }

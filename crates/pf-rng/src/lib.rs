@@ -1,5 +1,7 @@
 #![doc = include_str!("../README.md")]
 
+#[doc(hidden)]
+pub mod draws;
 mod halton;
 mod key;
 mod noise;

@@ -3,13 +3,33 @@
 use crate::split_mix::GOLDEN;
 use crate::stream::uniform_from;
 use crate::{Key, Stream};
-use pf_num::special::normal_quantiles;
-use pf_num::{Columns, dispatch};
+use pf_num::special::{normal_cdf, normal_quantiles};
+use pf_num::{Columns, Formula, Real, dispatch};
 
 /// Where a model gets the noise that moves a cloud.
 pub trait Noise {
     /// `count` columns with a value for each of `particles` particles.
     fn draw(&mut self, count: usize, particles: usize) -> &Columns;
+
+    /// Fills the columns of `out`: the first `normals` with standard normals, and the rest with uniforms.
+    #[doc(hidden)]
+    fn fill_mixed(&mut self, normals: usize, out: &mut Columns) {
+        fill_through_normals(self, normals, out);
+    }
+}
+
+fn fill_through_normals(noise: &mut (impl Noise + ?Sized), normals: usize, out: &mut Columns) {
+    struct Cdf;
+    impl Formula for Cdf {
+        #[inline(always)]
+        fn at<R: Real>(&self, x: R) -> R {
+            normal_cdf(x)
+        }
+    }
+    let (drawn, stride) = (noise.draw(out.count(), out.rows()).flat(), out.stride());
+    let out = out.flat_mut();
+    out.copy_from_slice(&drawn[..out.len()]);
+    Cdf.apply(&mut out[normals * stride..]);
 }
 
 /// Noise that was drawn beforehand. Every draw gives the same values.
@@ -98,6 +118,16 @@ impl Noise for Normals {
             Spread::Antithetic | Spread::Lattice => self.stream.fill_antithetic(rest),
         }
         &self.columns
+    }
+
+    fn fill_mixed(&mut self, normals: usize, out: &mut Columns) {
+        if self.spread != Spread::Independent {
+            return fill_through_normals(self, normals, out);
+        }
+        let length = normals * out.stride();
+        let (normals, uniforms) = out.flat_mut().split_at_mut(length);
+        self.stream.fill_normal(normals);
+        self.stream.fill_uniform(uniforms);
     }
 }
 

@@ -139,6 +139,12 @@ impl Data {
         request
     }
 
+    /// Takes these data as inputs at times of their own, for a request of other data.
+    pub(crate) fn supply_inputs(&self, request: &mut Request) -> Result<(), Error> {
+        (request.decimal, request.dates) = (self.decimal, self.dates);
+        self.open()?.supply_inputs(request).map_err(|error| self.error(error))
+    }
+
     pub(crate) fn read(&self, panel: &Panel, request: Request) -> Result<Dataset, Error> {
         panel.read(&self.request(request)).map_err(|error| self.error(error))
     }

@@ -13,7 +13,7 @@ use crate::parse;
 use crate::question::{CompareOptions, Question, Range};
 use crate::request::Request;
 use crate::stored::Estimates;
-use pf_data::{DateOrder, Decimal};
+use pf_data::{Column, DateOrder, Decimal};
 use pf_infer::{
     Adaption, Bandwidth, Covariance, FitOptions, Intervals, JitterLaw, LearnOptions, Learner,
     Method, MethodOptions, Optimizer, SampleOptions, Sampler, Sampling, Scheme,
@@ -101,6 +101,21 @@ fn priors(value: &Value) -> Parsed<Vec<(String, Prior)>> {
         _ => text(value).map(|own| vec![own]),
     };
     statements?.iter().map(|own| Prior::parse(own).map_err(|error| error.to_string())).collect()
+}
+
+/// The path of a file, or its columns by name.
+fn table(value: &Value) -> Parsed<Data> {
+    let Value::Object(map) = value else { return Ok(Data::from(&text(value)?)) };
+    let column = |(name, cells): (&String, &Value)| {
+        let cells = cells.as_array().ok_or("give a path, or a list for each column")?;
+        let numbers = cells.iter().map(|cell| cell.as_f64().or(cell.is_null().then_some(f64::NAN)));
+        let column = match numbers.collect() {
+            Some(numbers) => Column::Numbers(numbers),
+            None => Column::Text(cells.iter().map(text).collect::<Parsed<_>>()?),
+        };
+        Ok((name.clone(), column))
+    };
+    map.iter().map(column).collect::<Parsed<_>>().map(Data::from_columns)
 }
 
 fn range(value: &Value) -> Parsed<Range> {
@@ -314,6 +329,10 @@ impl Keywords {
         let sheet = self.one("sheet", text)?;
         let decimal = self.one("decimal", one_of(Decimal::ALL, Decimal::name))?;
         let dates = self.one("dates", one_of(DateOrder::ALL, DateOrder::name))?;
+        if let Some(mut inputs) = self.one("inputs", table)? {
+            (inputs.decimal, inputs.dates) = (decimal, dates);
+            request.models.iter_mut().for_each(|model| model.inputs = Some(inputs.clone()));
+        }
         if let Some(data) = &mut request.data {
             (data.sheet, data.decimal, data.dates) = (sheet, decimal, dates);
         }

@@ -3,6 +3,7 @@
 use std::path::Path;
 use std::sync::Arc;
 
+use crate::data::Data;
 use crate::error::Error;
 use crate::file::File;
 use pf_data::Request;
@@ -26,6 +27,8 @@ pub struct Model {
     pub trials: Option<String>,
     /// For a model in continuous time: the column of observation times. Dates count in days.
     pub time: Option<String>,
+    /// For a model file: its inputs at times of their own, between which they are interpolated.
+    pub inputs: Option<Data>,
     /// For a model file: the `let` names to report with the states.
     pub show: Vec<String>,
     /// For a built-in diffusion: the Euler steps in a unit of time; 20 unless given.
@@ -55,6 +58,7 @@ impl Model {
             regressors: Vec::new(),
             trials: None,
             time: None,
+            inputs: None,
             show: Vec::new(),
             substeps: None,
             start_mean: None,
@@ -141,6 +145,10 @@ impl Model {
             "takes no --substeps, --start-mean or --start-variance; write them into the model"
         } else if self.file().is_none() && !self.show.is_empty() {
             "takes no --show, which names `let` lines of a model file"
+        } else if self.file().is_none() && self.inputs.is_some() {
+            "takes no --inputs, which gives the `input` lines of a model file"
+        } else if self.inputs.is_some() && self.time_column(description).is_none() {
+            "has no `time` line, so its rows have no times at which to take --inputs; give the inputs as columns of the data"
         } else if self.substeps.is_some() && !description.continuous_time {
             "takes no --substeps, since it is not in continuous time"
         } else if has_start && description.name != "bearings" {
@@ -153,19 +161,29 @@ impl Model {
         Err(Error::input(format!("`{}` {problem}", self.name())))
     }
 
+    /// The column of the rows' times, if they have their own.
+    pub(crate) fn time_column(&self, description: &Description) -> Option<String> {
+        self.time.clone().or_else(|| Some(description.form.process.as_ref()?.column.clone()))
+    }
+
     /// A request for the columns that it takes.
-    pub(crate) fn request(&self, description: &Description) -> Request {
+    pub(crate) fn request(&self, description: &Description) -> Result<Request, Error> {
         let mut request = Request::default();
         (request.count, request.regressors) =
             (description.abilities.columns, description.regressors.clone());
         request.preferred.clone_from(&description.observed);
-        (request.trials, request.time) = (self.trials.clone(), self.time.clone());
+        (request.trials, request.time) = (self.trials.clone(), self.time_column(description));
+        request.has_dated_times = description.form.process.as_ref().map(|process| process.is_dated);
         (request.readers, request.continuous_time) =
             (description.readers.clone(), description.continuous_time);
         let is_observed_only = self.is_built_in() && description.name != SWITCHING;
         let readers = is_observed_only.then(|| (0..request.count).collect());
         request.readers.resize(request.regressors.len(), readers);
-        request
+        // Of several models that are compared, some may have no inputs.
+        if let Some(inputs) = self.inputs.as_ref().filter(|_| !request.regressors.is_empty()) {
+            inputs.supply_inputs(&mut request)?;
+        }
+        Ok(request)
     }
 
     /// What a checkpoint knows it by: its name, or all that its file says, without layout and comments.

@@ -105,6 +105,8 @@ impl Model {
         let mut model = named(name, open);
         (model.regressors, model.substeps) = (self.regressors.clone(), self.substeps);
         model.show.clone_from(&self.show);
+        model.inputs = self.inputs.as_deref().map(|path| self.data(open(path)));
+        model.inputs.iter_mut().for_each(|inputs| inputs.sheet = None);
         (model.trials, model.time) = (self.trials.clone(), self.time.clone());
         (model.start_mean, model.start_variance) = (self.start_mean, self.start_variance);
         model

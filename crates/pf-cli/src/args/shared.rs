@@ -46,6 +46,9 @@ pub struct Model {
     /// The column of observation times, for a model in continuous time; dates count in days
     #[arg(long, value_name = "COLUMN", help_heading = "Data")]
     pub time: Option<String>,
+    /// For a model file in continuous time: its inputs at times of their own, which are interpolated
+    #[arg(long, value_name = "FILE", help_heading = "Data")]
+    pub inputs: Option<PathBuf>,
     /// The name or number of the spreadsheet's sheet
     #[arg(long, value_name = "NAME", help_heading = "Data")]
     pub sheet: Option<String>,

@@ -6,7 +6,7 @@ use super::right_side::{Context, Target};
 use super::scope::{NO_INDEX, Scope};
 use super::selection::{Filling, Selection, undefined};
 use crate::error::Error;
-use crate::graph::{Parameter, RightSide};
+use crate::graph::{Node, Parameter, RightSide};
 use crate::syntax::{Body, Rule, Statement};
 use pf_models::did_you_mean;
 use pf_models::form::Array;
@@ -24,6 +24,7 @@ pub struct Lines {
     pub starts: Vec<Start>,
     pub nexts: Vec<Option<RightSide>>,
     pub observed: Vec<RightSide>,
+    pub draws: Vec<RightSide>,
 }
 
 /// One line, and the name whose elements it defines.
@@ -49,8 +50,12 @@ impl<'a> Pass<'_, '_, 'a> {
             }
             None => scope.selections(line)?,
         };
-        let Declared { states, observed, .. } = self.declared;
-        let elements: &Elements = if context == Context::Observe { observed } else { states };
+        let Declared { states, observed, draws, .. } = self.declared;
+        let elements: &Elements = match line.body {
+            Body::Observe(_) => observed,
+            Body::Draw(_) => draws,
+            _ => states,
+        };
         for selection in selections {
             let (own, part) = selection.elements(line, shape)?;
             let numbers = own.iter().map(|element| first + element).collect();
@@ -88,6 +93,20 @@ fn starts<'a>(
         Some("stationary") => vec![Start::Stationary; target.numbers.len()],
         _ => target.sides(scope, rule)?.into_iter().map(Start::Stated).collect(),
     })
+}
+
+/// What a step makes of a total.
+fn totals<'a>(
+    scope: &mut Scope<'_, 'a, '_>,
+    target: &Target<'_, 'a>,
+    rule: &Rule<'a>,
+) -> Result<Vec<RightSide>, Error> {
+    let graph = scope.graph;
+    let added = |(side, state): (RightSide, &usize)| {
+        let sum = graph.add(Node::State(*state)) + side.terms(graph)[0];
+        RightSide { arguments: [sum.id; 3], ..side }
+    };
+    Ok(target.sides(scope, rule)?.into_iter().zip(&target.numbers).map(added).collect())
 }
 
 fn no_start_line(declared: &Declared, line: &Statement) -> Error {
@@ -133,6 +152,8 @@ impl Lines {
             (Filling::new(declared.states.len()), Filling::new(declared.states.len()));
         let (mut all, mut arrays, mut observed) =
             (Vec::new(), Vec::new(), Filling::new(declared.observed.len()));
+        let mut draws = Filling::new(declared.draws.len());
+        let moving = if scope.process.is_some() { Context::Step } else { Context::Next };
         for line in statements {
             let Some(declaration) = find(line) else {
                 if let Body::Let(_) = line.body {
@@ -157,9 +178,13 @@ impl Lines {
                     })?
                 }
                 Body::Next(rule) => {
-                    pass.fill(scope, (Context::Next, &mut nexts), |scope, own| {
-                        own.sides(scope, rule)
-                    })?
+                    pass.fill(scope, (moving, &mut nexts), |scope, own| own.sides(scope, rule))?
+                }
+                Body::Draw(rule) => {
+                    pass.fill(scope, (moving, &mut draws), |scope, own| own.sides(scope, rule))?
+                }
+                Body::Total(rule) => {
+                    pass.fill(scope, (moving, &mut nexts), |scope, own| totals(scope, own, rule))?
                 }
                 Body::Observe(rule) => {
                     pass.fill(scope, (Context::Observe, &mut observed), |scope, own| {
@@ -169,6 +194,10 @@ impl Lines {
                 _ => {}
             }
         }
+        let zero = Start::Stated(RightSide::new(None, &[scope.graph.constant(0.0)]));
+        for total in scope.process.iter().flat_map(|process| &process.totals) {
+            first.0[*total] = Some(zero.clone());
+        }
         let observed = complete(observed, declared, |body| matches!(body, Body::Observe(_)))?;
         Ok(Self {
             parameters: all,
@@ -176,6 +205,7 @@ impl Lines {
             starts: complete(first, declared, is_start)?,
             nexts: nexts.0,
             observed,
+            draws: complete(draws, declared, |body| matches!(body, Body::Draw(_)))?,
         })
     }
 }

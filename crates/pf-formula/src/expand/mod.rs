@@ -1,22 +1,28 @@
 //! From statements to scalar equations: every name is looked up, every array written out, and every line checked.
 
 mod array;
+mod clock;
 mod components;
 mod declare;
+mod flows;
 mod functions;
 mod lines;
 mod order;
 mod parameter;
+mod process;
 mod reported;
 mod right_side;
 mod scope;
 mod selection;
 mod stationary;
+mod step;
 
 pub use components::{shorthands, written_out};
 
 use crate::error::{Error, Place};
-use crate::graph::{Datum, Equations, Graph, Law, Node, Origin, RightSide, State, leaves, uses};
+use crate::graph::{
+    Datum, Equations, Graph, Law, Node, Origin, RightSide, State, leaves, states_in, uses,
+};
 use crate::syntax::{Body, File};
 use declare::{Declared, declare};
 use lines::{Lines, Start};
@@ -26,8 +32,10 @@ use pf_models::form::{Form, Lag};
 /// The file's components must have been [written out](written_out). The `let` names in `show` are reported.
 pub fn expand(file: &File, show: &[String]) -> Result<Equations, Error> {
     let graph = Graph::default();
-    let (mut scope, declared) = declare(&graph, &file.statements)?;
-    let Lines { parameters, arrays, starts, nexts, observed } =
+    let (mut scope, mut declared) = declare(&graph, &file.statements)?;
+    let routes = process::declare(&mut scope, &mut declared, &file.statements)?;
+    declared.check_names(&scope)?;
+    let Lines { parameters, arrays, mut starts, mut nexts, observed, mut draws } =
         Lines::new(&mut scope, &declared, &file.statements)?;
     if observed.is_empty() {
         return Err(
@@ -37,7 +45,16 @@ pub fn expand(file: &File, show: &[String]) -> Result<Equations, Error> {
         return Err(Place::TOP
             .error("the model has no state; add `start` and `next` lines, or a `component`"));
     }
+    let ways = process::ways(&mut scope, &declared, &routes)?;
+    reject_if_rough(nexts.iter_mut().flatten().chain(&mut draws).collect(), !ways.is_empty());
     let named = reported::named(&mut scope, &file.statements, &declared.observed, show)?;
+    let (mut process, mut step_noise, mut step_checks) = (scope.process.take(), 0, Vec::new());
+    if let Some(process) = &mut process {
+        let (parts, sides) = (step::Parts { draws, ways }, (&mut starts[..], &mut nexts[..]));
+        (step_noise, step_checks) = step::join(&graph, (&declared, process), &parts, sides)?;
+        let seen: Vec<_> = observed.iter().flat_map(|side| side.all_terms(&graph)).collect();
+        process.observes_totals = states_in(&seen).iter().any(|own| process.totals.contains(own));
+    }
     let components = file.statements.iter().filter(|line| matches!(line.body, Body::Component(_)));
     let components: Vec<String> = components.map(|line| line.name.text.into()).collect();
 
@@ -74,11 +91,20 @@ pub fn expand(file: &File, show: &[String]) -> Result<Equations, Error> {
     let names =
         |elements: declare::Elements| elements.into_iter().map(|own| own.0).collect::<Vec<_>>();
     let mut equations = Equations {
-        form: Form { diffuse, arrays, components, showable: named.showable, ..Form::default() },
+        form: Form {
+            diffuse,
+            arrays,
+            components,
+            showable: named.showable,
+            process,
+            ..Form::default()
+        },
         inputs: names(declared.inputs),
         observed: names(declared.observed).into_iter().zip(observed).collect(),
         derived: named.reported,
         held: 0,
+        step_noise,
+        step_checks,
         graph,
         parameters,
         states,
@@ -89,6 +115,15 @@ pub fn expand(file: &File, show: &[String]) -> Result<Equations, Error> {
     equations.add_fitted();
     equations.add_probabilities();
     Ok(equations)
+}
+
+/// Counts make the likelihood jump, so beside them gamma draws may as well be by rejection.
+fn reject_if_rough(sides: Vec<&mut RightSide>, has_flows: bool) {
+    if has_flows || sides.iter().any(|side| side.law.is_some_and(Law::is_discrete)) {
+        for side in sides.into_iter().filter(|side| side.law == Some(Law::Gamma)) {
+            side.law = Some(Law::GammaByRejection);
+        }
+    }
 }
 
 fn no_next_line(declared: &Declared, state: usize) -> Error {

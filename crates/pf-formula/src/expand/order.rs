@@ -1,4 +1,4 @@
-//! The order in which states start, and the error for definitions that go round in a cycle.
+//! The order in which values are worked out, and the error for definitions that go round in a cycle.
 
 use crate::error::Error;
 use crate::graph::{Graph, RightSide, states_in};
@@ -10,19 +10,25 @@ pub fn start_order(
     starts: &[(&str, Token, RightSide)],
 ) -> Result<Vec<usize>, Error> {
     let needs: Vec<_> = starts.iter().map(|(.., side)| states_in(&side.all_terms(graph))).collect();
-    let (mut order, mut is_placed) = (Vec::new(), vec![false; starts.len()]);
-    for first in 0..starts.len() {
+    let names: Vec<(&str, Token)> = starts.iter().map(|(name, token, _)| (*name, *token)).collect();
+    in_order(&names, &needs, "start one of them without the others")
+}
+
+/// The places of some named values, each after those that it `needs`.
+pub fn in_order(
+    names: &[(&str, Token)],
+    needs: &[Vec<usize>],
+    advice: &str,
+) -> Result<Vec<usize>, Error> {
+    let (mut order, mut is_placed) = (Vec::new(), vec![false; names.len()]);
+    for first in 0..names.len() {
         let mut trail = vec![first];
         while let Some(&waiting) = trail.last() {
             match needs[waiting].iter().find(|needed| !is_placed[**needed]) {
                 Some(needed) if trail.contains(needed) => {
-                    let (name, token, _) = starts[*needed];
-                    let names: Vec<&str> = trail.iter().map(|own| starts[*own].0).collect();
-                    return Err(cycle(
-                        Token { text: name, ..token },
-                        &names,
-                        "start one of them without the others",
-                    ));
+                    let (name, token) = names[*needed];
+                    let trail: Vec<&str> = trail.iter().map(|own| names[*own].0).collect();
+                    return Err(cycle(Token { text: name, ..token }, &trail, advice));
                 }
                 Some(needed) => trail.push(*needed),
                 None => order.extend(

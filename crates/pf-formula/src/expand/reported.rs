@@ -36,7 +36,10 @@ pub fn named<'a>(
         let array = scope.name(*name)?;
         let is_volatility = name.text == "volatility"
             && check_context(observed, &array.terms, name.place, Context::Observe).is_ok();
-        if array.terms.iter().any(|term| term.depends_on(uses::STATE)) {
+        if array.terms.iter().any(|term| term.depends_on(uses::NOISE)) {
+            // A draw has no value at a row.
+            continue;
+        } else if array.terms.iter().any(|term| term.depends_on(uses::STATE)) {
             named.showable.push(name.text.into());
         }
         if is_volatility || is_component(name.text) || show.iter().any(|own| own == name.text) {
@@ -63,6 +66,7 @@ impl Equations {
     pub(super) fn add_fitted(&mut self) {
         let is_structural =
             !self.is_scalar || self.states.iter().any(|own| own.origin == Origin::Diffuse);
+        let is_structural = is_structural && self.form.process.is_none();
         for column in 0..self.observed.len() {
             let (name, side) = &self.observed[column];
             let centre =

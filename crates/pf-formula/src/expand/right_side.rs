@@ -15,6 +15,8 @@ use pf_models::did_you_mean;
 pub enum Context {
     Start,
     Next,
+    /// A line that runs once a step, under `time`.
+    Step,
     Observe,
     /// The density of this column, which may name it.
     Density(usize),
@@ -39,8 +41,14 @@ pub fn check_context(
     context: Context,
 ) -> Result<(), Error> {
     let name = |column: usize| &observed[column].0;
-    for leaf in leaves(terms, uses::ROW) {
+    for leaf in leaves(terms, uses::ROW | uses::NOISE) {
         return Err(place.error(match leaf {
+            Node::Noise(_) if context != Context::Step => {
+                "a `draw` lasts for one step, so only `next`, `flow`, `draw` and `total` lines can read it; keep it in a `total` or a state".into()
+            }
+            Node::Now(Datum::Observed(_)) | Node::Before(_) | Node::Lagged(..) if context == Context::Step => {
+                "the steps of a process cannot read observations or earlier rows; give the column as an `input`".into()
+            }
             Node::Now(Datum::Observed(column)) if context != Context::Density(column) => {
                 format!("`{0}` is observed, so it may stand only in its own log_density, as last({0}) on a `next` line, or as lag({0}, 1) on an `observe` line", name(column))
             }

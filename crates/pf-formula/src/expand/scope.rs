@@ -9,6 +9,7 @@ use crate::error::{Error, Place};
 use crate::graph::{Datum, Graph, Node};
 use crate::syntax::{Expression, Item, Statement, Token};
 use pf_models::did_you_mean;
+use pf_models::process::Process;
 
 const DEEPEST: usize = 100;
 /// The most operations that a model may come to, and the most that may be spent on finding them.
@@ -31,6 +32,8 @@ pub struct Scope<'f, 'a, 'g> {
     pub variables: Vec<(&'a str, usize)>,
     /// Each state that is an index, with the size that it must keep within.
     pub indices: Vec<(usize, usize, Place)>,
+    /// What the `time` line says, if there is one.
+    pub process: Option<Process>,
     /// The `let` names that are being worked out.
     open: Vec<&'a str>,
     work: usize,
@@ -39,7 +42,7 @@ pub struct Scope<'f, 'a, 'g> {
 impl<'f, 'a, 'g> Scope<'f, 'a, 'g> {
     pub fn new(graph: &'g Graph) -> Self {
         let (names, declared, variables, indices, open) = Default::default();
-        Self { graph, names, declared, variables, indices, open, work: 0 }
+        Self { graph, names, declared, variables, indices, process: None, open, work: 0 }
     }
 
     /// Refuses so many more operations if they would pass a limit.
@@ -59,8 +62,8 @@ impl<'f, 'a, 'g> Scope<'f, 'a, 'g> {
             return Ok(graph.constant(*value as f64).into());
         }
         let lines = match (text, self.names.get(text)) {
-            ("t", _) => return Ok(graph.add(Node::Now(Datum::Time)).into()),
-            ("dt", _) => return Ok(graph.add(Node::Now(Datum::Gap)).into()),
+            ("t", _) => return Ok(self.time().into()),
+            ("dt", _) => return Ok(self.gap().into()),
             ("pi", _) => return Ok(graph.constant(std::f64::consts::PI).into()),
             ("inf", _) => return Ok(graph.constant(f64::INFINITY).into()),
             (_, Some(Meaning::Known(array))) => return Ok(array.clone()),
@@ -143,6 +146,14 @@ impl<'f, 'a, 'g> Scope<'f, 'a, 'g> {
         Ok(stack.swap_remove(0))
     }
 
+    /// The shape of an expression, unless it has a mistake or reads a name that has no meaning yet.
+    pub fn shape_of(&mut self, expression: &Expression<'a>) -> Option<Vec<usize>> {
+        let shape = self.array(expression).ok().map(|array| array.shape);
+        self.open.clear();
+        self.variables.clear();
+        shape
+    }
+
     fn last(&mut self, name: Token<'a>) -> Result<Array<'g>, Error> {
         let mut array = self.name(name)?;
         for term in &mut array.terms {
@@ -155,7 +166,11 @@ impl<'f, 'a, 'g> Scope<'f, 'a, 'g> {
     }
 
     /// The first of the arrays, at the others.
-    fn indexed(&mut self, mut arrays: Vec<Array<'g>>, place: Place) -> Result<Array<'g>, Error> {
+    pub fn indexed(
+        &mut self,
+        mut arrays: Vec<Array<'g>>,
+        place: Place,
+    ) -> Result<Array<'g>, Error> {
         let mut array = arrays.remove(0);
         if array.shape.is_empty() {
             return Err(place.error(NO_INDEX));

@@ -166,6 +166,7 @@ fn chain_rule<'g>(
         | Op::GammaCdf
         | Op::BetaCdf
         | Op::GammaQuantile
+        | Op::GammaDraw
         | Op::PoissonQuantile
         | Op::BinomialQuantile => value.constant(f64::NAN),
     }

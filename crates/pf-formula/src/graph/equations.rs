@@ -1,6 +1,6 @@
 //! A model's lines, as nodes of one graph.
 
-use super::side::RightSide;
+use super::side::{Check, RightSide};
 use super::term::{Graph, Id};
 use pf_models::form::Form;
 use pf_models::{Domain, Prior};
@@ -50,6 +50,10 @@ pub struct Equations {
     pub derived: Vec<(String, Id)>,
     /// The transition lacks its lagged inputs in so many rows, and holds the state still there.
     pub held: usize,
+    /// In a process: the noise that the draws and the flows take, which comes before that of the
+    /// `next` lines, and the checks of their arguments.
+    pub step_noise: usize,
+    pub step_checks: Vec<Check>,
     /// Each state has a line of its own, with no array or component.
     pub is_scalar: bool,
     /// As much as the text alone shows.

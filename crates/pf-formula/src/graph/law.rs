@@ -14,6 +14,8 @@ pub enum Law {
     LogNormal,
     Uniform,
     Gamma,
+    /// The same law. Its draws are far quicker, but jump as the shape moves.
+    GammaByRejection,
     Exponential,
     Weibull,
     Poisson,
@@ -75,7 +77,9 @@ pub const LAWS: [(&str, Law, &[Argument]); 18] = [
 impl Law {
     pub fn support(self) -> Support {
         match self {
-            Self::LogNormal | Self::Gamma | Self::Weibull => Support::Positive,
+            Self::LogNormal | Self::Gamma | Self::GammaByRejection | Self::Weibull => {
+                Support::Positive
+            }
             Self::Exponential => Support::NotNegative,
             Self::Poisson | Self::NegativeBinomial | Self::Binomial | Self::BetaBinomial => {
                 Support::Count
@@ -94,8 +98,8 @@ impl Law {
     /// How many normals a draw takes.
     pub fn noise(self) -> usize {
         match self {
-            Self::BetaBinomial => 3,
-            Self::StudentT | Self::NegativeBinomial | Self::Beta => 2,
+            Self::BetaBinomial | Self::NegativeBinomial => 3,
+            Self::StudentT | Self::GammaByRejection | Self::Beta => 2,
             Self::LogDensity => 0,
             _ => 1,
         }
@@ -123,7 +127,9 @@ impl Law {
                 y.less_than(a).choose(never, b.less_than(y).choose(never, y.constant(0.0)))
                     - log_width
             }
-            Self::Gamma => a * b.ln() + ((a - 1.0) * y.ln() - a.map(Op::LogGamma)) - b * y,
+            Self::Gamma | Self::GammaByRejection => {
+                a * b.ln() + ((a - 1.0) * y.ln() - a.map(Op::LogGamma)) - b * y
+            }
             Self::Exponential => a.ln() - a * y,
             Self::Weibull => {
                 let log_power = a * (y.ln() - b.ln());
@@ -179,7 +185,7 @@ impl Law {
             Self::Uniform => {
                 ((y - a) / (b - a).map(Op::Positive)).with(Op::Max, &[zero]).with(Op::Min, &[one])
             }
-            Self::Gamma => a.with(Op::GammaCdf, &[b * y]),
+            Self::Gamma | Self::GammaByRejection => a.with(Op::GammaCdf, &[b * y]),
             Self::Exponential => -(-y * a).map(Op::ExpM1),
             Self::Weibull => -(-(a * (y.ln() - b.ln())).exp()).map(Op::ExpM1),
             Self::Poisson => count(1.0 - (y + 1.0).with(Op::GammaCdf, &[a])),
@@ -202,7 +208,7 @@ impl Law {
             Self::StudentT => b,
             Self::LogNormal => (a + 0.5 * b.square()).exp(),
             Self::Uniform => 0.5 * (a + b),
-            Self::Gamma => a / b,
+            Self::Gamma | Self::GammaByRejection => a / b,
             Self::Exponential => 1.0 / a,
             Self::Weibull => b * (1.0 + 1.0 / a).map(Op::LogGamma).exp(),
             Self::Binomial => a * b,
@@ -213,7 +219,7 @@ impl Law {
         })
     }
 
-    /// A draw by inversion, so that it takes the same normals whatever the arguments.
+    /// A draw, which takes the same normals whatever the arguments.
     pub fn draw<'g>(
         self,
         [a, b, c]: [Term<'g>; 3],
@@ -224,6 +230,11 @@ impl Law {
                 shape.with(Op::GammaQuantile, &[normal]).with(Op::Max, &[a.constant(1e-300)])
             });
             (own / (own + other)).with(Op::Min, &[a.constant(1.0 - f64::EPSILON)])
+        };
+        let uniform = |normal: Term<'g>| normal.map(Op::NormalCdf);
+        let gamma = |shape: Term<'g>| shape.with(Op::GammaDraw, &[first, uniform(second)]);
+        let binomial = |chance: Term<'g>, normal: Term<'g>| {
+            a.with(Op::BinomialQuantile, &[chance / (1.0 - chance), uniform(normal)])
         };
         let signed = |size: Term<'g>| first.less_than(a.constant(0.0)).choose(-size, size);
         let (exponential, lower_tail) = (-(-first).map(Op::LogNormalCdf), -first.map(Op::Abs));
@@ -245,14 +256,15 @@ impl Law {
             Self::Gamma => a.with(Op::GammaQuantile, &[first]) / b,
             Self::Exponential => exponential / a,
             Self::Weibull => b * (exponential.ln() / a).exp(),
-            Self::Poisson => a.with(Op::PoissonQuantile, &[first]),
+            Self::GammaByRejection => gamma(a) / b,
+            Self::Poisson => a.with(Op::PoissonQuantile, &[uniform(first)]),
             Self::NegativeBinomial => {
-                (a * b.with(Op::GammaQuantile, &[first]) / b).with(Op::PoissonQuantile, &[second])
+                (a * gamma(b) / b).with(Op::PoissonQuantile, &[uniform(third)])
             }
-            Self::Binomial => a.with(Op::BinomialQuantile, &[b, first]),
+            Self::Binomial => binomial(b, first),
             Self::Bernoulli => (-first).map(Op::NormalCdf).less_than(a),
             Self::Beta => beta(a, b),
-            Self::BetaBinomial => a.with(Op::BinomialQuantile, &[beta(b, c), third]),
+            Self::BetaBinomial => binomial(beta(b, c), third),
             Self::Categorical | Self::LogDensity => a.constant(f64::NAN),
         }
     }

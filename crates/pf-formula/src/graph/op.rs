@@ -5,6 +5,7 @@ use pf_num::special::{
     ln_factorial, ln_gamma, ln_gamma_half_step, ln_normal_cdf, logistic, normal_cdf, softplus,
 };
 use pf_num::{BLOCK, Jet, Mask, Real, Simd, sin_cos_turns};
+use pf_rng::draws::{self, Values};
 use statrs::function::beta::checked_beta_reg;
 use statrs::function::gamma::checked_gamma_lr;
 use std::f64::consts::TAU;
@@ -67,7 +68,7 @@ macro_rules! operations {
                             }
                         }
                     })+
-                    _ => self.one_by_one(arguments, rows, out.as_flattened_mut()),
+                    _ => self.apart(arguments, rows, out.as_flattened_mut()),
                 }
             }
         }
@@ -94,6 +95,8 @@ operations! {
         Abs(a) => a.abs(),
         Min(a, b) => Real::select(known(b), a.smaller(b), b),
         Max(a, b) => Real::select(known(b), a.larger(b), b),
+        Round(a) => rounded(a),
+        Floor(a) => Real::select(a.less_than(rounded(a)), rounded(a) - 1.0, rounded(a)),
         Tanh(a) => tanh(a),
         Logistic(a) => logistic(a),
         Softplus(a) => softplus(a),
@@ -115,27 +118,38 @@ operations! {
         Positive(a) => only(a.above(0.0), a),
         NotNegative(a) => only(!a.below(0.0), a),
         Probability(a) => only(!(a.below(0.0) | a.above(1.0)), a),
+        Whole(a) => only(!a.below(0.0) & (rounded(a) - a).abs().below(f64::MIN_POSITIVE), a),
         // It marks a stationary law, which is NaN where there is none.
         Settled(a) => a,
         Certain(a) => only((a - 1.0).abs().below(1e-6), a),
     }
     scalar {
-        Whole(a) => only(a >= 0.0 && a.fract() == 0.0, a),
-        Round(a) => a.round_ties_even(),
-        Floor(a) => a.floor(),
+
         LogFactorial(a) => ln_factorial(a),
         Atan2(a, b) => a.atan2(b),
         GammaCdf(shape, x) => gamma_cdf(shape, x),
         BetaCdf(a, b, x) => checked_beta_reg(a, b, x).unwrap_or(f64::NAN),
         GammaQuantile(shape, normal) => quantile::gamma(shape, normal),
-        PoissonQuantile(mean, normal) => quantile::poisson(mean, normal),
-        BinomialQuantile(trials, chance, normal) => quantile::binomial(trials, chance, normal),
+        // These three have lanes of their own.
+        GammaDraw(shape, normal, uniform) => draws::gamma(shape, normal, uniform),
+        PoissonQuantile(mean, uniform) => draws::poisson(mean, uniform),
+        BinomialQuantile(trials, odds, uniform) => draws::binomial(trials, odds, uniform),
     }
 }
 
 impl Op {
     #[inline(never)]
-    fn one_by_one(self, arguments: [Argument; 3], rows: usize, out: &mut [f64]) {
+    fn apart(self, arguments: [Argument; 3], rows: usize, out: &mut [f64]) {
+        let [a, b, c] = arguments.map(|own| match own.mask {
+            0 => Values::shared(&own.blocks[0]),
+            _ => Values::each(own.blocks.as_flattened()),
+        });
+        match self {
+            Self::GammaDraw => return draws::fill_gamma(a, b, c, out),
+            Self::PoissonQuantile => return draws::fill_poisson(a, b, out),
+            Self::BinomialQuantile => return draws::fill_binomial(a, b, c, out),
+            _ => {}
+        }
         let (wanted, padding) = out.split_at_mut(rows);
         for (row, result) in wanted.iter_mut().enumerate() {
             *result = self.on_numbers(arguments.map(|argument| argument.value(row)));
@@ -147,6 +161,14 @@ impl Op {
 #[inline(always)]
 pub fn bounded_exp<R: Real>(x: R) -> R {
     x.at_least(-600.0).at_most(600.0).exp()
+}
+
+/// The nearest whole number, or the even one of two. From 2⁵² on, every number is whole.
+#[inline(always)]
+fn rounded<R: Real>(x: R) -> R {
+    const WHOLE: f64 = (1_u64 << 52) as f64;
+    let shift = R::select(x.below(0.0), x.constant(-WHOLE), x.constant(WHOLE));
+    R::select(x.abs().below(WHOLE), (x + shift) - shift, x)
 }
 
 #[inline(always)]

@@ -7,7 +7,7 @@ use super::equations::{Equations, Origin};
 use super::law::{Law, Support};
 use super::op::Op;
 use super::side::RightSide;
-use super::term::{Datum, Graph, Node, Term, leaves, states_in, uses};
+use super::term::{Datum, Graph, Node, Term, leaves, parts, states_in, uses};
 use pf_models::{Abilities, Density, Description, Domain, Role, Transition};
 
 /// A transition's mean and loadings are written out in full for no more states than this.
@@ -32,8 +32,13 @@ pub struct Drawn<'g> {
 }
 
 impl<'g> Drawn<'g> {
-    fn new(graph: &'g Graph, sides: impl Iterator<Item = &'g RightSide> + Clone) -> Self {
-        let (mut noise, mut firsts) = (0, Vec::new());
+    /// The lines' normals come after so much other `noise`.
+    fn new(
+        graph: &'g Graph,
+        mut noise: usize,
+        sides: impl Iterator<Item = &'g RightSide> + Clone,
+    ) -> Self {
+        let mut firsts = Vec::new();
         for side in sides.clone() {
             firsts.push(noise);
             noise += side.law.map_or(0, Law::noise);
@@ -52,11 +57,11 @@ fn holds(terms: &[Term], datum: Datum) -> bool {
 impl<'g> Structure<'g> {
     pub fn new(equations: &'g Equations) -> Self {
         let Equations { graph, states, observed, .. } = equations;
-        let mut start = Drawn::new(graph, states.iter().map(|state| &state.start));
+        let mut start = Drawn::new(graph, 0, states.iter().map(|state| &state.start));
         for &state in &equations.start_order {
             start.values[state] = Self::at(&start, &[start.values[state]])[0];
         }
-        let next = Drawn::new(graph, states.iter().map(|state| &state.next));
+        let next = Drawn::new(graph, equations.step_noise, states.iter().map(|state| &state.next));
         let log_density = |(column, (_, side)): (usize, &(String, RightSide))| {
             side.log_density(graph.add(Node::Now(Datum::Observed(column))))
         };
@@ -64,7 +69,7 @@ impl<'g> Structure<'g> {
         let mut model = Self {
             equations,
             start,
-            draws: Drawn::new(graph, observed.iter().map(|(_, side)| side)),
+            draws: Drawn::new(graph, 0, observed.iter().map(|(_, side)| side)),
             log_densities: observed.iter().enumerate().map(log_density).collect(),
             fed_back: (0..observed.len())
                 .filter(|column| read.contains(&Node::Before(Datum::Observed(*column))))
@@ -139,7 +144,9 @@ impl<'g> Structure<'g> {
     }
 
     fn is_linear(&self) -> bool {
-        are_linear(&self.start.values, uses::NOISE) && are_linear(&self.next.values, uses::PARTICLE)
+        self.equations.form.process.is_none()
+            && are_linear(&self.start.values, uses::NOISE)
+            && are_linear(&self.next.values, uses::PARTICLE)
     }
 
     /// Whether the factored Kalman filter takes it. That keeps its digits under any proper start, but
@@ -165,13 +172,16 @@ impl<'g> Structure<'g> {
     }
 
     fn transition(&self) -> Transition {
-        if self.particle_obstacle().is_some() || self.equations.states.len() > MOST_DENSE {
+        let is_large =
+            self.equations.states.len() > MOST_DENSE && self.equations.form.process.is_none();
+        if self.particle_obstacle().is_some() || is_large {
             Transition::General
         } else if self.start.noise + self.next.noise == 0 && !self.is_linear_gaussian() {
             Transition::Finite
         } else if self.is_linear() {
             Transition::Linear
-        } else if are_linear(&self.start.values, uses::NOISE)
+        } else if self.equations.form.process.is_none()
+            && are_linear(&self.start.values, uses::NOISE)
             && are_linear(&self.next.values, uses::NOISE)
         {
             Transition::Gaussian
@@ -212,7 +222,16 @@ impl<'g> Structure<'g> {
         let (mut discrete, mut copiers) = (Vec::new(), vec![Vec::new(); states.len()]);
         for (number, state) in states.iter().enumerate() {
             let value = [state.next.terms(graph)[0]];
-            let jumps = || breaks(&value).iter().any(|place| place.is_jump);
+            // In a process, an exact line may hold a count that the step draws.
+            let is_count = |part: &Term| {
+                let counts =
+                    [Op::PoissonQuantile, Op::BinomialQuantile, Op::Less, Op::Round, Op::Floor];
+                part.depends_on(uses::NOISE) && counts.iter().any(|op| part.of(*op).is_some())
+            };
+            let jumps = || {
+                breaks(&value).iter().any(|place| place.is_jump)
+                    || parts(&value).iter().any(is_count)
+            };
             let is_exact = state.next.law.is_none();
             discrete
                 .push(is_counted(&state.next) || is_exact && (is_counted(&state.start) || jumps()));
@@ -267,7 +286,14 @@ impl<'g> Structure<'g> {
             && transition.iter().any(|term| term.depends_on(uses::STATE));
         let carried: HashSet<usize> = states_in(&transition).into_iter().collect();
         for (number, state) in states.iter().enumerate() {
+            let is_total = self
+                .equations
+                .form
+                .process
+                .as_ref()
+                .is_some_and(|own| own.totals.contains(&number));
             let role = match () {
+                _ if is_total && may_pass => Role::Transient,
                 _ if may_pass && !carried.contains(&number) => Role::Transient,
                 _ if discrete[number] => Role::Discrete,
                 _ => Role::Continuous,
@@ -300,7 +326,9 @@ impl<'g> Structure<'g> {
         description.derived = self.equations.derived.iter().map(|(name, _)| name.clone()).collect();
         description.needs_observations = !self.fed_back.is_empty();
         description.reads_time = holds(&all, Datum::Time);
-        description.continuous_time = description.reads_time || holds(&all, Datum::Gap);
+        description.continuous_time = description.reads_time
+            || holds(&all, Datum::Gap)
+            || self.equations.form.process.is_some();
         description.zero_is_singular = self.start.noise + self.next.noise > 0
             && observed.iter().any(|(_, side)| is_volatility(side));
         let has_unlisted_breaks = !breaks(&self.next.values).is_empty()

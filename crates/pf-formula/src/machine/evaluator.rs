@@ -36,6 +36,8 @@ pub struct Evaluator<'a> {
     varying: u8,
     /// For each program, built when it first runs.
     hoisted: Vec<OnceLock<Columns>>,
+    /// A particle whose result is NaN keeps it, and does not fail the run.
+    pub allows_nan: bool,
 }
 
 impl<'a> Evaluator<'a> {
@@ -50,6 +52,7 @@ impl<'a> Evaluator<'a> {
             values,
             varying: uses::PARTICLE | if is_shared { 0 } else { uses::PARAM },
             hoisted: programs.iter().map(|_| OnceLock::new()).collect(),
+            allows_nan: false,
         }
     }
 
@@ -119,7 +122,17 @@ impl<'a> Evaluator<'a> {
         let Particles { rows, states: inputs, noise } = particles;
         let (stride, hoisted) = (particles.stride(), self.hoisted(program));
         let varying = self.varying | if let Data::Row(_) = data { 0 } else { uses::ROW };
-        let job = Job { data, rows, stride, inputs, noise, hoisted, varying, mode };
+        let job = Job {
+            data,
+            rows,
+            stride,
+            inputs,
+            noise,
+            hoisted,
+            varying,
+            mode,
+            allows_nan: self.allows_nan,
+        };
         run(&self.programs[program].body, &job, out)
     }
 
@@ -137,6 +150,7 @@ impl<'a> Evaluator<'a> {
                 hoisted: &none,
                 varying: self.varying,
                 mode: Mode::Set,
+                allows_nan: true,
             };
             run(setup, &job, out.flat_mut());
             out

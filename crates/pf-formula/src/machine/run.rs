@@ -54,6 +54,8 @@ pub struct Job<'a> {
     /// What makes a value differ between particles.
     pub varying: u8,
     pub mode: Mode,
+    /// NaN is a result like any other.
+    pub allows_nan: bool,
 }
 
 /// Returns whether every result is a number. If not, an [`Update`](Mode::Update) leaves the inputs
@@ -162,8 +164,9 @@ fn run_on<S: Simd>(
             }
             continue;
         }
-        let is_checked =
-            matches!(job.data, Data::Row(_) | Data::Table(..)) && job.mode != Mode::SetAny;
+        let is_checked = matches!(job.data, Data::Row(_) | Data::Table(..))
+            && job.mode != Mode::SetAny
+            && !job.allows_nan;
         for output in steps.outputs.iter().filter(|_| is_checked) {
             if has_nan(simd, chunk.find(*output, scratch), rows) {
                 return false;

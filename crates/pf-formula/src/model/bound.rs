@@ -15,6 +15,7 @@ use pf_models::{
     ObservationSampler, Row, Statements, Transition,
 };
 use pf_num::BLOCK;
+use pf_rng::Zeros;
 
 pub struct Bound<'a> {
     pub model: &'a Compiled,
@@ -150,6 +151,11 @@ impl CloudModel for Bound<'_> {
     }
 
     fn advance(&self, row: &Row, cloud: &mut Columns, noise: &mut dyn Noise) -> Result<(), Error> {
+        if let Some(parts) =
+            self.description().form.process.as_ref().zip(self.model.tasks.step.as_ref())
+        {
+            return self.run_process(parts, row, cloud, noise);
+        }
         let (state_update, rows) = (self.state_update(row), cloud.rows());
         let particles =
             Particles { rows, states: &[], noise: noise.draw(state_update.noise, rows).flat() };
@@ -164,7 +170,15 @@ impl CloudModel for Bound<'_> {
     ) -> Result<(), Error> {
         self.seen(row).try_for_each(|column| {
             self.perform(column.log_density, row, Particles::of(cloud, &[]), Mode::Add, log_weights)
-        })
+        })?;
+        if self.evaluator.allows_nan {
+            for state in (0..cloud.count()).map(|state| &cloud[state]) {
+                for (log, value) in log_weights.iter_mut().zip(state) {
+                    *log = if log.is_nan() | value.is_nan() { f64::NEG_INFINITY } else { *log };
+                }
+            }
+        }
+        Ok(())
     }
 
     fn marginal(&self) -> Result<&dyn CloudModel, Error> {
@@ -304,6 +318,11 @@ impl FiniteTransition for Bound<'_> {
     ) -> Result<(), Error> {
         if let Some(chain) = &self.model.tasks.chain {
             return self.follow_chain(chain, row, last, visit);
+        } else if self.model.tasks.step.is_some() {
+            let mut cloud = Columns::from_slices(&last.chunks(1).collect::<Vec<_>>());
+            self.advance(row, &mut cloud, &mut Zeros::default())?;
+            visit(1.0, &(0..last.len()).map(|state| cloud[state][0]).collect::<Vec<_>>());
+            return Ok(());
         } else if self.state_update(row).noise > 0 && !row.is_first() {
             return Err(Error::NotStated("a finite transition after a missing observation"));
         }

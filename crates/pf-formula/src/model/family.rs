@@ -3,6 +3,7 @@
 use super::bound::Bound;
 use super::compiled::Compiled;
 use super::guesses::guesses;
+use super::process::check_steps;
 use crate::graph::{Law, Support};
 use pf_models::{CloudModel, Columns, Description, Error, Family, Row, Series};
 
@@ -19,6 +20,12 @@ impl Family for Compiled {
         Ok(Box::new(Bound::new(self, values)))
     }
 
+    fn bind_tolerantly(&self, values: &Columns) -> Result<Box<dyn CloudModel + '_>, Error> {
+        let mut model = Bound::new(self, values);
+        model.evaluator.allows_nan = true;
+        Ok(Box::new(model))
+    }
+
     fn collapsed(&self) -> Option<&dyn Family> {
         let is_transient = self.tasks.linear_part.as_ref().is_some_and(|own| own.is_transient)
             && self.tasks.stationary.is_none();
@@ -26,6 +33,15 @@ impl Family for Compiled {
     }
 
     fn check_row(&self, row: &Row) -> Result<(), String> {
+        let inputs = &self.description.regressors;
+        if let Some(process) = &self.description.form.process {
+            check_steps(process, row, inputs)?;
+        } else if let Some(input) = row.regressors().iter().position(|value| value.is_nan()) {
+            return Err(format!(
+                "--inputs does not give `{}` at this time; extend that file",
+                inputs[input]
+            ));
+        }
         for (number, (column, &y)) in self.tasks.columns.iter().zip(row.values()).enumerate() {
             let (name, is_last) =
                 (&self.description.observed[number], row.index() + 1 == row.series().len());

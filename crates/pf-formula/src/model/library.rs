@@ -15,6 +15,8 @@ pub struct Library {
     pub programs: Vec<Program>,
     /// For each program that is a diagnostic, what its outputs are.
     pub checks: Vec<Vec<Check>>,
+    /// For each check of a process's step, the states that it reads.
+    pub states_read: Vec<Vec<usize>>,
 }
 
 impl Library {

@@ -11,6 +11,7 @@ mod guesses;
 mod library;
 mod linear_part;
 mod linear_state;
+mod process;
 mod sensitivity;
 mod stationary;
 mod structured;

@@ -5,6 +5,7 @@ use super::derivatives::{JacobianTask, PartialsTask, RowsTask};
 use super::library::{Library, Task};
 use super::linear_part::PartTasks;
 use super::linear_state::LinearTasks;
+use super::process::StepTask;
 use super::stationary::StationaryTasks;
 use crate::graph::calculus::{at_origin, bounded, breaks, derivatives, partials, substituted};
 use crate::graph::{
@@ -38,6 +39,8 @@ pub struct Tasks {
     pub start: StateUpdate,
     pub next: StateUpdate,
     pub after_gap: Option<StateUpdate>,
+    /// In a process, this moves the state in place of `next`.
+    pub step: Option<StepTask>,
     pub columns: Vec<Column>,
     pub draw: Task,
     /// The same, with each lagged observation that is missing taken from a further state.
@@ -185,11 +188,14 @@ impl Tasks {
     pub fn new(model: &Structure, description: &mut Description, library: &mut Library) -> Self {
         let Equations { graph, states, observed, start_order, .. } = model.equations;
         let stationary = StationaryTasks::new(model, library);
-        let chain = ChainTasks::new(model, description, library);
+        let is_process = description.form.process.is_some();
+        let chain = if is_process { None } else { ChainTasks::new(model, description, library) };
         // The numbers of a stationary law have no formula to differentiate.
-        let has_derivatives = stationary.is_none() && chain.is_none();
-        let linear_state = LinearTasks::new(model, description, library);
-        let linear_part = (description.abilities.transition != Transition::Finite
+        let has_derivatives = stationary.is_none() && chain.is_none() && !is_process;
+        let linear_state =
+            if is_process { None } else { LinearTasks::new(model, description, library) };
+        let linear_part = (!is_process
+            && description.abilities.transition != Transition::Finite
             && !description.form.signals.is_some_and(|own| own.are_normal))
         .then(|| PartTasks::new(model, description, library))
         .flatten();
@@ -239,6 +245,7 @@ impl Tasks {
             start,
             next: library.state_update(description, usual, usual, (diagnostic, has_derivatives)),
             after_gap,
+            step: is_process.then(|| StepTask::new(model, library)),
             columns: (0..observed.len())
                 .map(|column| library.column(model, description, column))
                 .collect(),
@@ -262,7 +269,7 @@ impl Tasks {
                 && description.grid_obstacle.is_none())
             .then(|| library.task(&points, seen)),
             fed_back: model.fed_back.clone(),
-            repeats: !next.values.iter().any(|value| value.depends_on(uses::ROW)),
+            repeats: !is_process && !next.values.iter().any(|value| value.depends_on(uses::ROW)),
             stationary,
             linear_state,
             chain,

@@ -2,7 +2,7 @@
 
 use super::lexer::{Kind, Token};
 use super::reader::Parser;
-use super::tree::{Expression, Item};
+use super::tree::{Expression, Item, Subscript};
 use crate::error::Error;
 
 const DEEPEST: usize = 64;
@@ -27,6 +27,28 @@ impl<'a> Parser<'_, 'a> {
             list.push(item(self)?);
         }
         Ok(list)
+    }
+
+    /// Those in brackets after a name, if there are any.
+    pub fn subscripts(&mut self) -> Result<Vec<Subscript<'a>>, Error> {
+        let mut subscripts = Vec::new();
+        if self.take("[") {
+            subscripts.push(self.subscript()?);
+            while !self.take("]") {
+                self.expect(",", "an operator, a comma or ]")?;
+                subscripts.push(self.subscript()?);
+            }
+        }
+        Ok(subscripts)
+    }
+
+    fn subscript(&mut self) -> Result<Subscript<'a>, Error> {
+        let variable =
+            (self.second() == "in").then(|| self.name("a name, such as i")).transpose()?;
+        if variable.is_some() {
+            self.advance();
+        }
+        Ok(Subscript { variable, value: self.index()? })
     }
 
     /// An expression, or a range between two.

@@ -3,9 +3,9 @@
 use crate::error::{Error, Place};
 
 /// Longer ones come first.
-const SIGNS: [&str; 20] = [
-    "<=", ">=", "==", "!=", "..", "<", ">", "=", "~", "+", "-", "*", "/", "^", "@", "(", ")", "[",
-    "]", ",",
+const SIGNS: [&str; 22] = [
+    "->", ":", "<=", ">=", "==", "!=", "..", "<", ">", "=", "~", "+", "-", "*", "/", "^", "@", "(",
+    ")", "[", "]", ",",
 ];
 const LONGEST_WORD: usize = 64;
 
@@ -32,6 +32,7 @@ impl Token<'_> {
     pub fn unexpected(&self, wanted: &str) -> Error {
         self.error(match self.kind {
             Kind::End => format!("the line ends here; it needs {wanted}"),
+            _ if self.text == ":" => "`:` has no meaning here; write a range as 1..4".into(),
             _ => format!("`{}` cannot stand here; write {wanted}", self.text),
         })
     }
@@ -75,7 +76,6 @@ fn token(text: &str, first: char) -> Result<(Kind, usize), String> {
         (Kind::Sign, sign.len())
     } else {
         let hint = match first {
-            ':' => "write a range as 1..4",
             '%' => "the product of matrices is A @ x",
             '{' | '}' => "use round brackets",
             ';' => "give each statement its own line",

@@ -2,7 +2,7 @@
 
 use super::lexer::{Kind, Token};
 use super::reader::Parser;
-use super::tree::{Body, Expression, File, LawCall, Param, Rule, Statement, Subscript};
+use super::tree::{Body, Expression, File, LawCall, Param, Rule, Statement};
 use crate::error::{Error, Place};
 use pf_models::did_you_mean;
 
@@ -10,8 +10,20 @@ const VERSION: f64 = 1.0;
 const MOST_BYTES: usize = 1 << 18;
 const MOST_STATEMENTS: usize = 500;
 const MOST_TOKENS: usize = 20_000;
-const KEYWORDS: [&str; 8] =
-    ["param", "input", "let", "component", "start", "next", "observe", "version"];
+const KEYWORDS: [&str; 12] = [
+    "param",
+    "input",
+    "let",
+    "component",
+    "start",
+    "next",
+    "observe",
+    "time",
+    "flow",
+    "draw",
+    "total",
+    "version",
+];
 /// The starts that take no arguments.
 const BARE_LAWS: [&str; 2] = ["diffuse", "stationary"];
 
@@ -62,7 +74,7 @@ impl<'a> Parser<'_, 'a> {
         if !KEYWORDS.contains(&keyword.text) {
             let hint = did_you_mean(keyword.text, &KEYWORDS);
             return Err(keyword.error(format!(
-                "a line cannot begin with `{}`{hint}; begin with param, input, let, component, start, next or observe",
+                "a line cannot begin with `{}`{hint}; begin with param, input, let, component, start, next, observe, time, flow, draw or total",
                 keyword.text
             )));
         } else if keyword.text == "version" {
@@ -73,20 +85,18 @@ impl<'a> Parser<'_, 'a> {
                 )));
             }
             return self.expect("", "nothing more").map(|()| None);
+        } else if keyword.text == "time" {
+            return self.time(text).map(Some);
+        } else if keyword.text == "flow" {
+            return self.flow(keyword, text).map(Some);
         }
         let mut list = Vec::new();
         if keyword.text == "observe" && self.take("[") {
             list = self.list_until("]", |parser| parser.name("the name of a column"))?;
         }
         let name = list.first().copied().map_or_else(|| self.name("a name"), Ok)?;
-        let mut subscripts = Vec::new();
-        if list.is_empty() && keyword.text != "component" && self.take("[") {
-            subscripts.push(self.subscript()?);
-            while !self.take("]") {
-                self.expect(",", "an operator, a comma or ]")?;
-                subscripts.push(self.subscript()?);
-            }
-        }
+        let takes_subscripts = list.is_empty() && keyword.text != "component";
+        let subscripts = if takes_subscripts { self.subscripts()? } else { Vec::new() };
         let body = match keyword.text {
             "param" => Body::Param(self.param()?),
             "input" => Body::Input,
@@ -95,6 +105,14 @@ impl<'a> Parser<'_, 'a> {
                 .and_then(|()| self.expression().map(Body::Let))?,
             "start" => Body::Start(self.rule()?),
             "next" => Body::Next(self.rule()?),
+            "draw" => {
+                self.expect("~", "~ and a law; for a value with no noise, use `let`")?;
+                Body::Draw(Rule::Drawn(self.law()?))
+            }
+            "total" => {
+                self.expect("=", "= and what each step adds")?;
+                Body::Total(Rule::Exactly(self.expression()?))
+            }
             "component" => {
                 self.expect("=", "= and a component, such as = random_walk(sigma)")?;
                 Body::Component(self.law()?)
@@ -106,6 +124,7 @@ impl<'a> Parser<'_, 'a> {
             match body {
                 Body::Param(_) => "param NAME in (LOW, HIGH) = START ~ PRIOR, in that order",
                 Body::Let(_)
+                | Body::Total(_)
                 | Body::Start(Rule::Exactly(_))
                 | Body::Next(Rule::Exactly(_))
                 | Body::Observe(Rule::Exactly(_)) => "an operator, such as *, or end the line",
@@ -113,15 +132,6 @@ impl<'a> Parser<'_, 'a> {
             },
         )?;
         Ok(Some(Statement { name, subscripts, list, body, text, is_implied: false }))
-    }
-
-    fn subscript(&mut self) -> Result<Subscript<'a>, Error> {
-        let variable =
-            (self.second() == "in").then(|| self.name("a name, such as i")).transpose()?;
-        if variable.is_some() {
-            self.advance();
-        }
-        Ok(Subscript { variable, value: self.index()? })
     }
 
     fn param(&mut self) -> Result<Param<'a>, Error> {

@@ -51,6 +51,28 @@ pub struct Param<'a> {
 }
 
 #[derive(Debug)]
+pub struct Time<'a> {
+    pub origin: Expression<'a>,
+    pub step: Expression<'a>,
+}
+
+/// The state, or the states, at one end of a flow.
+#[derive(Debug)]
+pub struct End<'a> {
+    pub name: Token<'a>,
+    pub subscripts: Vec<Subscript<'a>>,
+    pub text: &'a str,
+}
+
+#[derive(Debug)]
+pub struct Flow<'a> {
+    pub is_named: bool,
+    pub from: Option<End<'a>>,
+    pub to: Option<End<'a>>,
+    pub rate: Expression<'a>,
+}
+
+#[derive(Debug)]
 pub enum Body<'a> {
     Param(Param<'a>),
     Input,
@@ -59,6 +81,11 @@ pub enum Body<'a> {
     Next(Rule<'a>),
     Observe(Rule<'a>),
     Component(LawCall<'a>),
+    /// The statement's name is the column of times.
+    Time(Time<'a>),
+    Flow(Flow<'a>),
+    Draw(Rule<'a>),
+    Total(Rule<'a>),
 }
 
 /// A size or an index after a statement's name. In `i in 2..5` it has a variable.
@@ -78,6 +105,13 @@ pub struct Statement<'a> {
     pub text: &'a str,
     /// A component stands for it.
     pub is_implied: bool,
+}
+
+impl<'a> Statement<'a> {
+    /// One with no subscripts.
+    pub fn plain(name: Token<'a>, body: Body<'a>, text: &'a str) -> Self {
+        Self { name, subscripts: Vec::new(), list: Vec::new(), body, text, is_implied: false }
+    }
 }
 
 #[derive(Debug)]

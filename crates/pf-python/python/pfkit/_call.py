@@ -49,6 +49,17 @@ def _plain(value: Any) -> Any:
     return str(value).removesuffix(" 00:00:00")
 
 
+def _lists(table: Any) -> dict[str, list[Any]]:
+    """A table's columns, with None for a missing number."""
+
+    def cells(column: bytes | list[str]) -> list[Any]:
+        if not isinstance(column, bytes):
+            return column
+        return [None if math.isnan(own) else own for own in np.frombuffer(column).tolist()]
+
+    return {name: cells(column) for name, column in sheet(table).columns}
+
+
 def _held(path: str) -> str | File:
     """A file with its contents, so that a pickled result does not depend on what becomes of it."""
     if os.path.isfile(path) and os.path.getsize(path) < 1 << 26:
@@ -118,6 +129,10 @@ class Call:
                 value, "_saved"
             ):
                 self.estimates = value._saved()
+            elif name == "inputs" and not isinstance(
+                value, (str, os.PathLike, type(None))
+            ):
+                self.keywords.append((name, _lists(value)))
             elif name == "quiet":
                 self.is_quiet = bool(value)
             elif (
@@ -138,7 +153,10 @@ class Call:
         given = [*self.models, *([] if self.data is None else [self.data])]
         names = [own[0] if isinstance(own, tuple) else own for own in given]
         words = ["data" if isinstance(own, list) else repr(own) for own in names]
-        words += [f"{name}={value!r}" for name, value in self.keywords]
+        words += [
+            "inputs=..." if name == "inputs" and isinstance(value, dict) else f"{name}={value!r}"
+            for name, value in self.keywords
+        ]
         words += [] if self.estimates is None else ["params=..."]
         return f"pfkit.{self.command}({', '.join(words)})"
 

@@ -6,7 +6,8 @@ use std::sync::Arc;
 use super::plot::plot;
 use super::text::{aligned, rounded};
 use pf_infer::{QUANTILES, StatePath};
-use pf_models::Description;
+use pf_models::process::Process;
+use pf_models::{Description, Series};
 use serde_json::Value;
 
 /// The cells of one column.
@@ -83,6 +84,33 @@ impl Table {
     pub(crate) fn add_times(&mut self, dates: Option<&[String]>) {
         self.columns.push(("t".into(), Cells::Counter));
         self.columns.extend(dates.map(|dates| ("date".into(), Cells::Text(dates.into()))));
+    }
+
+    /// The same for these rows. Those of a process also get their times, under its own name for them.
+    pub(crate) fn add_times_of(
+        &mut self,
+        description: &Description,
+        series: &Series,
+        dates: Option<&[String]>,
+    ) {
+        let Some(process) = &description.form.process else { return self.add_times(dates) };
+        let are_dates = |dates: &&[String]| dates.iter().any(|date| date.parse::<f64>().is_err());
+        self.add_times(dates.filter(are_dates));
+        self.add_clock(process, series.rows().map(|row| row.time()).collect());
+    }
+
+    /// A process's times, in place of any column that has their name.
+    pub(crate) fn add_clock(&mut self, process: &Process, times: Vec<f64>) {
+        let place = self.columns.iter().position(|(name, _)| *name == process.column);
+        let cells = match process.is_dated {
+            true if place.is_some() => return,
+            true => Cells::Text(times.into_iter().map(pf_data::iso).collect()),
+            false => Cells::Numbers(times.into()),
+        };
+        match place {
+            Some(place) => self.columns[place].1 = cells,
+            None => self.columns.push((process.column.clone(), cells)),
+        }
     }
 
     pub(crate) fn add(&mut self, name: impl Into<String>, values: impl IntoIterator<Item = f64>) {

@@ -56,7 +56,7 @@ impl<'a> Plan<'a> {
                     description.abilities.columns
                 )));
             }
-            let mut request = model.request(description);
+            let mut request = model.request(description)?;
             request.horizon = question.horizon();
             requests.push(request);
             let (derives, is_linear) =

@@ -33,6 +33,27 @@ pub(crate) fn check_euler_steps(model: &Model, series: &Series, log: &Log) {
     ));
 }
 
+/// Says so, if --inputs goes unused, or the first row's totals span far longer than the others'.
+pub(super) fn check_process(model: &Model, description: &Description, series: &Series, log: &Log) {
+    if model.inputs.is_some() && description.regressors.is_empty() {
+        log.warn(format!("`{}` has no `input` line, so --inputs was not used", description.name));
+    }
+    let Some(process) = description.form.process.as_ref().filter(|own| own.observes_totals) else {
+        return;
+    };
+    let longest = series.rows().skip(1).map(|row| row.gap()).fold(0.0, f64::max);
+    let first = series.rows().take(1).find(|row| !row.is_missing() && longest > 0.0);
+    if let Some(span) =
+        first.map(|row| row.time() - process.origin).filter(|span| *span > 1.5 * longest)
+    {
+        log.warn(format!(
+            "the first row's totals cover the time of {} since the start, and no other row's cover over {}; if the first count is for a shorter time, put a blank row where that begins",
+            rounded(span, 3),
+            rounded(longest, 3)
+        ));
+    }
+}
+
 pub(super) fn check_prices(description: &Description, data: &Data, series: &Series, log: &Log) {
     if description.zero_is_singular && !data.prices && looks_like_prices(series) {
         log.warn("the values look like prices, and this model is for returns; add --prices");

@@ -3,7 +3,7 @@
 use std::path::Path;
 use std::sync::Arc;
 
-use super::checks::{check_euler_steps, check_prices};
+use super::checks::{check_euler_steps, check_prices, check_process};
 use super::loaded::Loaded;
 use crate::data::Data;
 use crate::error::Error;
@@ -34,7 +34,9 @@ pub(crate) fn inputs<'a>(
     options: &'a Options,
 ) -> Vec<&'a Path> {
     let others = [data.and_then(Data::file), options.estimates.as_ref().and_then(Estimates::file)];
-    models.iter().map(Model::file).chain(others).flatten().map(File::path).collect()
+    let of_models =
+        models.iter().flat_map(|model| [model.file(), model.inputs.as_ref().and_then(Data::file)]);
+    of_models.chain(others).flatten().map(File::path).collect()
 }
 
 /// The values that are given by name, and those that are held fixed.
@@ -110,7 +112,7 @@ pub(crate) fn given_values(
 impl Joined {
     pub fn new(model: Model, data: Data) -> Result<Self, Error> {
         let (family, panel) = (model.family(None)?, data.open()?);
-        let dataset = Arc::new(data.read(&panel, model.request(family.description()))?);
+        let dataset = Arc::new(data.read(&panel, model.request(family.description())?)?);
         Ok(Self { model, data, family, panel, dataset })
     }
 
@@ -128,6 +130,7 @@ impl Joined {
         family.check_series(series).map_err(|error| data.error(dataset.locate(error)))?;
         check_euler_steps(model, series, log);
         check_prices(description, data, series, log);
+        check_process(model, description, series, log);
         let (saved, clock) =
             (given.saved.as_ref(), Clock::of(description, &dataset, data.start.as_deref()));
         if let Some(contrast) = saved.and_then(|saved| saved.contrast(series)) {
@@ -162,7 +165,7 @@ impl Joined {
         if horizon == 0 && means.is_empty() {
             return Ok(self.dataset.clone());
         }
-        let mut request = self.model.request(self.family.description());
+        let mut request = self.model.request(self.family.description())?;
         (request.means, request.horizon) = (means.to_vec(), horizon);
         self.data.read(&self.panel, request).map(Arc::new)
     }

@@ -81,7 +81,7 @@ pub(super) fn states_table(
         loaded.data.series.len(),
         plotted.map_or("loglik".into(), |state| format!("{}_mean", state.name)),
     );
-    table.add_times(loaded.data.dates.as_deref());
+    table.add_times_of(loaded.description(), &loaded.data.series, loaded.data.dates.as_deref());
     leading.iter().for_each(|(name, values)| table.add(*name, values.iter().copied()));
     states.iter().for_each(|state| table.add_state(state, loaded.description()));
     plot_decomposition(&mut table, loaded);

@@ -31,7 +31,8 @@ pub struct Simulation {
 /// The series to fill in, and its dates.
 type Template = (Series, Option<Vec<String>>);
 
-/// Draws `length` observations at the options' values. The table has them and their states.
+/// Draws `length` observations at the options' values; of a process, one in each unit of time.
+/// The table has them and their states.
 pub fn simulate(
     model: &Model,
     length: usize,
@@ -42,9 +43,8 @@ pub fn simulate(
     }
     draw(model, options, &|family, _| {
         let (description, trials) = (family.description(), model.trials.as_deref().map(str::parse));
-        if !description.regressors.is_empty()
-            || model.time.is_some()
-            || matches!(trials, Some(Err(_)))
+        let request = model.request(description)?;
+        if !request.regressors.is_empty() || model.time.is_some() || matches!(trials, Some(Err(_)))
         {
             return Err(Error::input(
                 "a column of inputs, regressors, trials or times needs a FILE that holds it, in place of --length",
@@ -53,6 +53,10 @@ pub fn simulate(
         let mut series = Series::missing(length, description.abilities.columns);
         if let Some(Ok(trials)) = trials {
             series = series.with_trials(&vec![trials; length])?;
+        }
+        if let Some(process) = &description.form.process {
+            let times: Vec<f64> = (1..=length).map(|row| process.origin + row as f64).collect();
+            series = series.with_times(&times)?.with_curves(request.curves);
         }
         family.check_series(&series)?;
         Ok((series, None))
@@ -66,7 +70,7 @@ pub fn simulate_along(
     options: &Options,
 ) -> Result<Answer<Simulation>, Error> {
     draw(model, options, &|family, log| {
-        let mut request = model.request(family.description());
+        let mut request = model.request(family.description())?;
         request.unobserved = true;
         let data = inputs.read(&*inputs.open()?, request)?;
         log.note(format!("read {}: {}", inputs.name(), data.summary));
@@ -124,7 +128,7 @@ fn draw(
 
     let series = &path.series;
     let mut table = Table::new(series.len(), observation_name(&description, 0));
-    table.add_times(dates.as_deref());
+    table.add_times_of(&description, series, dates.as_deref());
     for column in 0..series.columns() {
         table.add(observation_name(&description, column), series.column(column));
     }
@@ -140,7 +144,7 @@ fn draw(
     if let Some(name) = model.trials.as_ref().filter(|trials| trials.parse::<f64>().is_err()) {
         table.add(name, series.rows().map(|row| row.trials()));
     }
-    if let Some(times) = series.times() {
+    if let Some(times) = series.times().filter(|_| description.form.process.is_none()) {
         table.add("time", times.iter().copied());
     }
     let params = named_values(&description, &values);

@@ -84,6 +84,12 @@ pub(crate) fn digest(series: &Series, rows: usize) -> String {
             hasher.update(if number.is_nan() { u64::MAX } else { number.to_bits() }.to_le_bytes());
         }
     }
+    // Later points of a curve may be added with later rows.
+    let end = rows.checked_sub(1).map_or(f64::NEG_INFINITY, |last| series.row(last).time());
+    for (_, curve) in series.curves() {
+        let points = curve.times.iter().zip(&curve.values).take_while(|(time, _)| **time <= end);
+        points.flat_map(<[_; 2]>::from).for_each(|number| hasher.update(number.to_le_bytes()));
+    }
     hasher.finalize().iter().map(|byte| format!("{byte:02x}")).collect()
 }
 
