@@ -1,7 +1,8 @@
 """Times a Python peer on one core, and prints its timings and answers as JSON.
 
-Usage: peers.py particles|jax|statsmodels RETURNS.csv, for the filters, or
-peers.py seatbelts|factor|hamilton DATA.csv, for statsmodels' fit of that file in models/.
+Usage: peers.py particles|jax|statsmodels RETURNS.csv, for the filters,
+peers.py seatbelts|factor|hamilton DATA.csv, for statsmodels' fit of that file in models/, or
+peers.py flu|consett|london DATA.csv K=V,..., for pypomp's filter of that file in benches/models/.
 `cargo xtask bench --peers` runs it.
 """
 
@@ -146,6 +147,15 @@ def fit_job(model: str, file: str) -> Job:
     return "fit", len(data), 5, lambda _: FITS[model](data)
 
 
+def pypomp_job(name: str, file: str, values: str) -> Job:
+    import compartments
+
+    pairs = (pair.split("=") for pair in values.split(","))
+    model = compartments.build(name, file, {own: float(value) for own, value in pairs})
+    runs = 3 if name == "london" else 20
+    return "bootstrap", 4096, runs, partial(compartments.loglik, model, 4096)
+
+
 def measure(peer: str, job: Job) -> dict[str, Any]:
     name, size, runs, run = job
     run(0)  # Compilation is not timed.
@@ -164,9 +174,12 @@ def measure(peer: str, job: Job) -> dict[str, Any]:
 
 
 def main() -> None:
-    name, file = sys.argv[1:]
+    name, file, *values = sys.argv[1:]
     if sys.platform == "linux":
         os.sched_setaffinity(0, {min(os.sched_getaffinity(0))})
+    if values:
+        print(json.dumps([measure("pypomp", pypomp_job(name, file, values[0]))]))
+        return
     if name in FITS:
         print(json.dumps([measure("statsmodels", fit_job(name, file))]))
         return

@@ -71,7 +71,8 @@ fn run(cluster: &Arc<Cluster>, words: &[OsString]) -> Result<bool, Error> {
     let Some(mut request) = cli.request(&|path| File::from(path)) else {
         return print_completions(&cli.command, is_leader).map(|()| true);
     };
-    let (common, is_spread) = (&cli.common, request.has_tasks());
+    // Only rank 0 is sure to have the model's file.
+    let (common, is_spread) = (&cli.common, !is_alone && cluster.share(|| request.has_tasks()));
     let output = match is_leader {
         true => {
             Output::new(&request, common.out.as_deref(), common.report.as_deref(), common.json)?
@@ -81,10 +82,10 @@ fn run(cluster: &Arc<Cluster>, words: &[OsString]) -> Result<bool, Error> {
     };
 
     let terminal = Arc::new(Terminal::new(common.quiet, is_leader));
-    if !is_alone && is_spread {
+    if is_spread {
         request = briefing::brief(cluster, &cli, &request, instructions)?;
     } else if !is_alone {
-        terminal.warning("rank 0 does this alone; only loglik, sample, compare --bayes and --each spread over ranks");
+        terminal.warning("rank 0 does this alone; only loglik, sample, iterated filtering, compare --bayes and --each spread over ranks");
     }
     if request.options.checkpoint.is_some() {
         terminal.stop_gently_on_interrupt();

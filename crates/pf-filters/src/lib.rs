@@ -39,6 +39,8 @@ pub use impoverishment::Monitored;
 pub use kalman::KalmanFilter;
 #[doc(hidden)]
 pub use marginal::MarginalFilter;
+#[doc(hidden)]
+pub use particle::PerturbedFilter;
 pub use particle::{JitteredFilter, ParticleFilter, Sampling, Selection, Settings};
 pub use pf_num::Moments;
 pub use pf_resample::{Bandwidth, Jitter, JitterLaw, Scheme};

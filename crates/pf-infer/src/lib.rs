@@ -21,14 +21,14 @@ pub use self::core::tasks::{ResultHandler, Task, Threads, Workers};
 pub use self::core::termination::Termination;
 pub use self::core::warning::Warning;
 pub use answers::compare::{Candidate, Comparison, RatioTest, Score};
-pub use answers::diagnose::{Diagnosis, Residuals, Test, test_uniforms};
+pub use answers::diagnose::{Diagnosis, NearFailure, Residuals, Test, test_uniforms};
 pub use answers::filter::Filtered;
 pub use answers::forecast::{FORECAST_QUANTILES, Forecast, ObservationForecast};
 pub use answers::paths::StatePath;
 pub use answers::smooth::{Smoothed, Smoother, representative_draws};
 pub use fit::{
-    Conditions, Covariance, Estimate, EstimateStatus, Fit, FitOptions, Intervals, Maximum,
-    MomentFit, Optimizer, Profile,
+    Benchmark, Conditions, Covariance, Estimate, EstimateStatus, Fit, FitOptions, Intervals,
+    Maximum, MomentFit, Optimizer, Profile, Search,
 };
 pub use online::{LearnOptions, Learned, Learner};
 pub use pf_filters::{Bandwidth, Jitter, JitterLaw, Sampling, Scheme};

@@ -208,6 +208,28 @@ def test_a_class_agrees_with_kalman():
     assert abs(learned["phi_mean"][-1] - truth.params["phi"]) < truth.std_errors["phi"]
 
 
+def test_a_class_is_fitted_by_iterated_filtering():
+    class Rough(Noisy):
+        continuous = False
+
+    y = pfkit.simulate("ar1-noise", length=60, params=AR)["y"]
+    truth = pfkit.fit("ar1-noise", y, fix={"mu": 0.5, "sigma": 0.7, "sigma_obs": 1})
+    fit = pfkit.fit(Rough, y, starts=2)
+    assert (fit.optimizer, len(fit.searches)) == ("if2", 2)
+    assert abs(fit.params["phi"] - truth.params["phi"]) < 0.5 * truth.std_errors["phi"]
+    assert abs(fit.loglik - truth.loglik) < 0.125 + 4 * fit.loglik_std_error
+
+
+def test_the_inputs_of_a_process_may_be_a_frame():
+    values = {"growth": 0.4, "capacity": 1200, "effect": 0.3, "sigma": 0.15}
+    paths = ["data/herd.csv", "data/rain.csv"]
+    found = [
+        pfkit.loglik("models/herd.pf", herd, inputs=rain, params=values, reps=2).loglik
+        for herd, rain in [paths, map(pd.read_csv, paths)]
+    ]
+    assert found[0] == found[1]
+
+
 def test_an_exception_in_a_class_arrives_intact():
     error = KeyError("mine")
 

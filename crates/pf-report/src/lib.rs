@@ -2,10 +2,13 @@
 
 mod axis;
 mod chart;
+mod diagram;
 mod page;
 mod svg;
 
 pub use chart::{Chart, Tone};
+#[doc(hidden)]
+pub use diagram::Arrow;
 pub use page::Report;
 
 /// Text that a browser will show, and not act on.

@@ -1,5 +1,6 @@
 //! The page around the charts.
 
+use crate::diagram::{self, Arrow};
 use crate::{Chart, escaped};
 
 /// A page that is built from the top down.
@@ -75,6 +76,12 @@ impl Report {
     /// Adds a chart. Small ones stand two abreast.
     pub fn chart(&mut self, chart: Chart) {
         self.body += &chart.to_html();
+    }
+
+    /// Adds boxes in a row, with arrows between them.
+    #[doc(hidden)]
+    pub fn diagram(&mut self, title: &str, arrows: &[Arrow]) {
+        self.body += &diagram::to_svg(title, arrows);
     }
 
     /// The whole page. It ends with `origin`: what made it, as labels and values.

@@ -44,16 +44,18 @@ pub use pf_models::{Family, Prior};
 /// What an [`Answer`] holds. Each field is a field of its JSON, in which NaN is `null`.
 pub mod results {
     pub use crate::questions::compare::{BayesFactor, Comparison, RatioTest, Score};
-    pub use crate::questions::diagnose::{Diagnosis, Test};
+    pub use crate::questions::diagnose::{Diagnosis, NearFailure, Test};
     pub use crate::questions::filter::Filtered;
     pub use crate::questions::fit::{Estimate, Fit, Maximum};
     pub use crate::questions::forecast::Forecast;
     pub use crate::questions::learn::Learned;
     pub use crate::questions::loglik::Likelihood;
+    pub use crate::questions::mechanism::Flow;
     pub use crate::questions::models::{ModelSummary, Models};
     pub use crate::questions::moments::{MomentFit, MomentTest};
     pub use crate::questions::run::{Named, Run};
     pub use crate::questions::sample::{Chains, Evidence, Marginal, Mixing, Posterior};
+    pub use crate::questions::searches::{Benchmark, Search};
     pub use crate::questions::simulate::Simulation;
     pub use crate::questions::smooth::Smoothed;
     pub use crate::stored::{Clock, Level};

@@ -21,7 +21,8 @@ pub struct Options {
     pub method: MethodOptions,
     /// The seed of the random numbers.
     pub seed: u64,
-    /// Where progress is saved and taken up again: for `filter`, `sample`, `learn`, or many series.
+    /// Where progress is saved and taken up again: for `filter`, `sample`, `learn`, a fit by iterated
+    /// filtering, or many series.
     pub checkpoint: Option<File>,
     /// What hears of progress, notes and warnings.
     pub observer: Arc<dyn Observer>,

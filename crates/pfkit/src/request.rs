@@ -9,6 +9,7 @@ use crate::options::Options;
 use crate::problem::settings;
 use crate::question::Question;
 use crate::questions;
+use pf_models::Series;
 use pf_num::InstructionSet;
 
 /// What a front end builds from a command line or from a function's arguments.
@@ -43,11 +44,16 @@ impl Request {
         }
     }
 
-    /// Whether it has tasks for the [workers](Options::workers).
+    /// Whether it has tasks for the [workers](Options::workers). For a fit, that rests on the model's file.
     pub fn has_tasks(&self) -> bool {
         match &self.question {
             Question::Loglik { .. } | Question::Slice { .. } | Question::Sample(_) => true,
             Question::Compare(own) if own.bayes => true,
+            Question::Fit(own) if self.each.is_none() => {
+                self.models.iter().flat_map(|model| model.family(None)).any(|family| {
+                    own.is_iterated(family.description(), &Series::default(), &self.options.method)
+                })
+            }
             _ => self.each.is_some(),
         }
     }

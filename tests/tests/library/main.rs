@@ -17,6 +17,7 @@ mod older_interface;
 mod own_model;
 mod particles;
 mod posterior;
+mod processes;
 mod recovery;
 mod reference;
 mod resuming;

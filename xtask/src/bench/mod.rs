@@ -1,6 +1,7 @@
 //! `cargo xtask bench`. Each table is measured by a child process on one thread, since the
 //! instruction set is fixed for the life of a process.
 
+mod compartments;
 mod files;
 mod lengths;
 mod many;
@@ -31,9 +32,9 @@ pub use yardstick::timed;
 #[derive(clap::Args)]
 pub struct Args {
     /// The tables to measure
-    #[arg(default_values = ["targets", "structural", "models", "files", "regressors", "scaling", "lengths", "threads", "panel"])]
+    #[arg(default_values = ["targets", "structural", "compartments", "models", "files", "regressors", "scaling", "lengths", "threads", "panel"])]
     tables: Vec<Section>,
-    /// A folder with sterling-1981-1985.csv and ge-ibm-1990-2012.csv [default: stand-ins for them]
+    /// A folder with sterling-1981-1985.csv and ge-ibm-1990-2012.csv, and the series of benches/models [default: stand-ins for them]
     #[arg(long, value_name = "DIR")]
     data: Option<PathBuf>,
     /// Also install the R and Python peers under target/, time them, and check their answers
@@ -59,6 +60,10 @@ enum Section {
     Targets,
     /// Fits of models with components, diffuse starts and finite states
     Structural,
+    /// Filters and fits of compartment models
+    Compartments,
+    /// The same with the fit of measles in London, which takes many minutes
+    London,
     /// Every built-in model, on each instruction set
     Models,
     /// Model files against the same models built in
@@ -130,6 +135,13 @@ pub fn run(root: &Path, args: &Args) -> Outcome {
                 verdict = verdict.and(own);
                 show(table);
             }
+            Section::Compartments | Section::London => {
+                let series = (&yardstick, args.data.as_deref());
+                let (table, own) =
+                    compartments::measure(root, series, args.peers, *section == Section::London)?;
+                verdict = verdict.and(own);
+                show(table);
+            }
             Section::Models => show(args.across("models", &sets)?),
             Section::Files => show(args.across("files", &sets[..1])?),
             Section::Scaling => scaling::measure(args.quick, &|cell| args.child(cell, sets[0]))?
@@ -142,8 +154,9 @@ pub fn run(root: &Path, args: &Args) -> Outcome {
             Section::Ranks => show(many::ranks(root, &yardstick)?),
         }
     }
-    // The table of structural models holds its own peer.
-    let wants_peers = args.peers && args.tables != [Section::Structural];
+    // These tables hold their own peers.
+    let own_peers = [Section::Structural, Section::Compartments, Section::London];
+    let wants_peers = args.peers && !args.tables.iter().all(|own| own_peers.contains(own));
     for measure in [r_peers::measure, peers::measure].into_iter().filter(|_| wants_peers) {
         let (table, own) = measure(root, &yardstick)?;
         verdict = verdict.and(own);

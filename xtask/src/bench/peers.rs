@@ -1,5 +1,6 @@
 //! The Python peers on the same work, with a check that their answers are ours.
 
+use std::ffi::OsStr;
 use std::path::{Path, PathBuf};
 use std::process::Command;
 
@@ -49,8 +50,18 @@ pub fn time_peer(
     name: &str,
     series: &str,
 ) -> Outcome<Vec<(f64, Timing)>> {
+    time_script(root, yardstick, python, &[name.as_ref(), yardstick.file(series).as_os_str()])
+}
+
+/// The same, with any arguments.
+pub fn time_script(
+    root: &Path,
+    yardstick: &Yardstick,
+    python: &Path,
+    arguments: &[&OsStr],
+) -> Outcome<Vec<(f64, Timing)>> {
     let mut command = Command::new(python);
-    command.arg(root.join("benches/peers.py")).arg(name).arg(yardstick.file(series));
+    command.arg("-B").arg(root.join("benches/peers.py")).args(arguments);
     command.env("OPENBLAS_NUM_THREADS", "1");
     let units = || (0..5).map(|_| yardstick.unit()).collect::<Outcome<Vec<_>>>();
     let (before, timings) = (units()?, json_from::<Vec<Timing>>(&mut command)?);

@@ -140,6 +140,14 @@ pub const DESIGNS: &[Design] = &[
         include_str!("../../../models/factor-sv.pf"),
         "b~normal(0.8,0.2) s1~log-normal(-1.1,0.25) s2~log-normal(-1.1,0.25)",
     ),
+    Design {
+        particles: Some(256),
+        ..design(
+            "outbreak",
+            include_str!("../../../models/outbreak.pf"),
+            "R0~uniform(1.5,3) rho~beta(4,6) size~log-normal(2.5,0.5)",
+        )
+    },
 ];
 
 /// A series, with the model and the values behind it.
@@ -154,7 +162,12 @@ pub struct Subject {
 impl Design {
     /// Its series take these lengths in turn.
     pub fn lengths(&self, is_short: bool) -> &'static [usize] {
-        if is_short || self.particles.is_some() { &[40, 150] } else { &[40, 150, 600] }
+        match self.name {
+            // In weeks. It is over by then.
+            "outbreak" => &[10, 20],
+            _ if is_short || self.particles.is_some() => &[40, 150],
+            _ => &[40, 150, 600],
+        }
     }
 
     pub fn simulate(&self, length: usize, key: Key) -> Outcome<Subject> {
@@ -171,10 +184,12 @@ impl Design {
         let truth = space.values(&prior.draw(&space, &uniforms).0);
 
         let years: Vec<f64> = (0..length).map(|month| 1970.0 + month as f64 / 12.0).collect();
+        let weeks: Vec<f64> = (1..=length).map(|week| 7.0 * week as f64).collect();
         let dressed =
             |series: Series| match (self.is_awkward, family.description().abilities.trials) {
                 (true, _) => series.with_regressors(&[&years]),
                 (_, true) => series.with_trials(&vec![20.0; length]),
+                _ if family.description().form.process.is_some() => series.with_times(&weeks),
                 _ => Ok(series),
             };
         let blank = Series::missing(length, family.description().abilities.columns);
@@ -201,9 +216,13 @@ impl Subject {
             true => "y".into(),
             false => description.observed.join(","),
         };
-        let header: String = description.regressors.iter().map(|name| format!(",{name}")).collect();
+        let clock = description.form.process.as_ref().map(|own| &own.column);
+        let header: String =
+            description.regressors.iter().chain(clock).map(|name| format!(",{name}")).collect();
         let line = |row: pf_models::Row| {
-            let cells = row.values().iter().chain(row.regressors()).map(f64::to_string);
+            let time = clock.map(|_| row.time());
+            let cells =
+                row.values().iter().chain(row.regressors()).chain(&time).map(f64::to_string);
             cells.collect::<Vec<_>>().join(",") + "\n"
         };
         format!("{observed}{header}\n{}", self.series.rows().map(line).collect::<String>())

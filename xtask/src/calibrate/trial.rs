@@ -4,8 +4,8 @@ use super::designs::Subject;
 use super::tally::Tally;
 use crate::Outcome;
 use pf_infer::{
-    Error, EstimateStatus, Fit, FitOptions, Likelihood, Method, MethodOptions, Posterior, Problem,
-    SampleOptions, Warning,
+    Error, EstimateStatus, Fit, FitOptions, Intervals, Likelihood, Method, MethodOptions,
+    Posterior, Problem, SampleOptions, Warning,
 };
 use pf_models::Key;
 
@@ -99,7 +99,12 @@ impl Trial<'_> {
         let is_exact = first.likelihood.estimator.method().is_exact();
         let second = fit(1)?.filter(|own| own.converged() && is_quiet(&own.warnings));
         self.tally.converged += 1;
-        for profile in self.twins[0].profiles(&first)? {
+        // Iterated filtering traces profiles only within a fit.
+        let mut options = FitOptions::default();
+        options.intervals = Intervals::Profile;
+        let profiled =
+            (!first.searches.is_empty()).then(|| self.twins[0].fit(&options)).transpose()?;
+        for profile in self.twins[0].profiles(profiled.as_ref().unwrap_or(&first))? {
             self.tally.profile.add(profile.interval, self.subject.truth[profile.position]);
         }
         if !is_quiet(&first.warnings) {

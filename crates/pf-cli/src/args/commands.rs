@@ -129,7 +129,7 @@ pub struct Loglik {
 
 #[derive(Args)]
 pub struct Fit {
-    /// The optimiser [default: bfgs if the likelihood is continuous]
+    /// The optimiser [default: bfgs if the likelihood is continuous, and if2 for a plain particle filter's]
     #[arg(long, value_parser = one_of(Optimizer::ALL, Optimizer::name))]
     pub optimizer: Option<Optimizer>,
     /// How standard errors are computed

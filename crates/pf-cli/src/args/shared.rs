@@ -23,7 +23,7 @@ pub struct Analysis {
     /// Run the command on every column of numbers, or on those of --column, and give a row for each
     #[arg(long, help_heading = "Data")]
     pub each: bool,
-    /// Save progress to this file, and carry on from it: for sample, learn, filter, or --each
+    /// Save progress to this file, and carry on from it: for sample, learn, filter, a fit by if2, or --each
     #[arg(long, value_name = "FILE", help_heading = "Output")]
     pub checkpoint: Option<PathBuf>,
     #[command(flatten)]

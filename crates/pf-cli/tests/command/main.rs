@@ -7,6 +7,7 @@ mod awkward_states;
 mod each;
 mod large_models;
 mod model_files;
+mod processes;
 mod questions;
 #[cfg(all(feature = "mpi", unix))]
 mod ranks;
@@ -98,6 +99,37 @@ fn pf(words: &str) -> Outcome {
 
 fn pf_on(words: &str, input: &str) -> Outcome {
     run(&mut command(words), input)
+}
+
+/// Files that last as long as a test.
+struct Folder(tempfile::TempDir);
+
+impl Folder {
+    fn new() -> Self {
+        Self(tempfile::tempdir().unwrap())
+    }
+
+    fn file(&self, name: &str, text: &str) -> String {
+        let path = self.0.path().join(name);
+        std::fs::write(&path, text.replace("; ", "\n")).unwrap();
+        path.word()
+    }
+
+    fn simulated(&self, model: &str, options: &str) -> String {
+        self.file("simulated.csv", &succeeds(&format!("simulate {model} {options}")).stdout)
+    }
+}
+
+#[track_caller]
+fn succeeds(words: &str) -> Outcome {
+    let outcome = pf(words);
+    assert_eq!(outcome.status, 0, "{words}: {}", outcome.stderr);
+    outcome
+}
+
+#[track_caller]
+fn json(words: &str) -> Value {
+    succeeds(&format!("{words} --json")).json()
 }
 
 #[track_caller]

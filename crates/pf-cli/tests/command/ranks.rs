@@ -18,6 +18,7 @@ fn one_two_and_five_ranks_give_the_bits_of_one_process() {
         format!("sample sv {alder} --sampler pimh --draws 600"),
         format!("sample sv {alder} --sampler pmmh --chains 5 --draws 1001"),
         format!("compare sv,garch {alder} --bayes --draws 300"),
+        "fit models/outbreak.pf data/outbreak.csv --particles 256".to_string(),
     ];
     let folder = tempfile::tempdir().unwrap();
     let out = folder.path().join("out");
@@ -34,7 +35,7 @@ fn one_two_and_five_ranks_give_the_bits_of_one_process() {
                 found.stderr
             );
             assert!(take().unwrap() == saved, "{job}");
-            assert_eq!(found.stderr.matches("read data/panel.csv").count(), 1);
+            assert_eq!(found.stderr.matches("read data/").count(), 1);
             let has_idler = found.stderr.contains("(0 to") && !job.contains("--each");
             assert!(
                 ranks == 1 || found.stderr.contains("ranks did") && !has_idler,

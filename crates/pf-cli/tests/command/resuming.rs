@@ -145,8 +145,9 @@ fn a_run_that_is_killed_or_interrupted_resumes_to_the_same_bits() {
 
 #[test]
 fn every_option_that_bears_on_a_result_is_among_a_checkpoints_settings() {
-    const WITHOUT_BEARING: [&str; 8] =
-        ["from", "checkpoint", "out", "json", "quiet", "threads", "report", "help"];
+    // The values of `--inputs` are part of the data's digest.
+    const WITHOUT_BEARING: [&str; 9] =
+        ["inputs", "from", "checkpoint", "out", "json", "quiet", "threads", "report", "help"];
     const VALUES: [&str; 6] = ["7", "a=1", "a=1:2:3", "a~normal(0,1)", "1,2,3,4", ""];
     let fingerprint = |line: &str| {
         let words: Vec<_> = line.split_whitespace().map(Into::into).collect();

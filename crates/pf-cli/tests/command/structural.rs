@@ -1,6 +1,6 @@
 //! Components, diffuse starts, finite states and partly linear models, against published values and exact methods.
 
-use super::{Outcome, Word, assert_near, number, pf};
+use super::{Folder, assert_near, json, number, pf, succeeds};
 use serde_json::Value;
 
 const SEATBELTS: &str = "models/seatbelts.pf data/seatbelts.csv";
@@ -8,37 +8,6 @@ const AT_SEATBELTS: &str = "--param sigma_obs=0.06,sigma_level=0.016,sigma_seaso
 const VAN: &str = "models/van.pf data/van-drivers.csv";
 const HAMILTON: &str = "models/hamilton.pf data/us-gnp.csv";
 const AT_HAMILTON: &str = "--param mu_1=-0.4,mu_2=1.2,stay_1=0.75,stay_2=0.9,a_1=0,a_2=-0.05,a_3=-0.25,a_4=-0.2,sigma=0.8";
-
-/// Files that last as long as a test.
-struct Folder(tempfile::TempDir);
-
-impl Folder {
-    fn new() -> Self {
-        Self(tempfile::tempdir().unwrap())
-    }
-
-    fn file(&self, name: &str, text: &str) -> String {
-        let path = self.0.path().join(name);
-        std::fs::write(&path, text.replace("; ", "\n")).unwrap();
-        path.word()
-    }
-
-    fn simulated(&self, model: &str, options: &str) -> String {
-        self.file("simulated.csv", &succeeds(&format!("simulate {model} {options}")).stdout)
-    }
-}
-
-#[track_caller]
-fn succeeds(words: &str) -> Outcome {
-    let outcome = pf(words);
-    assert_eq!(outcome.status, 0, "{words}: {}", outcome.stderr);
-    outcome
-}
-
-#[track_caller]
-fn json(words: &str) -> Value {
-    succeeds(&format!("{words} --json")).json()
-}
 
 /// Four standard errors of the difference, and some rounding.
 #[track_caller]

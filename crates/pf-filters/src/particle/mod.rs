@@ -3,6 +3,7 @@
 mod filter;
 mod jittered;
 mod parts;
+mod perturbed;
 mod sampling;
 mod selector;
 mod settings;
@@ -10,4 +11,5 @@ mod step;
 
 pub use filter::ParticleFilter;
 pub use jittered::JitteredFilter;
+pub use perturbed::PerturbedFilter;
 pub use settings::{Sampling, Selection, Settings};

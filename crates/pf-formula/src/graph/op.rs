@@ -88,7 +88,7 @@ operations! {
         Pow(a, b) => power(a, b),
         Exp(a) => a.exp(),
         BoundedExp(a) => bounded_exp(a),
-        ExpM1(a) => a.exp_m1(),
+        ExpM1(a) => exp_m1(a),
         Log(a) => a.ln(),
         Log1p(a) => a.ln_1p(),
         Sqrt(a) => a.sqrt(),
@@ -161,6 +161,25 @@ impl Op {
 #[inline(always)]
 pub fn bounded_exp<R: Real>(x: R) -> R {
     x.at_least(-600.0).at_most(600.0).exp()
+}
+
+/// A hazard over one step is seldom large, and then a few terms of the series are enough.
+#[inline(always)]
+fn exp_m1<R: Real>(x: R) -> R {
+    let (is_small, square) = (x.abs().below(0.25), x * x);
+    let (mut odd, mut even) = (x.constant(0.0), x.constant(1.0 / 479_001_600.0));
+    for factorials in [
+        [39_916_800.0, 3_628_800.0],
+        [362_880.0, 40_320.0],
+        [5040.0, 720.0],
+        [120.0, 24.0],
+        [6.0, 2.0],
+    ] {
+        odd = odd.mul_add(square, x.constant(1.0 / factorials[0]));
+        even = even.mul_add(square, x.constant(1.0 / factorials[1]));
+    }
+    let series = odd.mul_add(x, even).mul_add(square, x);
+    if (!is_small).any() { R::select(is_small, series, x.exp_m1()) } else { series }
 }
 
 /// The nearest whole number, or the even one of two. From 2⁵² on, every number is whole.

@@ -96,7 +96,7 @@ pub fn check_steps(process: &Process, row: &Row, inputs: &[String]) -> Result<()
     for (input, curve) in row.series().curves() {
         if let Some(time) = [begin, row.time()].into_iter().find(|time| curve.at(*time).is_nan()) {
             return Err(format!(
-                "`{}` is needed at {}, and --inputs gives it only from {} to {}; extend that file",
+                "`{}` is needed at {}, and --inputs gives it only from {} to {}; extend that file, or stop sooner with --end or --horizon",
                 inputs[input],
                 process.moment(time),
                 process.moment(curve.times[0]),

@@ -3,7 +3,7 @@
 use std::collections::VecDeque;
 
 use super::derived::{self, NormalState};
-use super::paths::Summary;
+use super::paths::{Summary, lacks_law};
 use crate::core::progress::Counter;
 use crate::core::tasks;
 use crate::{Error, Estimator, Method, Problem, QUANTILES, StatePath, Warning};
@@ -110,6 +110,9 @@ impl Problem<'_> {
             (problem.prepare_for_states(draws, false)?, self.origin(horizon, last_observed)?);
         let series =
             self.series.clone().extended((origin + horizon).saturating_sub(self.series.len()));
+        if series.curves().next().is_some() || description.form.process.is_some() {
+            self.family.check_series(&series)?;
+        }
         let models: Vec<_> =
             draws.iter().map(|values| self.family.at(values)).collect::<Result<_, _>>()?;
         let (key, counter) = (self.key.named("forecast"), self.step_counter(draws.len()));
@@ -149,6 +152,7 @@ impl Problem<'_> {
         let mut warnings = estimator.warnings();
         warnings.extend(Warning::of_runs(&runs, estimator.method()));
         warnings.extend(Warning::of_unsettled(unsettled[0]));
+        warnings.extend(lacks_law(description).then_some(Warning::NoObservationLaw));
         let (observations, states) = (
             vec![ObservationForecast::default(); series.columns()],
             StatePath::for_model(self.description()),
@@ -208,8 +212,10 @@ impl Problem<'_> {
         let observed = (0..self.series.len())
             .rfind(|index| !self.series.row(*index).is_missing())
             .map_or(0, |last| last + 1);
-        let (has_regressors, spare) =
-            (self.series.regressor_count() > 0, self.series.len() - observed);
+        let (has_regressors, spare) = (
+            self.series.regressor_count() > self.series.curves().count(),
+            self.series.len() - observed,
+        );
         let problem = if !(1..=Forecast::LONGEST).contains(&horizon) {
             format!("the horizon is {horizon}; it must be from 1 to {}", Forecast::LONGEST)
         } else if observed == 0 {
@@ -299,7 +305,9 @@ fn simulate_step(
     let steps = tasks::map_mut(path_sets, |PathSet { model, cloud, noise, past }| {
         let (mut observations, mut derived) = (Columns::default(), Columns::default());
         model.advance(row, cloud, noise)?;
-        if let Some(longest) = lags.iter().map(|own| own.1).max() {
+        if lacks_law(description) {
+            observations.reshape(row.values().len(), cloud.rows());
+        } else if let Some(longest) = lags.iter().map(|own| own.1).max() {
             model.as_sampler()?.draw(
                 row,
                 &with_past(cloud, past, &lags),
@@ -330,7 +338,9 @@ fn simulate_step(
         let values: Vec<f64> =
             steps.iter().flat_map(|step| step[variable].iter().copied()).collect();
         let is_derived = variable + description.derived.len() >= steps[0].len();
-        if is_derived && !derived::are_known(&values) {
+        if variable < row.values().len() && lacks_law(description) {
+            return Ok(derived::unknown(&FORECAST_QUANTILES));
+        } else if is_derived && !derived::are_known(&values) {
             return Ok(derived::unknown(&QUANTILES));
         } else if !values.iter().all(|value| value.is_finite()) {
             return Err(Error::from(pf_filters::Error::not_finite(row)));

@@ -7,4 +7,5 @@ pub mod diagnose;
 pub mod filter;
 pub mod forecast;
 pub mod paths;
+mod simulations;
 pub mod smooth;

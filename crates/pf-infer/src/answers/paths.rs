@@ -77,6 +77,11 @@ impl From<&(Moments, Vec<f64>)> for Summary {
     }
 }
 
+/// Whether it is a process whose observations cannot be drawn. Its states are still worth an answer.
+pub(crate) fn lacks_law(description: &Description) -> bool {
+    description.form.process.is_some() && description.abilities.observation_noise.is_none()
+}
+
 /// The moments and the quantiles of each reported state, and then of each derived quantity.
 pub(crate) fn summarize(
     model: &dyn CloudModel,

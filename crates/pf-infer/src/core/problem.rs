@@ -58,16 +58,16 @@ impl<'a> Problem<'a> {
         Self { watcher, ..self }
     }
 
-    /// Saves the progress of [`filter`](Self::filter), [`learn`](Self::learn) or
-    /// [`sample`](Self::sample) to `store`, and goes on from what is there.
+    /// Saves the progress of [`filter`](Self::filter), [`learn`](Self::learn),
+    /// [`sample`](Self::sample) or a fit by iterated filtering to `store`, and goes on from what is there.
     #[must_use]
     pub fn with_store(self, store: &'a dyn Store) -> Self {
         Self { store: Some(store), ..self }
     }
 
     /// Gives `workers` the replicates of [`loglik`](Self::loglik), the points of
-    /// [`slice`](Self::slice), and the draws and chains of [`sample`](Self::sample). The results do
-    /// not depend on them.
+    /// [`slice`](Self::slice), the draws and chains of [`sample`](Self::sample), and the searches and
+    /// filters of a [`fit`](Self::fit) by iterated filtering. The results do not depend on them.
     #[must_use]
     pub fn with_workers(self, workers: &'a dyn Workers) -> Self {
         Self { workers, ..self }

@@ -76,6 +76,11 @@ impl<'a> Counter<'a> {
         }
     }
 
+    /// The work of the finished tasks, which is the same in whichever process they ran.
+    pub fn finished(&self) -> u64 {
+        self.received.load(Ordering::Relaxed)
+    }
+
     pub fn done(&self) -> u64 {
         self.done.load(Ordering::Relaxed)
     }

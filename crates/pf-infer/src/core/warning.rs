@@ -121,6 +121,8 @@ pub enum Warning {
     /// The observations say nothing of so many elements of a diffuse start.
     #[non_exhaustive]
     Unsettled { count: usize },
+    /// An observation has only a `log_density`, so the answer leaves out what needs its law.
+    NoObservationLaw,
     /// These models' likelihoods are given different diffuse parts, so their heights have no common scale.
     #[non_exhaustive]
     DifferentDiffuseParts { models: [String; 2] },
@@ -194,6 +196,10 @@ impl fmt::Display for Warning {
                 f,
                 "the likelihoods of `{first}` and `{second}` cannot be compared, since their diffuse parts differ: each is given a different part of the data. \
                  Give both the same diffuse states, with a deviation of 0 for a part that is to stay constant, or write an effect as a parameter"
+            ),
+            Self::NoObservationLaw => write!(
+                f,
+                "an observation has only a log_density, so it cannot be forecast, and its forecasts cannot be tested; for those, give it a named law"
             ),
             Self::SwitchedSampler { ess } => write!(
                 f,

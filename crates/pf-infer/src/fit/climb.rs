@@ -154,7 +154,7 @@ pub fn climb(surface: &Surface, frame: &Frame, optimizer: Optimizer) -> Result<A
     match optimizer {
         _ if frame.size() == 0 => Ok(cost.ascent(&[], [cost.cost(&Vec::new())?; 2], true)),
         Optimizer::Bfgs => bfgs(cost),
-        Optimizer::NelderMead => nelder_mead(cost),
+        Optimizer::NelderMead | Optimizer::If2 => nelder_mead(cost),
     }
 }
 

@@ -2,6 +2,7 @@
 
 mod approach;
 mod attempt;
+mod benchmark;
 mod boundary;
 mod check;
 mod climb;
@@ -14,6 +15,7 @@ mod frame;
 mod gradient;
 mod hessian;
 mod implied;
+mod iterated;
 mod maxima;
 mod mode;
 mod moments;
@@ -36,7 +38,7 @@ mod warnings;
 pub(crate) use mode::{Mode, Modes};
 pub use moments::{Conditions, MomentFit};
 pub use options::{Covariance, FitOptions, Intervals, Optimizer};
-pub use results::{Estimate, EstimateStatus, Fit, Maximum, Profile};
+pub use results::{Benchmark, Estimate, EstimateStatus, Fit, Maximum, Profile, Search};
 pub(crate) use ties::Ties;
 
 use crate::core::progress::Counter;
@@ -47,7 +49,7 @@ use profile::Profiler;
 use results::SearchState;
 use spikes::Spikes;
 use starts::Starts;
-use surface::Surface;
+use surface::{Point, Surface};
 
 impl Problem<'_> {
     /// Maximises the likelihood. A fit that does not converge is still returned, and says so.
@@ -55,7 +57,8 @@ impl Problem<'_> {
         if let Some(series) = &self.without_blank_end() {
             return Problem { series, ..self.clone() }.fit(options);
         }
-        if let Some(problem) = self.collapsed() {
+        let is_iterated = options.is_iterated(self.description(), self.series, &self.options);
+        if let Some(problem) = self.collapsed().filter(|_| !is_iterated) {
             let mut fit = problem.fit(options)?;
             fit.search.is_collapsed = true;
             return Ok(fit);
@@ -66,6 +69,28 @@ impl Problem<'_> {
         let given = self.starting_points(&space, options)?;
         let unstarted = FitOptions { start: Vec::new(), ..options.clone() };
         let guesses = self.starting_points(&space, &unstarted)?;
+        let mut fit = match is_iterated {
+            true => self.fit_iterated(
+                space,
+                &[&given[..], if given == guesses { &[] } else { &guesses }].concat(),
+                options,
+            )?,
+            false => self.fit_by_climbing(space, (&given, &guesses), options)?,
+        };
+        if is_iterated || self.description().form.process.is_some() {
+            fit.benchmark = self.benchmark();
+        }
+        fit.warnings.extend(shortness);
+        Ok(fit)
+    }
+
+    /// `given` are the model's `guesses`, with the user's starting values written over them.
+    fn fit_by_climbing(
+        &self,
+        space: Space,
+        (given, guesses): (&[Point], &[Point]),
+        options: &FitOptions,
+    ) -> Result<Fit, Error> {
         let first = space.values(given[0].as_slice());
         let estimator = self.prepare(&first, Job::Surface)?;
         let (counter, spikes) =
@@ -74,10 +99,10 @@ impl Problem<'_> {
         surface.move_sites(&given[0])?;
 
         let Starts { count, likeliest, basins } =
-            Starts::explore(&mut surface, options, &given, &guesses)
+            Starts::explore(&mut surface, options, given, guesses)
                 .map_err(|error| self.explained(error, &surface.estimator, &first))?;
         surface.may_approximate = count == 1;
-        let fallbacks = if basins.len() == 1 { &given[..] } else { &[] };
+        let fallbacks = if basins.len() == 1 { given } else { &[] };
         let highest = |attempts: &[Attempt]| maxima::highest(attempts, given != guesses);
         let mut attempts = check::maximize_each(&surface, &basins, fallbacks, options, highest)?;
         let mut best = attempts.remove(highest(&attempts));
@@ -110,7 +135,6 @@ impl Problem<'_> {
         correction::to_exact_likelihood(&mut best, estimator, options)?;
         let mut fit = assemble(best, &attempts, (maxima, profiles), count)?;
         fit.search.point = found;
-        fit.warnings.extend(shortness);
         Ok(fit)
     }
 
@@ -162,6 +186,8 @@ fn assemble(
         evaluations: surface.evaluations.done(),
         starts,
         maxima,
+        searches: Vec::new(),
+        benchmark: None,
         warnings,
         observations: surface.problem.covered(),
         search: SearchState {

@@ -49,6 +49,14 @@ impl Problem<'_> {
             guesses.extend(problem.starting_points(&space, &unstarted)?);
         }
         guesses.push(quantile(0.5));
+        if self.series.observed() > 0
+            && options.is_iterated(self.description(), self.series, &problem.options)
+        {
+            let (point, axes, height) = problem.iterated_mode(prior, &guesses)?;
+            let main =
+                Mode { log_volume: log_volume(&axes), point, axes, height, may_warm_start: false };
+            return Ok(Modes { main, rivals: Vec::new() });
+        }
 
         let estimator =
             problem.prepare(&space.values(guesses[guesses.len() - 1].as_slice()), Job::Surface)?;
@@ -83,6 +91,10 @@ impl Problem<'_> {
     }
 }
 
+fn log_volume(axes: &DMatrix<f64>) -> f64 {
+    axes.clone().lu().u().diagonal().map(|side| side.abs().ln()).sum()
+}
+
 impl Mode {
     fn above(surface: &Surface, start: &Point) -> Result<Self, Error> {
         let (mut surface, approximate) =
@@ -101,10 +113,10 @@ impl Mode {
         {
             frame = shape.frame.whitened(&shape.information);
         }
-        let sides = frame.axes.clone().lu().u().diagonal();
+
         Ok(Self {
             height: surface.height(&point, surface.key)?,
-            log_volume: sides.map(|side| side.abs().ln()).sum(),
+            log_volume: log_volume(&frame.axes),
             may_warm_start: surface.may_warm_start,
             axes: frame.axes,
             point,

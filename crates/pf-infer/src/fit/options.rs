@@ -10,7 +10,8 @@ pub struct FitOptions {
     pub start: Vec<(String, f64)>,
     /// Parameters to hold at these values.
     pub fixed: Vec<(String, f64)>,
-    /// The optimiser. Unless given, BFGS for a continuous likelihood and Nelder–Mead otherwise.
+    /// The optimiser. Unless given, BFGS for a continuous likelihood, iterated filtering for that of a
+    /// plain particle filter, and Nelder–Mead otherwise.
     pub optimizer: Option<Optimizer>,
     /// How the standard errors are computed.
     pub covariance: Covariance,
@@ -57,17 +58,20 @@ pub enum Optimizer {
     Bfgs,
     /// The simplex method, which needs no derivatives.
     NelderMead,
+    /// Iterated filtering from several starts, and then Newton steps on regressions through the noise.
+    If2,
 }
 
 impl Optimizer {
     /// Every optimiser.
-    pub const ALL: &[Self] = &[Self::Bfgs, Self::NelderMead];
+    pub const ALL: &[Self] = &[Self::Bfgs, Self::NelderMead, Self::If2];
 
     /// The name that `--optimizer` takes.
     pub fn name(self) -> &'static str {
         match self {
             Self::Bfgs => "bfgs",
             Self::NelderMead => "nelder-mead",
+            Self::If2 => "if2",
         }
     }
 }

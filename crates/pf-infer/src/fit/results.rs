@@ -74,6 +74,36 @@ pub struct Profile {
     pub interval: (f64, f64),
 }
 
+/// One search by iterated filtering.
+#[derive(Clone, Debug)]
+#[non_exhaustive]
+pub struct Search {
+    /// Where it ended, in the model's order.
+    pub values: Vec<f64>,
+    /// The log-likelihood there, from fresh filters.
+    pub loglik: f64,
+    /// For each pass: the log-likelihood with the parameters perturbed, over the rows that some
+    /// particle could explain, and the mean of the parameters.
+    pub trace: Vec<(f64, Vec<f64>)>,
+}
+
+/// The fit of a negative binomial autoregression to the same counts.
+#[derive(Clone, Copy, Debug)]
+#[non_exhaustive]
+pub struct Benchmark {
+    /// Its highest log-likelihood.
+    pub loglik: f64,
+    /// The number of its parameters.
+    pub parameters: usize,
+}
+
+impl Benchmark {
+    /// Akaike's criterion; lower is better.
+    pub fn aic(&self) -> f64 {
+        2.0 * self.parameters as f64 - 2.0 * self.loglik
+    }
+}
+
 /// What the search knew at its end, from which profiles set out.
 #[derive(Clone, Debug)]
 pub(super) struct SearchState {
@@ -108,6 +138,10 @@ pub struct Fit {
     /// The distinct maxima that they led to, from the highest down. Spikes are left out, and so
     /// are other maxima at which a regime degenerates.
     pub maxima: Vec<Maximum>,
+    /// The searches of iterated filtering. Those that went furthest come first, from the highest down.
+    pub searches: Vec<Search>,
+    /// For counts, in a fit of a process or by iterated filtering.
+    pub benchmark: Option<Benchmark>,
     /// Reasons to trust the fit less, those of its likelihood included.
     pub warnings: Vec<Warning>,
     /// The number that the likelihood covers.

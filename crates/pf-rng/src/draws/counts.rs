@@ -14,10 +14,10 @@ const TILE: usize = 16 * BLOCK;
 /// Beyond this uniform, the rounding in a sum from 0 would show in the tail's probabilities.
 const FAR_TAIL: f64 = 1.0 - 1e-7;
 /// 1/1, 1/2, … in batches, for more counts than a search can reach short of that tail.
-const RECIPROCALS: [[f64; 3]; 16] = {
-    let (mut batches, mut count) = ([[0.0; 3]; 16], 0);
+const RECIPROCALS: [[f64; 4]; 12] = {
+    let (mut batches, mut count) = ([[0.0; 4]; 12], 0);
     while count < 48 {
-        batches[count / 3][count % 3] = 1.0 / (count + 1) as f64;
+        batches[count / 4][count % 4] = 1.0 / (count + 1) as f64;
         count += 1;
     }
     batches
@@ -119,28 +119,35 @@ impl Tile {
             };
             self.notes[0].set(at, log_mass);
         }
-        for &at in self.small.list() {
-            self.notes[0].set(at.into(), self.notes[0].get(simd, at.into()).exp_finite());
-        }
+        let [masses, lefts] = &mut self.notes;
         for &at in self.small.list() {
             let at = usize::from(at);
-            let (size, odds) = (self.size.get(simd, at), self.odds.get(simd, at));
-            let scale = if IS_POISSON { size } else { size.mul_add(odds, odds) };
-            let mut count = self.count.get(simd, at);
-            let is_searched = count.equals(zero);
-            let mut mass = S::select(is_searched, self.notes[0].get(simd, at), zero);
-            let mut left = S::select(is_searched, self.uniform.get(simd, at) - mass, zero);
-            for batch in &RECIPROCALS {
+            let is_searched = self.count.get(simd, at).equals(zero);
+            let mass = S::select(is_searched, masses.get(simd, at).exp_finite(), zero);
+            masses.set(at, mass);
+            lefts.set(at, S::select(is_searched, self.uniform.get(simd, at) - mass, zero));
+        }
+        // Each pass takes all the open searches a few counts on, so no branch waits on a draw.
+        for batch in &RECIPROCALS {
+            for place in 0..std::mem::take(&mut self.small.count) {
+                let at = usize::from(self.small.all[usize::from(place)]);
+                let (size, odds) = (self.size.get(simd, at), self.odds.get(simd, at));
+                let scale = if IS_POISSON { size } else { size.mul_add(odds, odds) };
+                let (mut mass, mut left) = (masses.get(simd, at), lefts.get(simd, at));
+                let mut count = self.count.get(simd, at);
                 for reciprocal in batch {
                     count = count + S::select(left.above(0.0), one, zero);
                     mass = mass * scale.mul_add(simd.constant(*reciprocal), -odds);
                     left = left - mass;
                 }
-                if !left.above(0.0).any() {
-                    break;
-                }
+                masses.set(at, mass);
+                lefts.set(at, left);
+                self.count.set(at, count);
+                self.small.push_if(left.above(0.0).any(), at);
             }
-            self.count.set(at, count);
+            if self.small.count == 0 {
+                break;
+            }
         }
     }
 
@@ -166,7 +173,8 @@ impl Tile {
                 self.notes[1].get(simd, at),
                 (self.notes[0].get(simd, at), ROUGH_ERROR),
             );
-            self.count.set(at, S::select(is_certain, count, self.count.get(simd, at)));
+            // Adding 0 keeps this from becoming a masked store, which is slow on some processors.
+            self.count.set(at, S::select(is_certain, count, self.count.get(simd, at) + 0.0));
         }
     }
 }

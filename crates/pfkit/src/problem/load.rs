@@ -200,9 +200,15 @@ impl Joined {
         options: &Options,
     ) -> Result<Option<Checkpoint>, Error> {
         let Some(file) = &options.checkpoint else { return Ok(None) };
-        if !matches!(question, Question::Filter | Question::Sample(_) | Question::Learn(_)) {
+        let is_kept = match question {
+            Question::Fit(own) => {
+                own.is_iterated(self.family.description(), &self.dataset.series, &options.method)
+            }
+            _ => matches!(question, Question::Filter | Question::Sample(_) | Question::Learn(_)),
+        };
+        if !is_kept {
             return Err(Error::input(
-                "--checkpoint goes with sample, learn and filter, or with --each; leave it out",
+                "--checkpoint goes with sample, learn and filter, with a fit by iterated filtering, or with --each; leave it out",
             ));
         }
         let inputs = inputs(std::slice::from_ref(&self.model), Some(&self.data), options);
@@ -225,7 +231,11 @@ impl Joined {
         if options.estimates.is_some() {
             settings.set_values("--from", &loaded.given);
         }
-        let may_grow = !matches!(question, Question::Sample(_));
+        let may_grow = !matches!(question, Question::Sample(_) | Question::Fit(_));
+        if let Question::Fit(_) = question {
+            // These bear only on what follows the searches, so a finished fit can gain them.
+            ["--intervals", "--errors"].into_iter().for_each(|name| settings.flag(name, false));
+        }
         checkpoint.claim(settings, &loaded.data.series, may_grow)?;
         checkpoint.header.means.clone_from(&loaded.data.means);
         if let (Some(rows), Some(file)) = (checkpoint.resumes_at(), &options.checkpoint) {

@@ -88,8 +88,8 @@ impl Problem {
         self.with_options(Options { seed, ..self.options.clone() })
     }
 
-    /// The same problem, for which `filter`, `sample` and `learn` save their progress to this
-    /// file, and go on from it.
+    /// The same problem, for which `filter`, `sample`, `learn` and a fit by iterated filtering save
+    /// their progress to this file, and go on from it.
     #[must_use]
     pub fn with_checkpoint(&self, file: impl Into<File>) -> Self {
         self.with_options(Options { checkpoint: Some(file.into()), ..self.options.clone() })

@@ -26,7 +26,17 @@ impl Timeline {
     }
 
     pub fn of(loaded: &Loaded) -> Self {
-        Self::new(loaded.data.years.as_deref(), loaded.data.series.len())
+        let (rows, process) = (
+            Self::new(loaded.data.years.as_deref(), loaded.data.series.len()),
+            &loaded.description().form.process,
+        );
+        match loaded.data.series.times().zip(process.as_ref()).filter(|_| !rows.is_dated) {
+            Some((times, process)) => {
+                let origin = if process.is_dated { process.origin } else { 0.0 };
+                Self { places: times.iter().map(|time| time - origin).collect(), is_dated: false }
+            }
+            None => rows,
+        }
     }
 
     pub fn chart(&self, title: &str) -> Chart {
@@ -132,6 +142,9 @@ pub fn states(report: &mut Report, loaded: &Loaded, states: &[StatePath]) {
                 &path.mean,
             ),
             false => {
+                let mut totals = form.process.iter().flat_map(|process| &process.totals);
+                let is_total = totals.any(|own| description.states[*own].name == path.name);
+                let kind = if is_total { "The total since the last row," } else { kind };
                 let kind = if component(path).is_some() { "The component" } else { kind };
                 timeline.path(Chart::wide(&format!("{kind} {name}")), path)
             }

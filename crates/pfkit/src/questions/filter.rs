@@ -1,7 +1,7 @@
 //! The state given the data up to each time.
 
-use super::figures;
 use super::run::{Named, Run, method_phrase, named_values, states_table};
+use super::{figures, mechanism};
 use crate::answer::{Answer, Body};
 use crate::error::Error;
 use crate::log::Log;
@@ -46,6 +46,7 @@ impl Problem {
         let result = Filtered { run, params: named_values(loaded.description(), &values) };
         Ok(Answer::new(result, body, is_reliable, log, move || {
             let mut report = figures::page("the state given the data so far", &loaded);
+            mechanism::add_flows(&mut report, loaded.description());
             figures::states(&mut report, &loaded, &filtered.states);
             figures::values_table(&mut report, &loaded, &values, &figures::averaging_note(1));
             Ok(report)

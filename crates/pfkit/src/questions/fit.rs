@@ -2,9 +2,10 @@
 
 use std::time::Instant;
 
-use super::figures;
 use super::loglik::loglik_line;
 use super::run::{Named, Run, method_phrase, named_values};
+use super::searches::{self, Benchmark, Search};
+use super::{figures, mechanism};
 use crate::answer::{Answer, Body, aligned, rounded, with_error};
 use crate::error::Error;
 use crate::log::Log;
@@ -62,6 +63,12 @@ pub struct Fit {
     pub starts: usize,
     /// The distinct maxima, from the highest down.
     pub maxima: Vec<Maximum>,
+    /// The searches of iterated filtering. Those that went furthest come first, from the highest down.
+    #[serde(skip_serializing_if = "Vec::is_empty")]
+    pub searches: Vec<Search>,
+    /// For counts, in a fit of a process or by iterated filtering.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub benchmark: Option<Benchmark>,
 }
 
 /// The estimate of one parameter.
@@ -110,6 +117,11 @@ impl Problem {
         let seconds = clock.elapsed().as_secs_f64();
         log.note(format!("{} likelihoods in {seconds:.2} s", fit.evaluations));
         fit.warnings.iter().for_each(|warning| log.warn(warning));
+        if fit.searches.iter().any(|own| !own.loglik.is_finite()) {
+            log.explain_null(
+                "a search that ended where every particle is impossible has no log-likelihood",
+            );
+        }
         explain_fixed(&fit.estimates, &log);
         let result = Fit::new(&fit, &options, &loaded);
         let body = Body::Text(text(&fit, &result, &loaded));
@@ -148,6 +160,8 @@ impl Fit {
                 .collect(),
             starts: fit.starts,
             maxima: fit.maxima.iter().map(maximum).collect(),
+            searches: searches::searches(fit, loaded.description()),
+            benchmark: searches::benchmark(fit),
             params,
         }
     }
@@ -183,6 +197,13 @@ fn report(fit: &pf_infer::Fit, loaded: &Loaded) -> Result<Report, Error> {
     if let Some((header, rows)) = maxima_table(fit) {
         report.table("Maxima", &header, rows, &format!("From {} starts.", fit.starts));
     }
+    if let Some(line) = searches::benchmark_line(fit) {
+        report.verdict(&format!("As a benchmark, {line}."));
+    }
+    if loaded.description().form.process.is_some() || !fit.searches.is_empty() {
+        mechanism::add_flows(&mut report, loaded.description());
+        mechanism::add_simulations(&mut report, loaded, &fit.values());
+    }
     // The estimates stand even if their states cannot be had.
     if let Ok(smoothed) = problem.clone().with_method(Default::default()).smooth(&[fit.values()])
         && smoothed.is_reliable()
@@ -203,6 +224,7 @@ fn report(fit: &pf_infer::Fit, loaded: &Loaded) -> Result<Report, Error> {
             &[-1.92; 2],
         ));
     }
+    searches::add_to(&mut report, fit);
     Ok(report)
 }
 
@@ -249,9 +271,11 @@ pub(super) fn verdict(termination: Termination) -> String {
 fn text(fit: &pf_infer::Fit, result: &Fit, loaded: &Loaded) -> String {
     let maxima = maxima_table(fit)
         .map_or(String::new(), |(header, rows)| aligned(&header, rows, 1) + "\n\n");
+    let benchmark =
+        searches::benchmark_line(fit).map_or(String::new(), |line| format!("benchmark: {line}\n"));
     let starts = if fit.starts > 1 { format!(", {} starts", fit.starts) } else { String::new() };
     format!(
-        "{}: maximum likelihood on {} observations\n\n{}\n\n{maxima}{}; AIC {}, BIC {}\nmethod: {}; optimiser: {}{starts}; standard errors: {}; intervals: {}\n{}",
+        "{}: maximum likelihood on {} observations\n\n{}\n\n{maxima}{}; AIC {}, BIC {}\n{benchmark}method: {}; optimiser: {}{starts}; standard errors: {}; intervals: {}\n{}",
         result.run.model,
         result.run.observations,
         aligned(&HEADER, rows(fit, loaded), 1),

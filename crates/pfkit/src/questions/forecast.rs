@@ -77,6 +77,12 @@ fn table(loaded: &Loaded, forecast: &pf_infer::Forecast, horizon: usize) -> Tabl
         table.plot_laws(vec![(format!("{}, with its 90% band", name(0)), &name(0), Vec::new())]);
     }
     table.add("step", (1..=horizon).map(|step| step as f64));
+    if let Some(process) = &loaded.description().form.process {
+        let series =
+            loaded.data.ahead.as_ref().unwrap_or(&loaded.data.series).clone().extended(horizon);
+        let times = series.rows().skip(forecast.origin).take(horizon).map(|row| row.time());
+        table.add_clock(process, times.collect());
+    }
     for (column, outlook) in forecast.observations.iter().enumerate() {
         let quantiles = FORECAST_QUANTILES.iter().zip(&outlook.quantiles);
         table.add_law(&name(column), &outlook.mean, &outlook.sd, quantiles);

@@ -9,10 +9,12 @@ pub(crate) mod fit;
 pub(crate) mod forecast;
 pub(crate) mod learn;
 pub(crate) mod loglik;
+pub(crate) mod mechanism;
 pub(crate) mod models;
 pub(crate) mod moments;
 pub(crate) mod run;
 pub(crate) mod sample;
+pub(crate) mod searches;
 pub(crate) mod simulate;
 pub(crate) mod smooth;
 

@@ -1,5 +1,6 @@
 //! The built-in models, or one model in full.
 
+use super::mechanism::{self, Flow};
 use super::run::Named;
 use crate::answer::{Answer, Body, aligned};
 use crate::error::Error;
@@ -38,6 +39,12 @@ pub struct ModelSummary {
     pub priors: Vec<String>,
     /// The states that are reported.
     pub states: Vec<String>,
+    /// Those of them that flows change.
+    #[serde(skip_serializing_if = "Vec::is_empty")]
+    pub compartments: Vec<String>,
+    /// One for each `flow` line.
+    #[serde(skip_serializing_if = "Vec::is_empty")]
+    pub flows: Vec<Flow>,
     /// The methods that apply.
     pub methods: Vec<&'static str>,
     /// Why each other method does not.
@@ -74,6 +81,7 @@ fn report(descriptions: &[Description]) -> Report {
         let title = format!("{}: {}", description.name, description.summary);
         let rows = description.parameters.iter().map(row);
         report.table(&title, &["domain", "default prior"], rows, &note);
+        mechanism::add_flows(&mut report, description);
     }
     report
 }
@@ -100,6 +108,8 @@ fn summary(description: &Description) -> ModelSummary {
         constraints: description.constraints.iter().map(ToString::to_string).collect(),
         priors: parameters().map(|own| own.prior.statement(&own.name)).collect(),
         states: states(description),
+        compartments: mechanism::compartments(description),
+        flows: mechanism::flows(description),
         methods: methods(description),
         obstacles: Method::ALL.iter().filter_map(obstacle).collect(),
     }
@@ -131,12 +141,13 @@ fn details(description: &Description, is_built_in: bool) -> String {
     let mut parts = states(description);
     let others = description.form.components.iter().filter(|name| !parts.contains(name));
     parts.extend(others.cloned().collect::<Vec<_>>());
+    let flows = mechanism::text(description).map_or(String::new(), |text| format!("\n{text}"));
     let constraints: String =
         description.constraints.iter().map(|constraint| format!("\nwith {constraint}")).collect();
     [
         format!("{}: {}", description.name, description.summary),
         format!("  {}", description.equations.join("\n  ")),
-        format!("{notation}States: {}.", parts.join(", ")),
+        format!("{notation}States: {}.", parts.join(", ")) + &flows,
         aligned(
             &["parameter", "domain", "default prior"],
             description.parameters.iter().map(parameter),

@@ -1,7 +1,7 @@
 //! The state given all the data.
 
-use super::figures;
 use super::run::{Named, Run, method_phrase, named_values, states_table};
+use super::{figures, mechanism};
 use crate::answer::{Answer, Body};
 use crate::error::Error;
 use crate::problem::Problem;
@@ -61,6 +61,7 @@ impl Problem {
             (result.reliable && chosen.is_reliable, figures::averaging_note(draws.len()));
         Ok(Answer::new(result, body, is_reliable, log, move || {
             let mut report = figures::page("the state given all the data", &loaded);
+            mechanism::add_flows(&mut report, loaded.description());
             figures::states(&mut report, &loaded, &smoothed.states);
             figures::values_table(&mut report, &loaded, &chosen.values, &note);
             Ok(report)

@@ -4,6 +4,7 @@ mod battery;
 
 pub use battery::{Test, test_uniforms};
 
+use super::paths::lacks_law;
 use crate::{Error, Estimator, Problem, Warning};
 use pf_filters::{Run, transform};
 
@@ -22,6 +23,18 @@ pub struct Residuals {
     pub correlograms: [Vec<f64>; 2],
 }
 
+/// A row whose observation few particles could explain.
+#[derive(Clone, Copy, Debug)]
+#[non_exhaustive]
+pub struct NearFailure {
+    /// The row, counted from 0.
+    pub index: usize,
+    /// The effective sample size there, which is under a hundredth of the particles.
+    pub ess: f64,
+    /// The observation's log-density, given the earlier ones.
+    pub loglik: f64,
+}
+
 /// The evidence on a model's fit.
 #[derive(Clone, Debug)]
 #[non_exhaustive]
@@ -33,6 +46,10 @@ pub struct Diagnosis {
     pub tests: Vec<Test>,
     /// What they come to, in plain words.
     pub verdict: String,
+    /// The rows at which a particle filter nearly failed, the worst first.
+    pub near_failures: Vec<NearFailure>,
+    /// The filter's effective sample size at each row; NaN without particles.
+    pub ess: Vec<f64>,
     /// The filter behind the forecasts.
     pub estimator: Estimator,
     /// Reasons to trust it less.
@@ -56,14 +73,25 @@ impl Problem<'_> {
             (self.family.at(values)?, self.key.named("diagnose"), self.step_counter(1));
         let (mut filter, mut run, mut tally) =
             (estimator.filter(&*model, key)?, Run::default(), counter.tally(100_000));
-        let mut columns = vec![Vec::new(); self.series.columns()];
+        let is_tested = !lacks_law(self.description());
+        let mut columns = vec![Vec::new(); if is_tested { self.series.columns() } else { 0 }];
+        let (mut ess, mut near_failures) = (Vec::new(), Vec::new());
+        let few = 0.01 * estimator.particles().unwrap_or(0) as f64;
         for row in self.series.rows() {
-            let transforms = transform(&*model, &*filter, &row, key.numbered(row.index() as u64))?;
+            let transforms = match is_tested {
+                true => transform(&*model, &*filter, &row, key.numbered(row.index() as u64))?,
+                false => Vec::new(),
+            };
             columns
                 .iter_mut()
                 .zip(transforms)
                 .for_each(|(column, u)| column.push(u.clamp(0.0, 1.0)));
-            if !run.add(&row, &filter.step(&row)?)? {
+            let record = filter.step(&row)?;
+            ess.push(record.ess.unwrap_or(f64::NAN));
+            if let Some(ess) = record.ess.filter(|ess| *ess < few && !row.is_missing()) {
+                near_failures.push(NearFailure { index: row.index(), ess, loglik: record.loglik });
+            }
+            if !run.add(&row, &record)? {
                 return Err(Error::Impossible { index: row.index() });
             } else if tally.count().is_break() {
                 break;
@@ -103,7 +131,11 @@ impl Problem<'_> {
         }
         let mut warnings = estimator.warnings();
         warnings.extend(Warning::of_runs(&[run], estimator.method()));
-        Ok(Diagnosis { residuals, verdict: verdict(&tests), tests, estimator, warnings })
+        warnings.extend((!is_tested).then_some(Warning::NoObservationLaw));
+        near_failures.sort_by(|a, b| a.ess.total_cmp(&b.ess));
+        let verdict =
+            if is_tested { verdict(&tests) } else { "The forecasts were not tested.".into() };
+        Ok(Diagnosis { residuals, verdict, tests, near_failures, ess, estimator, warnings })
     }
 }
 
