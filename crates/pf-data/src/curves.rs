@@ -8,6 +8,11 @@ use pf_models::Curve;
 
 /// Moves those of the request's regressors that the table has to its curves.
 pub(crate) fn take(table: &Table, request: &mut Request) -> Result<(), Error> {
+    if request.regressors.is_empty() {
+        return Err(Error::whole(
+            "the model has no inputs; leave out --inputs, or add an `input` line",
+        ));
+    }
     let name = request.time.as_deref().unwrap_or_default();
     let clock =
         table.column(name).or_else(|error| table.label_columns().first().copied().ok_or(error))?;

@@ -169,7 +169,7 @@ fn the_new_words_may_still_be_a_users_names() {
 #[test]
 fn a_mistake_gets_its_line_and_a_suggestion() {
     let cases = [
-        ("flow S -> J at 1", "`J` (did you mean"),
+        ("flow S -> J at 1", "`J` has no `start` line"),
         ("flow S I at 1", "write -> between its ends"),
         ("flow S -> I", "`at` and a rate"),
         ("flow -> at 1", "a state on one side"),

@@ -61,12 +61,14 @@ fn every_optimizer_start_and_kind_of_surface_finds_the_same_maximum() {
         .problem()
         .fit(&options(|o| o.start = pairs("mu=-300,phi=-0.9,sigma=50,sigma_obs=0.001")))
         .unwrap();
-    let rough = case.with(Method::Bootstrap, 2048).fit(&FitOptions::default()).unwrap();
-    assert!(
-        rough.optimizer == Optimizer::NelderMead
-            && matches!(rough.warnings[0], Warning::Rough { .. })
-    );
-    for other in [simplex, distant, rough] {
+    let rough = case
+        .with(Method::Bootstrap, 2048)
+        .fit(&options(|o| o.optimizer = Some(Optimizer::NelderMead)))
+        .unwrap();
+    assert!(matches!(rough.warnings[0], Warning::Rough { .. }));
+    let iterated = case.with(Method::Bootstrap, 512).fit(&FitOptions::default()).unwrap();
+    assert_eq!(iterated.optimizer, Optimizer::If2);
+    for other in [simplex, distant, rough, iterated] {
         assert!(other.converged(), "{other:?}");
         for (found, truth) in other.estimates.iter().zip(&exact.estimates) {
             assert_within(

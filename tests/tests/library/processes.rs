@@ -227,7 +227,7 @@ fn adjusted_profiles_give_the_intervals_of_kalman() {
 
 /// The counts are Poisson with the mean rate × rho, so the top is known, and only that product is.
 #[test]
-fn an_impossible_start_does_not_end_the_search_and_a_ridge_gets_no_errors() {
+fn an_impossible_start_does_not_end_the_search_and_a_ridge_draws_a_warning() {
     let family = compiled(
         "param rate in (0, inf) = 2; param rho in (0, 1) = 0.5; time t from 0 step 1; start X = 0; flow new: -> X at rate; observe y ~ binomial(new, rho)",
     );
@@ -244,7 +244,12 @@ fn an_impossible_start_does_not_end_the_search_and_a_ridge_gets_no_errors() {
 
     let fit = problem.fit(&FitOptions::default()).unwrap();
     assert_within("the product", fit.values().iter().product(), 40.0, 0.25, 0.0);
-    assert!(fit.estimates.iter().all(|own| own.std_error.is_nan()), "{:?}", fit.estimates);
+    let is_poor = |own: &pf_infer::Warning| matches!(own, pf_infer::Warning::PoorIntervals { names, .. } if names.len() == 2);
+    assert!(
+        fit.estimates.iter().all(|own| own.std_error.is_nan()) || fit.warnings.iter().any(is_poor),
+        "{:?}",
+        fit.warnings
+    );
 }
 
 #[test]

@@ -192,9 +192,9 @@ fn an_error_that_cannot_be_known_is_not_shown() {
 #[test]
 fn a_fit_that_exits_with_3_never_says_that_it_converged() {
     let mut failures = 0;
-    for seed in 1..=6 {
+    for (seed, optimizer) in (1..=6).flat_map(|seed| [(seed, "nelder-mead"), (seed, "if2")]) {
         let fit = format!(
-            "fit sv data/gbpusd.csv --prices --end 1980-08-01 --method bootstrap --particles 8 --seed {seed}"
+            "fit sv data/gbpusd.csv --prices --end 1980-08-01 --method bootstrap --particles 8 --optimizer {optimizer} --seed {seed}"
         );
         let (text, json) = (pf(&fit), pf(&format!("{fit} --json")).json());
         assert_eq!(text.status == 0, text.stdout.lines().last().unwrap().starts_with("converged"));

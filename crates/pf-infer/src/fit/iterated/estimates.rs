@@ -33,9 +33,10 @@ fn variance(summit: &Summit, shape: &Shape, kind: Covariance) -> DMatrix<f64> {
 }
 
 impl Estimates {
+    /// The `rivals` are points that are known to be nearly as high.
     pub fn at(
         land: &Landscape,
-        summit: &Summit,
+        (summit, rivals): (&Summit, &[Point]),
         kind: Covariance,
         key: Key,
     ) -> Result<Self, Error> {
@@ -59,7 +60,7 @@ impl Estimates {
             warnings: Vec::new(),
         };
         if let Some(shape) = &summit.shape {
-            own.probe(land, summit, shape, key)?;
+            own.probe(land, (summit, rivals), shape, key)?;
             own.add_errors(land, summit, shape, kind);
         }
         Ok(own)
@@ -70,7 +71,7 @@ impl Estimates {
     fn probe(
         &mut self,
         land: &Landscape,
-        summit: &Summit,
+        (summit, rivals): (&Summit, &[Point]),
         shape: &Shape,
         key: Key,
     ) -> Result<(), Error> {
@@ -100,7 +101,14 @@ impl Estimates {
                 [top - ends[0].value, top - ends[1].value],
             );
             if !is_flat(coordinate) {
-                let is_poor = drops.iter().any(|drop| *drop < 0.8 - noise || *drop > 5.0 + noise);
+                // The probes go straight, and may leave a bent ridge that the searches have followed.
+                let is_outside = |own: &Point| {
+                    (own[coordinate] - summit.point[coordinate]).powi(2)
+                        > 4.0 * variance[(coordinate, coordinate)]
+                };
+                let is_poor =
+                    drops.iter().any(|drop| *drop < (2.0 - noise).min(0.8) || *drop > 5.0 + noise)
+                        || rivals.iter().any(is_outside);
                 poor.extend(is_poor.then(|| estimate.name.clone()));
                 continue;
             }

@@ -95,6 +95,9 @@ impl Landscape<'_> {
         particles: usize,
         key: Key,
     ) -> Result<Vec<ImportanceRun>, Error> {
+        if points.is_empty() {
+            return Ok(Vec::new());
+        }
         let (estimator, key) = (self.estimator_with(particles), key.numbered(particles as u64));
         let name =
             |(number, point): (u64, &Point)| hashed(key.numbered(number), &self.values(point));

@@ -9,5 +9,6 @@ mod problem;
 mod profile;
 mod race;
 mod regression;
+mod shear;
 mod summit;
 mod swarm;

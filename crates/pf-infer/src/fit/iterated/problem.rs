@@ -26,10 +26,10 @@ struct Top {
 }
 
 impl Top {
-    fn above(land: &Landscape, race: &Race, start: Summit, key: Key) -> Result<Self, Error> {
+    fn above(land: &Landscape, start: Summit, key: Key) -> Result<Self, Error> {
         const REPLICATES: usize = 16;
         const WORK: f64 = 4e7;
-        let summit = start.climb(land, &race.pilot.units, Goal::Shape, key)?;
+        let summit = start.climb(land, Goal::Shape, key)?;
         let particles = land.particles(16.0 * summit.noise, WORK, summit.effort(land).1);
         let runs =
             land.filters(&vec![summit.point.clone(); REPLICATES], particles, key.named("maximum"))?;
@@ -38,15 +38,14 @@ impl Top {
 }
 
 impl Race {
-    fn summit(&self, runner: &Runner) -> Summit {
-        let (point, axes) = (runner.swarm.estimate(), runner.swarm.axes(&self.pilot));
-        Summit { point, axes, noise: self.noise(), shape: None }
+    fn summit(&self, land: &Landscape, Runner { swarm, .. }: &Runner) -> Summit {
+        Summit::new(land, &self.pilot, (swarm.estimate(), swarm.axes(&self.pilot)), self.noise())
     }
 
     /// Where the best search ended, unless a guess was better than that.
-    fn best(&self) -> Summit {
+    fn best(&self, land: &Landscape) -> Summit {
         let ((point, height), runner) = (&self.guess, &self.runners[0]);
-        let mut best = self.summit(runner);
+        let mut best = self.summit(land, runner);
         if runner.height.is_clearly_below(*height) {
             best.point.clone_from(point);
         }
@@ -57,7 +56,7 @@ impl Race {
     fn tops(&self, land: &Landscape, key: Key) -> Result<Vec<Top>, Error> {
         const NEARLY: f64 = 3.0;
         const MOST: usize = 3;
-        let mut tops = vec![Top::above(land, self, self.best(), key)?];
+        let mut tops = vec![Top::above(land, self.best(land), key)?];
         for (number, runner) in (1..).zip(&self.runners[1..]) {
             let (point, key) = (runner.swarm.estimate(), key.numbered(number));
             if runner.height.value < tops[0].likelihood.loglik - NEARLY || tops.len() == MOST {
@@ -65,10 +64,10 @@ impl Race {
             }
             let mut is_apart = true;
             for Top { summit, .. } in &tops {
-                is_apart = is_apart && is_beyond_valley(land, self, (summit, runner), &point, key)?;
+                is_apart = is_apart && is_beyond_valley(land, (summit, runner), &point, key)?;
             }
             if is_apart {
-                tops.push(Top::above(land, self, self.summit(runner), key)?);
+                tops.push(Top::above(land, self.summit(land, runner), key)?);
             }
         }
         let merit = |top: &Top| top.likelihood.loglik - f64::from(top.summit.shape.is_none());
@@ -80,7 +79,6 @@ impl Race {
 /// Whether the likelihood dips between a summit and where a runner ended.
 fn is_beyond_valley(
     land: &Landscape,
-    race: &Race,
     (summit, runner): (&Summit, &Runner),
     point: &Point,
     key: Key,
@@ -96,12 +94,7 @@ fn is_beyond_valley(
     // A straight line also leaves a bent ridge, so the other parameters may climb from its middle.
     let (middle, mut axes) =
         (land.values(&point.lerp(&summit.point, 0.5)), summit.axes_given(coordinate));
-    let best = summit.best_given(
-        land,
-        (&middle, coordinate),
-        (&mut axes, &race.pilot.units),
-        key.named("valley"),
-    )?;
+    let best = summit.best_given(land, (&middle, coordinate), &mut axes, key.named("valley"))?;
     let Some((_, height)) = best else { return Ok(true) };
     Ok(height.is_clearly_below(runner.height))
 }
@@ -185,8 +178,7 @@ impl Problem<'_> {
         guesses: &[Point],
     ) -> Result<(Point, DMatrix<f64>, f64), Error> {
         self.race((prior.space(), Some(prior)), (guesses, Some(4)), |land, race| {
-            let top =
-                race.best().climb(land, &race.pilot.units, Goal::Height, self.key.named("mode"))?;
+            let top = race.best(land).climb(land, Goal::Height, self.key.named("mode"))?;
             Ok((top.point, top.axes, race.runners[0].height.value))
         })
     }
@@ -202,7 +194,7 @@ impl Problem<'_> {
             let mut tops = race.tops(land, key)?;
             let mut profiles = Vec::new();
             if options.intervals == Intervals::Profile {
-                profiles = trace_profiles(land, &race, &mut tops[0], key.named("profiles"))?;
+                profiles = trace_profiles(land, &mut tops[0], key.named("profiles"))?;
             }
             assemble(land, &race, tops, profiles, options)
         })
@@ -210,26 +202,14 @@ impl Problem<'_> {
 }
 
 /// If a profile passes clearly above the top, the top climbs on from there, once.
-fn trace_profiles(
-    land: &Landscape,
-    race: &Race,
-    top: &mut Top,
-    key: Key,
-) -> Result<Vec<Profile>, Error> {
+fn trace_profiles(land: &Landscape, top: &mut Top, key: Key) -> Result<Vec<Profile>, Error> {
     for is_last in [false, true] {
         if top.summit.shape.is_none() {
             break;
         }
         let (key, height) = (key.numbered(is_last.into()), top.likelihood.loglik);
-        let trace = |own: usize| {
-            profile::trace(
-                land,
-                (&top.summit, height),
-                &race.pilot.units,
-                own,
-                key.numbered(own as u64),
-            )
-        };
+        let trace =
+            |own: usize| profile::trace(land, (&top.summit, height), own, key.numbered(own as u64));
         let (profiles, nodes): (Vec<_>, Vec<_>) =
             (0..land.size()).map(trace).collect::<Result<Vec<_>, _>>()?.into_iter().unzip();
         let margin = 0.5 + 2.0 * top.likelihood.replicate_sd();
@@ -237,8 +217,8 @@ fn trace_profiles(
         let Some(higher) = highest.filter(|own| !is_last && own.height > height + margin) else {
             return Ok(profiles);
         };
-        let start = Summit { point: land.space.point(&higher.values).into(), ..top.summit.clone() };
-        *top = Top::above(land, race, start, key.named("higher"))?;
+        let start = top.summit.moved_to(land.space.point(&higher.values).into());
+        *top = Top::above(land, start, key.named("higher"))?;
     }
     Ok(Vec::new())
 }
@@ -258,8 +238,11 @@ fn assemble(
         tops.iter().filter(|top| top.summit.shape.is_some()).map(maximum).collect();
     let Top { summit, likelihood } = tops.swap_remove(0);
     let key = land.problem.key.named("checks");
+    let is_high = |own: &&Runner| own.height.value - own.height.std_error > likelihood.loglik - 1.0;
+    let rivals: Vec<Point> =
+        race.runners.iter().filter(is_high).map(|own| own.swarm.estimate()).collect();
     let Estimates { each: mut estimates, covariance, mut warnings } =
-        Estimates::at(land, &summit, options.covariance, key)?;
+        Estimates::at(land, (&summit, &rivals), options.covariance, key)?;
     profiles.iter().for_each(|profile| estimates[profile.position].interval = profile.interval);
     warnings.retain(|own| profiles.is_empty() || !matches!(own, Warning::PoorIntervals { .. }));
 

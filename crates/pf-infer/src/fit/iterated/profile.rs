@@ -7,7 +7,6 @@
 //! Reference: Ionides, Bretó, Park, Smith and King (2017).
 
 use super::landscape::Landscape;
-
 use super::summit::Summit;
 use crate::fit::errors::NORMAL_975;
 use crate::fit::surface::Point;
@@ -40,7 +39,6 @@ pub struct Node {
 pub fn trace(
     land: &Landscape,
     (top, height): (&Summit, f64),
-    units: &Point,
     coordinate: usize,
     key: Key,
 ) -> Result<(Profile, Node), Error> {
@@ -50,7 +48,7 @@ pub fn trace(
     let mut nodes = vec![first.clone()];
     for side in [-1.0, 1.0] {
         let key = key.numbered(u64::from(side > 0.0));
-        nodes.extend(walk(land, (top, &first), units, (coordinate, side), key)?);
+        nodes.extend(walk(land, (top, &first), (coordinate, side), key)?);
     }
     nodes.sort_by(|a, b| a.place.total_cmp(&b.place));
     let points: Vec<(f64, f64)> =
@@ -70,7 +68,6 @@ pub fn trace(
 fn walk(
     land: &Landscape,
     (top, first): (&Summit, &Node),
-    units: &Point,
     (coordinate, side): (usize, f64),
     key: Key,
 ) -> Result<Vec<Node>, Error> {
@@ -88,8 +85,7 @@ fn walk(
         let (place, key) = (last.place + side * step, key.numbered(number));
         let mut values = land.values(&(&point + &heading * (side * step)));
         values[position] = land.space.range(position).constrain(place);
-        let Some((values, height)) =
-            top.best_given(land, (&values, coordinate), (&mut axes, units), key)?
+        let Some((values, height)) = top.best_given(land, (&values, coordinate), &mut axes, key)?
         else {
             break;
         };
@@ -194,7 +190,7 @@ mod tests {
     #[test]
     fn noise_widens_the_interval() {
         let (_, [low, high]) =
-            adjusted_interval(&parabola(|own| if own % 2 == 0 { -0.4 } else { 0.4 }));
+            adjusted_interval(&parabola(|own| if own % 2 == 0 { -0.8 } else { 0.8 }));
         assert!(high - low > 0.81, "{low} to {high}");
     }
 

@@ -58,7 +58,7 @@ fn starts(
         (Halton::new(land.size(), Key::new(0).named("starts")), (4.0 / land.size() as f64).sqrt());
     let scattered = |number: usize| {
         let normals = Point::from_vec(halton.point(number)).map(normal_quantile);
-        &guesses[0] + normals.component_mul(&pilot.units) * width.min(1.0)
+        &guesses[0] + &pilot.shear * normals.component_mul(&pilot.units) * width.min(1.0)
     };
     starts.into_iter().chain((0..).map(scattered)).take(count).collect()
 }
@@ -106,22 +106,6 @@ impl Race {
                     break;
                 }
                 particles = land.particles(0.0, 0.0, 2 * particles);
-            }
-            if std::env::var("DBG").is_ok() {
-                eprintln!(
-                    "stage {stage} J {particles} units {:.2?} {:?}",
-                    race.pilot.units.as_slice(),
-                    std::time::SystemTime::UNIX_EPOCH.elapsed().unwrap().as_secs() % 10000
-                );
-                for r in &race.runners[..race.finalists] {
-                    eprintln!(
-                        "  {:.1} {:.1} drift {:.1} {:.4?}",
-                        r.height.value,
-                        r.swarm.trace.last().unwrap().0,
-                        r.swarm.drift,
-                        land.values(&r.swarm.estimate())
-                    );
-                }
             }
             // A variance of 2 in the log-likelihood is little beside what the perturbations add.
             particles =

@@ -169,7 +169,8 @@ impl Shape {
         let stretches = pairs[0].runs[0].terms.len() as f64;
         let scale = |own: usize| outer[(own, own)].max(0.3);
         let doubts: Vec<f64> = triangle(size)
-            .map(|(i, j)| if i == j { 16.0 } else { 2.0 } * scale(i) * scale(j) / stretches)
+            // One row may hold all that is known of a parameter, and its slope is 0 at the top.
+            .map(|(i, j)| if i == j { 16.0 * scale(i).max(1.0).powi(2) } else { 2.0 * scale(i) * scale(j) } / stretches)
             .collect();
         let penalty = |term: usize| doubts.get(term).map_or(0.0, |doubt| noise.max(1e-6) / doubt);
         let [corrections, ..] = least_squares(&all, (even_terms, even), penalty)?;

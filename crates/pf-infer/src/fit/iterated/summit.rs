@@ -1,6 +1,7 @@
 //! From the end of a search to the top, by Newton steps on [regressions](super::regression).
 
 use super::landscape::{Height, Landscape};
+use super::pilot::Pilot;
 use super::regression::{Shape, spectral};
 use crate::Error;
 use crate::fit::surface::Point;
@@ -33,6 +34,17 @@ pub struct Summit {
     pub noise: f64,
     /// In those axes, if the point passed as a maximum.
     pub shape: Option<Shape>,
+    /// It takes a move to its shares of the longest that an axis may be.
+    limits: DMatrix<f64>,
+}
+
+/// The Newton step, damped to this length as by Levenberg: flat directions give way first.
+fn within(length: f64, curvature: &DMatrix<f64>, slope: &Point) -> Point {
+    let damped = |power: i32| {
+        let damping = 0.1 * (1.3_f64.powi(power) - 1.0);
+        spectral(curvature, |own| (own.max(0.25) + damping).recip()) * slope
+    };
+    (0..200).map(damped).find(|step| step.norm() <= length).unwrap_or(slope * 0.0)
 }
 
 /// Points whose directions are spread evenly, by being at right angles within each batch.
@@ -53,6 +65,19 @@ fn design(size: usize, (count, spread): (usize, f64), key: Key) -> Vec<Point> {
 }
 
 impl Summit {
+    pub fn new(
+        land: &Landscape,
+        pilot: &Pilot,
+        (point, axes): (Point, DMatrix<f64>),
+        noise: f64,
+    ) -> Self {
+        Self { point, axes, noise, shape: None, limits: pilot.limits(land, LONGEST, 1e3) }
+    }
+
+    pub fn moved_to(&self, point: Point) -> Self {
+        Self { point, ..self.clone() }
+    }
+
     /// The pairs of points and the particles of a round.
     pub fn effort(&self, land: &Landscape) -> (usize, usize) {
         // With a deviation of a quarter, a few rounds find the curvature to about a tenth.
@@ -90,7 +115,7 @@ impl Summit {
         &self,
         land: &Landscape,
         (values, coordinate): (&[f64], usize),
-        (axes, units): (&mut DMatrix<f64>, &Point),
+        axes: &mut DMatrix<f64>,
         key: Key,
     ) -> Result<Option<(Vec<f64>, Height)>, Error> {
         let (description, free) = (land.problem.description(), land.space.free());
@@ -104,9 +129,10 @@ impl Summit {
             axes: axes.clone(),
             noise: self.noise,
             shape: None,
+            limits: self.limits.clone().remove_column(coordinate),
         };
         if slice.size() > 0 {
-            best = best.climb(&slice, &units.clone().remove_row(coordinate), Goal::Height, key)?;
+            best = best.climb(&slice, Goal::Height, key)?;
         }
         let height = slice.heights(
             std::slice::from_ref(&best.point),
@@ -133,25 +159,16 @@ impl Summit {
         }
     }
 
-    /// Climbs on. `units` say how long an axis may grow in a coordinate with no bounds.
-    pub fn climb(
-        mut self,
-        land: &Landscape,
-        units: &Point,
-        goal: Goal,
-        key: Key,
-    ) -> Result<Self, Error> {
+    pub fn climb(mut self, land: &Landscape, goal: Goal, key: Key) -> Result<Self, Error> {
         let size = land.size() as f64;
-        let longest =
-            |own: usize| if land.space.is_bounded(own) { LONGEST } else { 1e3 * units[own] };
-        let limits =
-            DMatrix::from_diagonal(&Point::from_fn(land.size(), |own, _| longest(own).recip()));
         let mut shape = Shape::expected(land.size());
         // How many rounds the curvature so far is worth, and how many have found no slope.
         let (mut memory, mut level_rounds) =
             ((self.noise / self.effort(land).1 as f64).min(1.0), 0.0);
         let (mut last, mut trust): (Option<(Point, Height)>, _) = (None, size.sqrt().max(2.0));
         let mut is_steep = false;
+        // It grows with each round near the top whose filters are too noisy to show the curvature well.
+        let mut patience: f64 = 1.0;
         self.shape = None;
         for round in 0..if goal == Goal::Shape { 30 } else { 6 } {
             let (height, measured) = self.measure(land, is_steep, key.numbered(round))?;
@@ -170,15 +187,17 @@ impl Summit {
             };
             shape.update(&measured, 1.0 / (1.0 + memory));
 
-            let bounds = &limits * &self.axes;
+            let bounds = &self.limits * &self.axes;
             let curvature =
                 spectral(&shape.information, |own| own.max(0.0)) + bounds.tr_mul(&bounds);
             let inverse = spectral(&curvature, |own| own.max(0.25).recip());
-            let (step, sizes) = (&inverse * &shape.slope, curvature.symmetric_eigenvalues());
-            let (gain, by_chance) =
-                (0.5 * step.dot(&shape.slope), 0.5 * (&inverse * &shape.slope_variance).trace());
-            let step = &step * (trust / step.norm()).min(1.0);
-            let change = spectral(&curvature, |own| own.clamp(0.25, 25.0).powf(-0.5));
+            let sizes = curvature.symmetric_eigenvalues();
+            let (gain, by_chance) = (
+                0.5 * shape.slope.dot(&(&inverse * &shape.slope)),
+                0.5 * (&inverse * &shape.slope_variance).trace(),
+            );
+            let step = within(trust / patience.sqrt(), &curvature, &shape.slope);
+            let change = spectral(&curvature, |own| own.clamp(0.25, 25.0).powf(-0.5 / patience));
             last = Some((self.point.clone(), height));
             self.point += &self.axes * &step;
             self.axes *= &change;
@@ -197,11 +216,17 @@ impl Summit {
             }
 
             is_steep = gain > 1.0 + 4.0 * by_chance;
-            let suits_axes = sizes.min() > 0.25 && sizes.max() < 4.0;
+            let noisiness = (self.noise / self.effort(land).1 as f64 - 0.25).clamp(0.0, 1.0);
+            if gain < 0.5 * size + 4.0 * by_chance {
+                patience += noisiness;
+            }
+            let suits_axes = sizes.min() > 0.25 / patience && sizes.max() < 4.0 * patience;
             let tolerance = if goal == Goal::Shape { 0.015 } else { 0.08 };
-            if gain < tolerance + by_chance && (suits_axes || goal == Goal::Height) {
+            if gain < tolerance + (1.0 + noisiness) * by_chance
+                && (suits_axes || goal == Goal::Height)
+            {
                 // The Monte Carlo error that is put up with grows by a tenth of a standard error in each round.
-                level_rounds += 1.0;
+                level_rounds += 1.0 + noisiness;
                 if goal == Goal::Height
                     || round > 0 && 2.0 * by_chance / size < (0.1_f64 * level_rounds).powi(2)
                 {
@@ -214,6 +239,8 @@ impl Summit {
             shape.slope_variance += DMatrix::identity(land.size(), land.size()) * 0.15 * moved;
             memory =
                 if suits_axes { ((memory + 1.0) / (1.0 + moved)).min(4.0) } else { 0.5 * memory };
+            // Stretching an axis magnifies the noise in what was measured along it.
+            memory *= (2.0 * sizes.min()).clamp(0.5, 1.0).powf(3.0 / patience);
         }
         Ok(self)
     }

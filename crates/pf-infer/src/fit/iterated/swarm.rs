@@ -32,6 +32,7 @@ const TETHER: f64 = 6.0;
 pub struct Swarm {
     members: Columns,
     /// Its variance over the whole of a pass, and over the part that still remembers the start.
+    /// Both are along the pilot's directions.
     variance: Vec<f64>,
     early_variance: Vec<f64>,
     /// Minus the log of the share of its variance that a pass loses by chance.
@@ -66,7 +67,8 @@ struct Tally {
     diversity: [f64; 2],
 }
 
-fn moments((members, weights): (&Columns, &[f64])) -> (Point, DMatrix<f64>) {
+/// The mean, and the variance along the pilot's directions.
+fn moments((members, weights): (&Columns, &[f64]), pilot: &Pilot) -> (Point, DMatrix<f64>) {
     let total: f64 = weights.iter().sum();
     let roots = Point::from_iterator(weights.len(), weights.iter().map(|own| (own / total).sqrt()));
     let mut centred = DMatrix::zeros(members.rows(), members.count());
@@ -77,6 +79,9 @@ fn moments((members, weights): (&Columns, &[f64])) -> (Point, DMatrix<f64>) {
         for ((cell, x), root) in column.iter_mut().zip(values).zip(&roots) {
             *cell = (x - mean[coordinate]) * root;
         }
+    }
+    if !pilot.unshear.is_identity(0.0) {
+        centred *= pilot.unshear.transpose();
     }
     (mean, centred.tr_mul(&centred))
 }
@@ -93,8 +98,9 @@ impl Tally {
         }
     }
 
-    fn add(&mut self, filter: &mut PerturbedFilter) {
-        let ((mean, variance), recent) = (moments(filter.swarm()), filter.diversity().max(0.1));
+    fn add(&mut self, filter: &mut PerturbedFilter, pilot: &Pilot) {
+        let ((mean, variance), recent) =
+            (moments(filter.swarm(), pilot), filter.diversity().max(0.1));
         let diversity = (self.diversity[0] * recent).max(1e-100);
         self.diversity[1] = diversity;
         if recent < 0.4 {
@@ -161,8 +167,8 @@ impl Swarm {
         order.extend(later);
         let of = |variance: &[f64]| root(&DMatrix::from_column_slice(size, size, variance), &order);
         [
-            of(&self.early_variance).columns(0, initial).into(),
-            of(&self.variance).columns(initial, size - initial).into(),
+            &pilot.shear * of(&self.early_variance).columns(0, initial),
+            &pilot.shear * of(&self.variance).columns(initial, size - initial),
         ]
     }
 
@@ -187,12 +193,7 @@ impl Swarm {
         ];
         // Making up for a fast drift in full would blur the model beyond recognition.
         let reach = heat.reach / (0.25 * self.drift).max(1.0).sqrt();
-        // A coordinate with no bounds may have a scale far above its unit.
-        let longest = |own: usize| {
-            reach * if land.space.is_bounded(own) { 1.0 } else { 100.0 * pilot.units[own] }
-        };
-        let limits =
-            DMatrix::from_diagonal(&Point::from_fn(land.size(), |own, _| longest(own).recip()));
+        let limits = pilot.limits(land, reach, 100.0 * reach);
         for own in both.iter_mut().filter(|own| !own.is_empty()) {
             // Long axes are shortened and not turned, so that they still follow a ridge.
             let shares = &limits * &*own;
@@ -224,7 +225,7 @@ impl Swarm {
                     .iter_mut()
                     .chain(&mut swarm.early_variance)
                     .for_each(|own| *own *= 0.25);
-                let mean = moments((&swarm.members, &vec![1.0; particles])).0;
+                let mean = moments((&swarm.members, &vec![1.0; particles]), pilot).0;
                 swarm.trace.push((f64::NEG_INFINITY, mean.data.into()));
                 swarm.failures = land.problem.series.len();
             }
@@ -242,7 +243,9 @@ impl Swarm {
         let mut filter = PerturbedFilter::new(model, self.members.clone(), proposal, key)?;
         if self.trace.is_empty() || self.failures > 0 {
             // Where no particle explains a row, the data give no direction, and only a wide swarm finds one.
-            filter.perturb(&DMatrix::from_diagonal(&(&pilot.units * (0.5 * heat.reach))));
+            filter.perturb(
+                &(&pilot.shear * DMatrix::from_diagonal(&pilot.units) * (0.5 * heat.reach)),
+            );
         }
         filter.perturb(&at_start);
         let bounded: Vec<usize> = (0..size).filter(|own| land.space.is_bounded(*own)).collect();
@@ -258,14 +261,18 @@ impl Swarm {
                 term => loglik += term,
             }
             if (series.len() - 1 - row.index()).is_multiple_of(series.len().div_ceil(SNAPSHOTS)) {
-                tally.add(&mut filter);
+                tally.add(&mut filter, pilot);
                 land.counter.add(0)?;
             }
         }
 
         let (members, weights) = filter.swarm();
-        let (mut mean, last) = (tally.mean / tally.weights[0], moments((members, weights)).0);
-        (0..size).filter(|own| pilot.is_initial[*own]).for_each(|own| mean[own] = last[own]);
+        let (mut mean, last) =
+            (tally.mean / tally.weights[0], moments((members, weights), pilot).0);
+        let lag = &pilot.unshear * (last - &mean);
+        (0..size)
+            .filter(|own| pilot.is_initial[*own])
+            .for_each(|own| mean += pilot.shear.column(own) * lag[own]);
         let blend = |old: &mut [f64], new: DMatrix<f64>| {
             old.iter_mut().zip(&new).for_each(|(old, new)| *old += 0.6 * (new - *old))
         };
