@@ -114,7 +114,8 @@ impl Estimates {
             }
             // Of two ends that are as high as the top, one that is clearly the higher is the boundary.
             let side = usize::from(drops[1] < drops[0]);
-            let is_boundary = drops[side] < 0.3 + noise
+            let is_boundary = noise < 3.0
+                && drops[side] < 0.3 + noise
                 && drops[1 - side] > drops[side] + 0.3 + noise
                 && land.space.is_bounded(coordinate);
             estimate.standing =
