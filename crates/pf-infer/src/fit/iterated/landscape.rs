@@ -39,10 +39,11 @@ impl Height {
         let logs: Vec<f64> = runs.iter().map(|own| own.run.loglik).collect();
         // Beyond this, or if a filter has failed, the variance only says that there are too few particles.
         const VAST: f64 = 16.0;
-        let variance = Moments::of_sample(&logs).variance.min(VAST);
+        let variance = Moments::of_sample(&logs).variance;
+        let variance = if variance.is_finite() { variance } else { VAST };
         Self {
             value: LogMean::of(&logs).value,
-            noise: variance * particles as f64,
+            noise: variance.min(VAST) * particles as f64,
             std_error: (variance / logs.len() as f64).sqrt(),
         }
     }

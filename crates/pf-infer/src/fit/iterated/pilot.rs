@@ -64,8 +64,9 @@ fn units(land: &Landscape, centre: &Point, particles: usize, key: Key) -> Result
         if land.space.is_bounded(own) { 1.0 } else { 0.5 * centre[own].abs().max(1.0) }
     };
     let mut units = Point::from_fn(centre.len(), |own, _| usual(own));
-    let middle = land.heights(std::slice::from_ref(centre), (2, particles), key)?[0];
-    let absurd = 20.0 + 0.5 * land.problem.series.observed() as f64 + 4.0 * middle.std_error;
+    let middle = land.heights(std::slice::from_ref(centre), (6, particles), key)?[0];
+    // Far from the top, a filter's noise may be in the thousands.
+    let absurd = 20.0 + 0.5 * land.problem.series.observed() as f64 + 8.0 * middle.std_error;
     // The coordinates for which a move of these lengths is absurd, and the others.
     let split = |open: Vec<usize>, lengths: &Point, round: u64| {
         let end = |own: usize, side: f64| {
