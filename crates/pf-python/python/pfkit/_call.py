@@ -55,7 +55,9 @@ def _lists(table: Any) -> dict[str, list[Any]]:
     def cells(column: bytes | list[str]) -> list[Any]:
         if not isinstance(column, bytes):
             return column
-        return [None if math.isnan(own) else own for own in np.frombuffer(column).tolist()]
+        return [
+            None if math.isnan(own) else own for own in np.frombuffer(column).tolist()
+        ]
 
     return {name: cells(column) for name, column in sheet(table).columns}
 
@@ -154,7 +156,9 @@ class Call:
         names = [own[0] if isinstance(own, tuple) else own for own in given]
         words = ["data" if isinstance(own, list) else repr(own) for own in names]
         words += [
-            "inputs=..." if name == "inputs" and isinstance(value, dict) else f"{name}={value!r}"
+            "inputs=..."
+            if name == "inputs" and isinstance(value, dict)
+            else f"{name}={value!r}"
             for name, value in self.keywords
         ]
         words += [] if self.estimates is None else ["params=..."]

@@ -82,25 +82,27 @@ pub(super) fn add_to(report: &mut Report, fit: &pf_infer::Fit) {
     let note = "Searches that end as high but far apart show a ridge, or several maxima.";
     report.table("Where they ended", &header, searches.iter().map(row), note);
 
-    let traces = |title: &str, value: &dyn Fn(&(f64, Vec<f64>)) -> f64| {
+    let traces = |title: &str, value: &dyn Fn(f64, &[f64]) -> f64| {
         let line = |chart: Chart, (place, own): (usize, &pf_infer::Search)| {
             let (label, tone) =
                 if place == 0 { ("the best", Tone::Main) } else { ("", Tone::Faint) };
             let passes: Vec<f64> = (1..=own.trace.len()).map(|pass| pass as f64).collect();
-            chart.line(label, tone, &passes, &own.trace.iter().map(value).collect::<Vec<_>>())
+            let path: Vec<f64> =
+                own.trace.iter().map(|(loglik, values)| value(*loglik, values)).collect();
+            chart.line(label, tone, &passes, &path)
         };
         searches.iter().enumerate().rev().fold(Chart::small(title), line)
     };
     // The first passes may lie so low that they would flatten the rest.
     let (early, top) = (best.trace[best.trace.len() / 10].0, fit.likelihood.loglik);
     let floor = top - (3.0 * (top - early)).max(20.0);
-    let heights = traces("Log-likelihood, by pass", &|(loglik, _)| {
-        if *loglik < floor { f64::NAN } else { *loglik }
+    let heights = traces("Log-likelihood, by pass", &|loglik, _| {
+        if loglik < floor { f64::NAN } else { loglik }
     });
     report.chart(heights.note("With the parameters perturbed."));
     for (position, name) in free {
         let ends = [1.0, best.trace.len() as f64];
-        let chart = traces(&format!("{name}, by pass"), &|(_, values)| values[position]);
+        let chart = traces(&format!("{name}, by pass"), &|_, values| values[position]);
         report.chart(chart.dashed("estimate", &ends, &[fit.estimates[position].value; 2]));
     }
 }

@@ -22,6 +22,8 @@ const STAGES: [(usize, Heat); 3] = [
 const LAST_HEAT: Heat = Heat { temperature: 0.3, reach: 0.3 };
 /// The work of one pass beyond which no particles are added, and from which there are fewer starts.
 const PASS_WORK: f64 = 1e7;
+/// A height with this error is so far down that it says little of a search's progress.
+const LOST: f64 = 5.0;
 /// How many times the first stage is run while no search has found a possible point.
 const MOST_TRIES: usize = 4;
 
@@ -119,8 +121,14 @@ impl Race {
 
     /// The variance of a log-likelihood times its particles, near the best estimates.
     pub fn noise(&self) -> f64 {
-        let best = &self.runners[..self.finalists.min(2)];
-        best.iter().map(|own| own.height.noise).sum::<f64>() / best.len() as f64
+        const NEAR: f64 = 20.0;
+        let top = self.runners[0].height.value;
+        let count = self.runners[..self.finalists.min(2)]
+            .iter()
+            .filter(|own| own.height.value >= top - NEAR)
+            .count()
+            .max(1);
+        self.runners[..count].iter().map(|own| own.height.noise).sum::<f64>() / count as f64
     }
 
     fn run_stage(
@@ -155,7 +163,7 @@ impl Race {
         let heights = land.heights(&estimates, (4, particles), key.named("judging"))?;
         for ((runner, height), earlier) in runners.iter_mut().zip(heights).zip(earlier) {
             // Wide perturbations are noise in the model, and the best model with that noise may lie elsewhere.
-            if height.is_clearly_below(runner.height) {
+            if height.is_clearly_below(runner.height) && runner.height.std_error < LOST {
                 (runner.swarm, runner.caution) = (earlier, 0.25 * runner.caution);
             } else {
                 runner.height = height;
