@@ -14,6 +14,7 @@ mod linear_state;
 mod process;
 mod sensitivity;
 mod stationary;
+mod step;
 mod structured;
 mod tasks;
 

@@ -5,8 +5,8 @@ use super::derivatives::{JacobianTask, PartialsTask, RowsTask};
 use super::library::{Library, Task};
 use super::linear_part::PartTasks;
 use super::linear_state::LinearTasks;
-use super::process::StepTask;
 use super::stationary::StationaryTasks;
+use super::step::StepTask;
 use crate::graph::calculus::{at_origin, bounded, breaks, derivatives, partials, substituted};
 use crate::graph::{
     Datum, Equations, Law, Node, Op, RightSide, Structure, Support, Term, leaves, uses,
