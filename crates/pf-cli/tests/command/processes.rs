@@ -59,7 +59,7 @@ fn a_diffusion_with_inputs_is_recovered() {
 #[test]
 #[ignore = "slow"]
 fn sixteen_age_groups_are_recovered() {
-    let fit = json("fit models/age-groups.pf data/age-groups.csv");
+    let fit = json("fit models/age-groups.pf data/age-groups.csv --particles 128");
     assert_recovers(&fit, "beta=0.07,young=0.6,rho=0.3,size=20,seeded=0.0002");
 }
 
