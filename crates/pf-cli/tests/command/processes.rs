@@ -136,7 +136,7 @@ fn missing_inputs_and_times_are_named() {
     for (words, reason) in [
         (format!("loglik models/herd.pf data/herd.csv {AT_HERD}"), "`rain`"),
         (format!("loglik models/outbreak.pf data/nile.csv {AT_OUTBREAK}"), "`day`"),
-        (format!("loglik {OUTBREAK} {AT_OUTBREAK} --inputs data/rain.csv"), "--inputs"),
+        ("fit local-level data/nile.csv --inputs data/rain.csv".into(), "takes no --inputs"),
         ("fit sv data/gbpusd.csv --prices --optimizer if2 --method eis".into(), "plain particle"),
     ] {
         let message = refusal(&words);
