@@ -30,7 +30,8 @@ def test_every_option_of_the_command_is_a_keyword(command):
         # No option takes this value, so one that is known is refused for its value.
         options = {name.replace("-", "_"): [{"a": {}}]}
         options.update({"moments": True} if name == "moment-lags" else {})
-        with pytest.raises(ValueError, match=f"for --{name}:|names columns"):
+        refusal = f"for --{name}:|names columns|takes no --{name}"
+        with pytest.raises(ValueError, match=refusal):
             getattr(pfkit, command)("ar1-noise", Y, **options)
 
 
