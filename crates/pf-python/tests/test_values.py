@@ -26,12 +26,12 @@ def test_every_option_of_the_command_is_a_keyword(command):
     text = subprocess.check_output(words, text=True)
     names = set(re.findall(r"^ +--([a-z-]+)", text, re.MULTILINE)) - {"quiet"}
     assert len(names) > 15
-    for name in names:
+    # `inputs` takes a table, and has a test of its own.
+    for name in names - {"inputs"}:
         # No option takes this value, so one that is known is refused for its value.
         options = {name.replace("-", "_"): [{"a": {}}]}
         options.update({"moments": True} if name == "moment-lags" else {})
-        refusal = f"for --{name}:|names columns|takes no --{name}"
-        with pytest.raises(ValueError, match=refusal):
+        with pytest.raises(ValueError, match=f"for --{name}:|names columns"):
             getattr(pfkit, command)("ar1-noise", Y, **options)
 
 
