@@ -12,8 +12,8 @@ use pf_models::{Key, Space};
 const CENTRAL: usize = 3;
 /// On a log or logit scale, no axis is longer than this, however flat the surface is.
 const LONGEST: f64 = 1.5;
-/// The work of the filters of one round, beyond which more noise is put up with, and beyond which any is.
-const ROUND_WORK: [f64; 2] = [4e7, 8e8];
+/// The work of the filters of one round, beyond which they get no more particles.
+const ROUND_WORK: f64 = 8e8;
 
 /// What is wanted of a climb.
 #[derive(Clone, Copy, PartialEq, Eq)]
@@ -82,11 +82,7 @@ impl Summit {
     pub fn effort(&self, land: &Landscape) -> (usize, usize) {
         // With a deviation of a quarter, a few rounds find the curvature to about a tenth.
         let pairs = (3 * land.size()).max(18).min(12 * land.size());
-        let [cheap, dear] = ROUND_WORK.map(|work| work / (2 * pairs) as f64);
-        (
-            pairs,
-            land.particles(16.0 * self.noise, cheap, land.particles(4.0 * self.noise, dear, 512)),
-        )
+        (pairs, land.particles(16.0 * self.noise, ROUND_WORK / (2 * pairs) as f64, 512))
     }
 
     /// The filters of one round, the height at the centre, and the shape if enough filters got through.
@@ -206,6 +202,18 @@ impl Summit {
             self.point += &self.axes * &step;
             self.axes *= &change;
             shape.shift(&step, &change);
+            if std::env::var("DBG").is_ok() {
+                eprintln!(
+                    "round {round} N {} h {:.2} noise {:.0} gain {gain:.2} chance {by_chance:.2} step {:.2} eig {:.2} {:.2} {:.4?}",
+                    self.effort(land).1,
+                    height.value,
+                    self.noise,
+                    step.norm(),
+                    sizes.min(),
+                    sizes.max(),
+                    land.values(&self.point)
+                );
+            }
 
             is_steep = gain > 1.0 + 4.0 * by_chance;
             let noisiness = (self.noise / self.effort(land).1 as f64 - 0.25).clamp(0.0, 1.0);
