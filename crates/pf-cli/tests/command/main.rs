@@ -65,7 +65,14 @@ fn command(words: &str) -> Command {
 /// Open MPI's `mpirun` with these words, in which `PF` stands for the program.
 fn mpirun(words: &str) -> Command {
     let words = words.split_whitespace().map(|word| if word == "PF" { PF } else { word });
-    piped("mpirun", MPIRUN.split(' ').chain(words))
+    with_own_folder(piped("mpirun", MPIRUN.split(' ').chain(words)))
+}
+
+/// Open MPI's jobs share a temporary folder, which one that ends removes while another is starting.
+fn with_own_folder(mut command: Command) -> Command {
+    thread_local!(static FOLDER: tempfile::TempDir = tempfile::tempdir().unwrap());
+    command.env("TMPDIR", FOLDER.with(|folder| folder.path().to_owned()));
+    command
 }
 
 fn launch(words: &str) -> Outcome {

@@ -3,7 +3,7 @@
 use std::path::Path;
 use std::process::{Command, Stdio};
 
-use super::{MPIRUN, PF, SV, Word, launch, mpirun, pf, run};
+use super::{MPIRUN, PF, SV, Word, launch, mpirun, pf, run, with_own_folder};
 
 const ROOT: &str = concat!(env!("CARGO_MANIFEST_DIR"), "/../..");
 
@@ -148,7 +148,7 @@ fn the_slurm_script_runs_with_mpirun_in_place_of_srun() {
         "srun() {{ while [ \"$1\" != pf ]; do shift; done; shift; mpirun {MPIRUN} -n 2 {PF} \"$@\"; }}"
     );
     let words = format!("fit sv {ROOT}/data/panel.csv --each");
-    let mut script = Command::new("bash");
+    let mut script = with_own_folder(Command::new("bash"));
     script.args(["-c", &format!("{srun}; . {ROOT}/docs/examples/pf.slurm {words}")]);
     script
         .env("SLURM_CPUS_PER_TASK", "1")
