@@ -1,6 +1,7 @@
 //! A likelihood that only a particle filter can estimate, over unconstrained coordinates.
 
 use super::journal::{Journal, hashed};
+use crate::core::error::unless_numerical;
 use crate::core::progress::Counter;
 use crate::fit::surface::Point;
 use crate::{Error, Estimator, Problem};
@@ -110,24 +111,34 @@ impl Landscape<'_> {
         self.journal.map(&names, run, || self.counter.receive(1))
     }
 
+    /// One filter with each row's term, unless the model is undefined or cannot be computed there.
+    pub fn estimate(
+        &self,
+        estimator: &Estimator,
+        point: &Point,
+        key: Key,
+    ) -> Result<Option<ImportanceRun>, Error> {
+        let (problem, values) = (self.problem, self.values(point));
+        if problem.description().check_values(&values).is_err() {
+            return Ok(None);
+        }
+        let run = |counter: &Counter| problem.estimate(estimator, &values, key, true, counter);
+        unless_numerical(self.counter.cancellable(run))
+    }
+
     fn filter(
         &self,
         estimator: &Estimator,
         point: &Point,
         key: Key,
     ) -> Result<ImportanceRun, Error> {
-        let (problem, values, mut failed) =
-            (self.problem, self.values(point), ImportanceRun::default());
-        failed.run.loglik = f64::NEG_INFINITY;
-        if problem.description().check_values(&values).is_err() {
+        let Some(mut estimate) = self.estimate(estimator, point, key)? else {
+            let mut failed = ImportanceRun::default();
+            failed.run.loglik = f64::NEG_INFINITY;
             return Ok(failed);
-        }
-        let run = |counter: &Counter| problem.estimate(estimator, &values, key, true, counter);
-        let mut estimate = match self.counter.cancellable(run) {
-            Err(error) if error.is_numerical() => return Ok(failed),
-            outcome => outcome?,
         };
-        let seen = problem.series.rows().zip(&estimate.terms).filter(|(row, _)| !row.is_missing());
+        let rows = self.problem.series.rows().zip(&estimate.terms);
+        let seen = rows.filter(|(row, _)| !row.is_missing());
         let terms: Vec<f64> = seen.map(|(_, term)| *term).collect();
         let length = terms.len().div_ceil(MOST_STRETCHES).max(1);
         estimate.terms = terms.chunks(length).map(|stretch| stretch.iter().sum()).collect();

@@ -2,11 +2,10 @@
 //! coefficient of a regressor far from 0. A swarm would take too long to find so narrow a ridge.
 //!
 //! They come from Gram–Schmidt on each coordinate's effect on the terms of a small filter.
-//! With common random numbers and no resampling, that is free of noise.
+//! With common random numbers and no resampling, that is free of noise. Unlike the scores that
+//! `decorrelate` takes, the effects are over long steps and are not linear, so each is measured afresh.
 
 use super::landscape::Landscape;
-use crate::core::error::unless_numerical;
-use crate::core::progress::Counter;
 use crate::fit::surface::Point;
 use crate::{Error, Estimator, Job, MethodOptions};
 use nalgebra::DMatrix;
@@ -29,18 +28,12 @@ fn terms(
     point: &Point,
     key: Key,
 ) -> Result<Option<Point>, Error> {
-    let (problem, values, mut all) = (land.problem, land.values(point), Vec::new());
-    if problem.description().check_values(&values).is_err() {
-        return Ok(None);
-    }
+    let mut all = Vec::new();
     for number in 0..FILTERS {
-        let run = |counter: &Counter| {
-            problem.estimate(estimator, &values, key.numbered(number), true, counter)
-        };
-        let Some(mut estimate) = unless_numerical(land.counter.cancellable(run))? else {
+        let Some(mut estimate) = land.estimate(estimator, point, key.numbered(number))? else {
             return Ok(None);
         };
-        estimate.terms.resize(problem.series.len(), f64::NAN);
+        estimate.terms.resize(land.problem.series.len(), f64::NAN);
         all.extend(estimate.terms);
     }
     Ok(Some(all.into()))

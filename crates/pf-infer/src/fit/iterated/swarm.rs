@@ -67,16 +67,20 @@ struct Tally {
     diversity: [f64; 2],
 }
 
+fn mean_of(members: &Columns, weights: &[f64]) -> Point {
+    let total: f64 = weights.iter().sum();
+    let sum = |own: usize| members[own].iter().zip(weights).map(|(x, w)| x * w).sum::<f64>();
+    Point::from_fn(members.count(), |own, _| sum(own) / total)
+}
+
 /// The mean, and the variance along the pilot's directions.
 fn moments((members, weights): (&Columns, &[f64]), pilot: &Pilot) -> (Point, DMatrix<f64>) {
     let total: f64 = weights.iter().sum();
     let roots = Point::from_iterator(weights.len(), weights.iter().map(|own| (own / total).sqrt()));
     let mut centred = DMatrix::zeros(members.rows(), members.count());
-    let mut mean = Point::zeros(members.count());
+    let mean = mean_of(members, weights);
     for (coordinate, mut column) in centred.column_iter_mut().enumerate() {
-        let values = &members[coordinate];
-        mean[coordinate] = values.iter().zip(weights).map(|(x, w)| x * w).sum::<f64>() / total;
-        for ((cell, x), root) in column.iter_mut().zip(values).zip(&roots) {
+        for ((cell, x), root) in column.iter_mut().zip(&members[coordinate]).zip(&roots) {
             *cell = (x - mean[coordinate]) * root;
         }
     }
@@ -225,7 +229,7 @@ impl Swarm {
                     .iter_mut()
                     .chain(&mut swarm.early_variance)
                     .for_each(|own| *own *= 0.25);
-                let mean = moments((&swarm.members, &vec![1.0; particles]), pilot).0;
+                let mean = mean_of(&swarm.members, &vec![1.0; particles]);
                 swarm.trace.push((f64::NEG_INFINITY, mean.data.into()));
                 swarm.failures = land.problem.series.len();
             }
@@ -267,8 +271,7 @@ impl Swarm {
         }
 
         let (members, weights) = filter.swarm();
-        let (mut mean, last) =
-            (tally.mean / tally.weights[0], moments((members, weights), pilot).0);
+        let (mut mean, last) = (tally.mean / tally.weights[0], mean_of(members, weights));
         let lag = &pilot.unshear * (last - &mean);
         (0..size)
             .filter(|own| pilot.is_initial[*own])
