@@ -50,6 +50,7 @@ impl Calendar {
         plain: bool,
         order: Option<DateOrder>,
     ) -> Result<Self, Error> {
+        let plain = plain || date::are_decimal_years(labels);
         let written: Vec<Option<Written>> =
             labels.iter().map(|label| date::parse_any(label).filter(|_| !plain)).collect();
         let reading = |order: DateOrder, earliest: i32| -> Result<Vec<Span>, usize> {

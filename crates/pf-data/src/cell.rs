@@ -2,6 +2,8 @@
 
 const MISSING: [&str; 15] =
     ["", ".", "..", "...", "-", "--", "–", "—", "na", "n/a", "#n/a", "<na>", "nan", "null", "none"];
+/// What stands for a spreadsheet's formula whose value was not saved.
+pub(crate) const UNCALCULATED: &str = "#UNCALCULATED!";
 const CURRENCIES: [char; 10] = ['$', '€', '£', '¥', '₹', '₩', '₽', '¢', '₺', '₪'];
 /// Marks between thousands that are never decimal ones.
 const SPACERS: [char; 6] = [' ', '\u{a0}', '\u{202f}', '\u{2009}', '\'', '’'];
@@ -28,6 +30,8 @@ impl Decimal {
 
 pub(crate) fn is_missing(text: &str) -> bool {
     MISSING.iter().any(|mark| mark.eq_ignore_ascii_case(text))
+        // Eurostat writes a colon, and may add flags that say why.
+        || text.strip_prefix(':').is_some_and(|rest| rest.trim().chars().all(|c| c.is_ascii_lowercase()))
 }
 
 /// 1 for yes or true, and 0 for no or false.
@@ -47,6 +51,13 @@ pub(crate) fn number(text: &str, decimal: Decimal) -> Option<f64> {
         && let Ok(value) = text.parse::<f64>()
     {
         return value.is_finite().then_some(value);
+    }
+    // East Asian keyboards type these in place of ASCII.
+    let is_wide = |c: char| ('！'..='～').contains(&c);
+    if text.contains(is_wide) {
+        let narrow =
+            |c: char| if is_wide(c) { char::from((u32::from(c) - 0xfee0) as u8) } else { c };
+        return number(&text.chars().map(narrow).collect::<String>(), decimal);
     }
     let (is_negative, digits) = unsigned(text)?;
     let (mark, grouper) = if decimal == Decimal::Point { ('.', ',') } else { (',', '.') };
@@ -81,7 +92,7 @@ pub(crate) fn number(text: &str, decimal: Decimal) -> Option<f64> {
 
 /// Whether a number is negative, and its digits without the signs around them.
 fn unsigned(text: &str) -> Option<(bool, &str)> {
-    let is_minus = |c: char| matches!(c, '-' | '−' | '–' | '‐' | '‑' | '－');
+    let is_minus = |c: char| matches!(c, '-' | '−' | '–' | '‐' | '‑');
     // Spreadsheets mark a number that is kept as text in these ways.
     let text = text
         .strip_prefix("=\"")

@@ -3,9 +3,11 @@
 use std::borrow::Cow;
 
 use crate::cell::{Decimal, is_missing, number};
-use crate::error::quoted;
+use crate::date::is_year;
+use crate::error::{listing, quoted};
+use crate::flags::unflagged;
 use crate::kind::Kind;
-use crate::names::{COUNTER_NAMES, DATE_NAMES, PRICE_NAMES, plain};
+use crate::names::{COUNTER_NAMES, DATE_NAMES, PRICE_NAMES, RELEASE_NAMES, plain};
 use crate::table::Table;
 use crate::{Error, Request, date};
 use pf_models::did_you_mean;
@@ -19,16 +21,7 @@ pub(crate) struct Inputs {
 
 impl Table {
     fn listing(&self, columns: impl IntoIterator<Item = usize>) -> String {
-        const MOST_SHOWN: usize = 40;
-        let names = columns.into_iter().enumerate().take(MOST_SHOWN + 1);
-        names
-            .map(
-                |(place, column)| {
-                    if place < MOST_SHOWN { quoted(&self.names[column]) } else { "...".into() }
-                },
-            )
-            .collect::<Vec<_>>()
-            .join(", ")
+        listing(columns.into_iter().map(|column| &self.names[column]))
     }
 
     fn those(&self, test: impl Fn(usize) -> bool) -> Vec<usize> {
@@ -36,28 +29,76 @@ impl Table {
     }
 
     /// The columns that some header row calls by one of these plain names.
-    fn called(&self, names: &[&str]) -> Vec<usize> {
+    pub fn called(&self, names: &[&str]) -> Vec<usize> {
         self.those(|column| {
             self.aliases[column].iter().any(|alias| names.contains(&&*plain(alias)))
         })
     }
 
-    /// The column of this name. Case and punctuation count only where they tell columns apart.
-    pub fn column(&self, name: &str) -> Result<usize, Error> {
+    /// The columns that answer to a name. Case and punctuation count only where they tell columns apart.
+    fn answering(&self, name: &str) -> Vec<usize> {
+        let has_both = |column: usize| {
+            let aliases: Vec<String> = self.aliases[column].iter().map(|own| plain(own)).collect();
+            aliases.iter().any(|one| {
+                aliases.iter().any(|next| one != next && format!("{one}{next}") == plain(name))
+            })
+        };
+        if let exact @ [_, ..] = &self.those(|column| self.names[column] == name)[..] {
+            return exact.to_vec();
+        }
         let searches = [
-            self.those(|column| self.names[column] == name),
             self.those(|column| self.names[column].to_lowercase() == name.trim().to_lowercase()),
             self.those(|column| {
                 !plain(name).is_empty() && plain(&self.names[column]) == plain(name)
             }),
             self.called(&[&plain(name)]),
+            self.those(has_both),
         ];
-        match searches.into_iter().find(|found| !found.is_empty()).unwrap_or_default()[..] {
+        searches.into_iter().find(|found| !found.is_empty()).unwrap_or_default()
+    }
+
+    /// Of the columns of prices among these, those of the kind that is preferred.
+    fn priced(&self, columns: &[usize]) -> Option<Vec<usize>> {
+        let among = |names: &&[&str]| {
+            self.called(names).into_iter().filter(|own| columns.contains(own)).collect()
+        };
+        PRICE_NAMES.iter().map(among).find(|found: &Vec<usize>| !found.is_empty())
+    }
+
+    /// As [`column`](Self::column), but with `prices` a ticker stands for its price.
+    pub fn observed_column(&self, name: &str, prices: bool) -> Result<usize, Error> {
+        match prices.then(|| self.priced(&self.answering(name))).flatten().as_deref() {
+            Some(&[column]) => Ok(column),
+            _ => self.column(name),
+        }
+    }
+
+    pub fn observed_columns(&self, request: &Request) -> Result<Vec<usize>, Error> {
+        let each: Result<_, _> =
+            request.columns.iter().map(|name| self.observed_column(name, request.prices)).collect();
+        // A list is split at its commas, though they may be within one name.
+        each.or_else(|error| {
+            match self.observed_column(&request.columns.join(","), request.prices) {
+                Ok(column) if self.aliases[column].iter().any(|alias| alias.contains(',')) => {
+                    Ok(vec![column])
+                }
+                _ => Err(error),
+            }
+        })
+    }
+
+    pub fn column(&self, name: &str) -> Result<usize, Error> {
+        match self.answering(name)[..] {
             [column] => Ok(column),
             [] => Err(Error::whole(format!(
-                "there is no column {}{}; the columns are {}",
+                "there is no column {}{}; {}the columns are {}",
                 quoted(name),
                 did_you_mean(name, &self.names),
+                if self.across.is_some() {
+                    "time runs across the file, so each row was made a column, and "
+                } else {
+                    ""
+                },
                 self.listing(0..self.names.len())
             ))),
             ref several => Err(Error::whole(format!(
@@ -108,23 +149,38 @@ impl Table {
                 && date::parse_any(cell)
                     .is_some_and(|date| date.read(crate::DateOrder::YearFirst, 0).is_some())
         };
-        let is_year = |cell: &str| cell.parse().is_ok_and(|year: u32| (1500..2200).contains(&year));
+
         let is_unnamed_date = self.cells(0).all(is_compact)
-            || self.aliases[0].is_empty() && self.cells(0).all(is_year);
+            || self.aliases[0].is_empty() && self.cells(0).map(unflagged).all(is_year);
         let is_label = self.kinds[0] == Kind::Text
             && self.cells(0).all(|cell| cell.contains(|c: char| c.is_ascii_digit()));
         let written = self.those(|column| self.kinds[column] == Kind::Date).into_iter();
-        written
+        let mut found: Vec<usize> = written
             .chain(named)
             .chain((is_unnamed_date || is_label).then_some(0))
-            .find(|column| free(*column))
+            .filter(|column| free(*column))
+            .collect();
+        let (released, year) = (self.called(&RELEASE_NAMES), self.called(&["year", "jahr"]));
+        let is_part = |column: &usize| !year.is_empty() && Some(*column) == self.period_column();
+        found.sort_by_key(|column| released.contains(column) || is_part(column));
+        found.first().copied()
+    }
+
+    /// The column of periods within a year, such as `M01` and `Q04`.
+    fn period_column(&self) -> Option<usize> {
+        self.called(&["period"])
+            .into_iter()
+            .find(|column| within_year(self.cell(0, *column)).is_some())
     }
 
     /// Each row's date, joined with the time of day or with the month and day from other columns.
     pub fn labels(&self, column: usize) -> Vec<Cow<'_, str>> {
         let other = |name: &str| self.called(&[name]).into_iter().find(|other| *other != column);
         let parts = match self.called(&["year", "jahr"]).contains(&column) {
-            true => match (other("month"), other("quarter")) {
+            true => match (
+                other("month").or(other("months")).or(self.period_column()),
+                other("quarter"),
+            ) {
                 (Some(month), _) => [Some(("-", month)), other("day").map(|day| ("-", day))],
                 (None, quarter) => [
                     quarter.map(|quarter| {
@@ -140,11 +196,20 @@ impl Table {
                 None,
             ],
         };
+        // A year may be written only beside its first month or quarter.
+        let (is_year, mut last) = (
+            matches!(parts[0], Some((mark, _)) if mark != " " || self.kinds[column] == Kind::Number),
+            "",
+        );
         let label = |row: usize| {
             let join = |label: Cow<str>, (mark, part): &(&str, usize)| {
-                format!("{label}{mark}{}", self.cell(row, *part)).into()
+                let cell = self.cell(row, *part);
+                format!("{label}{}", within_year(cell).unwrap_or_else(|| format!("{mark}{cell}")))
+                    .into()
             };
-            parts.iter().flatten().fold(self.cell(row, column).into(), join)
+            let own = unflagged(self.cell(row, column));
+            last = if is_year && own.is_empty() { last } else { own };
+            parts.iter().flatten().fold(last.into(), join)
         };
         (0..self.len()).map(label).collect()
     }
@@ -165,7 +230,7 @@ impl Table {
 
     /// The `count` observed columns, if the choice among those not `taken` is plain.
     pub fn choose(&self, count: usize, taken: &[usize], prices: bool) -> Result<Vec<usize>, Error> {
-        let labels = self.label_columns();
+        let labels = [self.label_columns(), self.metadata_columns()].concat();
         let open = self.those(|column| !taken.contains(&column) && !labels.contains(&column));
         let among = |columns: Vec<usize>| {
             columns.into_iter().filter(|column| open.contains(column)).collect::<Vec<_>>()
@@ -173,15 +238,34 @@ impl Table {
         let numeric = among(self.those(|column| self.kinds[column] == Kind::Number));
         let simulated =
             among(if count == 1 { self.called(&["y"]) } else { self.called(&["y1", "y2"]) });
-        let priced = PRICE_NAMES
-            .iter()
-            .map(|names| among(self.called(names)))
-            .find(|found| prices && !found.is_empty());
-        [open.clone(), numeric.clone(), simulated].into_iter().chain(priced).find(|choice| choice.len() == count).ok_or_else(|| {
+        let priced = self.priced(&open).filter(|_| prices);
+        let is_zero =
+            |column: &usize| self.numbers(*column, &[0], None).is_ok_and(|own| own == [0.0]);
+        let is_fixed = |column: &usize| {
+            self.is_identifier(*column) || self.is_constant(*column) && !is_zero(column)
+        };
+        let varying = numeric.iter().copied().filter(|column| !is_fixed(column)).collect();
+        let choices =
+            [open.clone(), numeric.clone(), simulated].into_iter().chain(priced).chain([varying]);
+        { choices }.find(|choice| choice.len() == count).ok_or_else(|| {
             let found = if numeric.is_empty() { "none".into() } else { self.listing(numeric) };
             let may_be_one = !self.has_header && self.names.len() == 2 && self.delimiter == Some(b',');
             let hint = if may_be_one { ", or give --decimal comma if each line is one number" } else { "" };
             Error::whole(format!("the model observes {count} column(s), and the columns of numbers are: {found}; choose with --column{hint}"))
         })
+    }
+}
+
+/// What follows the year, for a period's code. `M13`, `Q05` and `A01` stand for the whole year.
+fn within_year(code: &str) -> Option<String> {
+    if code.get(..6).is_some_and(|start| start.eq_ignore_ascii_case("annual")) {
+        return Some(String::new());
+    }
+    let (unit, number) = code.split_at_checked(1).filter(|_| code.len() == 3)?;
+    match (unit, number.parse::<u8>().ok()?) {
+        ("M", 13) | ("Q", 5) | ("A", 1) => Some(String::new()),
+        ("M", month) => Some(format!("-{month:02}")),
+        ("Q", quarter) => Some(format!("Q{quarter}")),
+        _ => None,
     }
 }

@@ -6,11 +6,12 @@ use crate::calendar::Calendar;
 use crate::columns::Inputs;
 use crate::date::Span;
 use crate::error::quoted;
+use crate::future::{self, Future};
 use crate::inputs::Reader;
 use crate::kind::Kind;
 use crate::spacing::{Findings, Steps};
 use crate::table::Table;
-use crate::{Error, Request, stale};
+use crate::{Error, Request, flags, stale};
 use pf_models::Series;
 
 /// A series, and where it came from.
@@ -37,6 +38,12 @@ pub struct Dataset {
     /// and then a missing row for each step whose inputs the file gives.
     #[doc(hidden)]
     pub ahead: Option<Series>,
+    /// If the request has a horizon: where its steps are.
+    #[doc(hidden)]
+    pub future: Future,
+    /// With prices: the last of each column, from which a later return would run.
+    #[doc(hidden)]
+    pub last_prices: Vec<f64>,
 }
 
 impl Dataset {
@@ -58,7 +65,7 @@ pub(crate) fn read(table: &Table, request: &Request) -> Result<Dataset, Error> {
             found
         }
         [] => table.choose(request.count, &inputs, request.prices)?,
-        _ => table.columns(&request.columns)?,
+        _ => table.observed_columns(request)?,
     };
 
     let dated = table.date_column(|column| !observed.contains(&column));
@@ -105,6 +112,13 @@ pub(crate) fn read(table: &Table, request: &Request) -> Result<Dataset, Error> {
         _ => format!("in {}, {warning}", quoted(&names[column])),
     };
     let mut warnings = [table.warnings.clone(), value_warnings(table, &rows, &values)].concat();
+    let flagged = flags_of(table, &observed, &rows);
+    let breaks: Vec<usize> =
+        flagged.iter().filter(|(_, flag)| flags::is_break(flag)).map(|(row, _)| *row).collect();
+    warnings.extend((!breaks.is_empty()).then(|| format!(
+        "the flag `b` marks a break in the series at {}; keep to one side with --start or --end, or give the model a regressor for it",
+        crate::spacing::listing(breaks.iter().map(|row| name(*row)))
+    )));
     warnings.extend(values.iter().enumerate().filter_map(|(column, values)| {
         Some(of_column(column, stale::warning(values, request.prices, &|own| name(rows[own]))?))
     }));
@@ -137,6 +151,9 @@ pub(crate) fn read(table: &Table, request: &Request) -> Result<Dataset, Error> {
     }
 
     let (mut timed_rows, count) = (rows.clone(), rows.len());
+    let last_price =
+        |column: &Vec<f64>| column.iter().copied().rfind(|own| !own.is_nan()).unwrap_or(f64::NAN);
+    let last_prices = values.iter().filter(|_| request.prices).map(last_price).collect();
     if request.unobserved {
         values = vec![vec![f64::NAN; rows.len()]; request.count];
     } else if request.prices {
@@ -147,15 +164,38 @@ pub(crate) fn read(table: &Table, request: &Request) -> Result<Dataset, Error> {
     let means =
         demeaned.map(|(place, column)| demean(column, request.means.get(place).copied())).collect();
     let series = reader.series(&timed_rows, &values)?;
-    let left_out = LeftOut { blank_prices: count - timed_rows.len(), cut, spacing };
+    let left_out =
+        LeftOut { blank_prices: count - timed_rows.len(), cut, spacing, flags: flagged.len() };
 
-    let (origin, mut ahead) = (through_last(&values), None);
-    if request.horizon > 0 && origin > 0 && !inputs.is_empty() {
-        let future =
-            reader.future_rows(calendar.after(rows[origin - 1], table.len()), &observed)?;
-        values.iter_mut().for_each(|column| column.resize(origin + future.len(), f64::NAN));
-        timed_rows.splice(timed_rows.len() - rows.len() + origin.., future);
-        ahead = Some(reader.series(&timed_rows, &values)?);
+    // With inputs, a forecast starts at the last observation.
+    let origin = if inputs.is_empty() { rows.len() } else { through_last(&values) };
+    let (mut ahead, mut future) = (None, Future { origin, ..Future::default() });
+    if request.horizon > 0 && origin > 0 {
+        let later = reader.future_rows(calendar.after(rows[origin - 1], table.len()), &observed)?;
+        future.lines = later.iter().map(|row| table.line(*row)).collect();
+        let is_timed = dated.is_some_and(|column| time.contains(&column));
+        let continued = |mut known: Vec<String>| {
+            if known.len() < request.horizon {
+                let all = calendar.spans().ok().filter(|_| time.is_empty() || is_timed)?;
+                let spans: Vec<Span> =
+                    rows[..origin].iter().chain(&later).map(|row| all[*row]).collect();
+                let count = request.horizon - known.len();
+                let is_dated = calendar.is_dated()
+                    && !(is_timed && series.times().is_some_and(|own| own[0] != spans[0].start));
+                known.extend(
+                    future::dates(&spans, is_dated, is_timed, count)
+                        .filter(|_| is_dated || !calendar.is_dated())?,
+                );
+            }
+            Some(known)
+        };
+        let known = later.iter().map(|row| date(*row)).collect::<Option<_>>();
+        future.dates = known.filter(|_| dated.is_some()).and_then(continued);
+        if !inputs.is_empty() {
+            values.iter_mut().for_each(|column| column.resize(origin + later.len(), f64::NAN));
+            timed_rows.splice(timed_rows.len() - rows.len() + origin.., later);
+            ahead = Some(reader.series(&timed_rows, &values)?);
+        }
     }
 
     let lines: Vec<usize> = rows.iter().map(|row| table.line(*row)).collect();
@@ -172,6 +212,8 @@ pub(crate) fn read(table: &Table, request: &Request) -> Result<Dataset, Error> {
         summary: String::new(),
         warnings,
         ahead,
+        future,
+        last_prices,
     };
     data.summary = summary(&data, table, request, calendar.is_reversed, &left_out);
     Ok(data)
@@ -193,6 +235,13 @@ fn span(columns: &[Vec<f64>], count: usize, request: &Request) -> Result<Range<u
     Ok(if request.trim_start { first } else { 0 }..if request.trim_end { last + 1 } else { count })
 }
 
+/// The flags beside the values in these rows, each after its row.
+fn flags_of<'a>(table: &'a Table, columns: &[usize], rows: &[usize]) -> Vec<(usize, &'a str)> {
+    let written = columns.iter().filter(|column| table.typed(0, **column).is_none());
+    let cells = written.flat_map(|column| rows.iter().map(|row| (*row, table.cell(*row, *column))));
+    cells.filter_map(|(row, cell)| Some((row, flags::split(cell)?.1))).collect()
+}
+
 fn value_warnings(table: &Table, rows: &[usize], columns: &[Vec<f64>]) -> Vec<String> {
     // Some sources write a missing value as a number that no real one comes near.
     let is_code = |value: &f64| [-99.99, -999.0, -9999.0, -999.99, -99.0].contains(value);
@@ -202,7 +251,7 @@ fn value_warnings(table: &Table, rows: &[usize], columns: &[Vec<f64>]) -> Vec<St
             .position(is_code)
             .filter(|_| values.iter().all(|value| is_code(value) || value.min(0.0) > -50.0))?;
         Some(format!(
-            "line {} holds {}, which may stand for a missing value; if so, blank it",
+            "line {} holds {}, which may stand for a missing value; if so, give it to --missing",
             table.line(rows[place]),
             values[place]
         ))
@@ -264,6 +313,8 @@ struct LeftOut {
     /// The rows at the end that lack an input which the state needs.
     cut: usize,
     spacing: Findings,
+    /// The flags beside its values.
+    flags: usize,
 }
 
 fn summary(
@@ -278,8 +329,7 @@ fn summary(
     if request.unobserved {
         return format!("{} rows", series.len());
     }
-    let mut parts: Vec<String> =
-        table.sheet.iter().map(|sheet| format!("sheet {}", quoted(sheet))).collect();
+    let mut parts = table.place.clone();
     parts.extend([format!("column {}", names.join(", ")), format!("{} rows", series.len())]);
     if let Some([first, .., last]) = data.dates.as_deref() {
         parts.push(format!("{} to {}", quoted(first), quoted(last)));
@@ -294,11 +344,15 @@ fn summary(
     let counts: Vec<String> = shown.map(|(count, what)| format!("{count} {what}")).collect();
     parts.push(if counts.is_empty() { "0 missing".into() } else { counts.join("; ") });
     parts.extend(
+        (left_out.flags > 0)
+            .then(|| format!("{} value(s) read without their flags", left_out.flags)),
+    );
+    parts.extend(
         (table.skipped > 0)
             .then(|| format!("{} line(s) of titles and notes skipped", table.skipped)),
     );
     let is_lone = table.names.len() == 1
-        && table.typed(0).is_none()
+        && table.typed(0, 0).is_none()
         && table.cells(0).any(|cell| cell.contains(','));
     let steps = [
         (is_lone, "each line taken as one number, commas and all"),

@@ -243,11 +243,57 @@ impl Written {
 
 const EPOCH: Date = Date::constant(1970, 1, 1);
 
-fn days_since_1970(date: Date) -> f64 {
+pub(crate) fn days_since_1970(date: Date) -> f64 {
     (date.duration_since(EPOCH).as_secs() / 86_400) as f64
+}
+
+/// The day that holds this moment.
+pub(crate) fn civil(days: f64) -> Date {
+    EPOCH
+        .saturating_add(jiff::SignedDuration::from_hours(24 * days.floor().clamp(-1e7, 1e7) as i64))
 }
 
 /// The day that holds this moment, as 2020-12-31.
 pub fn iso(days: f64) -> String {
-    EPOCH.saturating_add(jiff::SignedDuration::from_hours(24 * days.floor() as i64)).to_string()
+    civil(days).to_string()
+}
+
+/// Nanoseconds from 1970, as 2020-12-31 09:30:00.
+pub(crate) fn moment(nanoseconds: i128) -> String {
+    let since = jiff::SignedDuration::from_nanos_i128(nanoseconds.clamp(-1 << 70, 1 << 70));
+    let moment = EPOCH.at(0, 0, 0, 0).saturating_add(since);
+    format!("{} {}", moment.date(), moment.time())
+}
+
+/// So many minutes ahead of UTC, as +09:00.
+pub(crate) fn offset(minutes: i32) -> String {
+    format!(
+        "{}{:02}:{:02}",
+        if minutes < 0 { '-' } else { '+' },
+        minutes.abs() / 60,
+        minutes.abs() % 60
+    )
+}
+
+/// Whether these are years with fractions, in which 1981.5 is no date in May.
+pub(crate) fn are_decimal_years(labels: &[impl AsRef<str>]) -> bool {
+    let has_point = |label: &_| AsRef::<str>::as_ref(label).contains('.');
+    labels.iter().all(|label| label.as_ref().parse::<f64>().is_ok())
+        && labels.iter().any(has_point)
+        && !labels.iter().all(has_point)
+}
+
+/// From 0 for Monday. 1970 began on a Thursday.
+pub(crate) fn weekday(days: f64) -> usize {
+    (days.floor() + 3.0).rem_euclid(7.0) as usize
+}
+
+pub(crate) fn is_year(cell: &str) -> bool {
+    cell.parse().is_ok_and(|year: u32| (1500..2200).contains(&year))
+}
+
+/// The span of a date under the first order that reads it.
+pub(crate) fn any_span(text: &str) -> Option<Span> {
+    let written = parse_any(text)?;
+    DateOrder::ALL.iter().find_map(|order| written.read(*order, 1969))
 }

@@ -36,3 +36,14 @@ pub(crate) fn quoted(text: &str) -> String {
         text.chars().take(LONGEST).map(|c| if c.is_control() { '?' } else { c }).collect();
     format!("`{shown}{}`", if text.chars().count() > LONGEST { "..." } else { "" })
 }
+
+/// Names, quoted, as far as a message has room for them.
+pub(crate) fn listing(names: impl IntoIterator<Item = impl AsRef<str>>) -> String {
+    const MOST_SHOWN: usize = 40;
+    let shown = names.into_iter().enumerate().take(MOST_SHOWN + 1);
+    let shown = shown.map(|(place, name)| match place {
+        MOST_SHOWN => "...".into(),
+        _ => quoted(name.as_ref()),
+    });
+    shown.collect::<Vec<_>>().join(", ")
+}

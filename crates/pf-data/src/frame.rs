@@ -2,9 +2,9 @@
 
 use std::sync::OnceLock;
 
+use crate::formats::text::SAMPLE;
 use crate::grid::Grid;
 use crate::kind::{Kind, commonest_kind, kind};
-use crate::text::SAMPLE;
 
 /// The values of one column.
 #[derive(Clone, Debug)]
@@ -14,6 +14,23 @@ pub enum Column {
     Numbers(Vec<f64>),
     /// Dates, names or anything else, which is read as a file's cells are.
     Text(Vec<String>),
+}
+
+/// A column with its names.
+pub(crate) struct Field {
+    pub name: String,
+    pub aliases: Vec<String>,
+    pub held: Held,
+}
+
+impl Field {
+    /// A name with tabs in it is one of several levels, each of which it answers to.
+    pub fn new(name: &str, column: Column) -> Self {
+        let levels: Vec<String> = name.split('\t').map(|level| level.trim().into()).collect();
+        let name = levels.join(" ").trim().into();
+        let aliases = if levels.len() > 1 { levels } else { Vec::new() };
+        Self { name, aliases, held: Held::new(column) }
+    }
 }
 
 /// A column that a table holds.
@@ -35,6 +52,12 @@ impl Held {
             Column::Numbers(numbers) => Self { numbers: Some(numbers), text: OnceLock::new() },
             Column::Text(cells) => Self { numbers: None, text: row_of(cells).into() },
         }
+    }
+
+    /// Numbers that have names, by which --where may choose them.
+    #[cfg(feature = "stata")]
+    pub fn labelled(numbers: Vec<f64>, names: Vec<String>) -> Self {
+        Self { numbers: Some(numbers), text: row_of(names).into() }
     }
 
     fn text(&self) -> &Grid {

@@ -1,5 +1,7 @@
 //! A file's cells, before anything is known of what they mean.
 
+use std::ops::Range;
+
 /// Rows of trimmed cells, of any widths.
 #[derive(Default)]
 pub(crate) struct Grid {
@@ -62,6 +64,16 @@ impl Grid {
         row: usize,
     ) -> impl DoubleEndedIterator<Item = &str> + ExactSizeIterator + Clone {
         (0..self.width(row)).map(move |column| self.cell(row, column))
+    }
+
+    /// A copy of some rows and columns.
+    pub fn part(&self, rows: impl Iterator<Item = usize>, columns: Range<usize>) -> Self {
+        let mut part =
+            Self { delimiter: self.delimiter, sheet: self.sheet.clone(), ..Self::default() };
+        for row in rows {
+            part.push(self.line(row), self.cells(row).take(columns.end).skip(columns.start));
+        }
+        part
     }
 
     pub fn is_blank(&self, row: usize) -> bool {

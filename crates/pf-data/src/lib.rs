@@ -6,30 +6,37 @@ mod columns;
 mod curves;
 mod dataset;
 mod date;
-mod encoding;
 mod error;
+mod flags;
+mod formats;
 mod frame;
+mod future;
 mod grid;
 mod inputs;
 mod kind;
 mod layout;
+mod metadata;
 mod names;
 mod numbers;
+mod output;
 mod panel;
 mod request;
-mod sheet;
 mod spacing;
 mod stale;
 mod table;
-mod text;
 
 pub use cell::Decimal;
 pub use dataset::Dataset;
 pub use date::DateOrder;
 #[doc(hidden)]
 pub use date::iso;
-pub use encoding::decode;
 pub use error::Error;
+pub use formats::encoding::decode;
 pub use frame::Column;
+#[doc(hidden)]
+pub use future::Future;
+pub use layout::Frequency;
+#[doc(hidden)]
+pub use output::{Cells, from_parquet, to_parquet};
 pub use panel::{MOST_BYTES, Panel, read};
 pub use request::Request;

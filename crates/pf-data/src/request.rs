@@ -2,7 +2,7 @@
 
 use std::sync::Arc;
 
-use crate::{DateOrder, Decimal};
+use crate::{DateOrder, Decimal, Frequency};
 use pf_models::Curve;
 
 /// What to take from a file.
@@ -29,8 +29,16 @@ pub struct Request {
     pub trials: Option<String>,
     /// The column of observation times: numbers, or dates, which count in days.
     pub time: Option<String>,
-    /// The name or the number of a spreadsheet's sheet.
+    /// The name or the number of a spreadsheet's sheet, or the name of a file in an archive.
     pub sheet: Option<String>,
+    /// The title or the number of a table, where a file or a sheet has several.
+    pub table: Option<String>,
+    /// Keep the rows that have these values in these columns. A column that is named twice may have either.
+    pub conditions: Vec<(String, String)>,
+    /// Keep the rows of this frequency.
+    pub frequency: Option<Frequency>,
+    /// More codes for a missing value.
+    pub missing: Vec<String>,
     /// The first date to take, or in a file with no dates, the first row.
     pub start: Option<String>,
     /// The last. A year or a month counts to its end.
@@ -81,6 +89,10 @@ impl Default for Request {
             trials: None,
             time: None,
             sheet: None,
+            table: None,
+            conditions: Vec::new(),
+            frequency: None,
+            missing: Vec::new(),
             start: None,
             end: None,
             trim_start: false,

@@ -3,7 +3,7 @@
 use std::collections::HashMap;
 
 use crate::Request;
-use crate::date::Span;
+use crate::date::{Span, weekday};
 
 /// No exchange's holidays last longer than this many days.
 const LONGEST_HOLIDAY: f64 = 14.0;
@@ -55,8 +55,10 @@ impl Steps<'_> {
             } else {
                 usual < 3.5 && self.closes_weekly()
             };
-        // Plain numbers may be mere labels, so they count only for a model that reads time.
-        let are_times = self.is_dated || request.continuous_time && !self.is_counted;
+        // Plain numbers may be mere labels, so they count only as years, or for a model that reads time.
+        let are_years = self.spans.iter().all(|own| (1500.0..2200.0).contains(&own.start))
+            && self.spans.iter().any(|own| own.start.fract() != 0.0);
+        let are_times = self.is_dated || are_years || request.continuous_time && !self.is_counted;
         let is_uneven = are_times && !has_closures && 10 * odd.len() > gaps.len().max(10);
 
         let longest_allowed = match () {
@@ -175,11 +177,6 @@ impl Steps<'_> {
             format!("{gap}{unit} between {} and {}", (self.name)(place), (self.name)(place + 1))
         }))
     }
-}
-
-/// From 0 for Monday. 1970 began on a Thursday.
-fn weekday(days: f64) -> usize {
-    (days.floor() + 3.0).rem_euclid(7.0) as usize
 }
 
 /// The first few, and the number of the others.

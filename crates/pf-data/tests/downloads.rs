@@ -55,6 +55,7 @@ fn a_title_or_a_comment_never_joins_two_columns_into_one_number() {
 fn numbers_read_in_their_usual_spellings() {
     for (cells, truths) in [
         ("1,5\n−0,25\n3", [1.5, -0.25, 3.0]),
+        ("１．５\n－２\n３０", [1.5, -2.0, 30.0]),
         ("0.5%\n-1.25 %\n0", [0.5, -1.25, 0.0]),
         ("\"(1,234.5)\"\n-$3\n12.5-", [-1234.5, -3.0, -12.5]),
         ("1.234.567\n2.000\n15", [1_234_567.0, 2000.0, 15.0]),

@@ -78,7 +78,7 @@ fn no_row_of_an_undated_table_is_lost_in_silence() {
 #[test]
 fn doubtful_files_are_refused() {
     let plain = |_: &mut Request| {};
-    assert_refused("y,z\n０.５,1.5\n2.5,0.5\n1.5,2.5\n", plain, Some(2), "not a number");
+    assert_refused("y,z\n０.５x,1.5\n2.5,0.5\n1.5,2.5\n", plain, Some(2), "not a number");
     assert_refused(" \n\n", plain, None, "empty");
     assert_refused("date,y\n", plain, None, "no rows");
     assert_refused("t,y\r\n1,0.5\r\n\r\n2,oops\r\n3,1\r\n", plain, Some(4), "`oops`");
@@ -122,7 +122,7 @@ fn doubtful_files_are_refused() {
 }
 
 #[test]
-fn columns_in_memory_lose_a_total_or_a_blank_end_and_may_not_run_across() {
+fn columns_in_memory_lose_a_total_or_a_blank_end_and_may_run_across() {
     let text = |cells: &str| Column::Text(cells.split(' ').map(String::from).collect());
     let read = |labels: Column, last: f64| {
         let y = Column::Numbers(vec![1.5, 2.5, 4.0, 3.0, last]);
@@ -140,7 +140,13 @@ fn columns_in_memory_lose_a_total_or_a_blank_end_and_may_not_run_across() {
     for names in ["1990 1991 1992 1993", "2020-01-06 2020-01-07 2020-01-08 2020-01-09"] {
         let years = names.split(' ').map(|name| (name.into(), Column::Numbers(vec![0.5, 1.5])));
         let wide = [("country".into(), text("Chad Peru"))].into_iter().chain(years).collect();
-        assert!(Panel::from_columns(wide).is_err_and(|own| own.problem.contains("run across")));
+        let mut request = Request::default();
+        request.columns = vec!["Peru".into()];
+        let data = Panel::from_columns(wide).unwrap().read(&request).unwrap();
+        assert_eq!(
+            (values(&data), data.dates.unwrap().join(" ")),
+            (vec![Some(1.5); 4], names.into())
+        );
     }
 }
 

@@ -27,7 +27,7 @@ pub fn decode(bytes: &[u8]) -> Result<Cow<'_, str>, Error> {
     let text = encoding.decode(bytes).0;
     if text.contains('\0') {
         return Err(Error::whole(
-            "this is neither plain text nor a spreadsheet; save it as CSV in UTF-8, and unpack it if it is compressed",
+            "this is neither plain text nor a spreadsheet; save it as CSV in UTF-8",
         ));
     }
     const ENDINGS: [char; 3] = ['\r', '\u{2028}', '\u{85}'];

@@ -3,15 +3,19 @@
 use std::io::Cursor;
 
 use crate::Error;
-use crate::cell::is_numeric;
-use crate::error::quoted;
+use crate::cell::{UNCALCULATED, is_numeric};
+use crate::date::is_year;
+use crate::error::{listing, quoted};
 use crate::grid::Grid;
 use calamine::{
-    Data, ExcelDateTime, ExcelDateTimeType, Range, Reader, SheetVisible, open_workbook_auto_from_rs,
+    Data, Dimensions, ExcelDateTime, ExcelDateTimeType, Range, Reader, SheetVisible, Sheets,
+    open_workbook_auto_from_rs,
 };
 use jiff::SignedDuration;
 use jiff::civil::{DateTime, Time, date};
 use pf_models::did_you_mean;
+
+type Workbook<'a> = Sheets<Cursor<&'a [u8]>>;
 
 /// Whether the bytes begin as an xlsx, ods or xls file does.
 pub(crate) fn is_workbook(bytes: &[u8]) -> bool {
@@ -22,7 +26,7 @@ pub(crate) fn is_workbook(bytes: &[u8]) -> bool {
 pub(crate) fn parse(bytes: &[u8], wanted: Option<&str>) -> Result<Grid, Error> {
     let unreadable = |error: calamine::Error| {
         Error::whole(format!(
-            "this is not a spreadsheet that can be read ({error}); unpack it if it is an archive, or save it as CSV"
+            "this is not a spreadsheet that can be read ({error}); save it as CSV"
         ))
     };
     let mut workbook = open_workbook_auto_from_rs(Cursor::new(bytes)).map_err(unreadable)?;
@@ -32,8 +36,13 @@ pub(crate) fn parse(bytes: &[u8], wanted: Option<&str>) -> Result<Grid, Error> {
         .filter(|own| own.visible == SheetVisible::Visible)
         .map(|own| own.name.clone())
         .collect();
-    let listing = || names.iter().map(|name| quoted(name)).collect::<Vec<_>>().join(", ");
-    let mut read = |name: &String| workbook.worksheet_range(name).map(|range| cells(name, &range));
+    let listing = || listing(&names);
+    let mut read = |name: &String| {
+        let mut range = workbook.worksheet_range(name)?;
+        mark_uncalculated(&mut workbook, name, &mut range)?;
+        fill_merged(&mut workbook, name, &mut range);
+        Ok(cells(name, &range))
+    };
     if let Some(wanted) = wanted {
         let numbered = || names.get(wanted.parse::<usize>().ok()?.checked_sub(1)?);
         let name = names
@@ -53,7 +62,9 @@ pub(crate) fn parse(bytes: &[u8], wanted: Option<&str>) -> Result<Grid, Error> {
     let mut grids: Vec<Grid> =
         shown.iter().map(read).collect::<Result<_, _>>().map_err(unreadable)?;
     if grids.len() > 1 {
-        let is_value = |cell: &str| is_numeric(cell) || crate::date::parse(cell).is_some();
+        let is_value = |cell: &str| {
+            cell == UNCALCULATED || is_numeric(cell) || crate::date::parse(cell).is_some()
+        };
         grids.retain(|grid| {
             (0..grid.len()).filter(|row| grid.cells(*row).any(is_value)).nth(2).is_some()
         });
@@ -61,6 +72,57 @@ pub(crate) fn parse(bytes: &[u8], wanted: Option<&str>) -> Result<Grid, Error> {
     grids.pop().filter(|_| grids.is_empty()).ok_or_else(|| {
         Error::whole(format!("the sheets are {}; choose one with --sheet", listing()))
     })
+}
+
+/// A program that writes formulas cannot work them out. It leaves their values blank, or makes them all 0.
+fn mark_uncalculated(
+    workbook: &mut Workbook,
+    name: &str,
+    range: &mut Range<Data>,
+) -> Result<(), calamine::Error> {
+    let formulas = workbook.worksheet_formula(name).unwrap_or_default();
+    let (top, left) = formulas.start().unwrap_or_default();
+    let places: Vec<(u32, u32)> = formulas
+        .used_cells()
+        .map(|(row, column, _)| (top + row as u32, left + column as u32))
+        .collect();
+    let is_zero = |place: &(u32, u32)| range.get_value(*place) == Some(&Data::Float(0.0));
+    let are_zeros = places.len() > 2 && places.iter().all(is_zero);
+    let is_blank = |place: &(u32, u32)| matches!(range.get_value(*place), None | Some(Data::Empty));
+    let marked: Vec<_> = places.into_iter().filter(|place| are_zeros || is_blank(place)).collect();
+    if !marked.is_empty() {
+        let (top, left) = range.start().unwrap_or_default();
+        let known = range.used_cells().map(|(row, column, value)| {
+            calamine::Cell::new((top + row as u32, left + column as u32), value.clone())
+        });
+        let mark = |place| calamine::Cell::new(place, Data::String(UNCALCULATED.into()));
+        let all = Range::from_sparse(known.chain(marked.into_iter().map(mark)).collect());
+        *range = all.map_err(|_| calamine::Error::Msg("it has too many cells"))?;
+    }
+    Ok(())
+}
+
+/// Repeats a name or a year down the rows that its cell is merged over.
+fn fill_merged(workbook: &mut Workbook, name: &str, range: &mut Range<Data>) {
+    let merged = match workbook {
+        Sheets::Xlsx(own) => own.merge_cells_by_sheet_name(name).ok(),
+        Sheets::Xlsb(own) => own.merge_cells_by_sheet_name(name).ok(),
+        Sheets::Xls(own) => own.merge_cells_by_sheet_name(name).ok(),
+        _ => None,
+    };
+    let bottom = range.end().unwrap_or_default().0;
+    for Dimensions { start, end } in
+        merged.into_iter().flatten().filter(|own| own.start.1 == own.end.1)
+    {
+        let is_label = |value: &Data| match value {
+            Data::String(text) => !is_numeric(text) || is_year(text),
+            other => is_year(&other.to_string()),
+        };
+        if let Some(label) = range.get_value(start).filter(|own| is_label(own)).cloned() {
+            (start.0..=end.0.min(bottom))
+                .for_each(|row| range.set_value((row, start.1), label.clone()));
+        }
+    }
 }
 
 fn cells(name: &str, range: &Range<Data>) -> Grid {

@@ -1,0 +1,10 @@
+//! From the layouts that files have to one table, with a series in each column and time running down.
+
+mod across;
+mod find;
+mod frequency;
+mod long;
+mod several;
+
+pub use frequency::Frequency;
+pub(crate) use several::{Tables, choose, tables};
