@@ -24,11 +24,12 @@ pub use answers::compare::{Candidate, Comparison, RatioTest, Score};
 pub use answers::diagnose::{Diagnosis, NearFailure, Residuals, Test, test_uniforms};
 pub use answers::filter::Filtered;
 pub use answers::forecast::{FORECAST_QUANTILES, Forecast, ObservationForecast};
+pub use answers::live::LiveFilter;
 pub use answers::paths::StatePath;
 pub use answers::smooth::{Smoothed, Smoother, representative_draws};
 pub use fit::{
     Benchmark, Conditions, Covariance, Estimate, EstimateStatus, Fit, FitOptions, Intervals,
-    Maximum, MomentFit, Optimizer, Profile, Search,
+    Maximum, MomentFit, Objective, Optimizer, Profile, Search,
 };
 pub use online::{LearnOptions, Learned, Learner};
 pub use pf_filters::{Bandwidth, Jitter, JitterLaw, Sampling, Scheme};

@@ -177,6 +177,31 @@ impl Series {
         self
     }
 
+    /// Adds the rows of a later series with the same columns, in time that does not grow with its own length.
+    pub fn append(&mut self, later: &Self) -> Result<(), Error> {
+        let shape = |own: &Self| {
+            (own.columns, own.regressor_count, own.times().is_some(), own.has_trials())
+        };
+        if shape(self) != shape(later) {
+            return Err(Error::Mismatch(
+                "the new rows differ from the series in their columns, regressors, times or trials"
+                    .into(),
+            ));
+        }
+        if let Some((before, time)) = self.times.last().zip(later.times.first())
+            && before >= time
+        {
+            return Err(not_later(self.length, *time, *before));
+        }
+        self.stand_ins.extend(later.stand_ins.iter().map(|row| self.length + row));
+        self.values.extend(&later.values);
+        self.regressors.extend(&later.regressors);
+        self.times.extend(&later.times);
+        self.trials.extend(&later.trials);
+        self.length += later.length;
+        Ok(())
+    }
+
     /// The same series up to this many rows.
     #[must_use]
     pub fn truncated(mut self, rows: usize) -> Self {

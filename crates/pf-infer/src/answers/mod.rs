@@ -6,6 +6,7 @@ pub mod derived;
 pub mod diagnose;
 pub mod filter;
 pub mod forecast;
+pub mod live;
 pub mod paths;
 mod simulations;
 pub mod smooth;

@@ -26,6 +26,11 @@ pub(crate) enum DensitySource {
     Reused(Arc<ImportanceDensity>),
 }
 
+impl DensitySource {
+    /// A fixed number of further iterations smooths the jumps that a varying number leaves.
+    pub const SMOOTH: Self = Self::Fresh { polish: 6 };
+}
+
 /// The settings of EIS or particle EIS.
 #[derive(Clone, Debug)]
 pub(crate) struct Importance {

@@ -95,8 +95,7 @@ impl Problem<'_> {
             estimator = self.confirm(estimator, &pilot, middle, job)?;
         }
         if let Some(importance) = estimator.importance_mut().filter(|_| job == Job::Surface) {
-            // A fixed number of further iterations smooths the jumps that a varying number leaves.
-            importance.source = DensitySource::Fresh { polish: 6 };
+            importance.source = DensitySource::SMOOTH;
         }
         let count = replicates.unwrap_or(if estimator.method().is_deterministic() {
             1

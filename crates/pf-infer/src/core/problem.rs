@@ -28,8 +28,13 @@ impl<'a> Problem<'a> {
     /// Checks the series against the model.
     pub fn new(family: &'a dyn Family, series: &'a Series) -> Result<Self, Error> {
         family.check_series(series)?;
+        Ok(Self::unchecked(family, series))
+    }
+
+    /// For a series that has been checked before.
+    pub(crate) fn unchecked(family: &'a dyn Family, series: &'a Series) -> Self {
         let (options, key) = (MethodOptions::default(), Key::new(Self::DEFAULT_SEED));
-        Ok(Self {
+        Self {
             family,
             series,
             options,
@@ -37,7 +42,7 @@ impl<'a> Problem<'a> {
             store: None,
             workers: &Threads,
             watcher: &|_| ControlFlow::Continue(()),
-        })
+        }
     }
 
     /// Sets the method, or some of its settings.

@@ -19,6 +19,7 @@ mod iterated;
 mod maxima;
 mod mode;
 mod moments;
+mod objective;
 mod options;
 mod profile;
 mod quadratic;
@@ -37,6 +38,7 @@ mod warnings;
 
 pub(crate) use mode::{Mode, Modes};
 pub use moments::{Conditions, MomentFit};
+pub use objective::Objective;
 pub use options::{Covariance, FitOptions, Intervals, Optimizer};
 pub use results::{Benchmark, Estimate, EstimateStatus, Fit, Maximum, Profile, Search};
 pub(crate) use ties::Ties;

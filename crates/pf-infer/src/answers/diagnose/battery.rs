@@ -32,7 +32,7 @@ pub struct Test {
 }
 
 /// A transform that rounding has put at 0 or 1 is moved just inside.
-fn inside(u: f64) -> f64 {
+pub(super) fn inside(u: f64) -> f64 {
     u.clamp(1e-16, 1.0 - 1e-16)
 }
 

@@ -17,7 +17,10 @@ const LEVEL: f64 = 0.05;
 pub struct Residuals {
     /// The probability integral transform at each row; NaN where the value is missing or given.
     pub pit: Vec<f64>,
-    /// The normal quantiles of those that are there.
+    /// The normal quantile of each. Far in the tails it is the standardised error if the forecast is
+    /// normal, and otherwise stops at ±8.2.
+    pub errors: Vec<f64>,
+    /// The same for those that are there, as the tests take them: always within ±8.2.
     pub normalized: Vec<f64>,
     /// The autocorrelations from lag 1 of those, and of the reflected series.
     pub correlograms: [Vec<f64>; 2],
@@ -75,6 +78,7 @@ impl Problem<'_> {
             (estimator.filter(&*model, key)?, Run::default(), counter.tally(100_000));
         let is_tested = !lacks_law(self.description());
         let mut columns = vec![Vec::new(); if is_tested { self.series.columns() } else { 0 }];
+        let mut errors = columns.clone();
         let (mut ess, mut near_failures) = (Vec::new(), Vec::new());
         let few = 0.01 * estimator.particles().unwrap_or(0) as f64;
         for row in self.series.rows() {
@@ -82,10 +86,19 @@ impl Problem<'_> {
                 true => transform(&*model, &*filter, &row, key.numbered(row.index() as u64))?,
                 false => Vec::new(),
             };
-            columns
-                .iter_mut()
-                .zip(transforms)
-                .for_each(|(column, u)| column.push(u.clamp(0.0, 1.0)));
+            for (column, u) in
+                transforms.into_iter().enumerate().map(|(own, u)| (own, u.clamp(0.0, 1.0)))
+            {
+                // A probability so near 1 has too few digits left to give its quantile.
+                let laws =
+                    if u.min(1.0 - u) < 1e-6 { filter.normal_prediction(&row)? } else { None };
+                errors[column].push(match laws {
+                    Some(laws) => (row.values()[column] - laws[column].mean) / laws[column].sd(),
+                    None if u.is_nan() => u,
+                    None => pf_num::special::normal_quantile(battery::inside(u)),
+                });
+                columns[column].push(u);
+            }
             let record = filter.step(&row)?;
             ess.push(record.ess.unwrap_or(f64::NAN));
             if let Some(ess) = record.ess.filter(|ess| *ess < few && !row.is_missing()) {
@@ -100,7 +113,7 @@ impl Problem<'_> {
         tally.finish()?;
 
         let (mut residuals, mut tests, count) = (Vec::new(), Vec::new(), columns.len());
-        for (column, pit) in columns.into_iter().enumerate() {
+        for (column, (pit, errors)) in columns.into_iter().zip(errors).enumerate() {
             let present: Vec<f64> = pit.iter().copied().filter(|u| !u.is_nan()).collect();
             let named = |test: Test| {
                 if count == 1 {
@@ -113,6 +126,7 @@ impl Problem<'_> {
             let [normalized, reflected] = battery::normalized(&present);
             residuals.push(Residuals {
                 pit,
+                errors,
                 correlograms: [&normalized, &reflected].map(|values| battery::correlogram(values)),
                 normalized,
             });
