@@ -6,9 +6,9 @@ use std::sync::Arc;
 
 use crate::error::Error;
 use crate::file::File;
-use pf_data::{Column, Dataset, DateOrder, Decimal, Panel, Request};
+use pf_data::{Column, Dataset, DateOrder, Decimal, Frequency, Panel, Request};
 
-/// A text file, a spreadsheet or columns in memory. A path, a [`File`] or a vector of numbers
+/// A file of data, or columns in memory. A path, a [`File`] or a vector of numbers
 /// converts into one.
 #[derive(Clone)]
 #[non_exhaustive]
@@ -24,8 +24,21 @@ pub struct Data {
     pub start: Option<String>,
     /// The last date to use.
     pub end: Option<String>,
-    /// The name or the number of a spreadsheet's sheet.
+    /// The name or the number of a spreadsheet's sheet, or the name of a file in an archive.
     pub sheet: Option<String>,
+    /// The title or the number of a table, where there are several.
+    pub table: Option<String>,
+    /// Keep the rows that have these values in these columns. A column that is named twice may have either.
+    pub conditions: Vec<(String, String)>,
+    /// A [`Request`](crate::Request) is run on the rows of each value of this column.
+    pub by: Option<String>,
+    /// Keep the rows of this frequency.
+    pub frequency: Option<Frequency>,
+    /// More codes for a missing value.
+    pub missing: Vec<String>,
+    /// Leave out the blank rows at either end, as is done for each of many columns.
+    #[doc(hidden)]
+    pub is_trimmed: bool,
     /// The decimal mark, where the numbers leave it open.
     pub decimal: Option<Decimal>,
     /// The order of the day and the month, where the dates leave it open.
@@ -36,11 +49,11 @@ pub struct Data {
 enum Source {
     File(File),
     Columns(Result<Arc<Panel>, pf_data::Error>),
-    /// One column of a table that is open already.
+    /// One series of a table that is open already: a column, or a group of rows.
     Member {
         name: String,
         panel: Arc<Panel>,
-        column: String,
+        series: String,
         looks_ahead: bool,
     },
 }
@@ -55,6 +68,12 @@ impl Data {
             start: None,
             end: None,
             sheet: None,
+            table: None,
+            conditions: Vec::new(),
+            by: None,
+            frequency: None,
+            missing: Vec::new(),
+            is_trimmed: false,
             decimal: None,
             dates: None,
         }
@@ -69,6 +88,13 @@ impl Data {
     #[must_use]
     pub fn with_column(mut self, name: &str) -> Self {
         self.columns.push(name.into());
+        self
+    }
+
+    /// Keeps the rows of a long table that have this value in this column.
+    #[must_use]
+    pub fn with_condition(mut self, column: &str, value: &str) -> Self {
+        self.conditions.push((column.into(), value.into()));
         self
     }
 
@@ -100,18 +126,45 @@ impl Data {
         Error::in_file(self.name(), problem)
     }
 
-    /// One series of the panel. If it `looks_ahead`, the rows after its last value give regressors.
-    pub(crate) fn member(&self, panel: &Arc<Panel>, column: &str, looks_ahead: bool) -> Self {
-        let (name, panel, column) = (self.name(), panel.clone(), column.into());
-        Self { source: Source::Member { name, panel, column, looks_ahead }, ..self.clone() }
+    /// Each series of the data after its name: the groups of `by`, or else the columns that this
+    /// request leaves. If it `looks_ahead`, the rows after a column's last value give regressors.
+    pub(crate) fn members(
+        &self,
+        request: &Request,
+        looks_ahead: bool,
+    ) -> Result<Vec<(String, Self)>, Error> {
+        let request = self.request(request.clone());
+        let member = |series: &String, panel: Arc<Panel>| {
+            let source =
+                Source::Member { name: self.name(), panel, series: series.clone(), looks_ahead };
+            Self { source, by: None, ..self.clone() }
+        };
+        let Some(column) = &self.by else {
+            let panel = self.open()?;
+            let names = panel.series_names(&request).map_err(|error| self.error(error))?;
+            let column = |name: String| {
+                let own = Self {
+                    columns: vec![name.clone()],
+                    is_trimmed: true,
+                    ..member(&name, panel.clone())
+                };
+                (name, own)
+            };
+            return Ok(names.into_iter().map(column).collect());
+        };
+        let groups = self.parse()?.groups(column, &request).map_err(|error| self.error(error))?;
+        Ok(groups
+            .into_iter()
+            .map(|(name, panel)| (name.clone(), member(&name, panel.into())))
+            .collect())
     }
 
     /// The name of the series, if it is one of many.
     pub(crate) fn member_name(&self) -> Option<&str> {
-        if let Source::Member { column, .. } = &self.source { Some(column) } else { None }
+        if let Source::Member { series, .. } = &self.source { Some(series) } else { None }
     }
 
-    pub(crate) fn open(&self) -> Result<Arc<Panel>, Error> {
+    fn parse(&self) -> Result<Arc<Panel>, Error> {
         match &self.source {
             Source::File(file) => Panel::open(file.read()?, &self.request(Request::default()))
                 .map(Arc::new)
@@ -124,6 +177,21 @@ impl Data {
         }
     }
 
+    /// The table, with the rows that are kept.
+    pub(crate) fn open(&self) -> Result<Arc<Panel>, Error> {
+        match &self.source {
+            Source::Member { panel, .. } => Ok(panel.clone()),
+            _ if self.by.is_some() => {
+                Err(self.error("--by gives many series, and this takes one; use --where"))
+            }
+            _ => self
+                .parse()?
+                .select(&self.request(Request::default()))
+                .map(Arc::new)
+                .map_err(|error| self.error(error)),
+        }
+    }
+
     /// Adds these choices to what a model asks for.
     pub(crate) fn request(&self, mut request: Request) -> Request {
         (request.columns, request.prices, request.demean) =
@@ -131,10 +199,17 @@ impl Data {
         (request.start, request.end) = (self.start.clone(), self.end.clone());
         (request.sheet, request.decimal, request.dates) =
             (self.sheet.clone(), self.decimal, self.dates);
-        if let Source::Member { column, looks_ahead, .. } = &self.source {
+        (request.table, request.frequency) = (self.table.clone(), self.frequency);
+        (request.conditions, request.missing) = (self.conditions.clone(), self.missing.clone());
+        if let Source::Member { .. } = &self.source {
+            // Its table and its rows are chosen already.
+            (request.table, request.conditions) = (None, Vec::new());
+        }
+        if self.is_trimmed {
             // It runs from its own first value to its own last, wherever the others begin and end.
-            (request.columns, request.trim_start) = (vec![column.clone()], true);
-            request.trim_end = !looks_ahead || request.regressors.is_empty();
+            let looks_ahead = matches!(self.source, Source::Member { looks_ahead: true, .. });
+            (request.trim_start, request.trim_end) =
+                (true, !looks_ahead || request.regressors.is_empty());
         }
         request
     }

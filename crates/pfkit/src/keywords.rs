@@ -13,7 +13,7 @@ use crate::parse;
 use crate::question::{CompareOptions, Question, Range};
 use crate::request::Request;
 use crate::stored::Estimates;
-use pf_data::{Column, DateOrder, Decimal};
+use pf_data::{Column, DateOrder, Decimal, Frequency};
 use pf_infer::{
     Adaption, Bandwidth, Covariance, FitOptions, Intervals, JitterLaw, LearnOptions, Learner,
     Method, MethodOptions, Optimizer, SampleOptions, Sampler, Sampling, Scheme,
@@ -89,6 +89,24 @@ fn values(value: &Value) -> Parsed<Vec<(String, f64)>> {
         Value::Object(map) => map.iter().map(named).collect(),
         Value::Array(items) => Ok(items.iter().map(values).collect::<Parsed<Vec<_>>>()?.concat()),
         _ => text(value)?.split(',').map(parse::assignment).collect(),
+    }
+}
+
+/// A list of values for a column allows any of them.
+fn conditions(value: &Value) -> Parsed<Vec<(String, String)>> {
+    let of_column = |(column, values): (&String, &Value)| {
+        let values = values.as_array().map_or(std::slice::from_ref(values), Vec::as_slice);
+        let text = |own: &Value| {
+            own.as_bool().map_or_else(|| text(own), |own| Ok(u8::from(own).to_string()))
+        };
+        values.iter().map(|own| Ok((column.clone(), text(own)?))).collect()
+    };
+    match value {
+        Value::Object(map) => {
+            Ok(map.iter().map(of_column).collect::<Parsed<Vec<Vec<_>>>>()?.concat())
+        }
+        Value::Array(items) => items.iter().map(|own| parse::condition(&text(own)?)).collect(),
+        _ => Ok(vec![parse::condition(&text(value)?)?]),
     }
 }
 
@@ -175,7 +193,14 @@ impl Keywords {
             request.data.iter_mut().try_for_each(|data| self.read_series(data))?;
             request.options.method = self.method()?;
             request.options.checkpoint = self.one("checkpoint", text)?.as_ref().map(File::from);
-            request.each = self.flag("each")?.then_some(Detail::Full);
+            let (each, is_grouped) =
+                (self.flag("each")?, request.data.iter().any(|own| own.by.is_some()));
+            if each && is_grouped {
+                return Err(Error::input(
+                    "--by runs on each group, and --each on each column; give one of them",
+                ));
+            }
+            request.each = (each || is_grouped).then_some(Detail::Full);
         }
         let [out, report] = [self.one("out", text)?, self.one("report", text)?];
         let (json, threads) = (self.flag("json")?, self.one("threads", whole)?);
@@ -329,18 +354,24 @@ impl Keywords {
         let sheet = self.one("sheet", text)?;
         let decimal = self.one("decimal", one_of(Decimal::ALL, Decimal::name))?;
         let dates = self.one("dates", one_of(DateOrder::ALL, DateOrder::name))?;
+        let (missing, conditions) =
+            (self.list("missing", columns)?, self.list("where", conditions)?);
+        let frequency = self.one("frequency", one_of(Frequency::ALL, Frequency::name))?;
+        let title = self.one("table", text)?;
         if let Some(mut inputs) = self.one("inputs", table)? {
-            (inputs.decimal, inputs.dates) = (decimal, dates);
+            (inputs.decimal, inputs.dates, inputs.missing) = (decimal, dates, missing.clone());
             request.models.iter_mut().for_each(|model| model.inputs = Some(inputs.clone()));
         }
         if let Some(data) = &mut request.data {
             (data.sheet, data.decimal, data.dates) = (sheet, decimal, dates);
+            (data.table, data.conditions, data.frequency, data.missing) =
+                (title, conditions, frequency, missing);
         }
         Ok(())
     }
 
     fn read_series(&mut self, data: &mut Data) -> Result<(), Error> {
-        data.columns = self.list("column", columns)?;
+        (data.columns, data.by) = (self.list("column", columns)?, self.one("by", text)?);
         (data.prices, data.demean) = (self.flag("prices")?, self.flag("demean")?);
         (data.start, data.end) = (self.one("start", text)?, self.one("end", text)?);
         Ok(())

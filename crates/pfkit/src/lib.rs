@@ -6,8 +6,10 @@ mod each;
 mod error;
 mod file;
 mod keywords;
+mod live;
 mod log;
 mod model;
+mod objective;
 mod options;
 mod output;
 #[doc(hidden)]
@@ -24,8 +26,10 @@ pub use each::Detail;
 pub use error::{Error, ErrorKind};
 pub use file::File;
 pub use keywords::{Call, Keywords};
+pub use live::{LiveFilter, Observation, Update};
 pub use log::Observer;
 pub use model::Model;
+pub use objective::Objective;
 pub use options::Options;
 pub use output::Output;
 pub use problem::Problem;
@@ -34,7 +38,9 @@ pub use questions::{compare, models, simulate, simulate_along};
 pub use request::{Request, on_threads};
 pub use stored::Estimates;
 
-pub use pf_data::{Column, DateOrder, Decimal};
+#[doc(hidden)]
+pub use pf_data::Dataset;
+pub use pf_data::{Column, DateOrder, Decimal, Frequency};
 pub use pf_infer::{
     Adaption, Bandwidth, Covariance, FitOptions, Intervals, JitterLaw, LearnOptions, Learner,
     Method, MethodOptions, Optimizer, Progress, SampleOptions, Sampler, Sampling, Scheme, Workers,

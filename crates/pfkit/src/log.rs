@@ -3,7 +3,9 @@
 use std::cell::RefCell;
 use std::fmt::Display;
 use std::ops::ControlFlow;
+use std::sync::Arc;
 
+use pf_data::Dataset;
 use pf_infer::Progress;
 
 /// Hears how the work goes. The notes and warnings are also kept in the answer.
@@ -32,6 +34,8 @@ pub(crate) struct Messages {
     pub for_json: Vec<String>,
     /// What a report gives as the seed.
     pub seed: u64,
+    /// The series that the answer is about.
+    pub dataset: Option<Arc<Dataset>>,
 }
 
 /// Collects the messages of one question, each once.
@@ -51,6 +55,13 @@ impl<'a> Log<'a> {
             self.observer.note(&note);
             messages.notes.push(note);
         }
+    }
+
+    /// Says how the data were read, and keeps them for the answer.
+    pub fn read(&self, name: &str, dataset: &Arc<Dataset>) {
+        self.note(format!("read {name}: {}", dataset.summary));
+        dataset.warnings.iter().for_each(|warning| self.warn(warning));
+        self.messages.borrow_mut().dataset = Some(dataset.clone());
     }
 
     pub fn warn(&self, warning: impl Display) {

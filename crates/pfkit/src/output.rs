@@ -48,8 +48,9 @@ impl Output {
         json || result.and_then(Path::extension).is_some_and(|own| own.eq_ignore_ascii_case("json"))
     }
 
-    /// Saves the result: a table or draws as CSV, and anything else as JSON. Then saves the report,
-    /// which ends with the `command`. Returns a note on each file whose name promises another format.
+    /// Saves the result: a table or draws as CSV, or as Parquet if its name says so, and anything else
+    /// as JSON. Then saves the report, which ends with the `command`. Returns a note on each file whose
+    /// name promises another format.
     pub fn save(&self, answer: &Answer, command: &str) -> Result<Vec<String>, Error> {
         let mut notes = Vec::new();
         let mut save = |file: &Destination, format: &str, write: &dyn Fn(&mut dyn Write) -> _| {
@@ -61,6 +62,9 @@ impl Output {
                 return Err(Error::numerical("no series has a result, so nothing was saved"));
             }
             match answer.table().filter(|_| !(answer.is_table() && self.wants_json)) {
+                Some(table) if file.is_parquet() => {
+                    save(file, "parquet", &|out| table.write_parquet(out))?
+                }
                 Some(table) => save(file, "csv", &|out| table.write_csv(out))?,
                 None => save(file, "json", &|out| answer.write_json(out))?,
             }

@@ -25,6 +25,12 @@ pub fn assignment(text: &str) -> Result<(String, f64), String> {
     Ok((name.trim().into(), number(value)?))
 }
 
+/// `id=10107`.
+pub fn condition(text: &str) -> Result<(String, String), String> {
+    let (column, value) = text.split_once('=').ok_or("write COLUMN=VALUE, as in country=Peru")?;
+    Ok((column.trim().into(), value.strip_prefix('=').unwrap_or(value).trim().into()))
+}
+
 /// `phi=0.9:0.99:50`.
 pub fn range(text: &str) -> Result<Range, String> {
     let parts =

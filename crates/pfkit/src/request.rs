@@ -24,7 +24,8 @@ pub struct Request {
     pub data: Option<Data>,
     /// The choices that every question shares.
     pub options: Options,
-    /// Ask it of every column of numbers, or of the data's `columns`, and keep this much of each answer.
+    /// Ask it of every column of numbers, or of the data's `columns`, or of each group of its `by`, and
+    /// keep this much of each answer.
     pub each: Option<Detail>,
 }
 

@@ -79,7 +79,7 @@ pub struct Common {
     /// Print JSON
     #[arg(long, global = true)]
     pub json: bool,
-    /// Write the result to this file: a table or draws as CSV, anything else as JSON
+    /// Write the result to this file: a table or draws as CSV or .parquet, anything else as JSON
     #[arg(long, global = true, value_name = "FILE")]
     pub out: Option<PathBuf>,
     /// Also write a report with charts, as one HTML page

@@ -89,13 +89,13 @@ impl Analysis {
         let models = names.into_iter().map(|name| self.model.model(name, open)).collect();
         let (mut data, own) = (self.model.data(open(&self.data.file)), &self.data);
         (data.columns, data.prices, data.demean) = (own.column.clone(), own.prices, own.demean);
-        (data.start, data.end) = (own.start.clone(), own.end.clone());
+        (data.start, data.end, data.by) = (own.start.clone(), own.end.clone(), self.by.clone());
 
         let mut request = Request::new(question, models, Some(data));
         request.options = self.values.options(self.method.seed, open);
         request.options.method = self.method.options();
         request.options.checkpoint = self.checkpoint.as_deref().map(open);
-        request.each = self.each.then_some(detail);
+        request.each = (self.each || self.by.is_some()).then_some(detail);
         request
     }
 }
@@ -105,16 +105,24 @@ impl Model {
         let mut model = named(name, open);
         (model.regressors, model.substeps) = (self.regressors.clone(), self.substeps);
         model.show.clone_from(&self.show);
-        model.inputs = self.inputs.as_deref().map(|path| self.data(open(path)));
-        model.inputs.iter_mut().for_each(|inputs| inputs.sheet = None);
+        model.inputs = self.inputs.as_deref().map(|path| self.written(open(path)));
         (model.trials, model.time) = (self.trials.clone(), self.time.clone());
         (model.start_mean, model.start_variance) = (self.start_mean, self.start_variance);
         model
     }
 
-    fn data(&self, file: File) -> Data {
+    /// A file with the options that say how its cells are written.
+    fn written(&self, file: File) -> Data {
         let mut data = Data::from(file);
-        (data.sheet, data.decimal, data.dates) = (self.sheet.clone(), self.decimal, self.dates);
+        (data.decimal, data.dates, data.missing) = (self.decimal, self.dates, self.missing.clone());
+        data
+    }
+
+    /// The same, with those that choose among its sheets, tables and rows.
+    fn data(&self, file: File) -> Data {
+        let mut data = self.written(file);
+        (data.sheet, data.table) = (self.sheet.clone(), self.table.clone());
+        (data.conditions, data.frequency) = (self.conditions.clone(), self.frequency);
         data
     }
 }

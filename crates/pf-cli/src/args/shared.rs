@@ -4,7 +4,9 @@ use std::path::PathBuf;
 
 use super::choice::{method, one_of};
 use clap::Args;
-use pfkit::{Adaption, DateOrder, Decimal, Method, Options, Prior, Sampling, Scheme, parse};
+use pfkit::{
+    Adaption, DateOrder, Decimal, Frequency, Method, Options, Prior, Sampling, Scheme, parse,
+};
 
 #[derive(Args)]
 pub struct Priors {
@@ -23,7 +25,10 @@ pub struct Analysis {
     /// Run the command on every column of numbers, or on those of --column, and give a row for each
     #[arg(long, help_heading = "Data")]
     pub each: bool,
-    /// Save progress to this file, and carry on from it: for sample, learn, filter, a fit by if2, or --each
+    /// Run the command on the rows of each value of this column, as --each does on columns
+    #[arg(long, value_name = "COLUMN", conflicts_with = "each", help_heading = "Data")]
+    pub by: Option<String>,
+    /// Save progress to this file, and carry on from it: for sample, learn, filter, a fit by if2, --each or --by
     #[arg(long, value_name = "FILE", help_heading = "Output")]
     pub checkpoint: Option<PathBuf>,
     #[command(flatten)]
@@ -49,9 +54,27 @@ pub struct Model {
     /// For a model file in continuous time: its inputs at times of their own, which are interpolated
     #[arg(long, value_name = "FILE", help_heading = "Data")]
     pub inputs: Option<PathBuf>,
-    /// The name or number of the spreadsheet's sheet
+    /// The name or number of the spreadsheet's sheet, or the name of a file in the archive
     #[arg(long, value_name = "NAME", help_heading = "Data")]
     pub sheet: Option<String>,
+    /// The title or number of the table, where the file has several
+    #[arg(long, value_name = "TITLE", help_heading = "Data")]
+    pub table: Option<String>,
+    /// Keep the rows of a long table that have this value; repeat it for more columns or values
+    #[arg(long = "where", value_name = "COLUMN=VALUE", value_parser = parse::condition, help_heading = "Data")]
+    pub conditions: Vec<(String, String)>,
+    /// Keep the rows of this frequency, where the file has several
+    #[arg(long, value_name = "F", value_parser = one_of(Frequency::ALL, Frequency::name), help_heading = "Data")]
+    pub frequency: Option<Frequency>,
+    /// More codes for a missing value, such as C or -99
+    #[arg(
+        long,
+        value_name = "A,B",
+        value_delimiter = ',',
+        allow_hyphen_values = true,
+        help_heading = "Data"
+    )]
+    pub missing: Vec<String>,
     /// The decimal mark, where numbers such as 1,234 leave it open
     #[arg(long, value_name = "MARK", value_parser = one_of(Decimal::ALL, Decimal::name), help_heading = "Data")]
     pub decimal: Option<Decimal>,
@@ -74,7 +97,7 @@ pub struct Model {
 
 #[derive(Args)]
 pub struct Data {
-    /// A text file or a spreadsheet, or - for standard input
+    /// A file of text, a spreadsheet, Parquet, Stata, gzip or zip, or - for standard input
     pub file: PathBuf,
     /// The observed columns; not needed when the choice is plain
     #[arg(long, value_name = "A[,B]", value_delimiter = ',', help_heading = "Data")]

@@ -6,6 +6,7 @@ mod awkward_inputs;
 mod awkward_states;
 mod each;
 mod large_models;
+mod layouts;
 mod model_files;
 mod processes;
 mod questions;

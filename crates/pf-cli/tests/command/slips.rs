@@ -17,13 +17,13 @@ fn months(row: impl Fn(usize) -> String) -> String {
 }
 
 #[test]
-fn stacked_and_transposed_tables_are_refused() {
+fn stacked_and_transposed_tables_name_the_option_that_chooses_a_series() {
     let [a, b] = ["A", "B"].map(|name| months(|month| format!("{name},{}", month % 5)));
-    assert_refused(&pf_on(LEVEL, &format!("date,ticker,y\n{a}{b}")), "pivot");
+    assert_refused(&pf_on(LEVEL, &format!("date,ticker,y\n{a}{b}")), "--where ticker=A");
     assert_eq!(pf_on(LEVEL, &format!("date,ticker,y\n{a}")).status, 0);
     let across =
         "country,2001,2002,2003,2004\nA,1.5,1.6,1.4,1.2\nB,2.5,2.6,2.4,2.2\nC,3.5,3.6,3.4,3.2\n";
-    assert_refused(&pf_on(LEVEL, across), "run across the rows");
+    assert_refused(&pf_on(LEVEL, across), "`A`, `B`, `C`; choose with --column");
 }
 
 #[test]

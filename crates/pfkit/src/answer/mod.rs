@@ -4,6 +4,7 @@ mod plot;
 mod table;
 mod text;
 
+pub(crate) use table::shown_dates;
 pub use table::{Cells, Table};
 pub(crate) use text::{aligned, rounded, with_error};
 
@@ -14,6 +15,7 @@ use std::sync::Arc;
 
 use crate::error::Error;
 use crate::log::{Log, Messages};
+use pf_data::Dataset;
 use pf_report::Report;
 use serde::{Deserialize, Serialize, Serializer};
 use serde_json::{Value, json};
@@ -59,6 +61,10 @@ pub struct SeriesAnswer {
     pub notes: Vec<String>,
     /// Its warnings.
     pub warnings: Vec<String>,
+    /// The series as it was read, if all was kept.
+    #[doc(hidden)]
+    #[serde(skip)]
+    pub dataset: Option<Arc<Dataset>>,
 }
 
 impl<T> Answer<T> {
@@ -87,6 +93,12 @@ impl<T> Answer<T> {
     /// Reasons to trust it less.
     pub fn warnings(&self) -> &[String] {
         &self.rest.messages.warnings
+    }
+
+    /// The series as it was read.
+    #[doc(hidden)]
+    pub fn dataset(&self) -> Option<&Dataset> {
+        self.rest.messages.dataset.as_deref()
     }
 
     /// Its rows: one for each time, step ahead, point, draw or series.

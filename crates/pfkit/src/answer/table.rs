@@ -32,6 +32,8 @@ pub struct Table {
     plotted: Vec<(String, Vec<String>)>,
     /// For each plot, any data that it shows in place of a band.
     data: Vec<Vec<f64>>,
+    /// The column of a process's times.
+    clock: Option<String>,
 }
 
 impl Table {
@@ -54,6 +56,12 @@ impl Table {
         self.columns.iter().map(|(name, cells)| (name.as_str(), cells))
     }
 
+    /// The name of the column of times, if the model is a process.
+    #[doc(hidden)]
+    pub fn clock(&self) -> Option<&str> {
+        self.clock.as_deref()
+    }
+
     /// The column of numbers with this name.
     pub fn numbers(&self, name: &str) -> Option<&[f64]> {
         self.columns.iter().find_map(|(own, cells)| match cells {
@@ -69,6 +77,7 @@ impl Table {
             columns: Vec::new(),
             plotted: vec![(name.clone(), vec![name])],
             data: Vec::new(),
+            clock: None,
         }
     }
 
@@ -93,14 +102,15 @@ impl Table {
         series: &Series,
         dates: Option<&[String]>,
     ) {
-        let Some(process) = &description.form.process else { return self.add_times(dates) };
-        let are_dates = |dates: &&[String]| dates.iter().any(|date| date.parse::<f64>().is_err());
-        self.add_times(dates.filter(are_dates));
-        self.add_clock(process, series.rows().map(|row| row.time()).collect());
+        self.add_times(shown_dates(description, dates));
+        if let Some(process) = &description.form.process {
+            self.add_clock(process, series.rows().map(|row| row.time()).collect());
+        }
     }
 
     /// A process's times, in place of any column that has their name.
     pub(crate) fn add_clock(&mut self, process: &Process, times: Vec<f64>) {
+        self.clock = Some(process.column.clone());
         let place = self.columns.iter().position(|(name, _)| *name == process.column);
         let cells = match process.is_dated {
             true if place.is_some() => return,
@@ -191,6 +201,41 @@ impl Table {
         writer.flush()
     }
 
+    /// Writes it as Parquet. Days are dates, and a missing number is null.
+    pub fn write_parquet(&self, out: &mut dyn Write) -> std::io::Result<()> {
+        use pf_data::Cells as Typed;
+        let all = |fields: &[Value], test: fn(&Value) -> bool| {
+            fields.iter().all(|own| own.is_null() || test(own))
+        };
+        let text = |own: &Value| {
+            (!own.is_null()).then(|| own.as_str().map_or(own.to_string(), Into::into))
+        };
+        let columns = self.columns.iter().map(|(name, cells)| {
+            let typed = match cells {
+                Cells::Counter => Typed::Counts((1..=self.rows as i64).map(Some).collect()),
+                Cells::Text(own) => Typed::Text(
+                    own.iter().map(|own| Some(own.clone()).filter(|own| !own.is_empty())).collect(),
+                ),
+                Cells::Numbers(own) => Typed::Numbers(own[..].into()),
+                Cells::Fields(own) if all(own, Value::is_i64) => {
+                    Typed::Counts(own.iter().map(Value::as_i64).collect())
+                }
+                Cells::Fields(own) if all(own, Value::is_boolean) => {
+                    Typed::Truths(own.iter().map(Value::as_bool).collect())
+                }
+                Cells::Fields(own) if all(own, Value::is_number) => {
+                    Typed::Numbers(own.iter().map(|own| own.as_f64().unwrap_or(f64::NAN)).collect())
+                }
+                Cells::Fields(own) => Typed::Text(own.iter().map(text).collect()),
+            };
+            (name.as_str(), typed)
+        });
+        let bytes = pf_data::to_parquet(&columns.collect::<Vec<_>>());
+        out.write_all(
+            &bytes.map_err(|error| std::io::Error::new(std::io::ErrorKind::Unsupported, error))?,
+        )
+    }
+
     /// The first and the last rows, and a plot.
     pub(crate) fn brief(&self) -> String {
         const EACH_END: usize = 5;
@@ -234,6 +279,15 @@ impl Table {
         };
         self.columns.iter().map(cell).collect()
     }
+}
+
+/// A process has its times in a column of their own, so labels that are mere numbers are left out.
+pub(crate) fn shown_dates<'a>(
+    description: &Description,
+    dates: Option<&'a [String]>,
+) -> Option<&'a [String]> {
+    let are_numbers = |dates: &[String]| dates.iter().all(|date| date.parse::<f64>().is_ok());
+    dates.filter(|dates| description.form.process.is_none() || !are_numbers(dates))
 }
 
 /// A count has no decimals.

@@ -1,4 +1,4 @@
-//! A question for every column, and one table of the answers.
+//! A question for every column or group of rows, and one table of the answers.
 
 mod ledger;
 mod outcome;
@@ -51,15 +51,15 @@ pub(crate) fn answer(
     detail: Detail,
 ) -> Result<Answer, Error> {
     let (plan, log) = (Plan::new(question, models, data, options, detail)?, options.log());
-    let names = plan.series_names()?;
+    let names: Vec<String> = plan.members.iter().map(|(name, _)| name.clone()).collect();
     log.note(format!("read {}: {} series", data.name(), names.len()));
     let ledger = Ledger::open(plan.checkpoint()?, &names, options.is_leader)?;
 
     let (observer, total) = (options.observer.clone(), names.len() as u64);
     let counter = Arc::new(Counter { observer, done: AtomicU64::new(0), total });
     let task = |number: usize| {
-        let name = &names[number];
-        let outcome = plan.outcome(name, ledger.basis(name), counter.clone())?;
+        let (name, member) = &plan.members[number];
+        let outcome = plan.outcome(member, ledger.basis(name), counter.clone())?;
         Ok(outcome.map(|own| serde_json::to_string(&own).expect("an outcome is plain data")))
     };
     let receive = |number: usize, outcome: &mut Option<String>| {
@@ -70,7 +70,12 @@ pub(crate) fn answer(
     let ran = workers.map(names.len(), task, receive);
     let saved = ledger.close(&log);
     let mut finished = ran.map_err(Error::from).and(saved)?;
-    let own = |name: String| finished.remove(&name).map(|outcome| (name, outcome));
-    let outcomes = names.into_iter().filter_map(own).collect();
+    let own = |(name, member): &(String, Data)| {
+        let mut outcome = finished.remove(name)?;
+        outcome.answer.dataset =
+            (detail == Detail::Full).then(|| plan.dataset(member)).flatten().map(Arc::new);
+        Some((name.clone(), outcome))
+    };
+    let outcomes = plan.members.iter().filter_map(own).collect();
     summary::answer(question, models, outcomes, detail, log)
 }

@@ -14,7 +14,7 @@ use crate::problem::{inputs, settings};
 use crate::question::Question;
 use crate::questions;
 use crate::stored::{Checkpoint, digest};
-use pf_data::{Dataset, Panel, Request};
+use pf_data::{Dataset, Request};
 use pf_infer::Threads;
 use pf_models::Series;
 use sha2::{Digest, Sha256};
@@ -25,7 +25,8 @@ pub(super) struct Plan<'a> {
     data: &'a Data,
     options: &'a Options,
     detail: Detail,
-    panel: Arc<Panel>,
+    /// Each series, after its name.
+    pub members: Vec<(String, Data)>,
     /// What each model asks of the data.
     requests: Vec<Request>,
     /// What each model is, as far as a checkpoint can tell.
@@ -49,7 +50,7 @@ impl<'a> Plan<'a> {
         for model in models {
             let family = model.family(None)?;
             let description = family.description();
-            if description.abilities.columns != 1 {
+            if description.abilities.columns != 1 && data.by.is_none() {
                 return Err(Error::input(format!(
                     "--each takes one column at a time, and `{}` observes {}; name them with --column",
                     model.name(),
@@ -62,27 +63,29 @@ impl<'a> Plan<'a> {
             let (derives, is_linear) =
                 (!description.derived.is_empty(), description.abilities.linear_gaussian);
             is_revised |= derives && matches!(question, Question::Learn(_))
+                || matches!(question, Question::Forecast { .. })
                 || is_linear && (derives || description.states.len() > 1);
             identities.push(model.identity(description));
         }
-        let panel = data.open()?;
+        let mut all = requests[0].clone();
+        all.regressors = requests.iter().flat_map(|own| own.regressors.clone()).collect();
+        let members = data.members(&all, question.horizon() > 0)?;
         Ok(Self {
             question,
             models,
             data,
             options,
             detail,
-            panel,
+            members,
             requests,
             identities,
             is_revised,
         })
     }
 
-    pub fn series_names(&self) -> Result<Vec<String>, Error> {
-        let mut request = self.data.request(self.requests[0].clone());
-        request.regressors = self.requests.iter().flat_map(|own| own.regressors.clone()).collect();
-        self.panel.series_names(&request).map_err(|error| self.data.error(error))
+    /// A series as the first model reads it.
+    pub fn dataset(&self, member: &Data) -> Option<Dataset> {
+        member.read(&*member.open().ok()?, self.requests[0].clone()).ok()
     }
 
     /// The checkpoint, tied to this run. The choice of columns may change.
@@ -93,7 +96,9 @@ impl<'a> Plan<'a> {
         let mut checkpoint = Checkpoint::open(file, &inputs, options.is_leader)?;
         let mut settings = settings(question, &models[0], data, options);
         settings.flag("--each", true);
-        settings.flag("--column", false);
+        if data.by.is_none() {
+            settings.flag("--column", false);
+        }
         settings.set("the model", Some(self.identities.join(",")));
         checkpoint.claim(settings, &Series::default(), false).map(|()| Some(checkpoint))
     }
@@ -101,19 +106,17 @@ impl<'a> Plan<'a> {
     /// Asks the question of one series, unless a `known` outcome has the same basis.
     pub fn outcome(
         &self,
-        name: &str,
+        member: &Data,
         known: Option<&str>,
         observer: Arc<dyn Observer>,
     ) -> Result<Option<Outcome>, pf_infer::Error> {
-        let looks_ahead = matches!(self.question, Question::Forecast { .. });
-        let member = self.data.member(&self.panel, name, looks_ahead);
-        let mut outcome = self.blank(&member);
+        let mut outcome = self.blank(member);
         if known == Some(&outcome.basis) {
             return Ok(None);
         }
         let workers = Arc::new(Threads);
         let options = Options { checkpoint: None, observer, workers, ..self.options.clone() };
-        let answer = match questions::answer(self.question, self.models, Some(&member), &options) {
+        let answer = match questions::answer(self.question, self.models, Some(member), &options) {
             Ok(answer) => answer,
             Err(error) if error.kind() == ErrorKind::Cancelled => {
                 return Err(pf_infer::Error::Cancelled);
@@ -133,6 +136,7 @@ impl<'a> Plan<'a> {
             text: if is_full { answer.to_string() } else { String::new() },
             notes: if is_full { answer.notes().to_vec() } else { Vec::new() },
             warnings: answer.warnings().to_vec(),
+            dataset: None,
         };
         Ok(Some(outcome))
     }
@@ -141,10 +145,14 @@ impl<'a> Plan<'a> {
     fn blank(&self, member: &Data) -> Outcome {
         let (mut hasher, mut period) = (Sha256::new(), None);
         for request in &self.requests {
-            let data = self.panel.read(&member.request(request.clone()));
+            let Ok(panel) = member.open() else { continue };
+            let data = panel.read(&member.request(request.clone()));
             period = data.as_ref().ok().and_then(period_of);
             if let Some(ahead) = data.as_ref().ok().and_then(|data| data.ahead.as_ref()) {
                 hasher.update(digest(ahead, ahead.len()));
+            }
+            if let Some(dates) = data.as_ref().ok().and_then(|data| data.future.dates.as_ref()) {
+                hasher.update(dates.concat());
             }
             let basis = data.map(|Dataset { series, dates, warnings, .. }| {
                 (digest(&series, series.len()), dates, warnings)

@@ -122,8 +122,7 @@ impl Joined {
         let given = given_values(question, model, data.member_name(), options, log)?;
         let means = checkpoint.as_ref().map_or(&[][..], |own| &own.header.means);
         let dataset = self.dataset_for(question.horizon(), means)?;
-        log.note(format!("read {}: {}", data.name(), dataset.summary));
-        dataset.warnings.iter().for_each(|warning| log.warn(warning));
+        log.read(&data.name(), &dataset);
 
         let family = self.family_for(question, options, &given)?;
         let (description, series) = (family.description(), &dataset.series);
@@ -158,6 +157,11 @@ impl Joined {
         loaded.checkpoint =
             checkpoint.map(|own| self.claim(own, question, &loaded, log)).transpose()?;
         Ok(loaded)
+    }
+
+    /// What the model asks of the data.
+    pub fn request(&self) -> Result<pf_data::Request, Error> {
+        Ok(self.data.request(self.model.request(self.family.description())?))
     }
 
     /// The data, with the inputs of a forecast's steps, and less the means of an earlier reading.

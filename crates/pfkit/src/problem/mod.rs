@@ -101,6 +101,11 @@ impl Problem {
         self.with_options(Options { observer, ..self.options.clone() })
     }
 
+    /// What its model asks of its data.
+    pub(crate) fn request(&self) -> Result<pf_data::Request, Error> {
+        self.joined.request()
+    }
+
     /// All that a question rests on, and its log so far.
     pub(crate) fn load(&self, question: &Question) -> Result<(Loaded, Log<'_>), Error> {
         let log = self.options.log();

@@ -35,8 +35,8 @@ pub struct Diagnosis {
     pub near_failures: Vec<NearFailure>,
     /// The parameter values.
     pub params: Named<f64>,
-    /// Those of each observed column. The JSON has them as `correlograms` and `pit`, then
-    /// `correlograms2` and `pit2`, and so on.
+    /// Those of each observed column. The JSON has them as `correlograms`, `pit` and `errors`,
+    /// then `correlograms2` and so on.
     #[serde(flatten, serialize_with = "numbered")]
     pub residuals: Vec<Residuals>,
 }
@@ -75,7 +75,11 @@ fn numbered<S: Serializer>(columns: &[Residuals], serializer: S) -> Result<S::Ok
         let suffix = if column == 0 { String::new() } else { (column + 1).to_string() };
         let [normalized, reflected] = &own.correlograms;
         let correlograms = json!({ "normalised": normalized, "reflected": reflected });
-        [(format!("correlograms{suffix}"), correlograms), (format!("pit{suffix}"), json!(own.pit))]
+        [
+            (format!("correlograms{suffix}"), correlograms),
+            (format!("pit{suffix}"), json!(own.pit)),
+            (format!("errors{suffix}"), json!(own.errors)),
+        ]
     }))
 }
 

@@ -2,7 +2,7 @@
 
 use super::figures::{self, Timeline};
 use super::run::{Named, Run, method_phrase, named_values, observation_name};
-use crate::answer::{Answer, Body, Table, rounded, with_error};
+use crate::answer::{Answer, Body, Table, rounded, shown_dates, with_error};
 use crate::error::Error;
 use crate::problem::{Loaded, Problem};
 use crate::question::Question;
@@ -26,8 +26,8 @@ pub struct Forecast {
 }
 
 impl Problem {
-    /// The laws of the next `horizon` observations and states. The table has `step`, and their
-    /// means, deviations and quantiles, such as `y_mean`, `y_sd` and `y_q01`.
+    /// The laws of the next `horizon` observations and states. The table has `step`, their
+    /// means, deviations and quantiles, such as `y_mean`, `y_sd` and `y_q01`, and last any `date`.
     pub fn forecast(&self, horizon: usize) -> Result<Answer<Forecast>, Error> {
         const LONGEST: usize = Question::LONGEST_HORIZON;
         if !(1..=LONGEST).contains(&horizon) {
@@ -51,6 +51,9 @@ impl Problem {
             log.note(format!(
                 "the file gives the trials or times of {known} step(s) ahead; later steps repeat the last number of trials or gap"
             ));
+        }
+        if loaded.data.dates.is_some() && loaded.data.future.dates.is_none() {
+            log.note("the steps have no dates, since those of the data keep no calendar, or need --dates");
         }
         loaded.explain_blanks(&forecast.states, &log);
 
@@ -88,6 +91,11 @@ fn table(loaded: &Loaded, forecast: &pf_infer::Forecast, horizon: usize) -> Tabl
         table.add_law(&name(column), &outlook.mean, &outlook.sd, quantiles);
     }
     forecast.states.iter().for_each(|state| table.add_state(state, loaded.description()));
+    if let Some(dates) = shown_dates(loaded.description(), loaded.data.future.dates.as_deref())
+        && table.columns().all(|(name, _)| name != "date")
+    {
+        table.add_text("date", dates.iter().cloned());
+    }
     table
 }
 

@@ -21,4 +21,5 @@ pub(crate) mod smooth;
 pub use compare::compare;
 pub(crate) use dispatch::answer;
 pub use models::models;
+pub(crate) use run::{Named, method_phrase, named_values};
 pub use simulate::{simulate, simulate_along};

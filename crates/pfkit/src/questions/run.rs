@@ -38,12 +38,12 @@ impl Run {
     }
 }
 
-pub(super) fn named_values(description: &Description, values: &[f64]) -> Named<f64> {
+pub(crate) fn named_values(description: &Description, values: &[f64]) -> Named<f64> {
     description.parameters.iter().map(|own| own.name.clone()).zip(values.iter().copied()).collect()
 }
 
 /// Such as "smooth, 1024 particles".
-pub(super) fn method_phrase(estimator: &Estimator) -> String {
+pub(crate) fn method_phrase(estimator: &Estimator) -> String {
     let particles =
         estimator.particles().map_or(String::new(), |particles| format!(", {particles} particles"));
     let caveat = if estimator.method().is_approximate() { " (approximate)" } else { "" };

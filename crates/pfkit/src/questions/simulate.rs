@@ -72,14 +72,13 @@ pub fn simulate_along(
     draw(model, options, &|family, log| {
         let mut request = model.request(family.description())?;
         request.unobserved = true;
-        let data = inputs.read(&*inputs.open()?, request)?;
-        log.note(format!("read {}: {}", inputs.name(), data.summary));
-        data.warnings.iter().for_each(|warning| log.warn(warning));
+        let data = std::sync::Arc::new(inputs.read(&*inputs.open()?, request)?);
+        log.read(&inputs.name(), &data);
         family.check_series(&data.series).map_err(|error| inputs.error(data.locate(error)))?;
         check_euler_steps(model, &data.series, log);
         let is_the_time = model.time.is_some()
             && data.dates.iter().flatten().all(|date| date.parse::<f64>().is_ok());
-        Ok((data.series, data.dates.filter(|_| !is_the_time)))
+        Ok((data.series.clone(), data.dates.clone().filter(|_| !is_the_time)))
     })
 }
 

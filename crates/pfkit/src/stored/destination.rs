@@ -97,6 +97,12 @@ impl Destination {
         self.descriptor.is_some() || self.is_device() && self.path != Path::new("/dev/null")
     }
 
+    pub fn is_parquet(&self) -> bool {
+        self.path.extension().is_some_and(|own| {
+            ["parquet", "pq"].iter().any(|known| own.eq_ignore_ascii_case(known))
+        })
+    }
+
     /// What to say if its name promises another format, which is given by its usual extension.
     pub fn misnamed(&self, format: &str) -> Option<String> {
         const PROMISES: [&str; 10] =

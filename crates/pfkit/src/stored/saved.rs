@@ -175,7 +175,8 @@ impl Estimates {
             Source::Draws(table) => from_table(table),
             Source::File(file) => match file.read()? {
                 bytes if bytes.starts_with(b"chain,weight,") => from_csv(bytes),
-                bytes if bytes.starts_with(b"series,status,") => Err("is the table of --each, which does not hold the whole fits; save them with an --out that ends in .json".into()),
+                bytes if bytes.starts_with(b"PAR1") => from_parquet(bytes),
+bytes if bytes.starts_with(b"series,status,") => Err("is the table of --each, which does not hold the whole fits; save them with an --out that ends in .json".into()),
                 bytes => from_json(bytes, series),
             },
         };
@@ -256,6 +257,11 @@ fn from_csv(bytes: &[u8]) -> Result<Saved, String> {
     let mut reader = csv::Reader::from_reader(bytes);
     let header = reader.headers().map_err(not_saved)?.iter().map(String::from).collect();
     from_draws(header, &mut reader.deserialize().map(|cells| cells.map_err(not_saved)))
+}
+
+fn from_parquet(bytes: &[u8]) -> Result<Saved, String> {
+    let table = Table::from_numbers(pf_data::from_parquet(bytes).map_err(not_saved)?);
+    from_table(&table.ok_or_else(|| not_saved("its columns differ in length"))?)
 }
 
 fn from_table(table: &Table) -> Result<Saved, String> {

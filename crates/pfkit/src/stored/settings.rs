@@ -7,7 +7,7 @@ use crate::data::Data;
 use crate::model::Model;
 use crate::parse;
 use crate::question::{Question, Range};
-use pf_data::{DateOrder, Decimal};
+use pf_data::{DateOrder, Decimal, Frequency};
 use pf_infer::{
     Adaption, Bandwidth, Covariance, Intervals, JitterLaw, Learner, Method, MethodOptions,
     Optimizer, Problem, Sampler, Sampling, Scheme,
@@ -40,7 +40,8 @@ fn range(Range { name, from, to, count }: &Range) -> String {
 fn restated(name: &str, text: &str) -> Option<String> {
     let parts = text.split(',');
     match name {
-        "--column" | "--regressors" | "--trials" | "--time" | "--sheet" | "--start" => None,
+        "--column" | "--regressors" | "--trials" | "--time" | "--sheet" | "--start" | "--table"
+        | "--where" | "--by" | "--missing" => None,
         "--param" | "--fix" => {
             assignments(&parts.map(parse::assignment).collect::<Result<Vec<_>, _>>().ok()?)
         }
@@ -71,6 +72,12 @@ impl Settings {
         settings.flag("--demean", data.demean);
         settings.set("--start", data.start.as_ref());
         settings.set("--sheet", data.sheet.as_ref());
+        settings.set("--table", data.table.as_ref());
+        let conditions = data.conditions.iter().map(|(column, value)| format!("{column}={value}"));
+        settings.set("--where", listed(conditions));
+        settings.set("--by", data.by.as_ref());
+        settings.set("--frequency", data.frequency.map(Frequency::name));
+        settings.set("--missing", listed(&data.missing));
         settings.set("--decimal", data.decimal.map(Decimal::name));
         settings.set("--dates", data.dates.map(DateOrder::name));
         settings.add_question(question);
