@@ -1,6 +1,7 @@
 """Times a Python peer on one core, and prints its timings and answers as JSON.
 
 Usage: peers.py particles|jax|statsmodels RETURNS.csv, for the filters,
+peers.py bound RETURNS.csv, for calls from Python to pfkit and to statsmodels,
 peers.py seatbelts|factor|hamilton DATA.csv, for statsmodels' fit of that file in models/, or
 peers.py flu|consett|london DATA.csv K=V,..., for pypomp's filter of that file in benches/models/.
 `cargo xtask bench --peers` runs it.
@@ -101,6 +102,43 @@ def statsmodels_jobs(returns: list[float]) -> Iterator[Job]:
     yield "kalman", 100, 20, prepared(100)
 
 
+def bound_jobs(returns: list[float]) -> Iterator[tuple[str, Job]]:
+    """A local level model, bound once. Each call is timed on its own."""
+    import numpy as np
+    import pfkit
+    from statsmodels.tsa.statespace.structural import UnobservedComponents
+
+    def of_length(rows: int, runs: int) -> Iterator[tuple[str, Job]]:
+        y = np.resize(returns, rows)
+        values = {"sigma": LINEAR_SIGMA, "sigma_obs": LINEAR_SIGMA_OBS}
+        problem = pfkit.Problem("local-level", y, params=values)
+        point, live = problem.start_params, problem.live_filter()
+        peer = UnobservedComponents(y, "local level", use_exact_diffuse=True)
+        variances = np.array([LINEAR_SIGMA_OBS, LINEAR_SIGMA]) ** 2
+        # statsmodels counts a 2 pi for the row that determines the level.
+        shift = math.log(2 * math.pi) / 2
+        yield "pfkit", ("loglik", rows, runs, lambda _: problem.loglik(point))
+        yield (
+            "statsmodels",
+            ("loglik", rows, runs, lambda _: peer.loglike(variances) + shift),
+        )
+        # statsmodels takes variances, and we take deviations.
+        slope = 2 * LINEAR_SIGMA
+        place = problem.param_names.index("sigma")
+        yield (
+            "pfkit",
+            ("gradient", rows, runs, lambda _: problem.gradient(point)[place]),
+        )
+        yield (
+            "statsmodels",
+            ("gradient", rows, runs, lambda _: slope * peer.score(variances)[1]),
+        )
+        yield "pfkit", ("update", rows, 500, lambda _: live.update(0.5)["loglik"])
+
+    yield from of_length(200, 1000)
+    yield from of_length(100_000, 9)
+
+
 def fit_seatbelts(data: Any) -> float:
     from statsmodels.tsa.statespace.structural import UnobservedComponents
 
@@ -169,7 +207,7 @@ def measure(peer: str, job: Job) -> dict[str, Any]:
         "job": name,
         "size": size,
         "seconds": statistics.median(times),
-        "logliks": logliks[:1] if name in ("kalman", "fit") else logliks,
+        "logliks": logliks if name in ("bootstrap", "sqmc") else logliks[:1],
     }
 
 
@@ -185,6 +223,9 @@ def main() -> None:
         return
     with open(file, encoding="utf-8") as lines:
         returns = [float(line) for line in list(lines)[1:]]
+    if name == "bound":
+        print(json.dumps([measure(peer, job) for peer, job in bound_jobs(returns)]))
+        return
     jobs = {
         "particles": particles_jobs,
         "jax": jax_jobs,

@@ -1,16 +1,18 @@
-//! From Python's values to a request, and from its answer back.
+//! From Python's values to a request.
 
 use std::path::PathBuf;
 use std::sync::Arc;
 
 use crate::class_model::{ClassModel, Declared};
+use crate::reply::{Page, Reply, reply};
 use crate::watch::{Watch, exception};
-use pfkit::{Answer, Cells, Column, Data, Estimates, Family, File, Keywords, Model, Table};
+use pfkit::{
+    Call, Column, Data, Estimates, Family, File, Keywords, Model, Problem, Question, Request, Table,
+};
 use pyo3::exceptions::PyValueError;
 use pyo3::prelude::*;
 use pyo3::pybacked::PyBackedBytes;
-use pyo3::types::{PyBytes, PyDict};
-use pythonize::{depythonize, pythonize};
+use pythonize::depythonize;
 
 #[derive(FromPyObject)]
 pub enum ModelArgument {
@@ -48,6 +50,8 @@ pub struct Arguments<'py> {
     data: Option<DataArgument>,
     estimates: Option<EstimatesArgument>,
     keywords: Bound<'py, PyAny>,
+    /// The data are one of many columns.
+    is_trimmed: bool,
     /// The call, as a report gives it.
     origin: String,
 }
@@ -91,107 +95,58 @@ impl EstimatesArgument {
     }
 }
 
-/// Builds an answer's report when it is asked for.
-#[pyclass(frozen)]
-pub struct Page {
-    answer: Answer,
-    origin: String,
-    threads: Option<usize>,
-    watch: Arc<Watch>,
-}
-
-#[pymethods]
-impl Page {
-    fn html(&self, show: Bound<PyAny>) -> PyResult<String> {
-        let (answer, origin) = (self.answer.clone(), self.origin.clone());
-        self.watch.run(self.threads, &show, move || answer.to_html_of(&origin))
+impl Arguments<'_> {
+    /// The request, which reports to the watch.
+    pub fn into_call(self, watch: &Arc<Watch>) -> PyResult<Call> {
+        let Self { command, models, data, estimates, keywords, is_trimmed, .. } = self;
+        let has_class = models.iter().any(|own| matches!(own, ModelArgument::Class(_)));
+        let models = models.into_iter().map(|own| own.model(watch)).collect::<PyResult<_>>()?;
+        let named: Vec<_> =
+            depythonize(&keywords).map_err(|own| PyValueError::new_err(own.to_string()))?;
+        let estimates = estimates.map(EstimatesArgument::estimates).transpose()?;
+        let call =
+            Keywords::new(named).into_call(&command, models, data.map(Data::from), estimates);
+        let mut call = call.map_err(|error| exception(keywords.py(), &error))?;
+        call.request.options.observer = watch.clone();
+        call.request.data.iter_mut().for_each(|data| data.is_trimmed = is_trimmed);
+        // For a class, more threads would only queue for the interpreter.
+        call.threads = call.threads.or(has_class.then_some(1));
+        Ok(call)
     }
 }
 
-/// What goes back to Python, as a dictionary.
-#[derive(IntoPyObject)]
-pub struct Reply<'py> {
-    reliable: bool,
-    fields: Bound<'py, PyAny>,
-    text: String,
-    notes: Vec<String>,
-    warnings: Vec<String>,
-    page: Option<Page>,
-    series: Vec<(String, Reply<'py>)>,
+/// The request's one model, joined to its data.
+pub fn problem(request: Request) -> Result<Problem, pfkit::Error> {
+    match (&request.models[..], request.data, request.each) {
+        ([model], Some(data), None) => {
+            Ok(Problem::new(model.clone(), data)?.with_options(request.options))
+        }
+        _ => Err(pfkit::Error::input("a problem has one model and one series")),
+    }
 }
 
-/// A number that is not finite is NaN, as it is `null` in the JSON.
-fn columns<'py>(py: Python<'py>, table: &Table) -> PyResult<Bound<'py, PyDict>> {
-    let (columns, numpy) = (PyDict::new(py), py.import("numpy")?);
-    for (name, cells) in table.columns() {
-        let column = match cells {
-            Cells::Numbers(values) => {
-                let shown = values.iter().map(|own| if own.is_finite() { *own } else { f64::NAN });
-                let bytes: Vec<u8> = shown.flat_map(f64::to_ne_bytes).collect();
-                numpy.call_method1("frombuffer", (PyBytes::new(py, &bytes),))?
-            }
-            Cells::Counter => numpy.call_method1("arange", (1, table.rows() + 1))?,
-            Cells::Text(text) => pythonize(py, &text[..])?,
-            Cells::Fields(fields) => pythonize(py, &fields[..])?,
-        };
-        columns.set_item(name, column)?;
-    }
-    Ok(columns)
-}
-
-fn reply<'py>(py: Python<'py>, page: Page, later_notes: Vec<String>) -> PyResult<Reply<'py>> {
-    let answer = &page.answer;
-    let table = answer.table().filter(|_| answer.series().is_empty());
-    let json = if table.is_some() { answer.to_json_without_table() } else { answer.to_json() };
-    let fields = pythonize(py, &json)?;
-    if let Some(table) = table {
-        fields.set_item("columns", columns(py, table)?)?;
-        fields.set_item("warnings", fields.call_method1("pop", ("warnings",))?)?;
-    }
-    let mut series = Vec::new();
-    for (name, own) in answer.series() {
-        let Ok(own) = own.clone() else { continue };
-        let reply = Reply {
-            reliable: own.is_reliable,
-            fields: fields.get_item("series")?.get_item(name)?,
-            text: own.text,
-            notes: own.notes,
-            warnings: own.warnings,
-            page: None,
-            series: Vec::new(),
-        };
-        series.push((name.clone(), reply));
-    }
-    Ok(Reply {
-        reliable: answer.is_reliable(),
-        fields,
-        text: answer.to_string(),
-        notes: [answer.notes(), &later_notes].concat(),
-        warnings: answer.warnings().to_vec(),
-        series,
-        page: Some(page),
-    })
+/// Raises what any question would of the model, the data and the keywords.
+#[pyfunction]
+pub fn check(arguments: Arguments, show: Bound<PyAny>) -> PyResult<()> {
+    let watch = Arc::<Watch>::default();
+    let call = arguments.into_call(&watch)?;
+    watch.run(Some(1), &show, move || problem(call.request).map(drop))
 }
 
 /// Answers a question. `show` is given the work done, its total and its unit from time to time.
 #[pyfunction]
 pub fn run<'py>(arguments: Arguments<'py>, show: Bound<'py, PyAny>) -> PyResult<Reply<'py>> {
-    let Arguments { command, models, data, estimates, keywords, origin } = arguments;
-    let (py, watch) = (show.py(), Arc::<Watch>::default());
-    let has_class = models.iter().any(|own| matches!(own, ModelArgument::Class(_)));
-    let models = models.into_iter().map(|own| own.model(&watch)).collect::<PyResult<_>>()?;
-    let keywords: Vec<_> =
-        depythonize(&keywords).map_err(|own| PyValueError::new_err(own.to_string()))?;
-    let estimates = estimates.map(EstimatesArgument::estimates).transpose()?;
-    let call = Keywords::new(keywords).into_call(&command, models, data.map(Data::from), estimates);
-    let mut call = call.map_err(|error| exception(py, &error))?;
-    call.request.options.observer = watch.clone();
-
-    // For a class, more threads would only queue for the interpreter.
-    let (threads, command) = (call.threads.or(has_class.then_some(1)), origin.clone());
+    use Question::{Diagnose, Filter, Forecast, Learn, Simulate, Smooth};
+    let (watch, origin) = (Arc::<Watch>::default(), arguments.origin.clone());
+    let call = arguments.into_call(&watch)?;
+    let has_rows = matches!(
+        call.request.question,
+        Filter | Smooth | Forecast { .. } | Diagnose | Learn(_) | Simulate { .. }
+    );
+    let (threads, command) = (call.threads, origin.clone());
     let (answer, notes) = watch.run(threads, &show, move || {
         let answer = call.request.run()?;
         call.output.save(&answer, &command).map(|notes| (answer, notes))
     })?;
-    reply(py, Page { answer, origin, threads, watch }, notes)
+    reply(show.py(), Page { answer, origin, threads, watch }, has_rows, notes)
 }

@@ -1,7 +1,9 @@
 //! `pfkit._native`. It calls `pfkit` as the command does, so Python gets the same numbers and messages.
 
+mod bound;
 mod call;
 mod class_model;
+mod reply;
 mod watch;
 
 use pyo3::prelude::*;
@@ -13,7 +15,11 @@ mod _native {
     use pyo3::prelude::*;
 
     #[pymodule_export]
-    use crate::call::{Page, run};
+    use crate::bound::{LiveFilter, Objective, live_filter, objective};
+    #[pymodule_export]
+    use crate::call::{check, run};
+    #[pymodule_export]
+    use crate::reply::Page;
 
     /// Runs `pf` as a shell would, and returns its exit status.
     #[pyfunction]

@@ -10,6 +10,9 @@ use pyo3::prelude::*;
 
 const HEARTBEAT: Duration = Duration::from_millis(100);
 
+/// More particles than a filter has by default. Fewer are never spread over threads.
+const LARGE_CLOUD: usize = 16_385;
+
 /// What the work and the caller's thread share.
 #[derive(Default)]
 pub struct Watch {
@@ -54,6 +57,27 @@ impl Watch {
         Ok(())
     }
 
+    /// Brief work, on the caller's thread. Only a large cloud of `particles` needs a pool, and that is
+    /// never rayon's global one, which a forked process would wait on for ever.
+    pub fn run_here<T: Send>(
+        &self,
+        py: Python,
+        (threads, particles): (Option<usize>, Option<usize>),
+        work: impl FnOnce() -> Result<T, pfkit::Error> + Send,
+    ) -> PyResult<T> {
+        let outcome = py.detach(|| match particles {
+            Some(LARGE_CLOUD..) => pfkit::on_threads(threads, work).flatten(),
+            _ => work(),
+        });
+        self.finish(py, outcome)
+    }
+
+    /// An exception in a class comes before the error that it caused.
+    fn finish<T>(&self, py: Python, outcome: Result<T, pfkit::Error>) -> PyResult<T> {
+        let raised = self.raised().take();
+        raised.map_or_else(|| outcome.map_err(|error| exception(py, &error)), Err)
+    }
+
     /// `show` is given the work done, its total and its unit from time to time.
     pub fn run<T: Send + 'static>(
         &self,
@@ -83,7 +107,6 @@ impl Watch {
             // A second Ctrl-C does not wait for the work to stop.
             heartbeat.or_else(|error| self.raise(error))?;
         };
-        let raised = self.raised().take();
-        raised.map_or_else(|| outcome.map_err(|error| exception(py, &error)), Err)
+        self.finish(py, outcome)
     }
 }

@@ -156,7 +156,7 @@ def test_every_result_has_a_summary_a_frame_and_a_display_and_pickles():
     for result in results:
         copy = pickle.loads(pickle.dumps(result))
         assert copy.summary() == result.summary() != ""
-        assert len(copy.to_frame()) > 0 and copy._repr_html_().startswith("<iframe")
+        assert len(copy.to_frame()) > 0 and 0 < len(copy._repr_html_()) < 10_000
     assert all("<svg" in result.to_html() for result in results[1:])
 
 

@@ -8,6 +8,7 @@ mod many;
 mod models;
 mod peers;
 mod process;
+mod python;
 mod r_peers;
 mod regressors;
 mod scaling;
@@ -78,6 +79,8 @@ enum Section {
     Threads,
     /// The time and memory of fitting many series
     Panel,
+    /// Calls from Python to a bound problem, beside statsmodels; it installs both
+    Python,
     /// The serial share and the bytes of jobs on two ranks; it needs Open MPI
     Ranks,
 }
@@ -142,6 +145,11 @@ pub fn run(root: &Path, args: &Args) -> Outcome {
                 verdict = verdict.and(own);
                 show(table);
             }
+            Section::Python => {
+                let (table, own) = python::measure(root, &yardstick)?;
+                verdict = verdict.and(own);
+                show(table);
+            }
             Section::Models => show(args.across("models", &sets)?),
             Section::Files => show(args.across("files", &sets[..1])?),
             Section::Scaling => scaling::measure(args.quick, &|cell| args.child(cell, sets[0]))?
@@ -155,7 +163,7 @@ pub fn run(root: &Path, args: &Args) -> Outcome {
         }
     }
     // These tables hold their own peers.
-    let own_peers = [Section::Structural, Section::Compartments, Section::London];
+    let own_peers = [Section::Structural, Section::Compartments, Section::London, Section::Python];
     let wants_peers = args.peers && !args.tables.iter().all(|own| own_peers.contains(own));
     for measure in [r_peers::measure, peers::measure].into_iter().filter(|_| wants_peers) {
         let (table, own) = measure(root, &yardstick)?;

@@ -27,9 +27,9 @@ const LINEAR: [f64; 4] = [0.0, 0.9, 0.2, 0.7];
 #[derive(Deserialize)]
 pub struct Timing {
     pub peer: String,
-    job: String,
+    pub job: String,
     /// The particles; for the Kalman filter, how many times the series is repeated; for a fit, the rows.
-    size: usize,
+    pub size: usize,
     seconds: f64,
     pub logliks: Vec<f64>,
 }

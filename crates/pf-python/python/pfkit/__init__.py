@@ -1,7 +1,8 @@
 """State-space models that are not linear or not Gaussian.
 
 Each function is the `pf` command of the same name, and its keywords are that
-command's options. The same seed gives the same numbers.
+command's options. The same seed gives the same numbers. A `Problem` binds a model
+to its data once, for many questions.
 """
 
 from importlib.metadata import version
@@ -20,7 +21,9 @@ from ._commands import (
     simulate,
     smooth,
 )
+from ._live import LiveFilter
 from ._model import Model, Param, Step
+from ._problem import Problem
 from ._results import (
     Comparison,
     Diagnosis,
@@ -38,12 +41,14 @@ __all__ = [
     "Diagnosis",
     "Fit",
     "Likelihood",
+    "LiveFilter",
     "Model",
     "NumericalError",
     "Panel",
     "Param",
     "PfkitWarning",
     "Posterior",
+    "Problem",
     "Result",
     "Step",
     "Table",

@@ -6,14 +6,17 @@ import math
 import numbers
 import os
 import re
-from collections.abc import Iterable, Mapping
-from dataclasses import dataclass, field
+import sys
+import warnings
+from collections.abc import Collection, Iterable, Mapping
+from dataclasses import dataclass, field, replace
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
 from . import _native
-from ._data import Column, sheet
+from ._arrays import scattered
+from ._data import Column, bound_text, sheet
 from ._model import Bridge, Model
 from ._progress import Progress
 
@@ -32,6 +35,22 @@ class PfkitWarning(UserWarning):
     """A doubt about a result."""
 
 
+def warn(messages: Iterable[str]) -> None:
+    """Each is laid at the line that called this package."""
+    frame, level = sys._getframe(), 1
+    while frame.f_back and frame.f_globals.get("__package__") == __package__:
+        frame, level = frame.f_back, level + 1
+    for message in messages:
+        warnings.warn(message, PfkitWarning, stacklevel=level)
+
+
+def _option(keyword: str) -> str:
+    """One name for the keywords that replace one another."""
+    same = {"columns": "column", "fixed": "fix", "priors": "prior"}
+    is_value = keyword in ("params", "from", "from_")
+    return "param" if is_value else same.get(keyword, keyword.replace("-", "_"))
+
+
 def _plain(value: Any) -> Any:
     """A keyword's value, made of truth values, numbers, text, lists and dictionaries."""
     if value is None or isinstance(value, (bool, np.bool_)):
@@ -47,6 +66,28 @@ def _plain(value: Any) -> Any:
     if isinstance(value, Iterable) and not isinstance(value, str):
         return [_plain(own) for own in value]
     return str(value).removesuffix(" 00:00:00")
+
+
+def _has_arrays(values: Any) -> bool:
+    return isinstance(values, Mapping) and any(
+        np.ndim(own) > 0 for own in values.values()
+    )
+
+
+def _are_levels(value: Any, data: Any) -> bool:
+    """Whether it is a tuple that names one column of a frame, level by level."""
+    is_levelled = isinstance(value, tuple) and len(value) > 1 and isinstance(data, list)
+    return is_levelled and "\t".join(map(str, value)) in dict(data)
+
+
+def _keys(options: Mapping[str, Any]) -> list[str]:
+    """The columns that `by` and `where` name."""
+    where = options.get("where") or []
+    conditions = [where] if isinstance(where, str) else where
+    return [
+        str(options.get("by")),
+        *(str(own).split("=")[0].strip() for own in conditions),
+    ]
 
 
 def _lists(table: Any) -> dict[str, list[Any]]:
@@ -85,9 +126,62 @@ class Call:
     keywords: list[tuple[str, Any]] = field(default_factory=list)
     is_quiet: bool = False
     labels: dict[str, Any] = field(default_factory=dict)
+    #: The data's pandas index.
+    index: Any = None
+    #: The series is one of many columns, and runs from its own first value to its own last.
+    is_trimmed: bool = False
 
     def __setstate__(self, state: dict[str, Any]) -> None:
         self.__dict__.update(_from_words(state) if "options" in state else state)
+
+    @classmethod
+    def of(
+        cls, command: str, models: Iterable[Any], data: Any, options: Mapping[str, Any]
+    ) -> Call:
+        call, options = cls(command), dict(options)
+        for model in models:
+            call.add_model(model)
+        if data is not None:
+            call.add_data(data, options)
+        call.add_options(options)
+        return call
+
+    def keeping(self, keywords: Collection[str]) -> Call:
+        """A copy with only these keywords."""
+        kept = {_option(own) for own in keywords}
+        return replace(
+            self,
+            keywords=[own for own in self.keywords if _option(own[0]) in kept],
+            estimates=self.estimates if "param" in kept else None,
+        )
+
+    def asking(self, command: str, options: Mapping[str, Any]) -> Call:
+        """A copy for another question, in which these keywords replace its own. Values by name replace only those."""
+        given, known = {_option(own) for own in options}, self.given("param")
+        call = self.keeping(
+            {"param", *(_option(name) for name, _ in self.keywords)} - given
+        )
+        call.command = command
+        call.add_options(options)
+        if "param" in given and isinstance(values := call.given("param"), dict):
+            call.estimates = call.estimates or self.estimates
+            others = (
+                {name: own for name, own in known.items() if name not in values}
+                if isinstance(known, dict)
+                else {}
+            )
+            # Later values count, so one for a whole array replaces earlier ones for its elements.
+            merged = {**others, **values}
+            call.keywords = [
+                (name, merged if own is values else own) for name, own in call.keywords
+            ]
+        return call
+
+    def given(self, keyword: str) -> Any:
+        """The value of a keyword, or None."""
+        return next(
+            (own for name, own in self.keywords if _option(name) == keyword), None
+        )
 
     def add_model(self, model: Any) -> None:
         if isinstance(model, type) and issubclass(model, Model):
@@ -117,10 +211,11 @@ class Call:
     def add_data(self, data: Any, options: dict[str, Any]) -> None:
         if isinstance(data, (str, os.PathLike)):
             path = os.fsdecode(data)
-            self.data = _held(path) if self.command in ("fit", "compare") else path
+            is_kept = self.command in ("fit", "compare", "sample", "Problem")
+            self.data = _held(path) if is_kept else path
             return
-        held = sheet(data)
-        self.data, self.labels = held.columns, held.labels
+        held = sheet(data, _keys(options))
+        self.data, self.labels, self.index = held.columns, held.labels, held.index
         options.setdefault("decimal", "point")
         if held.observed and self.command != "simulate" and "columns" not in options:
             options.setdefault("column", held.observed)
@@ -135,6 +230,14 @@ class Call:
                 value, (str, os.PathLike, type(None))
             ):
                 self.keywords.append((name, _lists(value)))
+            elif _option(name) in ("param", "fix") and _has_arrays(value):
+                self.keywords.append(
+                    (name, _plain(scattered(value, self._parameters())))
+                )
+            elif name in ("start", "end") and isinstance(
+                text := bound_text(value, name == "end", self.index), str
+            ):
+                self.keywords.append((name, text))
             elif name == "quiet":
                 self.is_quiet = bool(value)
             elif (
@@ -145,10 +248,21 @@ class Call:
                 raise ValueError(
                     f"`{name}` names columns; pass the data as a frame or a dictionary that has them"
                 )
+            elif name in ("column", "columns") and _are_levels(value, self.data):
+                self.keywords.append((name, [" ".join(map(str, value))]))
             elif name in ("column", "columns") and isinstance(value, np.ndarray):
                 self.keywords.append((name, ",".join(map(str, value))))
             elif value is not None:
                 self.keywords.append((name, _plain(value)))
+
+    def _parameters(self) -> list[str]:
+        """The names of its models' parameters."""
+        calls = [Call("models", [model]) for model in self.models]
+        return [
+            name
+            for call in calls
+            for name in call.run()["fields"]["models"][0]["params"]
+        ]
 
     def _origin(self) -> str:
         """The call, as a report gives it."""
@@ -164,8 +278,13 @@ class Call:
         words += [] if self.estimates is None else ["params=..."]
         return f"pfkit.{self.command}({', '.join(words)})"
 
-    def run(self, writes: bool = True) -> Reply:
-        arguments = {**self.__dict__, "origin": self._origin()}
+    def arguments(self, writes: bool = True) -> dict[str, Any]:
+        """What the compiled code takes. It refers to the `models` only weakly, so keep them while it is in use."""
+        arguments = {
+            **self.__dict__,
+            "is_trimmed": self.is_trimmed,
+            "origin": self._origin(),
+        }
         arguments["models"] = [
             Bridge(own[1], own[0])
             if isinstance(own, tuple) and isinstance(own[1], Model)
@@ -175,6 +294,10 @@ class Call:
         arguments["keywords"] = [
             own for own in self.keywords if writes or own[0] not in ("out", "report")
         ]
+        return arguments
+
+    def run(self, writes: bool = True) -> Reply:
+        arguments = self.arguments(writes)
         with Progress(self.is_quiet) as progress:
             reply = _native.run(arguments, progress)
         reply["models"] = arguments["models"]

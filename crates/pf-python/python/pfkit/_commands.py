@@ -2,97 +2,69 @@
 
 `data` is a list, an array, a pandas or polars series or frame, a dictionary of
 columns, or a path. An option such as --ess-threshold is the keyword `ess_threshold`.
-With `each=True`, a function runs on every column, and returns a `Panel`.
+With `each=True` a function runs on every column, and with `by="id"` on the rows of
+each value of that column. It then returns a `Panel`.
 """
 
 from __future__ import annotations
 
-import os
-import warnings
-from collections.abc import Callable, Sequence
-from typing import Any, Literal, Protocol, TypeVar, cast, overload
+from collections.abc import Sequence
+from typing import TYPE_CHECKING, Any, Literal, overload
 
-from ._call import Call, PfkitWarning
-from ._model import Model
+from ._call import Call
+from ._keywords import (
+    CompareOptions,
+    FitOptions,
+    ForecastOptions,
+    LearnOptions,
+    LoglikOptions,
+    Options,
+    SampleOptions,
+    SimulateOptions,
+)
+from ._model import ModelLike
 from ._results import (
     Comparison,
     Diagnosis,
     Fit,
-    Kind,
     Likelihood,
     Panel,
     Posterior,
     Result,
     Table,
+    answer,
 )
+from ._signatures import spelled_out
 
-ModelLike = str | os.PathLike[str] | Model | type[Model]
-_Own = TypeVar("_Own", bound=Result)
+if TYPE_CHECKING:
+    from typing_extensions import Unpack
 
-
-class _Command(Protocol[Kind]):
-    @overload
-    def __call__(
-        self, model: ModelLike, data: Any, *, each: Literal[True], **options: Any
-    ) -> Panel[Kind]: ...
-    @overload
-    def __call__(
-        self,
-        model: ModelLike,
-        data: Any,
-        *,
-        each: Literal[False] = False,
-        **options: Any,
-    ) -> Kind: ...
+#: A parameter's name, its first and last value, and the number of points.
+Range = str | tuple[str, float, float, int]
 
 
-def _or_panel(function: Callable[..., _Own]) -> _Command[_Own]:
-    """Tells a type checker that `each=True` gives a `Panel`."""
-    return cast("_Command[_Own]", function)
-
-
-def _answer(kind: type[_Own], call: Call) -> _Own:
-    result: Result
-    if ("each", True) in call.keywords:
-        result = Panel(call.run(), call.labels, kind)
-    else:
-        result = kind(call.run(), call.labels, call if kind._defers_report else None)
-    for warning in result.warnings:
-        warnings.warn(warning, PfkitWarning, stacklevel=3)
-    return cast("_Own", result)
-
-
-def _call(
-    command: str, models: Sequence[ModelLike], data: Any, options: dict[str, Any]
-) -> Call:
-    call = Call(command)
-    for model in models:
-        call.add_model(model)
-    if data is not None:
-        call.add_data(data, options)
-    call.add_options(options)
-    return call
+def _many(each: bool, by: str | None) -> dict[str, Any]:
+    return {"each": each or None, "by": by}
 
 
 def models(model: ModelLike | None = None) -> Result:
     """Lists the built-in models, or describes one model and the methods that apply to it."""
-    return _answer(Result, _call("models", [] if model is None else [model], None, {}))
+    return answer(Result, Call.of("models", [] if model is None else [model], None, {}))
 
 
-def simulate(model: ModelLike, data: Any = None, **options: Any) -> Table:
+@spelled_out
+def simulate(
+    model: ModelLike, data: Any = None, **options: Unpack[SimulateOptions]
+) -> Table:
     """Draws a series with its states, at `params`.
 
     Give `length`, or `data` with the inputs, trials or times.
     """
     if isinstance(data, int):
         data, options["length"] = None, data
-    return _answer(Table, _call("simulate", [model], data, options))
+    return answer(Table, Call.of("simulate", [model], data, options))
 
 
-@overload
-def loglik(
-    model: ModelLike, data: Any, *, each: Literal[True], **options: Any
-) -> Panel[Any]: ...
 @overload
 def loglik(
     model: ModelLike,
@@ -100,112 +72,324 @@ def loglik(
     *,
     vary: None = None,
     each: Literal[False] = False,
-    **options: Any,
+    by: None = None,
+    **options: Unpack[LoglikOptions],
 ) -> Likelihood: ...
 @overload
 def loglik(
     model: ModelLike,
     data: Any,
     *,
-    vary: str | tuple[str, float, float, int],
+    vary: Range,
     each: Literal[False] = False,
-    **options: Any,
+    by: None = None,
+    **options: Unpack[LoglikOptions],
 ) -> Table: ...
+@overload
 def loglik(
-    model: ModelLike, data: Any, *, vary: Any = None, **options: Any
+    model: ModelLike,
+    data: Any,
+    *,
+    vary: Range | None = None,
+    each: bool = False,
+    by: str | None = None,
+    **options: Unpack[LoglikOptions],
+) -> Panel[Any]: ...
+@spelled_out
+def loglik(
+    model: ModelLike,
+    data: Any,
+    *,
+    vary: Range | None = None,
+    each: bool = False,
+    by: str | None = None,
+    **options: Unpack[LoglikOptions],
 ) -> Likelihood | Table | Panel[Any]:
     """The log-likelihood at `params`, with its Monte Carlo error.
 
-    Keywords include `method`, `particles`, `reps` and `seed`.
-    `vary=("phi", 0.9, 0.99, 50)` gives a slice along one parameter.
+    `vary=("phi", 0.9, 0.99, 50)` gives a slice along one parameter. For many calls, see `Problem`.
     """
-    call = _call("loglik", [model], data, {**options, "vary": vary})
-    return _answer(Likelihood, call) if vary is None else _answer(Table, call)
+    call = Call.of(
+        "loglik", [model], data, {**options, "vary": vary, **_many(each, by)}
+    )
+    return answer(Likelihood, call) if vary is None else answer(Table, call)
 
 
-@_or_panel
-def fit(model: ModelLike, data: Any, **options: Any) -> Fit:
-    """Maximum-likelihood estimates, with standard errors.
+@overload
+def fit(
+    model: ModelLike,
+    data: Any,
+    *,
+    each: Literal[False] = False,
+    by: None = None,
+    **options: Unpack[FitOptions],
+) -> Fit: ...
+@overload
+def fit(
+    model: ModelLike,
+    data: Any,
+    *,
+    each: bool = False,
+    by: str | None = None,
+    **options: Unpack[FitOptions],
+) -> Panel[Fit]: ...
+@spelled_out
+def fit(
+    model: ModelLike,
+    data: Any,
+    *,
+    each: bool = False,
+    by: str | None = None,
+    **options: Unpack[FitOptions],
+) -> Fit | Panel[Fit]:
+    """Maximum-likelihood estimates, with standard errors."""
+    return answer(Fit, Call.of("fit", [model], data, {**options, **_many(each, by)}))
 
-    Keywords include `prices`, `column`, `params` (where to start), `fix`, `method`, `starts` and
-    `intervals` ("symmetric" or "profile").
-    """
-    return _answer(Fit, _call("fit", [model], data, options))
 
-
-@_or_panel
-def filter(model: ModelLike, data: Any, **options: Any) -> Table:
+@overload
+def filter(
+    model: ModelLike,
+    data: Any,
+    *,
+    each: Literal[False] = False,
+    by: None = None,
+    **options: Unpack[Options],
+) -> Table: ...
+@overload
+def filter(
+    model: ModelLike,
+    data: Any,
+    *,
+    each: bool = False,
+    by: str | None = None,
+    **options: Unpack[Options],
+) -> Panel[Table]: ...
+@spelled_out
+def filter(
+    model: ModelLike,
+    data: Any,
+    *,
+    each: bool = False,
+    by: str | None = None,
+    **options: Unpack[Options],
+) -> Table | Panel[Table]:
     """The state given the data up to each time.
 
     Without `params`, the model is fitted first.
     """
-    return _answer(Table, _call("filter", [model], data, options))
+    return answer(
+        Table, Call.of("filter", [model], data, {**options, **_many(each, by)})
+    )
 
 
-@_or_panel
-def smooth(model: ModelLike, data: Any, **options: Any) -> Table:
+@overload
+def smooth(
+    model: ModelLike,
+    data: Any,
+    *,
+    each: Literal[False] = False,
+    by: None = None,
+    **options: Unpack[Options],
+) -> Table: ...
+@overload
+def smooth(
+    model: ModelLike,
+    data: Any,
+    *,
+    each: bool = False,
+    by: str | None = None,
+    **options: Unpack[Options],
+) -> Panel[Table]: ...
+@spelled_out
+def smooth(
+    model: ModelLike,
+    data: Any,
+    *,
+    each: bool = False,
+    by: str | None = None,
+    **options: Unpack[Options],
+) -> Table | Panel[Table]:
     """The state given all the data.
 
-    `params` may be values, a `Fit` or a `Posterior`. Without it, the model is fitted first.
+    Without `params`, the model is fitted first.
     """
-    return _answer(Table, _call("smooth", [model], data, options))
+    return answer(
+        Table, Call.of("smooth", [model], data, {**options, **_many(each, by)})
+    )
 
 
-@_or_panel
-def forecast(model: ModelLike, data: Any, **options: Any) -> Table:
+@overload
+def forecast(
+    model: ModelLike,
+    data: Any,
+    *,
+    each: Literal[False] = False,
+    by: None = None,
+    **options: Unpack[ForecastOptions],
+) -> Table: ...
+@overload
+def forecast(
+    model: ModelLike,
+    data: Any,
+    *,
+    each: bool = False,
+    by: str | None = None,
+    **options: Unpack[ForecastOptions],
+) -> Panel[Table]: ...
+@spelled_out
+def forecast(
+    model: ModelLike,
+    data: Any,
+    *,
+    each: bool = False,
+    by: str | None = None,
+    **options: Unpack[ForecastOptions],
+) -> Table | Panel[Table]:
     """The laws of the next `horizon` observations and states.
 
-    `params` may be values, a `Fit` or a `Posterior`. Without it, the model is fitted first.
+    Without `params`, the model is fitted first.
     """
-    return _answer(Table, _call("forecast", [model], data, options))
+    return answer(
+        Table, Call.of("forecast", [model], data, {**options, **_many(each, by)})
+    )
 
 
-@_or_panel
-def diagnose(model: ModelLike, data: Any, **options: Any) -> Diagnosis:
+@overload
+def diagnose(
+    model: ModelLike,
+    data: Any,
+    *,
+    each: Literal[False] = False,
+    by: None = None,
+    **options: Unpack[Options],
+) -> Diagnosis: ...
+@overload
+def diagnose(
+    model: ModelLike,
+    data: Any,
+    *,
+    each: bool = False,
+    by: str | None = None,
+    **options: Unpack[Options],
+) -> Panel[Diagnosis]: ...
+@spelled_out
+def diagnose(
+    model: ModelLike,
+    data: Any,
+    *,
+    each: bool = False,
+    by: str | None = None,
+    **options: Unpack[Options],
+) -> Diagnosis | Panel[Diagnosis]:
     """Tests whether the one-step forecasts fit the data.
 
     Without `params`, the model is fitted first.
     """
-    return _answer(Diagnosis, _call("diagnose", [model], data, options))
-
-
-@_or_panel
-def sample(model: ModelLike, data: Any, **options: Any) -> Posterior:
-    """Draws from the posterior of the parameters.
-
-    Keywords include `priors={"phi": "beta(20,1.5,-1,1)"}`, `sampler`, `draws` and `chains`.
-    """
-    return _answer(Posterior, _call("sample", [model], data, options))
-
-
-@_or_panel
-def learn(model: ModelLike, data: Any, **options: Any) -> Table:
-    """The posterior of the parameters and the state after each observation.
-
-    Keywords include `priors`, `particles` and `checkpoint`.
-    """
-    return _answer(Table, _call("learn", [model], data, options))
+    return answer(
+        Diagnosis, Call.of("diagnose", [model], data, {**options, **_many(each, by)})
+    )
 
 
 @overload
-def compare(
-    models: str | Sequence[ModelLike], data: Any, *, each: Literal[True], **options: Any
-) -> Panel[Comparison]: ...
+def sample(
+    model: ModelLike,
+    data: Any,
+    *,
+    each: Literal[False] = False,
+    by: None = None,
+    **options: Unpack[SampleOptions],
+) -> Posterior: ...
+@overload
+def sample(
+    model: ModelLike,
+    data: Any,
+    *,
+    each: bool = False,
+    by: str | None = None,
+    **options: Unpack[SampleOptions],
+) -> Panel[Posterior]: ...
+@spelled_out
+def sample(
+    model: ModelLike,
+    data: Any,
+    *,
+    each: bool = False,
+    by: str | None = None,
+    **options: Unpack[SampleOptions],
+) -> Posterior | Panel[Posterior]:
+    """Draws from the posterior of the parameters."""
+    return answer(
+        Posterior, Call.of("sample", [model], data, {**options, **_many(each, by)})
+    )
+
+
+@overload
+def learn(
+    model: ModelLike,
+    data: Any,
+    *,
+    each: Literal[False] = False,
+    by: None = None,
+    **options: Unpack[LearnOptions],
+) -> Table: ...
+@overload
+def learn(
+    model: ModelLike,
+    data: Any,
+    *,
+    each: bool = False,
+    by: str | None = None,
+    **options: Unpack[LearnOptions],
+) -> Panel[Table]: ...
+@spelled_out
+def learn(
+    model: ModelLike,
+    data: Any,
+    *,
+    each: bool = False,
+    by: str | None = None,
+    **options: Unpack[LearnOptions],
+) -> Table | Panel[Table]:
+    """The posterior of the parameters and the state after each observation."""
+    return answer(
+        Table, Call.of("learn", [model], data, {**options, **_many(each, by)})
+    )
+
+
 @overload
 def compare(
     models: str | Sequence[ModelLike],
     data: Any,
     *,
     each: Literal[False] = False,
-    **options: Any,
+    by: None = None,
+    **options: Unpack[CompareOptions],
 ) -> Comparison: ...
+@overload
 def compare(
-    models: str | Sequence[ModelLike], data: Any, **options: Any
+    models: str | Sequence[ModelLike],
+    data: Any,
+    *,
+    each: bool = False,
+    by: str | None = None,
+    **options: Unpack[CompareOptions],
+) -> Panel[Comparison]: ...
+@spelled_out
+def compare(
+    models: str | Sequence[ModelLike],
+    data: Any,
+    *,
+    each: bool = False,
+    by: str | None = None,
+    **options: Unpack[CompareOptions],
 ) -> Comparison | Panel[Comparison]:
-    """Fits several models, and says which is best. `bayes=True` adds Bayes factors."""
-    return _answer(
+    """Fits several models, and says which is best."""
+    return answer(
         Comparison,
-        _call(
-            "compare", [models] if isinstance(models, str) else models, data, options
+        Call.of(
+            "compare",
+            [models] if isinstance(models, str) else models,
+            data,
+            {**options, **_many(each, by)},
         ),
     )

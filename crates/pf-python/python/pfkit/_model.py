@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import functools
 import math
+import os
 import weakref
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
@@ -73,6 +74,10 @@ class Model:
     def draw(self, p: Any, step: Step, x: Array, rng: np.random.Generator) -> ArrayLike:
         """Draws an observation for each particle."""
         raise NotImplementedError
+
+
+#: A name, the path or the text of a model file, or a class.
+ModelLike = str | os.PathLike[str] | Model | type[Model]
 
 
 def _one_or_all(values: Sequence[float]) -> Any:

@@ -2,23 +2,42 @@
 
 from __future__ import annotations
 
+import functools
 import html
 import json
 import math
-from collections.abc import Iterator, Mapping
-from typing import TYPE_CHECKING, Any, Generic, TypeVar
+import pickle
+from collections.abc import Iterator, Mapping, Sequence
+
+from typing import TYPE_CHECKING, Any, Generic, TypeVar, cast
 
 import numpy as np
 from numpy.typing import NDArray
 
-from ._call import Call
+from . import _display, _draws, _intervals, _plot
+from ._arrays import Params, gathered
+from ._call import Call, warn
 from ._data import Column
+from ._keywords import InputOptions, Options, ProblemOptions, RunOptions, SeriesOptions
 from ._progress import Progress
+from ._rows import Rows, like, placed
+from ._signatures import spelled_out
 
 if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+    from typing_extensions import Unpack
+
+    from ._live import LiveFilter
     from ._native import Page, Reply
+    from ._problem import Problem
 
 _PICKLE_VERSION = 1
+#: What the questions that follow a fit keep of its keywords. Its method may not suit them.
+_INHERITED = [
+    name
+    for kind in (InputOptions, SeriesOptions, RunOptions)
+    for name in kind.__annotations__
+]
 
 
 def _number(value: float | None) -> float:
@@ -36,9 +55,7 @@ def _frame(*arguments: Any, **keywords: Any) -> Any:
     try:
         import pandas
     except ImportError as error:
-        raise ImportError(
-            "to_frame needs pandas; install it, or use to_dict"
-        ) from error
+        raise ImportError("this needs pandas; install it, or use to_dict") from error
     return pandas.DataFrame(*arguments, **keywords)
 
 
@@ -52,13 +69,17 @@ class Result:
     #: The page refers to a class model only weakly, so that a cycle through it can be freed.
     _models: list[Any] | None = None
 
-    def __init__(
-        self, reply: Reply, labels: dict[str, Any], call: Call | None = None
-    ) -> None:
+    _rows: Rows | None = None
+
+    def __init__(self, reply: Reply, call: Call) -> None:
         self._fields: dict[str, Any] = reply["fields"]
-        self._text, self._page, self._labels = reply["text"], reply["page"], labels
+        self._text, self._page, self._labels = reply["text"], reply["page"], call.labels
         self._report: str | None = None
-        self._call, self._models = call, reply.get("models")
+        self._call = call if self._defers_report and self._page else None
+        self._models = reply.get("models")
+        if reply["rows"] is not None:
+            columns = self._fields.get("columns", {})
+            self._rows = placed(reply["rows"], call.index, columns)
         #: False where the command's exit status would be 3.
         self.reliable: bool = reply["reliable"]
         #: How the data were read, and what was chosen.
@@ -121,40 +142,148 @@ class Result:
         return self._report or f"<pre>{html.escape(self.summary())}</pre>"
 
     def _repr_html_(self) -> str:
-        page = html.escape(self.to_html())
-        return f'<iframe sandbox srcdoc="{page}" style="width:100%;height:640px;border:0"></iframe>'
+        return _display.compact(self._text, self.warnings)
 
-    def _each_param(self, field: str) -> dict[str, float]:
-        return {
-            name: _number(own[field]) for name, own in self._fields["params"].items()
-        }
+    def plot(self, names: str | Sequence[str] | None = None) -> Figure:
+        """Draws it with matplotlib. `names` chooses among its states, columns or parameters."""
+        return self._plot([names] if isinstance(names, str) else names)
+
+    def _plot(self, names: Sequence[str] | None) -> Figure:
+        raise TypeError("a list of models has nothing to draw; print it")
+
+    def _each_param(self, field: str) -> Params:
+        return Params(
+            (name, _number(own[field])) for name, own in self._fields["params"].items()
+        )
+
+
+class _Estimates(Result):
+    """A result that knows its problem, and answers further questions about it."""
+
+    _source: Call | None = None
+
+    def __init__(self, reply: Reply, call: Call) -> None:
+        super().__init__(reply, call)
+        self._source = call.keeping(_INHERITED)
+
+    def __getstate__(self) -> tuple[int, dict[str, Any]]:
+        version, state = super().__getstate__()
+        try:
+            pickle.dumps(self._source and self._source.models)
+        except (pickle.PicklingError, AttributeError, TypeError):
+            # The estimates are worth keeping though their class cannot be imported.
+            state["_source"] = None
+        return version, state
+
+    @property
+    def problem(self) -> Problem:
+        """Its model and its data, with these estimates as the parameter values."""
+        from ._problem import Problem
+
+        source = self._source or self._call
+        if source is None:
+            raise ValueError(
+                "this result was pickled without its model and its data; give it as `params` with them"
+            )
+        return Problem._of(
+            source.keeping(_INHERITED).asking("Problem", {"params": self})
+        )
+
+    @spelled_out
+    def filter(self, **options: Unpack[Options]) -> Table:
+        """The state given the data up to each time."""
+        return self.problem.filter(**options)
+
+    @spelled_out
+    def smooth(self, **options: Unpack[Options]) -> Table:
+        """The state given all the data."""
+        return self.problem.smooth(**options)
+
+    @spelled_out
+    def forecast(self, horizon: int | None = None, **options: Unpack[Options]) -> Table:
+        """The laws of the next `horizon` observations and states."""
+        return self.problem.forecast(horizon, **options)
+
+    @spelled_out
+    def diagnose(self, **options: Unpack[Options]) -> Diagnosis:
+        """Tests whether the one-step forecasts fit the data."""
+        return self.problem.diagnose(**options)
+
+    @spelled_out
+    def live_filter(self, **options: Unpack[ProblemOptions]) -> LiveFilter:
+        """A filter that has seen the data, and takes new observations one at a time."""
+        return self.problem.live_filter(**options)
 
 
 class Table(Result):
     """A row for each time, step ahead, point or draw. `result["x_mean"]` is a column."""
 
+    #: The column of a process's times.
+    _clock: str | None = None
+
+    def __init__(self, reply: Reply, call: Call) -> None:
+        super().__init__(reply, call)
+        self._clock = reply["clock"]
+        rows, dates = self._rows, self._fields["columns"].get("date")
+        if rows is None or not dates or "step" not in self._fields["columns"]:
+            return
+        if rows.ahead is not None:
+            self._labels = {**self._labels, **dict(zip(dates, rows.ahead))}
+        elif rows.dates:
+            known = [self._labels.get(own, own) for own in rows.dates[-3:]]
+            self._labels = {
+                **{own: like(own, known[-1], known) for own in dates},
+                **self._labels,
+            }
+
     @property
     def columns(self) -> dict[str, NDArray[Any]]:
-        return {name: self[name] for name in self._fields["columns"]}
+        return {name: self._column(name) for name in self._fields["columns"]}
+
+    @property
+    def index(self) -> Any:
+        """The data's own pandas index at these rows, continued for a forecast. None without one."""
+        if self._rows is None:
+            return None
+        return (
+            self._rows.ahead if "step" in self._fields["columns"] else self._rows.index
+        )
 
     def __getitem__(self, name: str) -> NDArray[Any]:
+        return self._column(name)
+
+    def _column(self, name: str) -> NDArray[Any]:
         values = self._fields["columns"][name]
         if len(values) and isinstance(values[0], str):
-            return np.array(
-                [self._labels.get(text, text) for text in values], dtype=object
-            )
+            labels = (self._labels.get(text, text) for text in values)
+            return np.fromiter(labels, object, len(values))
         return np.array(values, dtype=np.int64 if name in ("t", "step") else np.float64)
 
     def to_frame(self) -> Any:
-        """The columns as a pandas frame, indexed by date, row or step."""
+        """The columns as a pandas frame, with the data's own index, or else by date, row or step."""
         frame = _frame(
             {
                 name: list(own) if own.dtype == object else own
                 for name, own in self.columns.items()
             }
         )
-        index = next((name for name in ("date", "t", "step") if name in frame), None)
-        return frame.set_index(index) if index else frame
+        index = self.index
+        if index is None or self._rows is None or not self._rows.leads:
+            name = next((own for own in ("date", "t", "step") if own in frame), None)
+            return frame.set_index(name) if name else frame
+        if index.nlevels == 1 and "date" in frame:
+            frame, index = frame.drop(columns="date"), index.rename("date")
+        elif index.nlevels == 1 and index.name in frame and index.name != "t":
+            index = index.rename(None)
+        return frame.drop(
+            columns=[own for own in index.names if own in frame]
+        ).set_axis(index)
+
+    def _repr_html_(self) -> str:
+        return _display.table(self.columns, self.warnings)
+
+    def _plot(self, names: Sequence[str] | None) -> Figure:
+        return _plot.table(self.columns, self._rows, self._labels, self._clock, names)
 
 
 class Likelihood(Result):
@@ -179,19 +308,66 @@ class Likelihood(Result):
             }
         )
 
+    def _plot(self, names: Sequence[str] | None) -> Figure:
+        values = [_number(own) for own in self._fields["values"]]
+        return _plot.replicates(values, self.loglik)
 
-class Fit(Result):
-    """Maximum-likelihood estimates. Pass it as `params` to use them."""
+
+class Fit(_Estimates):
+    """Maximum-likelihood estimates. Its methods use them, and so does passing it as `params`."""
 
     _defers_report = True
 
+    loglik: float
+    #: Akaike's criterion, and Schwarz's.
+    aic: float
+    bic: float
+    converged: bool
+
     @property
-    def params(self) -> dict[str, float]:
+    def params(self) -> Params:
         return self._each_param("estimate")
 
     @property
-    def std_errors(self) -> dict[str, float]:
+    def std_errors(self) -> Params:
         return self._each_param("std_error")
+
+    @functools.cached_property
+    def residuals(self) -> Any:
+        """The one-step forecast errors, which are standard normal if the model is right. See `Diagnosis`."""
+        return self.diagnose().residuals
+
+    def conf_int(self, alpha: float = 0.05) -> Any:
+        """A pandas frame with the `lower` and `upper` end of each interval, which covers 1 - alpha."""
+        params: Mapping[str, Any] = self._fields["params"]
+        ends = {
+            name: (_number(own["lower"]), _number(own["upper"]))
+            for name, own in params.items()
+        }
+        if not 0 < alpha < 1:
+            raise ValueError(f"alpha is {alpha}; it must be between 0 and 1")
+        if not math.isclose(alpha, 0.05):
+            if self._fields.get("intervals") == "profile":
+                raise ValueError(
+                    "profile intervals cover 95%; fit with symmetric ones for another level"
+                )
+            domains, errors = self.problem._domains(), self.std_errors
+            ends = {
+                name: _intervals.symmetric(
+                    value, errors[name], domains.get(name), alpha
+                )
+                for name, value in self.params.items()
+            }
+        return _frame(list(ends.values()), index=list(ends), columns=["lower", "upper"])
+
+    def cov_params(self) -> Any:
+        """The estimates' covariance, as a pandas frame. It is NaN for a parameter with no standard error."""
+        if "covariance" not in self._fields:
+            raise ValueError("a fit by moments keeps no covariance; see `std_errors`")
+        return _frame(self._fields["covariance"], dtype=np.float64)
+
+    def _plot(self, names: Sequence[str] | None) -> Figure:
+        return self.smooth()._plot(names)
 
     def to_frame(self) -> Any:
         """A pandas frame with a row for each parameter."""
@@ -204,6 +380,36 @@ class Fit(Result):
 
 class Diagnosis(Result):
     """Tests of the one-step forecasts, and a `verdict`."""
+
+    @property
+    def residuals(self) -> Any:
+        """The normal quantile of each observation's place in its one-step forecast, or NaN if it has none.
+
+        In a linear Gaussian model these are the standardised errors. They have the data's own pandas
+        index if there is one, and a column for each observed one if there are several.
+        """
+        columns, rows = self._residuals(), self._rows
+        values = np.column_stack(list(columns.values()))
+        if rows is None or rows.index is None:
+            return values[:, 0] if len(columns) == 1 else values
+        frame = _frame(values, index=rows.index, columns=list(columns))
+        return frame.iloc[:, 0] if len(columns) == 1 else frame
+
+    def _residuals(self) -> dict[str, NDArray[np.float64]]:
+        fields = [
+            name for name in self._fields if name.rstrip("0123456789") == "errors"
+        ]
+        if not fields or self._rows is None:
+            raise ValueError(
+                "this result has no residuals: its model has no law for them, or it was pickled without them"
+            )
+        return {
+            name: np.array(self._fields[field], dtype=np.float64)
+            for name, field in zip(self._rows.observed, fields)
+        }
+
+    def _plot(self, names: Sequence[str] | None) -> Figure:
+        return _plot.residuals(self._residuals(), self._rows, self._labels, names)
 
     def to_frame(self) -> Any:
         """A pandas frame with a row for each test."""
@@ -219,17 +425,59 @@ class Comparison(Result):
         """A pandas frame with a row for each model."""
         return _frame(self._fields["models"]).drop(columns="params").set_index("model")
 
+    def _plot(self, names: Sequence[str] | None) -> Figure:
+        models: list[dict[str, Any]] = self._fields["models"]
+        scores = {
+            own.upper(): [_number(model[own]) for model in models]
+            for own in ("aic", "bic")
+        }
+        return _plot.dots([model["model"] for model in models], scores, names)
 
-class Posterior(Table):
-    """Draws, each with its `chain` and `weight`. Pass it as `params` to average over it."""
+
+class Posterior(_Estimates, Table):
+    """Draws, each with its `chain` and `weight`. `smooth` and `forecast` average over them."""
+
+    def __getitem__(self, name: str) -> NDArray[Any]:
+        """A column, or an array's elements with a row for each draw."""
+        is_column = name in self._fields["columns"]
+        values = self._column(name) if is_column else gathered(name, self._draws())
+        if (
+            name not in ("chain", "weight", "format_version")
+            and np.ptp(self._column("weight")) > 0
+        ):
+            warn(
+                [
+                    f"the draws of `{name}` are weighted, so their plain mean and spread are not the posterior's; "
+                    f"use posterior.resample()[{name!r}], or weight them by posterior['weight']"
+                ]
+            )
+        return values
+
+    def _draws(self) -> dict[str, NDArray[Any]]:
+        _, _, *rest = self.columns.values()
+        return dict(zip(self._fields["params"], rest))
+
+    def resample(self) -> Posterior:
+        """The same posterior as equally weighted draws, in random order. Those of chains are so already."""
+        weights = self._column("weight")
+        if np.ptp(weights) == 0:
+            return self
+        rows = np.random.default_rng(self._fields["seed"]).permutation(
+            _draws.systematic(weights)
+        )
+        columns = {name: own[rows] for name, own in self.columns.items()}
+        columns["weight"] = np.full(len(rows), 1 / len(rows))
+        twin = object.__new__(Posterior)
+        vars(twin).update(vars(self), _fields={**self._fields, "columns": columns})
+        return twin
 
     @property
-    def params(self) -> dict[str, float]:
+    def params(self) -> Params:
         """The posterior means."""
         return self._each_param("mean")
 
     @property
-    def sds(self) -> dict[str, float]:
+    def sds(self) -> Params:
         return self._each_param("sd")
 
     def to_frame(self) -> Any:
@@ -238,20 +486,17 @@ class Posterior(Table):
         return frame.iloc[:, : frame.columns.get_loc("format_version")]
 
     def to_arviz(self) -> Any:
-        """An ArviZ `InferenceData`. ArviZ has no weights, so weighted draws are resampled."""
-        import arviz
-
-        chains, weights, *rest = self.columns.values()
-        if "pareto_k" in self._fields:
-            points = (np.arange(len(weights)) + 0.5) / len(weights) * weights.sum()
-            # The copies stay side by side, so that ArviZ's effective sample size counts them as copies.
-            rows = np.searchsorted(np.cumsum(weights), points)[np.newaxis]
-        else:
-            each = [np.flatnonzero(chains == chain) for chain in np.unique(chains)]
-            rows = np.array([own[: min(map(len, each))] for own in each])
-        return arviz.from_dict(
-            posterior={name: values[rows] for name, values in zip(self.params, rest)}
+        """An `InferenceData` of ArviZ 0.x, or a `DataTree` of 1.x. ArviZ has no weights, so weighted draws are resampled."""
+        chains, weights = self._column("chain"), self._column("weight")
+        return _draws.to_arviz(
+            self._draws(), chains, weights if "pareto_k" in self._fields else None
         )
+
+    def _repr_html_(self) -> str:
+        return _display.compact(self._text, self.warnings)
+
+    def _plot(self, names: Sequence[str] | None) -> Figure:
+        return _plot.marginals(self._draws(), self._column("weight"), names)
 
     def _saved(self) -> list[Column]:
         return [
@@ -259,18 +504,34 @@ class Posterior(Table):
         ]
 
 
+def _member(call: Call, name: str) -> Call:
+    """The call for one of many series."""
+    by, where = call.given("by"), call.given("where") or []
+    if by is None:
+        member = call.asking(call.command, {"column": [name]})
+        member.is_trimmed = True
+        return member
+    if isinstance(where, Mapping):
+        return call.asking(call.command, {"where": {**where, by: name}})
+    conditions = [where] if isinstance(where, str) else where
+    others = [own for own in conditions if own.split("=")[0].strip() != by]
+    return call.asking(call.command, {"where": [*others, f"{by}={name}"]})
+
+
 Kind = TypeVar("Kind", bound=Result, covariant=True)
 
 
 class Panel(Result, Generic[Kind]):
-    """What `each=True` gives. `panel["AAPL"]` is that series' own result.
+    """What `each=True` and `by` give. `panel["AAPL"]` is that series' own result.
 
     Iterating gives the names of the series that have one, and `errors` says why the others do not.
     """
 
-    def __init__(self, reply: Reply, labels: dict[str, Any], kind: type[Kind]) -> None:
-        super().__init__(reply, labels)
-        self._results = {name: kind(own, labels) for name, own in reply["series"]}
+    def __init__(self, reply: Reply, call: Call, kind: type[Kind]) -> None:
+        super().__init__(reply, call)
+        self._results = {
+            name: kind(own, _member(call, name)) for name, own in reply["series"]
+        }
 
     @property
     def errors(self) -> dict[str, str]:
@@ -293,5 +554,29 @@ class Panel(Result, Generic[Kind]):
         """A pandas frame with a row for each series."""
         return _frame(self._fields["columns"]).set_index("series")
 
+    def _repr_html_(self) -> str:
+        return _display.table(self._fields["columns"], self.warnings)
+
+    def _plot(self, names: Sequence[str] | None) -> Figure:
+        columns: Mapping[str, list[Any]] = self._fields["columns"]
+        figures = {
+            name: [_number(own) for own in cells]
+            for name, cells in columns.items()
+            if any(isinstance(own, float) for own in cells)
+            and not name.endswith("std_error")
+        }
+        return _plot.dots(columns["series"], figures, names)
+
     def _saved(self) -> bytes:
         return json.dumps(self._fields).encode()
+
+
+_Own = TypeVar("_Own", bound=Result)
+
+
+def answer(kind: type[_Own], call: Call) -> _Own:
+    """Runs a call, and passes on its warnings. Many series give a `Panel` of the kind."""
+    is_many = call.given("each") or call.given("by")
+    result = Panel(call.run(), call, kind) if is_many else kind(call.run(), call)
+    warn(result.warnings)
+    return cast("_Own", result)
