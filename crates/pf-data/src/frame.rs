@@ -2,8 +2,7 @@
 
 use std::sync::OnceLock;
 
-use crate::formats::text::SAMPLE;
-use crate::grid::Grid;
+use crate::grid::{Grid, SAMPLE};
 use crate::kind::{Kind, commonest_kind, kind};
 
 /// The values of one column.
@@ -14,6 +13,18 @@ pub enum Column {
     Numbers(Vec<f64>),
     /// Dates, names or anything else, which is read as a file's cells are.
     Text(Vec<String>),
+}
+
+/// A column to be written. NaN and `None` are null.
+pub enum Cells<'a> {
+    /// Doubles.
+    Numbers(std::borrow::Cow<'a, [f64]>),
+    /// Whole numbers.
+    Counts(Vec<Option<i64>>),
+    /// Truth values.
+    Truths(Vec<Option<bool>>),
+    /// Text, which is written as dates if it is all like 2020-12-31.
+    Text(Vec<Option<String>>),
 }
 
 /// A column with its names.

@@ -2,6 +2,9 @@
 
 use std::ops::Range;
 
+/// The most lines from which the layout is judged.
+pub(crate) const SAMPLE: usize = 300;
+
 /// Rows of trimmed cells, of any widths.
 #[derive(Default)]
 pub(crate) struct Grid {

@@ -32,11 +32,13 @@ pub use date::DateOrder;
 pub use date::iso;
 pub use error::Error;
 pub use formats::encoding::decode;
+pub use formats::refusals::MOST_BYTES;
+#[doc(hidden)]
+pub use frame::Cells;
 pub use frame::Column;
 #[doc(hidden)]
 pub use future::Future;
-pub use layout::Frequency;
 #[doc(hidden)]
-pub use output::{Cells, from_parquet, to_parquet};
-pub use panel::{MOST_BYTES, Panel, read};
-pub use request::Request;
+pub use output::{from_parquet, to_parquet};
+pub use panel::{Panel, read};
+pub use request::{Frequency, Request};

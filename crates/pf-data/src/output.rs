@@ -1,18 +1,6 @@
 //! Results as Parquet files.
 
-use crate::Error;
-
-/// A column to be written. NaN and `None` are null.
-pub enum Cells<'a> {
-    /// Doubles.
-    Numbers(std::borrow::Cow<'a, [f64]>),
-    /// Whole numbers.
-    Counts(Vec<Option<i64>>),
-    /// Truth values.
-    Truths(Vec<Option<bool>>),
-    /// Text, which is written as dates if it is all like 2020-12-31.
-    Text(Vec<Option<String>>),
-}
+use crate::{Cells, Error};
 
 /// The bytes of a Parquet file with these columns, which are all of one length.
 #[cfg(feature = "parquet")]
@@ -23,7 +11,7 @@ pub fn to_parquet(columns: &[(&str, Cells)]) -> Result<Vec<u8>, Error> {
 /// An error, since this build cannot write Parquet.
 #[cfg(not(feature = "parquet"))]
 pub fn to_parquet(_: &[(&str, Cells)]) -> Result<Vec<u8>, Error> {
-    Err(crate::formats::left_out("Parquet", "parquet"))
+    Err(crate::formats::refusals::left_out("Parquet", "parquet"))
 }
 
 /// The columns of numbers in a Parquet file, as they stand.

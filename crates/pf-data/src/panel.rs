@@ -4,13 +4,11 @@ use crate::cell::{is_missing, is_numeric};
 use crate::flags::Codes;
 use crate::formats::{self, Contents};
 use crate::frame::Field;
+use crate::grid::SAMPLE;
 use crate::kind::{Kind, commonest_kind};
 use crate::layout::{self, Tables};
 use crate::table::Table;
 use crate::{Column, Dataset, Error, Request, curves, dataset};
-
-/// The largest file that is read, in bytes, before or after it is unpacked.
-pub const MOST_BYTES: usize = 2 << 30;
 
 /// The tables within a file, or columns in memory.
 pub struct Panel(Stage);
@@ -77,7 +75,7 @@ impl Panel {
             (Codes::new(&request.missing), clock.or(table.label_columns().first().copied()));
         for column in (0..table.names.len()).filter(|_| !request.missing.is_empty()) {
             if table.kinds[column] == Kind::Text {
-                let step = 1 + table.len() / formats::text::SAMPLE;
+                let step = 1 + table.len() / SAMPLE;
                 table.kinds[column] = commonest_kind(table.values(column).step_by(step));
             }
         }

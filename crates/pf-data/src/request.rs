@@ -2,8 +2,41 @@
 
 use std::sync::Arc;
 
-use crate::{DateOrder, Decimal, Frequency};
+use crate::{DateOrder, Decimal};
 use pf_models::Curve;
+
+/// How often a series has a row.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
+#[non_exhaustive]
+pub enum Frequency {
+    /// Each day, or each working day.
+    Daily,
+    /// Each week.
+    Weekly,
+    /// Each month.
+    Monthly,
+    /// Each quarter.
+    Quarterly,
+    /// Each year.
+    Annual,
+}
+
+impl Frequency {
+    /// All, from the finest.
+    pub const ALL: &[Self] =
+        &[Self::Daily, Self::Weekly, Self::Monthly, Self::Quarterly, Self::Annual];
+
+    /// The name that `--frequency` takes.
+    pub fn name(self) -> &'static str {
+        match self {
+            Self::Daily => "daily",
+            Self::Weekly => "weekly",
+            Self::Monthly => "monthly",
+            Self::Quarterly => "quarterly",
+            Self::Annual => "annual",
+        }
+    }
+}
 
 /// What to take from a file.
 #[derive(Clone, Debug)]

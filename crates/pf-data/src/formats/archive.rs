@@ -2,8 +2,8 @@
 
 use std::io::{Cursor, Read};
 
-use super::{damaged, too_large};
-use crate::{Error, MOST_BYTES};
+use super::refusals::{MOST_BYTES, damaged, too_large};
+use crate::Error;
 use zip::ZipArchive;
 
 type Zip<'a> = ZipArchive<Cursor<&'a [u8]>>;
@@ -105,10 +105,10 @@ fn choose(names: &[String], wanted: &mut Option<&str>) -> Result<usize, Error> {
 
 #[cfg(not(feature = "archives"))]
 fn inflate(_: &[u8]) -> Result<Vec<u8>, Error> {
-    Err(super::left_out("gzip", "archives"))
+    Err(super::refusals::left_out("gzip", "archives"))
 }
 
 #[cfg(not(feature = "archives"))]
 fn choose(_: &[String], _: &mut Option<&str>) -> Result<usize, Error> {
-    Err(super::left_out("zip", "archives"))
+    Err(super::refusals::left_out("zip", "archives"))
 }

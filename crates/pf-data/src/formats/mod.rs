@@ -4,6 +4,7 @@ mod archive;
 pub mod encoding;
 #[cfg(feature = "parquet")]
 pub mod parquet;
+pub mod refusals;
 mod sheet;
 #[cfg(feature = "stata")]
 mod stata;
@@ -11,7 +12,8 @@ pub mod text;
 
 use crate::frame::Field;
 use crate::grid::Grid;
-use crate::{Error, MOST_BYTES, Request};
+use crate::{Error, Request};
+use refusals::MOST_BYTES;
 
 /// What a file holds.
 pub(crate) enum Contents {
@@ -53,11 +55,13 @@ fn parse_unpacked(bytes: &[u8], sheet: Option<&str>, request: &Request) -> Resul
             parquet::parse(bytes).map(Contents::Fields)
         }
         #[cfg(not(feature = "parquet"))]
-        [b'P', b'A', b'R', b'1', 0..=8 | 14..=31, ..] => Err(left_out("Parquet", "parquet")),
+        [b'P', b'A', b'R', b'1', 0..=8 | 14..=31, ..] => {
+            Err(refusals::left_out("Parquet", "parquet"))
+        }
         #[cfg(feature = "stata")]
         _ if is_stata => stata::parse(bytes).map(Contents::Fields),
         #[cfg(not(feature = "stata"))]
-        _ if is_stata => Err(left_out("Stata", "stata")),
+        _ if is_stata => Err(refusals::left_out("Stata", "stata")),
         _ if let Some(kind) = foreign(bytes) => Err(Error::whole(format!(
             "this is {kind}, which cannot be read; unpack it, or save it as CSV or Parquet"
         ))),
@@ -80,24 +84,4 @@ fn foreign(bytes: &[u8]) -> Option<&'static str> {
     ];
     let marked = MARKS.iter().find(|(mark, _)| bytes.starts_with(mark)).map(|(_, kind)| *kind);
     marked.or((bytes.get(257..262) == Some(b"ustar")).then_some("a tar archive"))
-}
-
-#[cfg(not(all(feature = "archives", feature = "parquet", feature = "stata")))]
-pub(crate) fn left_out(format: &str, feature: &str) -> Error {
-    Error::whole(format!(
-        "this build has no support for {format}; build pf-data with its feature `{feature}`, or use CSV"
-    ))
-}
-
-fn too_large() -> Error {
-    Error::whole(
-        "the file expands past the limit of 2 GiB; keep only the rows and columns that you need",
-    )
-}
-
-fn damaged(format: &str, cause: impl std::fmt::Display) -> Error {
-    let cause: String = cause.to_string().escape_debug().take(200).collect();
-    Error::whole(format!(
-        "this is not {format} that can be read ({cause}); download or save it again"
-    ))
 }

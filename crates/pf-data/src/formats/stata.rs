@@ -3,10 +3,10 @@
 use std::collections::HashMap;
 use std::io::Cursor;
 
-use super::{damaged, too_large};
+use super::refusals::{MOST_BYTES, damaged, too_large};
 use crate::date::{days_since_1970, iso, moment};
 use crate::frame::{Field, Held};
-use crate::{Column, Error, MOST_BYTES};
+use crate::{Column, Error};
 use dta::stata::dta::dta_error::DtaError;
 use dta::stata::dta::dta_reader::DtaReader;
 use dta::stata::dta::long_string_ref::LongStringRef;

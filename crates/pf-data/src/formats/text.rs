@@ -3,11 +3,8 @@
 use std::borrow::Cow;
 
 use crate::cell::{Decimal, is_missing, is_numeric};
-use crate::grid::Grid;
+use crate::grid::{Grid, SAMPLE};
 use crate::{Error, date, decode};
-
-/// The most lines from which the layout is judged.
-pub(crate) const SAMPLE: usize = 300;
 
 pub(crate) fn parse(bytes: &[u8], decimal: Option<Decimal>) -> Result<Grid, Error> {
     let text = decode(bytes)?;

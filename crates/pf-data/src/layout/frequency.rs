@@ -3,40 +3,9 @@
 use crate::calendar::Calendar;
 use crate::date::{self, Span};
 use crate::table::Table;
-use crate::{DateOrder, Error};
-
-/// How often a series has a row.
-#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
-#[non_exhaustive]
-pub enum Frequency {
-    /// Each day, or each working day.
-    Daily,
-    /// Each week.
-    Weekly,
-    /// Each month.
-    Monthly,
-    /// Each quarter.
-    Quarterly,
-    /// Each year.
-    Annual,
-}
+use crate::{DateOrder, Error, Frequency};
 
 impl Frequency {
-    /// All, from the finest.
-    pub const ALL: &[Self] =
-        &[Self::Daily, Self::Weekly, Self::Monthly, Self::Quarterly, Self::Annual];
-
-    /// The name that `--frequency` takes.
-    pub fn name(self) -> &'static str {
-        match self {
-            Self::Daily => "daily",
-            Self::Weekly => "weekly",
-            Self::Monthly => "monthly",
-            Self::Quarterly => "quarterly",
-            Self::Annual => "annual",
-        }
-    }
-
     fn of_gap(days: f64) -> Option<Self> {
         Some(match days {
             0.9..=4.0 => Self::Daily,

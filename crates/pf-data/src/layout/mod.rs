@@ -6,5 +6,4 @@ mod frequency;
 mod long;
 mod several;
 
-pub use frequency::Frequency;
 pub(crate) use several::{Tables, choose, tables};

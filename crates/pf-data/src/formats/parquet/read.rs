@@ -2,9 +2,9 @@
 
 use super::footer::Footer;
 use crate::date::{iso, moment, offset};
-use crate::formats::{damaged, too_large};
+use crate::formats::refusals::{MOST_BYTES, damaged, too_large};
 use crate::frame::Field;
-use crate::{Column, Error, MOST_BYTES};
+use crate::{Column, Error};
 use jiff::Timestamp;
 use jiff::tz::TimeZone;
 use parquet::basic::{ConvertedType, LogicalType, TimeUnit, Type};
