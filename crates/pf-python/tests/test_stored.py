@@ -47,3 +47,24 @@ def test_stored_estimates_keep_their_values_and_serve_as_parameters(stored):
 def test_a_later_version_is_refused(stored):
     with pytest.raises(ValueError, match="use a newer pfkit"):
         stored["fit"].__setstate__((2, {}))
+
+
+def test_stored_problems_and_live_filters_go_on():
+    stored = pickle.loads(FIXTURE.with_name("problems-1.pickle").read_bytes())
+    y, values = stored["y"], {"mu": 0.5, **FIXED}
+    assert stored["problem"].loglik(values) == pytest.approx(
+        pfkit.loglik("ar1-noise", y, params=values).loglik
+    )
+    assert stored["fit"].smooth().params["mu"] == pytest.approx(
+        least_squares_mean(y)[0], abs=1e-3
+    )
+    assert len(stored["diagnosis"].residuals) == len(y)
+    truth = pfkit.filter("ar1-noise", [*y, 0.25, None, 1.5], params=values)
+    mean, sd = truth["x_mean"][-1], truth["x_sd"][-1]
+    assert stored["exact"].update(1.5)["x_mean"] == pytest.approx(mean)
+    row = stored["particles"].update(1.5)
+    assert abs(row["x_mean"] - mean) < 4 * sd / row["ess"] ** 0.5
+
+
+def test_a_fit_of_release_one_knows_its_problem(stored):
+    assert stored["fit"].smooth().params == stored["fit"].params

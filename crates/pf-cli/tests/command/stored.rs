@@ -13,6 +13,7 @@ fn saved_fits_and_posteriors_give_their_values() {
         ("fit-1.json", 38.3296150894326),
         ("posterior-1.json", 45.14048871720128),
         ("draws-1.csv", 45.14048871720128),
+        ("draws-1.parquet", 45.551068979643624),
     ] {
         let found =
             pf(&format!("loglik local-level data/nile.csv --json --from {FIXTURES}/{fixture}"));
