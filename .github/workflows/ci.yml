@@ -32,7 +32,16 @@ jobs:
       - run: rustup toolchain install 1.95.0 --profile minimal && rustup default 1.95.0
       - run: cargo xtask reproduce --scale quick
 
+    longest:
+    runs-on: ubuntu-latest
+    timeout-minutes: 45
+    steps:
+      - uses: actions/checkout@v4
+      - run: rustup toolchain install 1.95.0 --profile minimal && rustup default 1.95.0
+      - run: cargo test --release --locked -- --ignored each_model_recovers a_walk_takes_over scharth_and_kohn_need
+
   platforms:
+
     strategy:
       fail-fast: false
       matrix:
