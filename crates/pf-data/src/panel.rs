@@ -70,14 +70,8 @@ impl Panel {
         if let Some(frequency) = request.frequency {
             table = table.at_frequency(frequency, request.dates)?;
         }
-        let clock = request.time.as_ref().and_then(|name| table.column(name).ok());
-        table.codes =
-            (Codes::new(&request.missing), clock.or(table.label_columns().first().copied()));
-        for column in (0..table.names.len()).filter(|_| !request.missing.is_empty()) {
-            if table.kinds[column] == Kind::Text {
-                let step = 1 + table.len() / SAMPLE;
-                table.kinds[column] = commonest_kind(table.values(column).step_by(step));
-            }
+        if !request.missing.is_empty() {
+            apply_codes(&mut table, request);
         }
         table.check_one_frequency()?;
         table.check_stacking()?;
@@ -154,5 +148,17 @@ impl Panel {
             return Err(Error::whole("no column holds a series; check that it is the right file"));
         }
         Ok(names)
+    }
+}
+
+fn apply_codes(table: &mut Table, request: &Request) {
+    let clock = request.time.as_ref().and_then(|name| table.column(name).ok());
+    table.codes = (Codes::new(&request.missing), clock.or(table.label_columns().first().copied()));
+    // A column may hold more codes than numbers.
+    for column in 0..table.names.len() {
+        if table.kinds[column] == Kind::Text {
+            table.kinds[column] =
+                commonest_kind(table.values(column).step_by(1 + table.len() / SAMPLE));
+        }
     }
 }

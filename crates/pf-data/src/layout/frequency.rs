@@ -74,6 +74,18 @@ impl Table {
 
     /// Refuses periods of different lengths that cover the same time.
     pub fn check_one_frequency(&self) -> Result<(), Error> {
+        // Most files write every date alike, and are spared a second reading.
+        let labels =
+            self.date_column(|_| true).map(|column| self.labels(column)).unwrap_or_default();
+        let is_alike = |label: &str| {
+            let is_same = |(own, first): (u8, u8)| {
+                own == first || own.is_ascii_digit() && first.is_ascii_digit()
+            };
+            label.len() == labels[0].len() && label.bytes().zip(labels[0].bytes()).all(is_same)
+        };
+        if labels.iter().all(|label| is_alike(label)) {
+            return Ok(());
+        }
         let spans = self.spans().unwrap_or_default();
         let extent = |frequency: &Frequency| {
             let own = spans.iter().filter(|own| Frequency::of_gap(own.days) == Some(*frequency));

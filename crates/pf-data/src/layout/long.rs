@@ -188,7 +188,9 @@ impl Table {
             .or_else(|| self.called(&["t"]).into_iter().find(|own| self.is_whole(*own)));
         let Some(clock) = clock.filter(|_| self.names.len() > 2) else { return Ok(()) };
         let labels = self.labels(clock);
-        if 3 * labels.iter().collect::<HashSet<_>>().len() > 2 * self.len() {
+        if labels.is_sorted_by(|a, b| a < b)
+            || 3 * labels.iter().collect::<HashSet<_>>().len() > 2 * self.len()
+        {
             return Ok(());
         }
         // Whole numbers within dates that are in order may be the hours of a day, or the weeks of a year.

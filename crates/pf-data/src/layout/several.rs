@@ -29,6 +29,8 @@ fn line(grid: &Grid, row: usize) -> Line {
         |cell: &str| matches!(kind(cell), Kind::Number | Kind::Date) || looks_like_data(cell);
     match grid.cells(row).filter(|cell| !cell.is_empty()).count() {
         0 => Line::Blank,
+        // A plain number is far quicker to tell than a date.
+        _ if grid.cells(row).any(|cell| cell.parse().is_ok_and(f64::is_finite)) => Line::Data,
         _ if grid.cells(row).any(is_value) || grid.cells(row).all(is_missing) => Line::Data,
         1 if !grid.cell(row, 0).is_empty() => Line::Title,
         _ => Line::Header,
