@@ -19,7 +19,10 @@ pub fn whole_jobs(criterion: &mut Criterion) {
     }
     for &sampler in Sampler::ALL {
         let mut options = SampleOptions::default();
-        (options.sampler, options.draws) = (sampler, Some(4000));
+        // Each draw of SMC² carries a whole filter.
+        let draws = if sampler == Sampler::Smc2 { 200 } else { 4000 };
+        (options.sampler, options.draws) = (sampler, Some(draws));
+
         group.bench_function(format!("sample/{}", sampler.name()), |bencher| {
             bencher.iter(|| problem.sample(&options).unwrap())
         });

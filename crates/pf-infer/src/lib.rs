@@ -20,12 +20,14 @@ pub use self::core::store::Store;
 pub use self::core::tasks::{ResultHandler, Task, Threads, Workers};
 pub use self::core::termination::Termination;
 pub use self::core::warning::Warning;
+pub use answers::backtest::{Coverage, MeanScore, ScoredColumn, ScoredForecasts};
 pub use answers::compare::{Candidate, Comparison, RatioTest, Score};
 pub use answers::diagnose::{Diagnosis, NearFailure, Residuals, Test, test_uniforms};
 pub use answers::filter::Filtered;
-pub use answers::forecast::{FORECAST_QUANTILES, Forecast, ObservationForecast};
+pub use answers::forecast::Forecast;
 pub use answers::live::LiveFilter;
 pub use answers::paths::StatePath;
+pub use answers::predictive::{FORECAST_QUANTILES, ObservationForecast};
 pub use answers::smooth::{Smoothed, Smoother, representative_draws};
 pub use fit::{
     Benchmark, Conditions, Covariance, Estimate, EstimateStatus, Fit, FitOptions, Intervals,

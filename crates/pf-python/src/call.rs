@@ -136,13 +136,15 @@ pub fn check(arguments: Arguments, show: Bound<PyAny>) -> PyResult<()> {
 /// Answers a question. `show` is given the work done, its total and its unit from time to time.
 #[pyfunction]
 pub fn run<'py>(arguments: Arguments<'py>, show: Bound<'py, PyAny>) -> PyResult<Reply<'py>> {
-    use Question::{Diagnose, Filter, Forecast, Learn, Simulate, Smooth};
+    use Question::{Backtest, Diagnose, Filter, Learn, Simulate, Smooth};
     let (watch, origin) = (Arc::<Watch>::default(), arguments.origin.clone());
     let call = arguments.into_call(&watch)?;
-    let has_rows = matches!(
-        call.request.question,
-        Filter | Smooth | Forecast { .. } | Diagnose | Learn(_) | Simulate { .. }
-    );
+    let question = &call.request.question;
+    let has_rows = question.command() == "forecast"
+        || matches!(
+            question,
+            Filter | Smooth | Backtest(_) | Diagnose | Learn(_) | Simulate { .. }
+        );
     let (threads, command) = (call.threads, origin.clone());
     let (answer, notes) = watch.run(threads, &show, move || {
         let answer = call.request.run()?;

@@ -21,7 +21,9 @@ Y = pd.Series(
     np.sin(np.arange(80) / 3) + np.cos(np.arange(80) * 2),
     pd.period_range("2000Q1", periods=80, freq="Q"),
 )
-COMMANDS = "simulate loglik fit filter smooth forecast diagnose compare sample learn"
+COMMANDS = (
+    "simulate loglik fit filter smooth forecast diagnose compare sample learn backtest"
+)
 ALIASES = {"model", "models", "data", "params", "priors", "columns", "fixed"}
 
 
@@ -71,6 +73,8 @@ def test_every_result_draws():
         (problem.filter(), 2),
         (problem.forecast(1), 1),
         (problem.diagnose(), 3),
+        (problem.forecast(3, cumulative=True), 1),
+        (pfkit.backtest(["ar1-noise", "local-level"], Y, first=Y.index[59]), 2),
         (problem.likelihood(), 1),
         (problem.simulate(length=9), 2),
         (problem.sample(draws=400, fix={"phi": 0.8}), 3),

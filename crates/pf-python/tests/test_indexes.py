@@ -147,3 +147,11 @@ def test_an_index_or_an_array_of_pandas_is_a_series():
     ]
     found = {pfkit.loglik("ar1-noise", own, params=AR).loglik for own in [Y, *kinds]}
     assert len(found) == 1
+
+
+def test_a_backtest_has_the_labels_of_the_rows_that_it_forecasts():
+    for index in [INDEXES["days"][:60], INDEXES["default"][:60]]:
+        scored = pfkit.Problem("ar1-noise", pd.Series(Y, index), params=AR).backtest()
+        assert scored.to_frame().index.equals(index[30:]) and list(scored["y"]) == list(
+            Y[30:]
+        )

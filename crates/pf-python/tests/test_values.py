@@ -17,7 +17,9 @@ import pytest
 ROOT = Path(__file__).parents[3]
 AR = {"mu": 0.5, "phi": 0.8, "sigma": 0.7, "sigma_obs": 1.0}
 Y = np.sin(np.arange(40) / 3) + np.cos(np.arange(40) * 2)
-COMMANDS = "simulate loglik fit filter smooth forecast diagnose compare sample learn"
+COMMANDS = (
+    "simulate loglik fit filter smooth forecast diagnose compare sample learn backtest"
+)
 
 
 @pytest.mark.parametrize("command", COMMANDS.split())

@@ -10,7 +10,7 @@ use crate::model::Model;
 use crate::options::Options;
 use crate::output::Output;
 use crate::parse;
-use crate::question::{CompareOptions, Question, Range};
+use crate::question::{BacktestOptions, CompareOptions, Question, Range};
 use crate::request::Request;
 use crate::stored::Estimates;
 use pf_data::{Column, DateOrder, Decimal, Frequency};
@@ -286,9 +286,17 @@ impl Keywords {
             }
             "filter" => Question::Filter,
             "smooth" => Question::Smooth,
-            "forecast" => Question::Forecast {
-                horizon: self.one("horizon", whole)?.unwrap_or(Question::USUAL_HORIZON),
-            },
+            "forecast" => {
+                let horizon = self.one("horizon", whole)?.unwrap_or(Question::USUAL_HORIZON);
+                match self.flag("cumulative")? {
+                    true => Question::CumulativeForecast { horizon },
+                    false => Question::Forecast { horizon },
+                }
+            }
+            "backtest" => Question::Backtest(BacktestOptions {
+                first: self.one("first", text)?,
+                refit: self.one("refit", whole)?,
+            }),
             "diagnose" => Question::Diagnose,
             "compare" => Question::Compare(CompareOptions {
                 bayes: self.flag("bayes")?,

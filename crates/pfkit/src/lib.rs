@@ -33,8 +33,8 @@ pub use objective::Objective;
 pub use options::Options;
 pub use output::Output;
 pub use problem::Problem;
-pub use question::{CompareOptions, Question, Range};
-pub use questions::{compare, models, simulate, simulate_along};
+pub use question::{BacktestOptions, CompareOptions, Question, Range};
+pub use questions::{backtest, compare, models, simulate, simulate_along};
 pub use request::{Request, on_threads};
 pub use stored::Estimates;
 
@@ -49,6 +49,7 @@ pub use pf_models::{Family, Prior};
 
 /// What an [`Answer`] holds. Each field is a field of its JSON, in which NaN is `null`.
 pub mod results {
+    pub use crate::questions::backtest::{Backtest, CoverageTest, Record, ScoreTest};
     pub use crate::questions::compare::{BayesFactor, Comparison, RatioTest, Score};
     pub use crate::questions::diagnose::{Diagnosis, NearFailure, Test};
     pub use crate::questions::filter::Filtered;

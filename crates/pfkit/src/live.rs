@@ -74,7 +74,7 @@ impl Problem {
         saved: &[u64],
     ) -> Result<LiveFilter, Error> {
         let (loaded, log) = self.load(&Question::Filter)?;
-        let mut filter = LiveFilter::new(&loaded, self.request()?, &log)?;
+        let mut filter = LiveFilter::new(&loaded, self.request().clone(), &log)?;
         for observation in later {
             filter.append(observation)?;
         }

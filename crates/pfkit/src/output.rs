@@ -61,7 +61,7 @@ impl Output {
             if !series.is_empty() && series.iter().all(|(_, own)| own.is_err()) {
                 return Err(Error::numerical("no series has a result, so nothing was saved"));
             }
-            match answer.table().filter(|_| !(answer.is_table() && self.wants_json)) {
+            match answer.table().filter(|_| !(answer.has_table_in_json() && self.wants_json)) {
                 Some(table) if file.is_parquet() => {
                     save(file, "parquet", &|out| table.write_parquet(out))?
                 }

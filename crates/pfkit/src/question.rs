@@ -43,6 +43,13 @@ pub enum Question {
         /// The number of steps ahead.
         horizon: usize,
     },
+    /// The same, for the sum of the observations up to each step.
+    CumulativeForecast {
+        /// The number of steps ahead.
+        horizon: usize,
+    },
+    /// How well one or more models would have forecast the later rows.
+    Backtest(BacktestOptions),
     /// Whether the model fits.
     Diagnose,
     /// Which of several models fits best.
@@ -63,6 +70,16 @@ pub struct CompareOptions {
     pub draws: Option<usize>,
     /// Priors in place of the models' own. Each goes to the models that have its parameter.
     pub priors: Vec<(String, Prior)>,
+}
+
+/// Which rows a backtest forecasts, and how often it fits.
+#[derive(Clone, Debug, Default)]
+#[non_exhaustive]
+pub struct BacktestOptions {
+    /// The last date, or row, that the first fit sees. Without it, that is the middle row.
+    pub first: Option<String>,
+    /// Fit again after every so many rows.
+    pub refit: Option<usize>,
 }
 
 /// Evenly spaced values of one parameter.
@@ -109,7 +126,8 @@ impl Question {
             Self::Fit(_) | Self::Moments { .. } => "fit",
             Self::Filter => "filter",
             Self::Smooth => "smooth",
-            Self::Forecast { .. } => "forecast",
+            Self::Forecast { .. } | Self::CumulativeForecast { .. } => "forecast",
+            Self::Backtest(_) => "backtest",
             Self::Diagnose => "diagnose",
             Self::Compare(_) => "compare",
             Self::Sample(_) => "sample",
@@ -128,6 +146,9 @@ impl Question {
     }
 
     pub(crate) fn horizon(&self) -> usize {
-        if let Self::Forecast { horizon } = self { *horizon } else { 0 }
+        match self {
+            Self::Forecast { horizon } | Self::CumulativeForecast { horizon } => *horizon,
+            _ => 0,
+        }
     }
 }

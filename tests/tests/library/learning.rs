@@ -210,6 +210,7 @@ fn every_filter_and_learner_goes_on_from_its_saved_state_to_the_same_bits() {
     for &learner in Learner::ALL {
         let mut options = LearnOptions::default();
         options.learner = learner;
+        options.strata = (learner == Learner::Smc2).then_some(64);
         assert_resumes("sv", &values, &MethodOptions::default().with_particles(40), |problem| {
             format!("{:?}", problem.learn(&options).unwrap())
         });
@@ -219,7 +220,7 @@ fn every_filter_and_learner_goes_on_from_its_saved_state_to_the_same_bits() {
 #[test]
 fn a_cancelled_sampler_goes_on_to_the_same_bits() {
     let case = Case::new("sv", &sterling()[..50]);
-    for &sampler in Sampler::ALL {
+    for sampler in [Sampler::Is2, Sampler::Pmmh, Sampler::Pimh] {
         let (mut options, store) = (SampleOptions::default(), Memory::default());
         (options.sampler, options.draws) = (sampler, Some(400));
         let stop = |progress: pf_infer::Progress| {

@@ -2,7 +2,7 @@
 
 use std::sync::Mutex;
 
-use crate::support::Case;
+use crate::support::{Case, pairs, priors};
 use pf_infer::{Error, LearnOptions, Learner, Method, Problem, Store};
 
 #[derive(Default)]
@@ -69,6 +69,13 @@ fn a_learner_never_panics_or_loses_a_row() {
         options.learner = learner;
         match learner {
             Learner::Jitter => options.replicates = Some(2),
+            Learner::Smc2 => {
+                (options.replicates, options.strata) = (Some(2), Some(32));
+                // With little to learn, no time goes on moves.
+                (options.fixed, options.priors) =
+                    (pairs("phi=0.9,sigma=0.1"), priors("mu~normal(0,0.1)"));
+            }
+
             _ => options.strata = Some(8),
         }
         assert_survives("sv", Method::Bootstrap, |problem| {

@@ -9,6 +9,7 @@ use std::path::Path;
 use crate::Outcome;
 use designs::{DESIGNS, Design};
 use indicatif::ProgressBar;
+use pf_infer::Sampler;
 use pf_models::Key;
 use rayon::prelude::*;
 use tally::Tally;
@@ -23,6 +24,9 @@ pub struct Args {
     /// Leave out the longest series
     #[arg(long)]
     short: bool,
+    /// Check SMC² in place of the default sampler
+    #[arg(long)]
+    smc2: bool,
     /// The seed of the series
     #[arg(long, default_value_t = 1)]
     seed: u64,
@@ -47,7 +51,8 @@ pub fn run(root: &Path, args: &Args) -> Outcome {
         let one = |number: u32| {
             let key = Key::new(args.seed).named(design.name).numbered(number.into());
             let subject = design.simulate(lengths[number as usize % lengths.len()], key)?;
-            let tally = trial::run(&subject, key)?;
+            let tally =
+                trial::run(&subject, key, if args.smc2 { Sampler::Smc2 } else { Sampler::Auto })?;
             if !tally.quietly_wrong.is_empty() {
                 let path = folder.join(format!("{}-{number}.csv", design.name));
                 std::fs::create_dir_all(&folder)?;
@@ -86,7 +91,7 @@ mod tests {
             let one = |number| {
                 let mut subject = design.simulate(150, Key::new(number)).unwrap();
                 subject.truth.iter_mut().for_each(|value| *value *= factor);
-                trial::run(&subject, Key::new(number)).unwrap()
+                trial::run(&subject, Key::new(number), Sampler::Auto).unwrap()
             };
             (0..24).map(one).fold(Tally::default(), Tally::joined)
         };

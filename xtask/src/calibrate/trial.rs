@@ -5,7 +5,7 @@ use super::tally::Tally;
 use crate::Outcome;
 use pf_infer::{
     Error, EstimateStatus, Fit, FitOptions, Intervals, Likelihood, Method, MethodOptions,
-    Posterior, Problem, SampleOptions, Warning,
+    Posterior, Problem, SampleOptions, Sampler, Warning,
 };
 use pf_models::Key;
 
@@ -52,7 +52,7 @@ struct Trial<'a> {
     tally: Tally,
 }
 
-pub fn run(subject: &Subject, key: Key) -> Outcome<Tally> {
+pub fn run(subject: &Subject, key: Key, sampler: Sampler) -> Outcome<Tally> {
     let mut options = MethodOptions::default();
     options.particles = subject.particles;
     let problem = Problem::new(&*subject.family, &subject.series)?.with_method(options);
@@ -70,7 +70,7 @@ pub fn run(subject: &Subject, key: Key) -> Outcome<Tally> {
     let at_truth = trial.reference.loglik(&subject.truth, None)?;
     trial.likelihood(&at_truth)?;
     trial.fit(&at_truth)?;
-    trial.posterior()?;
+    trial.posterior(sampler)?;
     Ok(trial.tally)
 }
 
@@ -145,9 +145,10 @@ impl Trial<'_> {
         Ok(())
     }
 
-    fn posterior(&mut self) -> Outcome {
+    fn posterior(&mut self, sampler: Sampler) -> Outcome {
         let mut options = SampleOptions::default();
         (options.priors, options.draws) = (self.subject.priors.clone(), Some(DRAWS));
+        options.sampler = sampler;
         let sample = |twin: usize| unless_refused(self.twins[twin].sample(&options));
         let Some(first) = sample(0)?.filter(Posterior::is_reliable) else { return Ok(()) };
         let is_sound = |own: &Posterior| own.is_reliable() && is_quiet(&own.warnings);

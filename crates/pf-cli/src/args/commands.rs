@@ -49,6 +49,11 @@ pub enum Command {
     /// Forecast the next observations and states
     #[command(after_help = "Example:\n  pf forecast sv data/gbpusd.csv --prices --horizon 5")]
     Forecast(Forecast),
+    /// Score the forecasts that a model, or several with commas between them, would have made
+    #[command(
+        after_help = "Example:\n  pf backtest sv,garch data/gbpusd.csv --prices --first 1985"
+    )]
+    Backtest(Backtest),
     /// Test whether the model fits
     #[command(after_help = "Example:\n  pf diagnose sv data/gbpusd.csv --prices --report fit.html")]
     Diagnose(Analysis),
@@ -156,6 +161,21 @@ pub struct Forecast {
     /// The number of steps ahead
     #[arg(long, value_name = "H", default_value_t = Question::USUAL_HORIZON as u32, value_parser = clap::value_parser!(u32).range(1..=Question::LONGEST_HORIZON as i64))]
     pub horizon: u32,
+    /// Give the law of the sum of the observations up to each step
+    #[arg(long)]
+    pub cumulative: bool,
+    #[command(flatten)]
+    pub analysis: Analysis,
+}
+
+#[derive(Args)]
+pub struct Backtest {
+    /// The last date that the first fit sees; every later row is forecast [default: the middle row]
+    #[arg(long, value_name = "DATE")]
+    pub first: Option<String>,
+    /// Fit again after every K rows [default: fit once]
+    #[arg(long, value_name = "K")]
+    pub refit: Option<usize>,
     #[command(flatten)]
     pub analysis: Analysis,
 }
@@ -179,10 +199,10 @@ pub struct Sample {
     /// The sampler
     #[arg(long, value_name = "S", default_value = "auto", value_parser = one_of(Sampler::CHOICES, Sampler::name))]
     pub sampler: Sampler,
-    /// The draws kept, over all chains [default: 4000; for pmmh, 5000 for each parameter]
+    /// The draws kept, over all chains [default: 4000; for pmmh, 5000 for each parameter; for smc2, 1024]
     #[arg(long, value_name = "D")]
     pub draws: Option<usize>,
-    /// The number of chains [default: 4]
+    /// The number of chains, or of smc2's independent populations [default: 4]
     #[arg(long, value_name = "C")]
     pub chains: Option<usize>,
     #[command(flatten)]
@@ -196,7 +216,7 @@ pub struct Learn {
     /// The learner
     #[arg(long, value_name = "L", default_value = "jitter", value_parser = one_of(Learner::ALL, Learner::name))]
     pub learner: Learner,
-    /// For jitter: the independent filters that are pooled [default: 4]
+    /// For jitter and smc2: the independent filters or populations that are pooled [default: 4]
     #[arg(long, value_name = "K")]
     pub reps: Option<usize>,
     /// For jitter: the law of its noise
@@ -208,7 +228,7 @@ pub struct Learn {
     /// For jitter: do not shrink toward the mean
     #[arg(long)]
     pub no_shrinkage: bool,
-    /// For strata: their number [default: 512]
+    /// For strata and smc2: the number of parameter values [default: 512; for smc2, 1024]
     #[arg(long, value_name = "S")]
     pub strata: Option<usize>,
     /// For strata: drop dead ones without replacing them

@@ -5,8 +5,8 @@ use std::path::Path;
 use super::commands::{Cli, Command};
 use super::shared::{Analysis, MethodArgs, Model, Values};
 use pfkit::{
-    CompareOptions, Data, Detail, File, FitOptions, LearnOptions, MethodOptions, Options, Output,
-    Question, Request, SampleOptions,
+    BacktestOptions, CompareOptions, Data, Detail, File, FitOptions, LearnOptions, MethodOptions,
+    Options, Output, Question, Request, SampleOptions,
 };
 
 /// Gives the file at a path.
@@ -44,6 +44,14 @@ impl Cli {
             }
             Command::Filter(analysis) => (Question::Filter, analysis),
             Command::Smooth(analysis) => (Question::Smooth, analysis),
+            Command::Backtest(args) => {
+                let mut own = BacktestOptions::default();
+                (own.first, own.refit) = (args.first.clone(), args.refit);
+                (Question::Backtest(own), &args.analysis)
+            }
+            Command::Forecast(args) if args.cumulative => {
+                (Question::CumulativeForecast { horizon: args.horizon as usize }, &args.analysis)
+            }
             Command::Forecast(args) => {
                 (Question::Forecast { horizon: args.horizon as usize }, &args.analysis)
             }
@@ -83,7 +91,9 @@ fn named(name: &str, open: Open) -> pfkit::Model {
 impl Analysis {
     fn request(&self, question: Question, detail: Detail, open: Open) -> Request {
         let names = match question {
-            Question::Compare(_) => self.model.name.split(',').map(str::trim).collect(),
+            Question::Compare(_) | Question::Backtest(_) => {
+                self.model.name.split(',').map(str::trim).collect()
+            }
             _ => vec![&*self.model.name],
         };
         let models = names.into_iter().map(|name| self.model.model(name, open)).collect();

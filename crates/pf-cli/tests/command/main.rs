@@ -4,6 +4,7 @@ mod answers;
 mod awkward_fits;
 mod awkward_inputs;
 mod awkward_states;
+mod backtest;
 mod each;
 mod large_models;
 mod layouts;

@@ -13,7 +13,7 @@ fn the_tables_have_the_columns_that_scripts_rely_on() {
     assert_eq!(header("smooth"), format!("t,date,{state}"));
     assert_eq!(
         header("forecast"),
-        format!("step,y_mean,y_sd,y_q01,y_q05,y_q50,y_q95,y_q99,{state},date")
+        format!("step,y_mean,y_sd,y_q01,y_q05,y_q50,y_q95,y_q99,{state},y_es01,y_es05,date")
     );
 }
 

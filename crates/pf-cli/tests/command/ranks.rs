@@ -84,9 +84,8 @@ fn an_error_on_one_rank_or_on_all_ends_the_job_with_one_message() {
         (format!("-n 2 {job} : -n 1 env PF_SIMD=none {job}"), 2, "on rank 2, PF_SIMD"),
         (format!("-n 1 env PF_SIMD=none {job} : -n 2 {job}"), 2, "error: PF_SIMD"),
         (format!("-n 2 {job} : -n 1 {job} --seed 2"), 2, "on rank 2, the options"),
-                (format!("-n 2 {job} : -n 1 PF models"), 2, "on rank 2, the options"),
+        (format!("-n 2 {job} : -n 1 PF models"), 2, "on rank 2, the options"),
         (format!("-n 2 {job} : -n 1 PF completions bash"), 2, "not doing the same work"),
-
         (format!("-n 3 {job} --out no/such/folder"), 2, "cannot be written"),
         (format!("-n 3 {job} --bogus"), 2, "unexpected argument"),
         ("-n 3 PF sample sv missing.csv".into(), 2, "cannot be read"),

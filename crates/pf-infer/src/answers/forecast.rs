@@ -1,33 +1,17 @@
 //! The observations and states that follow the series.
 
-use std::collections::VecDeque;
-
+use super::ahead::{PathSet, state_draws};
 use super::derived::{self, NormalState};
 use super::paths::{Summary, lacks_law};
+use super::predictive::{ObservationForecast, Predictive};
 use crate::core::progress::Counter;
 use crate::core::tasks;
 use crate::{Error, Estimator, Method, Problem, QUANTILES, StatePath, Warning};
-use pf_filters::{Atoms, Filter, NormalLaw, Run, Spread, StateLaw};
+use pf_filters::{Filter, NormalLaw, Run};
 use pf_models::{CloudModel, Columns, Series};
 use pf_num::Moments;
-use pf_num::special::normal_cdf;
-use pf_rng::Normals;
 
-/// The probabilities of the quantiles in an [`ObservationForecast`]. The lowest two are values at risk.
-pub const FORECAST_QUANTILES: [f64; 5] = [0.01, 0.05, 0.5, 0.95, 0.99];
 const PATHS: usize = 1 << 17;
-
-/// The law of one column of the observation, at each step ahead.
-#[derive(Clone, Debug, Default)]
-#[non_exhaustive]
-pub struct ObservationForecast {
-    /// Its mean.
-    pub mean: Vec<f64>,
-    /// Its standard deviation.
-    pub sd: Vec<f64>,
-    /// A path for each of the [`FORECAST_QUANTILES`].
-    pub quantiles: [Vec<f64>; 5],
-}
 
 /// A forecast.
 #[derive(Clone, Debug)]
@@ -51,12 +35,8 @@ impl Forecast {
     /// The longest horizon.
     pub const LONGEST: usize = 100_000;
 
-    fn push(&mut self, observations: Vec<(Moments, Vec<f64>)>, states: Vec<(Moments, Vec<f64>)>) {
-        for (column, (moments, quantiles)) in self.observations.iter_mut().zip(observations) {
-            column.mean.push(moments.mean);
-            column.sd.push(moments.sd());
-            column.quantiles.iter_mut().zip(quantiles).for_each(|(path, value)| path.push(value));
-        }
+    fn push(&mut self, observations: &[Predictive], states: Vec<(Moments, Vec<f64>)>) {
+        self.observations.iter_mut().zip(observations).for_each(|(column, law)| column.push(law));
         self.states
             .iter_mut()
             .zip(&states)
@@ -84,10 +64,19 @@ impl Problem<'_> {
     ///
     /// A model with regressors takes their future values from rows at the end whose observations are missing.
     pub fn forecast(&self, draws: &[Vec<f64>], horizon: usize) -> Result<Forecast, Error> {
-        self.forecast_from(draws, horizon, self.series.regressor_count() > 0)
+        self.forecast_from(draws, horizon, self.series.regressor_count() > 0, false)
     }
 
-    /// The same. With `last_observed`, the missing rows at the end are its first steps, and give
+    /// The same for the sum of the observations up to each step. It is always simulated.
+    pub fn cumulative_forecast(
+        &self,
+        draws: &[Vec<f64>],
+        horizon: usize,
+    ) -> Result<Forecast, Error> {
+        self.forecast_from(draws, horizon, self.series.regressor_count() > 0, true)
+    }
+
+    /// Either. With `last_observed`, the missing rows at the end are its first steps, and give
     /// their trials and times too.
     #[doc(hidden)]
     pub fn forecast_from(
@@ -95,6 +84,7 @@ impl Problem<'_> {
         draws: &[Vec<f64>],
         horizon: usize,
         last_observed: bool,
+        is_cumulative: bool,
     ) -> Result<Forecast, Error> {
         let description = self.description();
         // Kalman cannot step past an observation that the next state needs.
@@ -131,12 +121,19 @@ impl Problem<'_> {
             let (key, unsettled) =
                 (key.named("paths").numbered(draw as u64), filter.diffuse_states().len());
             let is_fed_back = description.needs_observations || !lags.is_empty();
-            let start = match if is_fed_back {
+            let start = match if is_cumulative {
+                state_draws(&*filter, paths, key.named("draws"))
+            } else if is_fed_back {
                 filter.draws(paths, key.named("draws"))
             } else {
                 filter.atoms()
             } {
                 Some(atoms) => Start::Paths(atoms.resampled(paths, key)?),
+                None if is_cumulative => {
+                    return Err(Error::Request(
+                        "this method gives no paths to sum; use a particle filter".into(),
+                    ));
+                }
                 None => Start::Normal(normal_laws(
                     &*models[draw],
                     &mut *filter,
@@ -161,48 +158,47 @@ impl Problem<'_> {
             Forecast { origin, observations, states, paths: None, estimator, warnings };
         let (mut normals, mut path_sets) = (Vec::new(), Vec::new());
         for (draw, (start, model)) in starts.into_iter().zip(&models).enumerate() {
-            let noise =
-                Normals::new(key.named("noise").numbered(draw as u64).stream(), Spread::Antithetic);
             match start {
                 Start::Normal(laws) => normals.push(laws),
-                Start::Paths(cloud) => {
-                    path_sets.push(PathSet { model: &**model, cloud, noise, past: VecDeque::new() })
-                }
+                Start::Paths(cloud) => path_sets.push(PathSet::new(
+                    &**model,
+                    cloud,
+                    key.named("noise").numbered(draw as u64),
+                )),
             }
         }
         let counter = Counter::new(self.watcher, "steps ahead", Some(horizon));
+        let mut sums = is_cumulative.then(Vec::new);
         for step in 0..horizon {
             counter.add(1)?;
             if path_sets.is_empty() {
-                let law = |variable: usize, probabilities: &[f64]| {
-                    normal_mixture(
-                        &normals
-                            .iter()
-                            .map(|laws| laws[step].marginals[variable])
-                            .collect::<Vec<_>>(),
-                        probabilities,
+                let law = |variable: usize| {
+                    Predictive::Normals(
+                        normals.iter().map(|laws| laws[step].marginals[variable]).collect(),
                     )
                 };
                 let mut states: Vec<_> = (series.columns()..normals[0][step].marginals.len())
-                    .map(|state| law(state, &QUANTILES))
+                    .map(|state| law(state).summary(&QUANTILES))
                     .collect();
                 let parts: Vec<_> = normals.iter().flat_map(|laws| &laws[step].state).collect();
                 for which in 0..description.derived.len() {
                     let linear = normals.iter().map(|laws| *laws[step].derived.get(which)?);
                     states.push(match linear.collect::<Option<Vec<_>>>() {
-                        Some(linear) => normal_mixture(&linear, &QUANTILES),
+                        Some(linear) => Predictive::Normals(linear).summary(&QUANTILES),
                         None if parts.len() < normals.len() => derived::unknown(&QUANTILES),
                         None => {
                             derived::of_one(&parts, &series.row(origin + step), which, &QUANTILES)?
                         }
                     });
                 }
-                forecast.push(
-                    (0..series.columns()).map(|column| law(column, &FORECAST_QUANTILES)).collect(),
-                    states,
-                );
+                forecast.push(&(0..series.columns()).map(law).collect::<Vec<_>>(), states);
             } else {
-                simulate_step(&mut path_sets, &series.row(origin + step), &mut forecast)?;
+                simulate_step(
+                    &mut path_sets,
+                    &series.row(origin + step),
+                    sums.as_mut(),
+                    &mut forecast,
+                )?;
             }
         }
         Ok(forecast)
@@ -257,102 +253,51 @@ fn normal_laws<'a>(
     rows.map(|index| series.row(index)).map(laws).collect()
 }
 
-/// The moments and the quantiles of an equal mixture of normal laws.
-fn normal_mixture(parts: &[Moments], probabilities: &[f64]) -> (Moments, Vec<f64>) {
-    let moments = Moments::of_mixture(parts);
-    let quantile = |probability: &f64| {
-        // Chebyshev's inequality brackets it.
-        let (mut low, mut high) =
-            (moments.mean - 11.0 * moments.sd(), moments.mean + 11.0 * moments.sd());
-        for _ in 0..56 {
-            let middle = 0.5 * (low + high);
-            let below: f64 =
-                parts.iter().map(|part| normal_cdf((middle - part.mean) / part.sd())).sum();
-            *if below < probability * parts.len() as f64 { &mut low } else { &mut high } = middle;
-        }
-        0.5 * (low + high)
-    };
-    (moments, probabilities.iter().map(quantile).collect())
-}
-
-/// The paths of one list of parameter values.
-struct PathSet<'a> {
-    model: &'a dyn CloudModel,
-    cloud: Columns,
-    noise: Normals,
-    /// The observations that were drawn at the latest steps, the last first, if the model reads them.
-    past: VecDeque<Columns>,
-}
-
-/// The cloud, and then a column for each lagged observation. Those before the first step are in the series.
-fn with_past(cloud: &Columns, past: &VecDeque<Columns>, lags: &[(usize, usize)]) -> Columns {
-    let unknown = vec![f64::NAN; cloud.rows()];
-    let lagged = lags
-        .iter()
-        .map(|(column, lag)| past.get(lag - 1).map_or(&unknown[..], |own| &own[*column]));
-    Columns::from_slices(
-        &(0..cloud.count()).map(|own| &cloud[own]).chain(lagged).collect::<Vec<_>>(),
-    )
-}
-
+/// Given the `sums` of each column's draws so far, it adds to them, and forecasts those.
 fn simulate_step(
     path_sets: &mut [PathSet],
     row: &pf_models::Row,
+    sums: Option<&mut Vec<Vec<f64>>>,
     forecast: &mut Forecast,
 ) -> Result<(), Error> {
-    let description = path_sets[0].model.description();
-    let lags = description.form.observed_lags();
-    let steps = tasks::map_mut(path_sets, |PathSet { model, cloud, noise, past }| {
-        let (mut observations, mut derived) = (Columns::default(), Columns::default());
-        model.advance(row, cloud, noise)?;
-        if lacks_law(description) {
-            observations.reshape(row.values().len(), cloud.rows());
-        } else if let Some(longest) = lags.iter().map(|own| own.1).max() {
-            model.as_sampler()?.draw(
-                row,
-                &with_past(cloud, past, &lags),
-                noise,
-                &mut observations,
-            )?;
-            past.push_front(observations.clone());
-            past.truncate(longest);
-        } else {
-            model.as_sampler()?.draw(row, cloud, noise, &mut observations)?;
-        }
+    let (description, observed) = (path_sets[0].model.description(), row.values().len());
+    let steps = tasks::map_mut(path_sets, |paths| {
+        let (observations, mut derived) = (paths.step(row)?, Columns::default());
         if !description.derived.is_empty() {
-            model.as_derived()?.evaluate(row, cloud, &mut derived)?;
+            paths.model.as_derived()?.evaluate(row, &paths.cloud, &mut derived)?;
         }
         let columns = |columns: &Columns| {
             (0..columns.count()).map(|column| columns[column].to_vec()).collect::<Vec<_>>()
         };
-        Ok::<_, Error>(
-            [
-                columns(&observations),
-                description.reported().map(|state| cloud[state].to_vec()).collect(),
-                columns(&derived),
-            ]
-            .concat(),
-        )
+        let states = description.reported().map(|state| paths.cloud[state].to_vec()).collect();
+        Ok::<_, Error>([columns(&observations), states, columns(&derived)].concat())
     })?;
-    let law = |variable: usize| {
-        let values: Vec<f64> =
-            steps.iter().flat_map(|step| step[variable].iter().copied()).collect();
-        let is_derived = variable + description.derived.len() >= steps[0].len();
-        if variable < row.values().len() && lacks_law(description) {
-            return Ok(derived::unknown(&FORECAST_QUANTILES));
-        } else if is_derived && !derived::are_known(&values) {
-            return Ok(derived::unknown(&QUANTILES));
-        } else if !values.iter().all(|value| value.is_finite()) {
-            return Err(Error::from(pf_filters::Error::not_finite(row)));
+    let pooled =
+        |variable: usize| steps.iter().flat_map(move |step| step[variable].iter().copied());
+    let sums = sums.map(|sums| {
+        sums.resize(observed, vec![0.0; pooled(0).count()]);
+        for (column, sum) in sums.iter_mut().enumerate() {
+            sum.iter_mut().zip(pooled(column)).for_each(|(sum, value)| *sum += value);
         }
-        let probabilities: &[f64] =
-            if variable < row.values().len() { &FORECAST_QUANTILES } else { &QUANTILES };
-        Ok(Atoms { weights: vec![1.0; values.len()], states: Columns::from_slices(&[&values]) }
-            .summary(0, probabilities))
+        &*sums
+    });
+    let law = |variable: usize| {
+        let summed = sums.and_then(|own| own.get(variable).cloned());
+        let values: Vec<f64> = summed.unwrap_or_else(|| pooled(variable).collect());
+        let is_derived = variable + description.derived.len() >= steps[0].len();
+        if variable < observed && lacks_law(description)
+            || is_derived && !derived::are_known(&values)
+        {
+            Ok(Predictive::Unknown)
+        } else if values.iter().all(|value| value.is_finite()) {
+            Ok(Predictive::Draws(values))
+        } else {
+            Err(Error::from(pf_filters::Error::not_finite(row)))
+        }
     };
-    let mut observations = tasks::map(steps[0].len(), law)?;
-    let states = observations.split_off(row.values().len());
-    forecast.push(observations, states);
-    forecast.paths = Some(steps.iter().map(|step| step[0].len()).sum());
+    let state = |own: usize| law(observed + own).map(|law| law.summary(&QUANTILES));
+    let states = tasks::map(steps[0].len() - observed, state)?;
+    forecast.push(&(0..observed).map(law).collect::<Result<Vec<_>, _>>()?, states);
+    forecast.paths = Some(pooled(0).count());
     Ok(())
 }

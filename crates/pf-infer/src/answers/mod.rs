@@ -1,6 +1,8 @@
-//! What a model says once its parameters are known or estimated: states, forecasts, diagnostics and
-//! comparisons.
+//! What a model says once its parameters are known or estimated: states, forecasts, backtests,
+//! diagnostics and comparisons.
 
+pub mod ahead;
+pub mod backtest;
 pub mod compare;
 pub mod derived;
 pub mod diagnose;
@@ -8,5 +10,6 @@ pub mod filter;
 pub mod forecast;
 pub mod live;
 pub mod paths;
+pub mod predictive;
 mod simulations;
 pub mod smooth;

@@ -8,7 +8,10 @@ use super::options::check_combination;
 use crate::{Error, Job, Method, MethodOptions, Sampling, Warning};
 use pf_eis::signal::{Site, WindowFilter};
 use pf_eis::{ImportanceSampler, Laplace};
-use pf_filters::{BiasCorrected, Filter, FixedLag, Proposal, Selection, Settings, Spread};
+use pf_filters::{
+    BiasCorrected, BoxedFilter, Filter, FiniteFilter, FixedLag, KalmanFilter, ParticleFilter,
+    Proposal, Selection, Settings, Spread,
+};
 use pf_models::{CloudModel, Description, Key, Series};
 
 /// A method that is known to apply, with its settings.
@@ -256,6 +259,25 @@ impl Estimator {
                 corrected.extrapolating(pair(&settings, key.named("coarse"), false)?, ratio);
         }
         Ok(Box::new(corrected))
+    }
+
+    /// A fresh filter that keeps its model, and can be copied. Only the plain kinds can be had so.
+    pub(crate) fn owning_filter<'a>(
+        &self,
+        model: Box<dyn CloudModel + 'a>,
+        key: Key,
+    ) -> Result<BoxedFilter<'a>, Error> {
+        Ok(match self.engine {
+            _ if self.lag > 1 || self.is_paired => {
+                return Err(pf_filters::Error::NotApplicable("it has a lag or a correction").into());
+            }
+            Engine::Kalman => Box::new(KalmanFilter::owning(model)?),
+            Engine::Finite => Box::new(FiniteFilter::owning(model)?),
+            Engine::Marginal => {
+                return Err(pf_filters::Error::NotApplicable("it cannot be copied").into());
+            }
+            _ => Box::new(ParticleFilter::owning(model, self.proposal(key)?, &self.settings, key)?),
+        })
     }
 
     /// The proposal of a particle filter.

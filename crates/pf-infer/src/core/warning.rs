@@ -126,6 +126,9 @@ pub enum Warning {
     /// These models' likelihoods are given different diffuse parts, so their heights have no common scale.
     #[non_exhaustive]
     DifferentDiffuseParts { models: [String; 2] },
+    /// The log marginal likelihoods of the populations of SMC² have this large standard deviation.
+    #[non_exhaustive]
+    UnevenPopulations { sd: f64 },
 }
 
 impl Warning {
@@ -354,6 +357,10 @@ impl fmt::Display for Warning {
                 f,
                 "the chains disagree on {name} (R-hat {rhat:.3}, and it should be under 1.01); use more draws, or the sampler is2"
             ),
+            Self::UnevenPopulations { sd } => write!(
+                f,
+                "the log marginal likelihoods of the populations differ by about {sd:.1}, so they lost track of the posterior, and their mean is too low; use tighter priors, more values, or the sampler is2"
+            ),
             Self::FewEffectiveDraws { name, ess } => write!(
                 f,
                 "the draws of {name} are worth only {ess:.0} independent ones; use more draws"
@@ -372,7 +379,7 @@ impl fmt::Display for Warning {
             ),
             Self::NoisyLearning { name, share } => write!(
                 f,
-                "the Monte Carlo error of the last mean of {name} is {share:.2} of its posterior deviation; use more particles or strata, or tighter priors"
+                "the Monte Carlo error of the last mean of {name} is {share:.2} of its posterior deviation; use the learner smc2, more particles or strata, or tighter priors"
             ),
             Self::NotComparable { models: [(first, own), (second, other)] } => write!(
                 f,

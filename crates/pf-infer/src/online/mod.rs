@@ -1,6 +1,8 @@
 //! The posterior of the parameters and the state after each observation.
 
 mod jitter;
+mod pooled;
+mod smc2;
 mod strata;
 mod types;
 
@@ -15,21 +17,28 @@ use types::Output;
 /// The share of a posterior deviation above which a Monte Carlo error draws a warning.
 const NOISY: f64 = 0.33;
 
+type Learn = fn(&Problem, &JointPrior, &Estimator, &LearnOptions) -> Result<Output, Error>;
+
 impl Problem<'_> {
     /// Learns the parameters and the state together, one row at a time.
     pub fn learn(&self, options: &LearnOptions) -> Result<Learned, Error> {
         let description = self.description();
         let prior = JointPrior::new(description, &options.priors, &options.fixed)?;
-        let estimator = self.learning_method(options, &prior)?;
-        let Output { paths, mc_errors, draws, pit } = match options.learner {
-            Learner::Jitter => jitter::learn(self, &prior, &estimator, options),
-            Learner::Strata => strata::learn(self, &prior, &estimator, options),
+        let mut warnings = Vec::new();
+        let with_particles = |learn: Learn| {
+            let estimator = self.learning_method(options, &prior)?;
+            Ok((learn(self, &prior, &estimator, options)?, estimator))
+        };
+        let (Output { paths, mc_errors, draws, pit }, estimator) = match options.learner {
+            Learner::Jitter => with_particles(jitter::learn),
+            Learner::Strata => with_particles(strata::learn),
+            Learner::Smc2 => smc2::learn(self, &prior, options, &mut warnings),
         }?;
 
         let Paths { loglik, ess, variables: mut states, run } = paths;
         let (parameters, space) =
             (states.split_off(states.len() - description.parameters.len()), prior.space());
-        let mut warnings = estimator.warnings();
+        warnings.extend(estimator.warnings());
         warnings.extend(Warning::of_runs(&[run], estimator.method()));
         if let Some(last) = loglik.len().checked_sub(1) {
             let informative = |position: &usize| {

@@ -4,8 +4,8 @@
 //! from. As data arrive the weight gathers on a few. The strata are then replaced by draws from a
 //! Student's t law fitted to them, and the new filters catch up from the first row.
 
+use super::pooled::Cloud;
 use super::types::{Output, check_count};
-use crate::answers::derived;
 use crate::answers::paths::{Paths, Summary};
 use crate::core::error::unless_numerical;
 use crate::core::tasks;
@@ -15,7 +15,7 @@ use crate::mitisem::StudentMixture;
 use crate::{Error, Estimator, LearnOptions, Problem};
 use nalgebra::DMatrix;
 use pf_filters::{Filter, ParticleFilter, Record, transform};
-use pf_models::{Columns, JointPrior, Row, Space};
+use pf_models::{JointPrior, Row, Space};
 use pf_num::{Archive, LogMean, Moments, Persist};
 use pf_resample::{Resampler, Scheme};
 use pf_rng::Halton;
@@ -218,8 +218,8 @@ impl<'a> Population<'a> {
     /// Of the reported states, the derived quantities and the parameters.
     fn summaries(&self, row: &Row) -> Result<Vec<Summary>, Error> {
         let (description, weights) = (self.problem.description(), normalized(&self.logs(), 1.0));
-        let (mut states, mut shares, mut owners) =
-            (vec![Vec::new(); description.states.len()], Vec::new(), Vec::new());
+        let mut cloud = Cloud::new(description);
+        let Cloud { states, shares, owners } = &mut cloud;
         for (owner, (stratum, weight)) in
             self.strata.iter().zip(&weights).enumerate().filter(|(_, (_, weight))| **weight > 1e-7)
         {
@@ -240,22 +240,7 @@ impl<'a> Population<'a> {
             }
         }
 
-        let (parameters, mut values) = (self.values(), None);
-        if !description.derived.is_empty() && !owners.is_empty() {
-            let columns = |own: &[Vec<f64>]| {
-                Columns::from_slices(&own.iter().map(Vec::as_slice).collect::<Vec<_>>())
-            };
-            let mut by_particle = Columns::default();
-            by_particle.gather(&columns(&parameters), &owners);
-            values =
-                derived::values(&*self.problem.family.bind(&by_particle)?, row, &columns(&states))?;
-        }
-        let states = description.reported().map(|state| Summary::weighted(&states[state], &shares));
-        let parameters = parameters.iter().map(|values| Summary::weighted(values, &weights));
-        Ok(states
-            .chain(Summary::of_derived(description, values, &shares))
-            .chain(parameters)
-            .collect())
+        cloud.summaries(self.problem.family, row, &self.values(), &weights)
     }
 }
 

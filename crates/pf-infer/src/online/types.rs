@@ -14,17 +14,20 @@ pub enum Learner {
     Jitter,
     /// A filter for each of many parameter values (Pitt and Shephard 1997, §§4.2.2 and 6.2).
     Strata,
+    /// SMC² (Chopin, Jacob and Papaspiliopoulos 2013). It is slower, and holds up under vague priors.
+    Smc2,
 }
 
 impl Learner {
     /// Every learner.
-    pub const ALL: &[Self] = &[Self::Jitter, Self::Strata];
+    pub const ALL: &[Self] = &[Self::Jitter, Self::Strata, Self::Smc2];
 
     /// The name that `--learner` takes.
     pub fn name(self) -> &'static str {
         match self {
             Self::Jitter => "jitter",
             Self::Strata => "strata",
+            Self::Smc2 => "smc2",
         }
     }
 }
@@ -41,9 +44,9 @@ pub struct LearnOptions {
     pub fixed: Vec<(String, f64)>,
     /// For the jittered filter: its jitter.
     pub jitter: Jitter,
-    /// For the jittered filter: the independent filters that are pooled; 4 unless given.
+    /// The independent jittered filters, or populations of SMC², that are pooled; 4 unless given.
     pub replicates: Option<usize>,
-    /// For strata: their number; 512 unless given.
+    /// The number of strata, 512 unless given; or of SMC²'s values, 1,024.
     pub strata: Option<usize>,
     /// For strata: drop dead ones without replacing them, so that all are draws from the prior.
     pub no_renewal: bool,
@@ -95,7 +98,7 @@ pub struct Learned {
     pub mc_errors: Vec<f64>,
     /// The reported elements of the state, and then the quantities derived from it.
     pub states: Vec<StatePath>,
-    /// For strata: each one's last weight and values, as
+    /// For strata and SMC²: each one's last weight and values, as
     /// [`representative_draws`](crate::representative_draws) takes them. The weights sum to 1.
     pub draws: Vec<(f64, Vec<f64>)>,
     /// If asked for: for each column, each row's probability integral transform under the forecast
@@ -109,12 +112,13 @@ pub struct Learned {
 }
 
 impl Learned {
-    /// Whether no last mean has a Monte Carlo error beyond its posterior deviation.
+    /// Whether no last mean has a Monte Carlo error beyond its posterior deviation, and the populations
+    /// of SMC² agree.
     pub fn is_reliable(&self) -> bool {
-        !self
-            .warnings
-            .iter()
-            .any(|warning| matches!(warning, Warning::NoisyLearning { share, .. } if *share > 1.0))
+        !self.warnings.iter().any(|warning| match warning {
+            Warning::NoisyLearning { share, .. } => *share > 1.0,
+            _ => matches!(warning, Warning::UnevenPopulations { .. }),
+        })
     }
 }
 

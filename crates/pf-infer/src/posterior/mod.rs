@@ -5,6 +5,8 @@ mod chains;
 mod convergence;
 mod defaults;
 pub mod mitisem;
+mod sequential;
+pub(crate) mod smc2;
 mod summary;
 mod target;
 mod training;
@@ -27,6 +29,8 @@ use target::{Evaluation, Target};
 use types::Origin;
 
 const FEWEST_DRAWS: usize = 10;
+const NOTHING_FREE: &str =
+    "every parameter is fixed, so there is nothing to sample; ask for the log-likelihood";
 /// The steps of a random walk, for each free parameter.
 const STEPS_FOR_EACH: usize = 5000;
 
@@ -41,6 +45,9 @@ impl Problem<'_> {
         }
         let priors = self.description().by_element(&options.priors);
         let options = &SampleOptions { priors, ..options.clone() };
+        if options.sampler == Sampler::Smc2 {
+            return self.sample_sequentially(options);
+        }
         let may_switch = options.sampler == Sampler::Auto;
         let sampler = if may_switch { Sampler::Is2 } else { options.sampler };
         let options = &SampleOptions { sampler, ..options.clone() };
@@ -140,7 +147,7 @@ fn chain_lengths(options: &SampleOptions, free: usize) -> Result<Vec<usize>, Err
         4000
     });
     let problem = if free == 0 {
-        "every parameter is fixed, so there is nothing to sample; ask for the log-likelihood".into()
+        NOTHING_FREE.into()
     } else if is_weighted && chains != 1 {
         "IS² has no chains; leave their number out, or use the sampler pmmh or pimh".into()
     } else if !(1..=1000).contains(&chains) {

@@ -19,14 +19,16 @@ pub enum Sampler {
     /// IS², and if its weights fail with many parameters, PMMH. A [`Posterior`] names the one that ran.
     #[default]
     Auto,
+    /// SMC²: weighted values, each with a filter, that follow the posterior row by row.
+    Smc2,
 }
 
 impl Sampler {
     /// Every sampler.
-    pub const ALL: &[Self] = &[Self::Is2, Self::Pmmh, Self::Pimh];
+    pub const ALL: &[Self] = &[Self::Is2, Self::Pmmh, Self::Pimh, Self::Smc2];
 
     /// The same, after [`Auto`](Self::Auto).
-    pub const CHOICES: &[Self] = &[Self::Auto, Self::Is2, Self::Pmmh, Self::Pimh];
+    pub const CHOICES: &[Self] = &[Self::Auto, Self::Is2, Self::Pmmh, Self::Pimh, Self::Smc2];
 
     /// The name that `--sampler` takes.
     pub fn name(self) -> &'static str {
@@ -35,6 +37,7 @@ impl Sampler {
             Self::Pmmh => "pmmh",
             Self::Pimh => "pimh",
             Self::Auto => "auto",
+            Self::Smc2 => "smc2",
         }
     }
 }
@@ -45,9 +48,10 @@ impl Sampler {
 pub struct SampleOptions {
     /// The sampler.
     pub sampler: Sampler,
-    /// The draws kept, over all the chains. Unless given, 4,000; for PMMH, 5,000 for each free parameter.
+    /// The draws kept, over all the chains. Unless given, 4,000; for PMMH, 5,000 for each free parameter;
+    /// for SMC², 1,024.
     pub draws: Option<usize>,
-    /// The number of chains; 4 unless given.
+    /// The number of chains, or of SMC²'s independent populations; 4 unless given.
     pub chains: Option<usize>,
     /// Priors to use in place of the model's own.
     pub priors: Vec<(String, Prior)>,
@@ -156,7 +160,7 @@ pub struct Posterior {
     pub marginals: Vec<Marginal>,
     /// The deviations and correlations that each Cholesky factor implies. They have no prior of their own.
     pub implied: Vec<Marginal>,
-    /// For IS²: the log marginal likelihood, and its Monte Carlo error, which is NaN if a few
+    /// For IS² and SMC²: the log marginal likelihood, and its Monte Carlo error, which is NaN if a few
     /// draws hold all the weight.
     pub log_marginal_likelihood: Option<LogMean>,
     /// For IS²: the Pareto shape of the weights, which should be under 0.7.
@@ -178,6 +182,9 @@ impl Posterior {
             let rhat = marginal.convergence.map_or(1.0, |convergence| convergence.rhat);
             marginal.prior.is_some() && !(marginal.ess >= 50.0 && rhat < 1.1)
         };
-        !self.marginals.iter().any(is_poor) && self.pareto_k.is_none_or(|k| k < 1.0 || k.is_nan())
+        let is_uneven = |warning: &Warning| matches!(warning, Warning::UnevenPopulations { .. });
+        !self.marginals.iter().any(is_poor)
+            && !self.warnings.iter().any(is_uneven)
+            && self.pareto_k.is_none_or(|k| k < 1.0 || k.is_nan())
     }
 }

@@ -9,6 +9,7 @@ from importlib.metadata import version
 
 from ._call import NumericalError, PfkitWarning
 from ._commands import (
+    backtest,
     compare,
     diagnose,
     filter,
@@ -25,6 +26,7 @@ from ._live import LiveFilter
 from ._model import Model, Param, Step
 from ._problem import Problem
 from ._results import (
+    Backtest,
     Comparison,
     Diagnosis,
     Fit,
@@ -37,6 +39,7 @@ from ._results import (
 
 __version__ = version("pfkit")
 __all__ = [
+    "Backtest",
     "Comparison",
     "Diagnosis",
     "Fit",
@@ -52,6 +55,7 @@ __all__ = [
     "Result",
     "Step",
     "Table",
+    "backtest",
     "compare",
     "diagnose",
     "filter",

@@ -200,7 +200,7 @@ class Call:
             self.models.append((name, model.encode()))
         elif isinstance(model, (str, os.PathLike)):
             names = [os.fsdecode(model)]
-            if self.command == "compare":
+            if self.command in ("compare", "backtest"):
                 names = [own.strip() for own in names[0].split(",")]
             self.models += [_held(own) if own.endswith(".pf") else own for own in names]
         else:
@@ -234,8 +234,8 @@ class Call:
                 self.keywords.append(
                     (name, _plain(scattered(value, self._parameters())))
                 )
-            elif name in ("start", "end") and isinstance(
-                text := bound_text(value, name == "end", self.index), str
+            elif name in ("start", "end", "first") and isinstance(
+                text := bound_text(value, name != "start", self.index), str
             ):
                 self.keywords.append((name, text))
             elif name == "quiet":

@@ -13,6 +13,7 @@ from typing import TYPE_CHECKING, Any, Literal, overload
 
 from ._call import Call
 from ._keywords import (
+    BacktestOptions,
     CompareOptions,
     FitOptions,
     ForecastOptions,
@@ -24,6 +25,7 @@ from ._keywords import (
 )
 from ._model import ModelLike
 from ._results import (
+    Backtest,
     Comparison,
     Diagnosis,
     Fit,
@@ -389,6 +391,47 @@ def compare(
         Call.of(
             "compare",
             [models] if isinstance(models, str) else models,
+            data,
+            {**options, **_many(each, by)},
+        ),
+    )
+
+
+@overload
+def backtest(
+    models: ModelLike | Sequence[ModelLike],
+    data: Any,
+    *,
+    each: Literal[False] = False,
+    by: None = None,
+    **options: Unpack[BacktestOptions],
+) -> Backtest: ...
+@overload
+def backtest(
+    models: ModelLike | Sequence[ModelLike],
+    data: Any,
+    *,
+    each: bool = False,
+    by: str | None = None,
+    **options: Unpack[BacktestOptions],
+) -> Panel[Backtest]: ...
+@spelled_out
+def backtest(
+    models: ModelLike | Sequence[ModelLike],
+    data: Any,
+    *,
+    each: bool = False,
+    by: str | None = None,
+    **options: Unpack[BacktestOptions],
+) -> Backtest | Panel[Backtest]:
+    """Scores the one-step forecasts that a model, or each of several, would have made of the later rows."""
+    return answer(
+        Backtest,
+        Call.of(
+            "backtest",
+            models
+            if isinstance(models, Sequence) and not isinstance(models, str)
+            else [models],
             data,
             {**options, **_many(each, by)},
         ),

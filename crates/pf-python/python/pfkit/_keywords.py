@@ -219,6 +219,17 @@ class ForecastOptions(Options, total=False):
 
     horizon: int | None
     """The number of steps ahead. The default is 10."""
+    cumulative: bool | None
+    """Gives the law of the sum of the observations up to each step."""
+
+
+class BacktestOptions(Options, total=False):
+    """The keywords of `backtest`."""
+
+    first: Moment | None
+    """The last date that the first fit sees. Every later row is forecast. The default is the middle row."""
+    refit: int | None
+    """Fits again after every so many rows. The default is to fit once."""
 
 
 class PriorOptions(Options, total=False):
@@ -242,7 +253,7 @@ class CompareOptions(PriorOptions, total=False):
 class SampleOptions(PriorOptions, total=False):
     """The keywords of `sample`."""
 
-    sampler: Literal["auto", "is2", "pmmh", "pimh"] | str | None
+    sampler: Literal["auto", "is2", "pmmh", "pimh", "smc2"] | str | None
     """The sampler. The default is `auto`."""
     draws: int | None
     """The draws kept, over all chains."""
@@ -253,10 +264,10 @@ class SampleOptions(PriorOptions, total=False):
 class LearnOptions(PriorOptions, total=False):
     """The keywords of `learn`."""
 
-    learner: Literal["jitter", "strata"] | str | None
+    learner: Literal["jitter", "strata", "smc2"] | str | None
     """The learner. The default is `jitter`."""
     reps: int | None
-    """For `jitter`: the independent filters that are pooled. The default is 4."""
+    """For `jitter` and `smc2`: the independent filters or populations that are pooled. The default is 4."""
     jitter: Literal["normal", "uniform", "laplace"] | str | None
     """For `jitter`: the law of its noise."""
     bandwidth: Literal["distribution", "kernel-density", "none"] | str | None
@@ -264,6 +275,6 @@ class LearnOptions(PriorOptions, total=False):
     no_shrinkage: bool | None
     """For `jitter`: does not shrink toward the mean."""
     strata: int | None
-    """For `strata`: their number. The default is 512."""
+    """For `strata` and `smc2`: the number of parameter values. The defaults are 512 and 1024."""
     no_renewal: bool | None
     """For `strata`: drops dead ones without replacing them."""

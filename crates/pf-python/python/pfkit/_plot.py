@@ -148,7 +148,18 @@ def _band(axes: Any, places: Array, columns: Mapping[str, Array], name: str) -> 
 def _variables(columns: Mapping[str, Array]) -> list[str]:
     """Those that have a law in the table, and those with one column of their own."""
     laws = [name.removesuffix("_mean") for name in columns if name.endswith("_mean")]
-    parts = ("mean", "sd", "q01", "q05", "q50", "q95", "q99", "mc_error")
+    parts = (
+        "mean",
+        "sd",
+        "q01",
+        "q05",
+        "q50",
+        "q95",
+        "q99",
+        "es01",
+        "es05",
+        "mc_error",
+    )
     used = {f"{name}_{part}" for name in laws for part in parts} | {
         "t",
         "step",
@@ -156,6 +167,7 @@ def _variables(columns: Mapping[str, Array]) -> list[str]:
         "loglik",
         "ess",
         "pit",
+        "log_marginal_likelihood",
     }
     return laws + [name for name in columns if name not in used]
 
@@ -215,6 +227,31 @@ def _forecast(
         if name in history:
             own.plot(places[:shown], history[name][recent], color=_DATA, linewidth=0.9)
         _band(own, places[shown:], columns, name)
+    return figure
+
+
+def backtest(
+    columns: Mapping[str, Array],
+    rows: Rows | None,
+    labels: Mapping[str, Any],
+    names: Choice,
+) -> Figure:
+    """Each model's forecasts of each column, with what was then observed."""
+    observed = [name.removesuffix("_q01") for name in columns if name.endswith("_q01")]
+    pairs = [
+        (model, name)
+        for model in _chosen(dict.fromkeys(columns["model"]), names)
+        for name in observed
+    ]
+    figure, axes = _panels(len(pairs), height=2.4, sharex=True)
+    places = _axis(_times(rows, labels), int(columns["t"].max()))
+    for own, (model, name) in zip(axes.flat, pairs):
+        part = {
+            key: values[columns["model"] == model] for key, values in columns.items()
+        }
+        own.plot(places[part["t"] - 1], part[name], color=_DATA, linewidth=0.7)
+        _band(own, places[part["t"] - 1], part, name)
+        own.set_title(f"{model}: {own.get_title('left')}", loc="left")
     return figure
 
 

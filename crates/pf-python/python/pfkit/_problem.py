@@ -13,6 +13,7 @@ from . import _native
 from ._arrays import scattered
 from ._call import Call, warn
 from ._keywords import (
+    BacktestOptions,
     FitOptions,
     LearnOptions,
     LoglikOptions,
@@ -24,7 +25,16 @@ from ._keywords import (
 from ._live import LiveFilter
 from ._model import ModelLike
 from ._progress import Progress
-from ._results import Diagnosis, Fit, Likelihood, Posterior, Result, Table, answer
+from ._results import (
+    Backtest,
+    Diagnosis,
+    Fit,
+    Likelihood,
+    Posterior,
+    Result,
+    Table,
+    answer,
+)
 from ._signatures import spelled_out
 
 if TYPE_CHECKING:
@@ -233,9 +243,24 @@ class Problem:
         return self._ask(Diagnosis, "diagnose", options)
 
     @spelled_out
-    def forecast(self, horizon: int | None = None, **options: Unpack[Options]) -> Table:
+    def forecast(
+        self,
+        horizon: int | None = None,
+        *,
+        cumulative: bool = False,
+        **options: Unpack[Options],
+    ) -> Table:
         """The laws of the next `horizon` observations and states. Without `params`, the model is fitted first."""
-        return self._ask(Table, "forecast", {**options, "horizon": horizon})
+        return self._ask(
+            Table,
+            "forecast",
+            {**options, "horizon": horizon, "cumulative": cumulative or None},
+        )
+
+    @spelled_out
+    def backtest(self, **options: Unpack[BacktestOptions]) -> Backtest:
+        """Scores the one-step forecasts that the model would have made of the later rows."""
+        return self._ask(Backtest, "backtest", options)
 
     @spelled_out
     def simulate(self, **options: Unpack[SimulateOptions]) -> Table:

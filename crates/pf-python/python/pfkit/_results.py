@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import dataclasses
 import functools
 import html
 import json
@@ -200,9 +201,15 @@ class _Estimates(Result):
         return self.problem.smooth(**options)
 
     @spelled_out
-    def forecast(self, horizon: int | None = None, **options: Unpack[Options]) -> Table:
+    def forecast(
+        self,
+        horizon: int | None = None,
+        *,
+        cumulative: bool = False,
+        **options: Unpack[Options],
+    ) -> Table:
         """The laws of the next `horizon` observations and states."""
-        return self.problem.forecast(horizon, **options)
+        return self.problem.forecast(horizon, cumulative=cumulative, **options)
 
     @spelled_out
     def diagnose(self, **options: Unpack[Options]) -> Diagnosis:
@@ -245,6 +252,8 @@ class Table(Result):
         """The data's own pandas index at these rows, continued for a forecast. None without one."""
         if self._rows is None:
             return None
+        if "log_score" in self._fields["columns"] and self._rows.index is not None:
+            return self._rows.index[self._column("t") - 1]
         return (
             self._rows.ahead if "step" in self._fields["columns"] else self._rows.index
         )
@@ -283,7 +292,21 @@ class Table(Result):
         return _display.table(self.columns, self.warnings)
 
     def _plot(self, names: Sequence[str] | None) -> Figure:
-        return _plot.table(self.columns, self._rows, self._labels, self._clock, names)
+        rows = self._rows
+        if rows is not None and self._fields.get("cumulative"):
+            # Sums are not on the scale of the data.
+            rows = dataclasses.replace(rows, observed={})
+        return _plot.table(self.columns, rows, self._labels, self._clock, names)
+
+
+class Backtest(Table):
+    """Scored forecasts, with a row for each model and time. Its attributes sum them up, and give a `verdict`."""
+
+    def _repr_html_(self) -> str:
+        return _display.compact(self._text, self.warnings)
+
+    def _plot(self, names: Sequence[str] | None) -> Figure:
+        return _plot.backtest(self.columns, self._rows, self._labels, names)
 
 
 class Likelihood(Result):

@@ -43,6 +43,8 @@ pub(crate) enum Body {
     Table(Table),
     /// A summary, and the draws behind it, which are not part of its JSON.
     Draws(String, Table),
+    /// A summary, and the rows behind it, which are.
+    Scores(String, Table),
     /// A row for each series, and its answer or its error.
     Series(Table, Arc<[(String, Result<SeriesAnswer, String>)]>),
 }
@@ -105,13 +107,20 @@ impl<T> Answer<T> {
     pub fn table(&self) -> Option<&Table> {
         match &self.rest.body {
             Body::Text(_) => None,
-            Body::Table(table) | Body::Draws(_, table) | Body::Series(table, _) => Some(table),
+            Body::Table(table)
+            | Body::Draws(_, table)
+            | Body::Scores(_, table)
+            | Body::Series(table, _) => Some(table),
         }
     }
 
-    /// Whether the table is the answer, and not the draws behind a summary.
+    /// Whether the table is the answer, and not the draws or the rows behind a summary.
     pub fn is_table(&self) -> bool {
         matches!(self.rest.body, Body::Table(_) | Body::Series(..))
+    }
+
+    pub(crate) fn has_table_in_json(&self) -> bool {
+        self.is_table() || matches!(self.rest.body, Body::Scores(..))
     }
 
     /// If it is about many series: the name of each, and its answer or its error.
@@ -137,7 +146,7 @@ impl<T: Serialize> Answer<T> {
 
     /// What `pf --json` prints.
     pub fn to_json(&self) -> Value {
-        self.to_json_with(self.table().filter(|_| self.is_table()))
+        self.to_json_with(self.table().filter(|_| self.has_table_in_json()))
     }
 
     /// The same without the table, for a caller who takes that as arrays.
@@ -161,7 +170,7 @@ impl<T: Serialize> Answer<T> {
     pub fn write_json(&self, out: &mut dyn Write) -> std::io::Result<()> {
         match &self.rest.body {
             Body::Text(_) | Body::Draws(..) => writeln!(out, "{:#}", self.to_json()),
-            Body::Table(_) => writeln!(out, "{}", self.to_json()),
+            Body::Table(_) | Body::Scores(..) => writeln!(out, "{}", self.to_json()),
             Body::Series(table, series) => {
                 write_series(out, &self.rest.complete(self.fields(), Some(table)), series)
             }
@@ -230,7 +239,7 @@ impl<T> Index<&str> for Answer<T> {
 impl<T> fmt::Display for Answer<T> {
     fn fmt(&self, out: &mut fmt::Formatter) -> fmt::Result {
         match &self.rest.body {
-            Body::Text(text) | Body::Draws(text, _) => out.write_str(text),
+            Body::Text(text) | Body::Draws(text, _) | Body::Scores(text, _) => out.write_str(text),
             Body::Table(table) | Body::Series(table, _) => out.write_str(&table.brief()),
         }
     }

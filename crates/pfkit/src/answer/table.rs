@@ -5,7 +5,7 @@ use std::sync::Arc;
 
 use super::plot::plot;
 use super::text::{aligned, rounded};
-use pf_infer::{QUANTILES, StatePath};
+use pf_infer::{FORECAST_QUANTILES, ObservationForecast, QUANTILES, StatePath};
 use pf_models::process::Process;
 use pf_models::{Description, Series};
 use serde_json::Value;
@@ -167,6 +167,12 @@ impl Table {
         self.add(format!("{name}_sd"), sd.iter().copied());
         for (probability, values) in quantiles {
             self.add(format!("{name}_q{:02.0}", 100.0 * probability), values.iter().copied());
+        }
+    }
+
+    pub(crate) fn add_shortfalls(&mut self, name: &str, forecast: &ObservationForecast) {
+        for (probability, values) in FORECAST_QUANTILES.iter().zip(&forecast.shortfalls) {
+            self.add(format!("{name}_es{:02.0}", 100.0 * probability), values.iter().copied());
         }
     }
 

@@ -63,7 +63,7 @@ impl<'a> Plan<'a> {
             let (derives, is_linear) =
                 (!description.derived.is_empty(), description.abilities.linear_gaussian);
             is_revised |= derives && matches!(question, Question::Learn(_))
-                || matches!(question, Question::Forecast { .. })
+                || question.horizon() > 0
                 || is_linear && (derives || description.states.len() > 1);
             identities.push(model.identity(description));
         }
@@ -128,7 +128,8 @@ impl<'a> Plan<'a> {
         };
         let is_full = self.detail == Detail::Full;
         let keeps_json = self.detail != Detail::Row || self.options.checkpoint.is_some();
-        let json = answer.to_json_with(answer.table().filter(|_| is_full || answer.is_table()));
+        let json =
+            answer.to_json_with(answer.table().filter(|_| is_full || answer.has_table_in_json()));
         outcome.row = row::of(self.question, &json);
         outcome.answer = SeriesAnswer {
             is_reliable: answer.is_reliable(),

@@ -48,6 +48,12 @@ pub fn of(question: &Question, fields: &Value) -> Row {
                 |test: &Value| (format!("p({})", text(&test["name"])), test["p_value"].clone());
             items(&fields["tests"]).map(test).chain(plain(&["rejected"])).collect()
         }
+        Question::Backtest(_) => {
+            let parts = [("_log_score", "log_score"), ("_crps", "crps")];
+            let scores =
+                items(&fields["models"]).flat_map(|own| of_each(text(&own["model"]), own, &parts));
+            plain(&["forecasts"]).into_iter().chain(scores).chain(plain(&["verdict"])).collect()
+        }
         Question::Compare(_) => {
             let parts = [("_loglik", "loglik"), ("_aic", "aic"), ("_bic", "bic")];
             let scores = items(&fields["models"]).flat_map(|own| {

@@ -24,6 +24,8 @@ pub(super) struct Joined {
     data: Data,
     family: Arc<dyn Family>,
     panel: Arc<Panel>,
+    /// What the model and the options ask of the data.
+    pub request: pf_data::Request,
     pub dataset: Arc<Dataset>,
 }
 
@@ -112,8 +114,9 @@ pub(crate) fn given_values(
 impl Joined {
     pub fn new(model: Model, data: Data) -> Result<Self, Error> {
         let (family, panel) = (model.family(None)?, data.open()?);
-        let dataset = Arc::new(data.read(&panel, model.request(family.description())?)?);
-        Ok(Self { model, data, family, panel, dataset })
+        let request = data.request(model.request(family.description())?);
+        let dataset = Arc::new(panel.read(&request).map_err(|error| data.error(error))?);
+        Ok(Self { model, data, family, panel, request, dataset })
     }
 
     pub fn load(&self, question: &Question, options: &Options, log: &Log) -> Result<Loaded, Error> {
@@ -159,9 +162,14 @@ impl Joined {
         Ok(loaded)
     }
 
-    /// What the model asks of the data.
-    pub fn request(&self) -> Result<pf_data::Request, Error> {
-        Ok(self.data.request(self.model.request(self.family.description())?))
+    /// The data once more, as this change to the request has them.
+    pub fn read_again(
+        &self,
+        change: impl FnOnce(&mut pf_data::Request),
+    ) -> Result<Dataset, pf_data::Error> {
+        let mut request = self.request.clone();
+        change(&mut request);
+        self.panel.read(&request)
     }
 
     /// The data, with the inputs of a forecast's steps, and less the means of an earlier reading.
@@ -169,9 +177,8 @@ impl Joined {
         if horizon == 0 && means.is_empty() {
             return Ok(self.dataset.clone());
         }
-        let mut request = self.model.request(self.family.description())?;
-        (request.means, request.horizon) = (means.to_vec(), horizon);
-        self.data.read(&self.panel, request).map(Arc::new)
+        let dataset = self.read_again(|own| (own.means, own.horizon) = (means.to_vec(), horizon));
+        dataset.map(Arc::new).map_err(|error| self.data.error(error))
     }
 
     /// Unless the values are all given, the data may have more categories than they have cuts.
@@ -189,6 +196,7 @@ impl Joined {
             Question::Filter
             | Question::Smooth
             | Question::Forecast { .. }
+            | Question::CumulativeForecast { .. }
             | Question::Diagnose => !options.has_no_values(),
             _ => false,
         };

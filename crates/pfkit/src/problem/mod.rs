@@ -102,8 +102,16 @@ impl Problem {
     }
 
     /// What its model asks of its data.
-    pub(crate) fn request(&self) -> Result<pf_data::Request, Error> {
-        self.joined.request()
+    pub(crate) fn request(&self) -> &pf_data::Request {
+        &self.joined.request
+    }
+
+    /// Its data, as this change to that request has them.
+    pub(crate) fn read_again(
+        &self,
+        change: impl FnOnce(&mut pf_data::Request),
+    ) -> Result<pf_data::Dataset, pf_data::Error> {
+        self.joined.read_again(change)
     }
 
     /// All that a question rests on, and its log so far.

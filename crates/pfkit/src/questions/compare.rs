@@ -2,6 +2,7 @@
 
 use super::figures::Timeline;
 use super::fit::{Estimate, named_estimates};
+use super::rivals::{self, has};
 use super::run::Named;
 use crate::answer::{Answer, Body, aligned, rounded};
 use crate::data::Data;
@@ -9,9 +10,9 @@ use crate::error::Error;
 use crate::log::Log;
 use crate::model::{Model, first_repeat};
 use crate::options::Options;
-use crate::problem::{Loaded, Problem, estimate_warnings};
+use crate::problem::{Loaded, estimate_warnings};
 use crate::question::{CompareOptions, Question};
-use pf_infer::{Candidate, Fit, FitOptions, Posterior, SampleOptions, Warning};
+use pf_infer::{Candidate, Fit, Posterior, SampleOptions, Warning};
 use pf_models::Nesting;
 use pf_report::{Chart, Report, Tone};
 use serde::Serialize;
@@ -168,10 +169,6 @@ pub fn compare(
     }))
 }
 
-fn has(loaded: &Loaded, name: &str) -> bool {
-    loaded.description().positions(name).is_ok()
-}
-
 fn load_all(
     models: &[Model],
     data: &Data,
@@ -190,15 +187,9 @@ fn load_all(
     } else if !own.bayes && !own.priors.is_empty() {
         return Err(Error::input("priors matter only for Bayes factors; add --bayes"));
     }
-    let load = |model: &Model| {
-        let mut model = model.clone();
-        if !model.takes_trials() && models.iter().any(Model::takes_trials) {
-            model.trials = None;
-        }
-        model.show.clear();
-        let problem = Problem::new(model, data.clone())?.with_options(options.clone());
-        problem.load_into(&Question::Compare(own.clone()), log)
-    };
+    let question = Question::Compare(own.clone());
+    let load =
+        |model: &Model| rivals::problem(model, models, data, options)?.load_into(&question, log);
     let all: Vec<Loaded> = models.iter().map(load).collect::<Result<_, _>>()?;
     if let Some(loaded) =
         all.iter().find(|loaded| own.bayes && !loaded.description().form.diffuse.is_empty())
@@ -208,14 +199,7 @@ fn load_all(
             loaded.description().name
         )));
     }
-    let values = options.params.iter().chain(&options.fixed).map(|(name, _)| name);
-    let mut named = values.chain(own.priors.iter().map(|(name, _)| name));
-    if let Some(stray) = named.find(|name| !all.iter().any(|loaded| has(loaded, name))) {
-        return Err(Error::input(format!(
-            "none of the models has a parameter `{}`; see `pf models MODEL`",
-            stray.escape_debug()
-        )));
-    }
+    rivals::check_names(&all, options, own.priors.iter().map(|(name, _)| name))?;
     Ok(all)
 }
 
@@ -223,13 +207,10 @@ impl Entry {
     fn fit(loaded: Loaded, own: &CompareOptions, log: &Log) -> Result<Self, Error> {
         let (name, problem) = (&loaded.description().name, loaded.problem()?);
         let within = |error: pf_infer::Error| Error::from(error).of(name);
-        let taken = |values: &[(String, f64)]| -> Vec<_> {
-            values.iter().filter(|(name, _)| has(&loaded, name)).cloned().collect()
-        };
-        let (mut options, mut sampling) = (FitOptions::default(), SampleOptions::default());
+        let (options, mut sampling) = (rivals::fit_options(&loaded), SampleOptions::default());
         // Only IS² gives the marginal likelihood.
         sampling.sampler = pf_infer::Sampler::Is2;
-        (options.start, options.fixed) = (taken(&loaded.given), taken(&loaded.fixed));
+
         sampling.priors =
             own.priors.iter().filter(|(name, _)| has(&loaded, name)).cloned().collect();
         (sampling.start, sampling.fixed, sampling.draws) =

@@ -1,5 +1,6 @@
 //! The answer to a question that is given as a value.
 
+use super::backtest::backtest;
 use super::compare::compare;
 use super::models::models as describe;
 use super::simulate::{simulate, simulate_along};
@@ -40,6 +41,10 @@ pub(crate) fn answer(
         Question::Filter => problem()?.filter()?.untyped(),
         Question::Smooth => problem()?.smooth()?.untyped(),
         Question::Forecast { horizon } => problem()?.forecast(*horizon)?.untyped(),
+        Question::CumulativeForecast { horizon } => {
+            problem()?.cumulative_forecast(*horizon)?.untyped()
+        }
+        Question::Backtest(own) => backtest(models, given_data()?, own, options)?.untyped(),
         Question::Diagnose => problem()?.diagnose()?.untyped(),
         Question::Sample(own) => problem()?.sample(own)?.untyped(),
         Question::Learn(own) => problem()?.learn(own)?.untyped(),

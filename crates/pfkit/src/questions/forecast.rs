@@ -17,6 +17,8 @@ pub struct Forecast {
     /// What was run.
     #[serde(flatten)]
     pub run: Run,
+    /// Whether each row is the law of the sum of the observations up to that step.
+    pub cumulative: bool,
     /// The number of simulated paths, unless the forecast is exact.
     pub paths: Option<usize>,
     /// The number of parameter values that were averaged over.
@@ -27,8 +29,18 @@ pub struct Forecast {
 
 impl Problem {
     /// The laws of the next `horizon` observations and states. The table has `step`, their
-    /// means, deviations and quantiles, such as `y_mean`, `y_sd` and `y_q01`, and last any `date`.
+    /// means, deviations and quantiles, such as `y_mean`, `y_sd` and `y_q01`; then the expected
+    /// shortfalls `y_es01` and `y_es05`, and any `date`.
     pub fn forecast(&self, horizon: usize) -> Result<Answer<Forecast>, Error> {
+        self.forecast_of(horizon, false)
+    }
+
+    /// The same, but the observations' columns are for their sum up to each step.
+    pub fn cumulative_forecast(&self, horizon: usize) -> Result<Answer<Forecast>, Error> {
+        self.forecast_of(horizon, true)
+    }
+
+    fn forecast_of(&self, horizon: usize, cumulative: bool) -> Result<Answer<Forecast>, Error> {
         const LONGEST: usize = Question::LONGEST_HORIZON;
         if !(1..=LONGEST).contains(&horizon) {
             return Err(Error::input(format!("--horizon must be from 1 to {LONGEST}")));
@@ -37,7 +49,7 @@ impl Problem {
         let chosen = loaded.given_or_fitted(&loaded.options.method, &log)?;
         let (draws, ahead) = (loaded.draws(&chosen, &log)?, loaded.data.ahead.as_ref());
         let problem = loaded.problem_on(ahead.unwrap_or(&loaded.data.series))?;
-        let forecast = problem.forecast_from(&draws, horizon, ahead.is_some())?;
+        let forecast = problem.forecast_from(&draws, horizon, ahead.is_some(), cumulative)?;
         let paths = forecast.paths.map_or(String::new(), |own| format!("; {own} simulated paths"));
         log.note(format!(
             "method: {}{paths}; step 1 follows row {}",
@@ -59,6 +71,7 @@ impl Problem {
 
         let result = Forecast {
             run: Run::new(&loaded, &forecast.estimator),
+            cumulative,
             paths: forecast.paths,
             draws: draws.len(),
             params: named_values(loaded.description(), &chosen.values),
@@ -66,7 +79,7 @@ impl Problem {
         let (body, note) =
             (Body::Table(table(&loaded, &forecast, horizon)), figures::averaging_note(draws.len()));
         Ok(Answer::new(result, body, chosen.is_reliable, log, move || {
-            let mut report = report(&loaded, &forecast, horizon);
+            let mut report = report(&loaded, &forecast, horizon, cumulative);
             figures::values_table(&mut report, &loaded, &chosen.values, &note);
             Ok(report)
         }))
@@ -91,6 +104,9 @@ fn table(loaded: &Loaded, forecast: &pf_infer::Forecast, horizon: usize) -> Tabl
         table.add_law(&name(column), &outlook.mean, &outlook.sd, quantiles);
     }
     forecast.states.iter().for_each(|state| table.add_state(state, loaded.description()));
+    for (column, outlook) in forecast.observations.iter().enumerate() {
+        table.add_shortfalls(&name(column), outlook);
+    }
     if let Some(dates) = shown_dates(loaded.description(), loaded.data.future.dates.as_deref())
         && table.columns().all(|(name, _)| name != "date")
     {
@@ -99,9 +115,14 @@ fn table(loaded: &Loaded, forecast: &pf_infer::Forecast, horizon: usize) -> Tabl
     table
 }
 
-fn report(loaded: &Loaded, forecast: &pf_infer::Forecast, horizon: usize) -> Report {
+fn report(
+    loaded: &Loaded,
+    forecast: &pf_infer::Forecast,
+    horizon: usize,
+    cumulative: bool,
+) -> Report {
     let (mut report, ahead) = (figures::page("forecast", loaded), Timeline::new(None, horizon));
-    let shown = forecast.origin.min((3 * horizon).max(60));
+    let shown = if cumulative { 0 } else { forecast.origin.min((3 * horizon).max(60)) };
     let past: Vec<f64> = (0..shown).map(|row| (row + 1) as f64 - shown as f64).collect();
     let last = loaded
         .data
@@ -122,13 +143,15 @@ fn report(loaded: &Loaded, forecast: &pf_infer::Forecast, horizon: usize) -> Rep
             ),
             _ => (ahead.places.clone(), outlook.quantiles.clone(), outlook.mean.clone()),
         };
-        let fan = Chart::wide(&format!("The forecast of {name}"))
-            .band("90% and 98%", &places, &q01, &q99)
-            .band("", &places, &q05, &q95);
+        let fan = Chart::wide(&format!(
+            "The forecast of {}{name}",
+            if cumulative { "the sum of " } else { "" }
+        ))
+        .band("90% and 98%", &places, &q01, &q99)
+        .band("", &places, &q05, &q95);
+        let fan = if cumulative { fan } else { fan.line("observed", Tone::Faint, &past, &recent) };
         report.chart(
-            fan.line("observed", Tone::Faint, &past, &recent)
-                .line("mean", Tone::Main, &places, &mean)
-                .note(&format!("Steps from {last}.")),
+            fan.line("mean", Tone::Main, &places, &mean).note(&format!("Steps from {last}.")),
         );
 
         let steps =
@@ -137,13 +160,32 @@ fn report(loaded: &Loaded, forecast: &pf_infer::Forecast, horizon: usize) -> Rep
             let figures = [&outlook.mean, &outlook.sd]
                 .into_iter()
                 .chain(&outlook.quantiles)
+                .chain(&outlook.shortfalls)
                 .map(|path| with_error(path[step], outlook.sd[step]));
             std::iter::once(rounded((step + 1) as f64, 1)).chain(figures).collect()
         };
-        let note = "Each is the law of that one step, not of the sum up to it. For returns, minus the 1% and 5% points are the values at risk.";
+        let what = if cumulative {
+            "the sum up to that step"
+        } else {
+            "that one step, not of the sum up to it"
+        };
+        let note = &format!(
+            "Each is the law of {what}. For returns, minus the 1% and 5% points are the values at risk, and minus the means below them are the expected shortfalls."
+        );
         report.table(
             name,
-            &["step", "mean", "sd", "1%", "5%", "50%", "95%", "99%"],
+            &[
+                "step",
+                "mean",
+                "sd",
+                "1%",
+                "5%",
+                "50%",
+                "95%",
+                "99%",
+                "mean below 1%",
+                "mean below 5%",
+            ],
             steps.map(row),
             note,
         );

@@ -62,7 +62,15 @@ impl Problem {
         loaded.explain_blanks(&learned.states, &log);
 
         let paths = [&learned.parameters[..], &learned.states].concat();
-        let leading = [("loglik", &learned.loglik[..]), ("ess", &learned.ess)];
+        let sum = |total: &mut f64, term: &f64| {
+            *total += term;
+            Some(*total)
+        };
+        let evidence: Vec<f64> = learned.loglik.iter().scan(0.0, sum).collect();
+        let mut leading = vec![("loglik", &learned.loglik[..]), ("ess", &learned.ess)];
+        if options.learner == Learner::Smc2 && loaded.description().form.diffuse.is_empty() {
+            leading.push(("log_marginal_likelihood", &evidence));
+        }
         let (body, is_reliable) =
             (Body::Table(states_table(&loaded, &leading, &paths)), learned.is_reliable());
         Ok(Answer::new(result, body, is_reliable, log, move || {
@@ -79,6 +87,9 @@ fn check(options: &LearnOptions) -> Result<(), Error> {
         Learner::Strata if options.replicates.is_some() || options.jitter != Jitter::default() => {
             Err(Error::input("--reps and the options on jitter go with --learner jitter"))
         }
+        Learner::Smc2 if options.no_renewal || options.jitter != Jitter::default() => Err(
+            Error::input("--no-renewal and the options on jitter do not go with --learner smc2"),
+        ),
         _ => Ok(()),
     }
 }

@@ -1,5 +1,6 @@
 //! One module for each question: its result, its text and its report.
 
+pub(crate) mod backtest;
 pub(crate) mod compare;
 pub(crate) mod diagnose;
 mod dispatch;
@@ -18,8 +19,10 @@ pub(crate) mod searches;
 pub(crate) mod simulate;
 pub(crate) mod smooth;
 
+pub use backtest::backtest;
 pub use compare::compare;
 pub(crate) use dispatch::answer;
 pub use models::models;
 pub(crate) use run::{Named, method_phrase, named_values};
 pub use simulate::{simulate, simulate_along};
+mod rivals;

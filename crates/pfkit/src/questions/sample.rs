@@ -274,7 +274,10 @@ fn layout(posterior: &pf_infer::Posterior) -> (&'static [&'static str], String) 
                         )
                     },
                 ),
-                format!("Pareto k {}", rounded(posterior.pareto_k.unwrap_or(f64::NAN), 2)),
+                match posterior.pareto_k {
+                    Some(k) => format!("Pareto k {}", rounded(k, 2)),
+                    None => format!("{} populations", chains(posterior)),
+                },
             ),
             (_, Some(acceptance)) => (
                 HEADER.len(),

@@ -41,7 +41,7 @@ fn restated(name: &str, text: &str) -> Option<String> {
     let parts = text.split(',');
     match name {
         "--column" | "--regressors" | "--trials" | "--time" | "--sheet" | "--start" | "--table"
-        | "--where" | "--by" | "--missing" => None,
+        | "--where" | "--by" | "--missing" | "--first" => None,
         "--param" | "--fix" => {
             assignments(&parts.map(parse::assignment).collect::<Result<Vec<_>, _>>().ok()?)
         }
@@ -144,7 +144,12 @@ impl Settings {
                 self.flag("--moments", true);
                 self.set("--moment-lags", *lags);
             }
-            Question::Forecast { horizon } => {
+            Question::Backtest(own) => {
+                self.set("--first", own.first.as_ref());
+                self.set("--refit", own.refit);
+            }
+            Question::Forecast { horizon } | Question::CumulativeForecast { horizon } => {
+                self.flag("--cumulative", matches!(question, Question::CumulativeForecast { .. }));
                 self.set("--horizon", Some(*horizon).filter(|own| *own != Question::USUAL_HORIZON));
             }
             Question::Compare(own) => {
