@@ -38,7 +38,7 @@ jobs:
     steps:
       - uses: actions/checkout@v4
       - run: rustup toolchain install 1.95.0 --profile minimal && rustup default 1.95.0
-      - run: cargo test --release --locked -- --ignored each_model_recovers a_walk_takes_over scharth_and_kohn_need
+      - run: cargo test --release --locked -- --ignored $(cat .ci/longest)
 
   platforms:
 

@@ -115,6 +115,7 @@ fn assert_spread_is_stated(method: Method, particles: usize) {
 }
 
 #[test]
+#[ignore = "slow"]
 fn the_scale_of_the_data_changes_only_the_units() {
     let percent = &sterling()[..500];
     let base = fit(&Case::new("sv-in-mean", percent), Method::Smooth);
