@@ -202,16 +202,18 @@ def table(
     return figure
 
 
+def _observed(columns: Mapping[str, Array]) -> list[str]:
+    """The observed columns of a table of forecasts. Only they have a 1% quantile."""
+    return [name.removesuffix("_q01") for name in columns if name.endswith("_q01")]
+
+
 def _forecast(
     columns: Mapping[str, Array],
     rows: Rows | None,
     labels: Mapping[str, Any],
     names: Choice,
 ) -> Figure:
-    horizon, observed = (
-        len(columns["step"]),
-        [name.removesuffix("_q01") for name in columns if name.endswith("_q01")],
-    )
+    horizon, observed = len(columns["step"]), _observed(columns)
     variables = (
         observed[:_MOST] if names is None else _chosen(_variables(columns), names)
     )
@@ -237,7 +239,7 @@ def backtest(
     names: Choice,
 ) -> Figure:
     """Each model's forecasts of each column, with what was then observed."""
-    observed = [name.removesuffix("_q01") for name in columns if name.endswith("_q01")]
+    observed = _observed(columns)
     pairs = [
         (model, name)
         for model in _chosen(dict.fromkeys(columns["model"]), names)

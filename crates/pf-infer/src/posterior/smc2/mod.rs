@@ -154,8 +154,9 @@ impl<'a> Populations<'a> {
             (self.evidence().value, &self.nursery, Record::default());
         tasks::map_mut(&mut self.islands, |island| island.take(nursery, row))?;
         self.taken += 1;
-        (record.loglik, record.ess) = (self.evidence().value - before, Some(self.ess()));
-        record.collapsed = 9.0 * self.ess().powi(2) < self.members().count() as f64;
+        let ess = self.ess();
+        (record.loglik, record.ess) = (self.evidence().value - before, Some(ess));
+        record.collapsed = 9.0 * ess.powi(2) < self.members().count() as f64;
         Ok(record)
     }
 
